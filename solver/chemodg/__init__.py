@@ -1,0 +1,9 @@
+"""Chemotaxis with gradient damping, by the upwind DG scheme of arXiv:2501.13216.
+
+Importing the package loads no solver: DOLFINx, MPI and Numba load when a case is solved.
+"""
+
+from chemodg.api import solve
+from chemodg.errors import InputError, RunError
+
+__all__ = ["InputError", "RunError", "solve"]

@@ -1,0 +1,5 @@
+"""`python -m chemodg` is the `chemodg` command."""
+
+from chemodg.cli import main
+
+main()

@@ -1,0 +1,73 @@
+"""The `chemodg` command. Exit status: 0 done, 2 bad input, 1 a failed run."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from chemodg.api import solve
+from chemodg.errors import exit_on_error
+
+
+def _solve(arguments: argparse.Namespace) -> None:
+    solve(arguments.case, arguments.output)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from chemodg.describe import describe
+
+    print(describe(arguments.file))
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from chemodg.pipeline.template import initialise
+
+    print(initialise(arguments.folder))
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from chemodg.plots.run import plot_run
+
+    for path in plot_run(arguments.run, arguments.output, animate=arguments.animate):
+        print(path)
+
+
+def _schema(arguments: argparse.Namespace) -> None:
+    from chemodg.config.schema import schema_text
+
+    print(schema_text(), end="")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="chemodg", description="Solve chemotaxis models.")
+    parser.add_argument("--version", action="version", version=version("chemodg"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    command = commands.add_parser("solve", help="solve one case, also under mpiexec")
+    command.add_argument("case", type=Path, metavar="CASE.yaml")
+    command.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    command.set_defaults(act=_solve)
+
+    command = commands.add_parser("check", help="validate a case or study, and say what would run")
+    command.add_argument("file", type=Path, metavar="FILE")
+    command.set_defaults(act=_check)
+
+    command = commands.add_parser("init", help="make a working copy of the workflow")
+    command.add_argument("folder", type=Path, metavar="DIR")
+    command.set_defaults(act=_init)
+
+    command = commands.add_parser("plot", help="draw one run's history and snapshots")
+    command.add_argument("run", type=Path, metavar="RUN_DIR")
+    command.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: RUN_DIR/plots")
+    command.add_argument("--animate", action="store_true", help="also animate the snapshots")
+    command.set_defaults(act=_plot)
+
+    command = commands.add_parser("schema", help="print the JSON schema of cases and studies")
+    command.set_defaults(act=_schema)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    arguments = _parser().parse_args(argv)
+    with exit_on_error():
+        arguments.act(arguments)

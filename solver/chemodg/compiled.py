@@ -1,0 +1,41 @@
+"""The one way in which this package compiles a function with Numba."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core import config
+
+from chemodg.files import cache_folder
+from chemodg.fingerprint import code_digest
+
+# Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
+# for each version of the code makes the cache safe, and works when the package is read-only.
+_CACHE = str(cache_folder("kernels") / code_digest("compiled.py", "mesh/*.py", "engines/**/*.py"))
+_LOCK = FileLock(f"{_CACHE}.lock")
+# Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
+_FLAGS = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the machine code for later runs."""
+    before, config.CACHE_DIR = config.CACHE_DIR, _CACHE
+    try:
+        dispatcher = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
+    finally:
+        config.CACHE_DIR = before
+    compile_unguarded = dispatcher.compile
+
+    def compile_alone(signature: Any) -> Any:
+        # Two processes that add to Numba's index at once can mix up each other's machine code.
+        with _LOCK:
+            return compile_unguarded(signature)
+
+    dispatcher.compile = compile_alone
+    return dispatcher
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile into each kernel that calls it, with its arithmetic in the order written."""
+    return numba.njit(function, fastmath={"contract"}, error_model="numpy", forceinline=True)

@@ -1,0 +1,1 @@
+"""Cases and studies: what users write, read into validated models."""

@@ -1,0 +1,195 @@
+"""A case: everything that one run needs."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import yaml
+from numpy.typing import NDArray
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from chemodg.config import limits
+from chemodg.config.fields import (
+    InitialFormula,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    SizeFormula,
+    number,
+)
+from chemodg.config.formula import at_points, parse
+from chemodg.config.model import Model
+from chemodg.errors import InputError, Problem
+
+DIMENSIONS = {"disk": 2, "rectangle": 2, "ball": 3, "box": 3}
+
+
+class Domain(Section):
+    """A shape for gmsh to mesh, or a file."""
+
+    shape: Literal["disk", "ball", "rectangle", "box"] | None = None
+    """A disk or ball about the origin, or a rectangle or box along the axes."""
+    radius: Positive = 1
+    """The radius of a disk or ball."""
+    lower: tuple[Number, ...] | None = None
+    """The lowest corner of a rectangle or box; the origin by default."""
+    upper: tuple[Number, ...] | None = None
+    """The highest corner of a rectangle or box; all ones by default."""
+    size: SizeFormula | None = None
+    """gmsh's target edge length: a number, or a formula in x, y, z, r."""
+    file: Path | None = None
+    """A .msh, .geo or .xdmf file, relative to the YAML file, instead of a shape."""
+
+    @field_validator("file")
+    @classmethod
+    def _beside_the_yaml(cls, file: Path | None, info: ValidationInfo) -> Path | None:
+        folder = (info.context or {}).get("folder", Path())
+        return file and (folder / file.expanduser()).resolve()
+
+    @model_validator(mode="after")
+    def _shape_or_file(self) -> Self:
+        if (self.shape is None) == (self.file is None):
+            raise ValueError("give either a shape or a file")
+        return self
+
+    @property
+    def is_round(self) -> bool:
+        return self.shape in ("disk", "ball")
+
+    @property
+    def corners(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The lowest and highest corner of a shape's bounding box."""
+        dimension = DIMENSIONS[str(self.shape)]
+        if self.is_round:
+            return (-self.radius,) * dimension, (self.radius,) * dimension
+        return self.lower or (0.0,) * dimension, self.upper or (1.0,) * dimension
+
+
+class Initial(Section):
+    """Initial data: numbers, or formulas in x, y, z, r and noise."""
+
+    u: InitialFormula
+    """u₀, sampled at the cells' centroids."""
+    v: InitialFormula = 0
+    """v₀, sampled at the vertices. It matters when τ > 0."""
+    w: InitialFormula = 0
+    """w₀, sampled at the vertices. It matters when τ > 0 and ξ > 0."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Seeds `noise`, which is uniform in [−1, 1] and independent from point to point."""
+
+    def sample(
+        self, name: str, points: NDArray[np.float64], ids: NDArray[np.integer] | None = None
+    ) -> NDArray[np.float64]:
+        """Evaluate u₀, v₀ or w₀. Noise depends on the points' global `ids`, not on the ranks."""
+        formula = getattr(self, name)
+        noise = np.zeros(len(points))
+        if "noise" in parse(formula).names:
+            ids = np.arange(len(points)) if ids is None else ids
+            generator = np.random.default_rng([self.seed, "uvw".index(name)])
+            noise = generator.uniform(-1, 1, ids.max(initial=0) + 1)[ids]
+        values = at_points(formula, points, noise=noise)
+        for bad in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
+            where = ", ".join(f"{x:.3g}" for x in points[bad])
+            cause = f"is {values[bad]:.3g} at ({where}), but must be finite and nonnegative"
+            raise InputError(Problem(f"initial.{name}", cause))
+        return values
+
+
+class Time(Section):
+    """The time interval, its steps, and when to save the fields."""
+
+    end: Positive
+    """The end time."""
+    step: Literal["auto"] | float = "auto"
+    """Δt, or auto to follow the stability limit and the pace of u."""
+    allow_unstable: bool = False
+    """Take a fixed step even beyond the stability limit."""
+    snapshots: Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS)] | None = None
+    """Times at which to save the fields; the start and the end by default."""
+    stop_above: Positive | None = None
+    """End the run, successfully, when max u passes this. Radial default: 1e7 times max u₀."""
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _auto_or_positive(cls, value: Any, info: ValidationInfo) -> Any:
+        if value == "auto":
+            return value
+        step = number(value)
+        if step <= 0:
+            raise ValueError("must be positive, or auto")
+        if info.data.get("end", 0) / step > limits.STEPS:
+            raise ValueError(f"would take more than the limit of {limits.STEPS:,} steps")
+        return step
+
+    @field_validator("snapshots")
+    @classmethod
+    def _within_the_run(cls, times: tuple[float, ...] | None, info: ValidationInfo) -> Any:
+        if (end := info.data.get("end")) is None:
+            return times
+        if times and max(times) > end:
+            raise ValueError(f"{max(times):g} is after the end, {end:g}")
+        return (0.0, end) if times is None else tuple(sorted(set(times)))
+
+
+class Scheme(Section):
+    """The numerical method."""
+
+    engine: Literal["fast", "ufl", "radial"] = "fast"
+    """The paper's scheme as kernels or as UFL forms, or a 1D method for radial data."""
+    truncated: bool = False
+    """Solve the paper's nonlinear truncated scheme, by Newton's method on the UFL forms."""
+    epsilon: Positive = 1e-5
+    """ε in log(u + ε)."""
+    tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = 1e-9
+    """The relative residual at which linear solves stop."""
+
+
+class Output(Section):
+    """How results are stored."""
+
+    precision: Literal["double", "single"] = "double"
+    """The precision of snapshots. Histories are always double."""
+
+
+class Case(Section):
+    """One run."""
+
+    model: Model = Model()
+    domain: Domain
+    initial: Initial
+    time: Time
+    scheme: Scheme = Scheme()
+    output: Output = Output()
+
+    @property
+    def engine(self) -> str:
+        """The engine that runs this case: only the UFL forms have the truncated scheme."""
+        return "ufl" if self.scheme.truncated else self.scheme.engine
+
+    @property
+    def unused(self) -> set[str]:
+        """The dotted keys whose values have no effect on the result."""
+        keys = {f"model.{key}" for key in self.model.unused}
+        live = ["u", *(signal.name for signal in self.model.signals if signal.tau > 0)]
+        keys |= {f"initial.{name}" for name in "vw" if name not in live}
+        if not any("noise" in parse(getattr(self.initial, name)).names for name in live):
+            keys.add("initial.seed")
+        if self.engine == "radial":
+            keys |= {"domain.size", "scheme.epsilon"}
+        return keys
+
+    def resolved(self) -> dict[str, dict[str, Any]]:
+        """The case as plain data, with every default filled in."""
+        data = self.model_dump(mode="json", exclude_none=True)
+        if not self.domain.is_round:
+            del data["domain"]["radius"]
+        return data
+
+    def to_yaml(self) -> str:
+        return yaml.safe_dump(self.resolved(), sort_keys=False, allow_unicode=True)
+
+    def as_radial(self) -> Self:
+        """The same problem for the radial engine, with its own steps."""
+        time = self.time.model_copy(update={"step": "auto", "allow_unstable": False})
+        return self.model_copy(update={"time": time, "scheme": Scheme(engine="radial")})

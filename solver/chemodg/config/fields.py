@@ -1,0 +1,54 @@
+"""The kinds of value that a key can take."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from chemodg.config.formula import parse
+
+_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
+
+
+class Section(BaseModel):
+    """A mapping in a YAML file. Each field's docstring is its description in the schema."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+        validate_default=True,
+    )
+
+
+def formula_in(names: Collection[str]) -> Callable[[Any], float | str]:
+    """A validator that gives a float for a constant, and the normal spelling of a formula."""
+
+    def validate(value: Any) -> float | str:
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            raise ValueError(f"expected a number{' or a formula' if names else ''}")
+        formula = parse(str(value))
+        formula.require_names(names)
+        if formula.names:
+            return formula.text
+        number = float(formula({})) + 0.0  # −0 is 0
+        if not math.isfinite(number):
+            raise ValueError(f"{value} is not a finite number")
+        return number
+
+    return validate
+
+
+number = formula_in(())
+COORDINATES = ("x", "y", "z", "r")
+
+Number = Annotated[float, BeforeValidator(number), _NUMBER_OR_TEXT]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number), _NUMBER_OR_TEXT]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), _NUMBER_OR_TEXT]
+AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), _NUMBER_OR_TEXT]
+SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]
+InitialFormula = Annotated[float | str, BeforeValidator(formula_in((*COORDINATES, "noise")))]
+# Names become folders, files and Snakemake targets.
+Name = Annotated[str, Field(pattern=r"^\w[\w.-]*$", max_length=80)]

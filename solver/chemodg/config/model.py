@@ -1,0 +1,145 @@
+"""The parameters of the paper's models, under its own symbols.
+
+u_t = ∇·((u+1)^(n₁−1) ∇u) − χ ∇·(u (u+1)^(n₂−1) ∇v) + ξ ∇·(u (u+1)^(n₃−1) ∇w)
+      + λ u^ρ − μ u^k − c |∇u|^γ
+
+local:     τ v_t = Δv − a v + f₁(u)            τ w_t = Δw − d w + f₂(u)
+nonlocal:      0 = Δv − mean f₁(u) + f₁(u)         0 = Δw − mean f₂(u) + f₂(u)
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from chemodg.config.fields import AtLeastOne, NonNegative, Number, Positive, Section, formula_in
+from chemodg.config.formula import parse
+
+
+@dataclass(frozen=True)
+class Signal:
+    """τ s_t = diffusion Δs − decay s + f(u). Cells move at sensitivity (u+1)^(n−1) ∇s."""
+
+    name: str
+    tau: float
+    diffusion: float
+    decay: float
+    sensitivity: float  # χ for v, −ξ for w
+    n: float
+    f: float | str
+    parameters: dict[str, float]
+
+    @property
+    def zero_mean(self) -> bool:
+        """Whether the equation fixes s only up to a constant, so that f loses its mean."""
+        return self.tau == 0 and self.decay == 0
+
+    def production(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
+        """f(u). The result may be `u` itself."""
+        values = parse(self.f)({**self.parameters, "u": u})
+        return values if values.shape == u.shape else np.full_like(u, values)
+
+
+class Model(Section):
+    """The equations. The defaults are the minimal Keller–Segel model."""
+
+    kind: Literal["local", "nonlocal"] = "local"
+    """Whether the signals are densities, or zero-mean deviations."""
+    tau: NonNegative = 1
+    """τ, the signals' time constant; 0 makes them elliptic. It is 0 when nonlocal."""
+    chi: NonNegative = 1
+    """χ, the strength of attraction."""
+    xi: NonNegative = 0
+    """ξ, the strength of repulsion. With 0, w is not computed."""
+    lambda_: NonNegative = Field(0, alias="lambda")
+    """λ, the rate of growth."""
+    rho: AtLeastOne = 1
+    """ρ, the exponent of growth."""
+    mu: NonNegative = 0
+    """μ, the rate of death."""
+    k: AtLeastOne = 2
+    """The exponent of death."""
+    c: NonNegative = 0
+    """The strength of gradient damping."""
+    gamma: AtLeastOne = 2
+    """γ, the exponent of gradient damping."""
+    n1: Number = 1
+    """n₁, the exponent of diffusion."""
+    n2: Number = 1
+    """n₂, the exponent of attraction."""
+    n3: Number = 1
+    """n₃, the exponent of repulsion."""
+    a: NonNegative = 1
+    """The decay rate of v in the local model."""
+    d: NonNegative = 1
+    """The decay rate of w in the local model."""
+    alpha: Positive = 1
+    """α, the exponent in the default f₁."""
+    beta: Positive = 1
+    """β, the exponent in the default f₂."""
+    f1: float | str = "u**alpha"
+    """f₁, the production of v: a formula in u and these parameters."""
+    f2: float | str = "u**beta"
+    """f₂, the production of w: a formula in u and these parameters."""
+    diffusion_u: Positive = 1
+    """A factor on the diffusion of u."""
+    diffusion_v: Positive = 1
+    """A factor on the diffusion of v."""
+    diffusion_w: Positive = 1
+    """A factor on the diffusion of w."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nonlocal_signals_are_elliptic(cls, data: Any) -> Any:
+        is_nonlocal = isinstance(data, dict) and data.get("kind") == "nonlocal"
+        return {"tau": 0} | data if is_nonlocal else data
+
+    @field_validator("tau")
+    @classmethod
+    def _tau_suits_kind(cls, tau: float, info: ValidationInfo) -> float:
+        if tau > 0 and info.data.get("kind") == "nonlocal":
+            raise ValueError("the nonlocal model has elliptic signals, so tau must be 0")
+        return tau
+
+    @field_validator("f1", "f2", mode="before")
+    @classmethod
+    def _formula_in_u(cls, value: Any) -> float | str:
+        return formula_in(("u", *PARAMETERS))(value)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The numeric parameters, by the keys that users write."""
+        return {key: value for key, value in self.model_dump().items() if key in PARAMETERS}
+
+    @property
+    def signals(self) -> list[Signal]:
+        """v, and w if it acts on u."""
+        a, d = (self.a, self.d) if self.kind == "local" else (0.0, 0.0)
+        v = Signal("v", self.tau, self.diffusion_v, a, self.chi, self.n2, self.f1, self.parameters)
+        w = Signal("w", self.tau, self.diffusion_w, d, -self.xi, self.n3, self.f2, self.parameters)
+        return [v, w] if self.xi > 0 else [v]
+
+    @property
+    def unused(self) -> set[str]:
+        """The keys whose values have no effect, such as gamma when c = 0."""
+        idle = {"alpha", "beta"}
+        for absent, keys in (
+            (self.c == 0, {"gamma"}),
+            (self.lambda_ == 0, {"rho"}),
+            (self.mu == 0, {"k"}),
+            (self.chi == 0, {"n2"}),
+            (self.xi == 0, {"n3", "d", "f2", "diffusion_w"}),
+            (self.kind == "nonlocal", {"a", "d"}),
+        ):
+            idle |= keys if absent else set()
+        return idle.difference(*(parse(signal.f).names for signal in self.signals))
+
+    def replace(self, **values: float | str) -> Self:
+        """A validated copy with other values."""
+        return self.model_validate(self.model_dump() | values)
+
+
+MODEL_KEYS = tuple(field.alias or name for name, field in Model.model_fields.items())
+PARAMETERS = tuple(key for key in MODEL_KEYS if key not in ("kind", "f1", "f2"))

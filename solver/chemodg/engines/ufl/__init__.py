@@ -1,0 +1,1 @@
+"""The paper's scheme as UFL forms. Start at `forms`."""

@@ -1,0 +1,44 @@
+"""A DOLFINx mesh from a prepared one, and forms compiled in a cache that many jobs can share."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI  # noqa: F401 - loads the MPI library that DOLFINx links to
+
+# isort: split
+import basix.ufl
+import dolfinx
+import ufl
+from filelock import FileLock
+
+from chemodg.files import cache_folder
+from chemodg.mesh.store import Mesh
+from chemodg.parallel import Comm, on_root
+
+
+def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
+    """Each rank reads a slice, and DOLFINx partitions, with the ghosts that facet forms need."""
+    cells, points = (np.array_split(mesh[name], comm.size)[comm.rank] for name in ("cells", "points"))
+    shape = {2: "triangle", 3: "tetrahedron"}[mesh.dimension]
+    element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(mesh.dimension,)))
+    ghosts = dolfinx.mesh.GhostMode.shared_facet
+    partitioner = dolfinx.mesh.create_cell_partitioner(ghosts, 2) if comm.size > 1 else None
+    return dolfinx.mesh.create_mesh(comm, np.array(cells), element, np.array(points), partitioner)
+
+
+def compile_form(form: Any, comm: Comm) -> Any:
+    """FFCx locks by leaving a file, which outlives a kill. This lock ends with its process."""
+    folder = cache_folder("forms")
+    lock = FileLock(folder / "lock")
+
+    def claim() -> None:
+        lock.acquire()
+        for source in folder.glob("*.c"):
+            if not source.with_suffix(".c.cached").exists():
+                source.unlink()
+
+    on_root(comm, claim)
+    try:
+        return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
+    finally:
+        lock.release()

@@ -1,0 +1,63 @@
+"""The ways in which chemodg stops, and the exit status of each."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Problem(NamedTuple):
+    """One mistake in the input: a dotted key, such as `time.step`, and what is wrong there."""
+
+    key: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}" if self.key else self.cause
+
+
+class InputError(ValueError):
+    """The input is wrong. Under MPI, every rank raises it."""
+
+    status = 2
+
+    def __init__(self, *problems: Problem, source: str = "") -> None:
+        super().__init__(*problems)
+        self.problems = problems
+        self.source = source
+
+    def __str__(self) -> str:
+        prefix = f"{self.source}: " if self.source else ""
+        return "\n".join(f"{prefix}{problem}" for problem in self.problems)
+
+
+class RunError(RuntimeError):
+    """A run could not go on. Under MPI, every rank raises it."""
+
+    status = 1
+    history: xr.Dataset | None = None
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """Turn the errors that users can act on into a short message and an exit status."""
+    mpi = None
+    try:
+        try:
+            yield
+        finally:
+            mpi = sys.modules.get("mpi4py.MPI")
+    except (InputError, RunError) as error:
+        if mpi is None or mpi.COMM_WORLD.rank == 0:
+            print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(error.status) from None
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(RunError.status) from None
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

@@ -1,0 +1,100 @@
+"""What the ranks of a run must agree on: errors, the launch, and distributed arrays."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from chemodg.errors import InputError, RunError
+
+Comm = MPI.Intracomm
+# How launchers tell each process the size of the launch.
+_SIZE_VARIABLES = ("CHEMODG_RANKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def world() -> Comm:
+    """All ranks, after a check that the launcher did not start serial copies instead."""
+    comm = MPI.COMM_WORLD
+    for variable in _SIZE_VARIABLES:
+        if comm.size == 1 and (size := os.environ.get(variable, "1")) not in ("0", "1"):
+            raise RunError(
+                f"{size} ranks were asked for ({variable}), but this process is alone: the "
+                "launcher does not match the MPI library. Use this environment's mpiexec, or "
+                "srun with the right --mpi (pmi2 for the MPICH that ./run installs)."
+            )
+    return comm
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank what any rank meets in this block, which must not communicate."""
+    mine: Exception | None = None
+    try:
+        yield
+    except (InputError, RunError) as error:
+        mine = error
+    except OSError as error:
+        mine = RunError(str(error))
+    for raised in comm.allgather(mine):
+        if raised is not None:
+            raise raised
+
+
+def on_root[T](comm: Comm, act: Callable[[], T]) -> T:
+    """Call a function on rank 0, and give every rank its result or its error."""
+    result = None
+    with together(comm):
+        result = act() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+@contextmanager
+def aborting(comm: Comm) -> Iterator[None]:
+    """End all ranks if one meets an unforeseen error, as the others would wait for it forever."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        if comm.size == 1:
+            raise
+        traceback.print_exc()
+        print(f"error: rank {comm.rank} failed: {error}", file=sys.stderr, flush=True)
+        comm.Abort(RunError.status)
+
+
+def reduce(comm: Comm, op: MPI.Op, *values: float) -> list[float]:
+    """The sum, maximum or minimum over the ranks of each value."""
+    buffer = np.array(values, dtype=float)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, buffer, op)
+    return list(buffer.tolist())
+
+
+class Field(NamedTuple):
+    """A rank's own values, and their places in the whole. With no `ids`, each rank has it all."""
+
+    values: NDArray[np.float64]
+    ids: NDArray[np.integer] | None = None
+
+    def gather(self, comm: Comm) -> NDArray[np.float64]:
+        """The whole array on rank 0, and an empty one elsewhere."""
+        if self.ids is None:
+            return self.values
+        if comm.rank != 0:
+            comm.send((self.ids, self.values), dest=0)
+            return np.empty(0)
+        parts = [(self.ids, self.values), *(comm.recv(source=r) for r in range(1, comm.size))]
+        whole = np.empty(sum(len(ids) for ids, _ in parts))
+        for ids, values in parts:
+            whole[ids] = values
+        return whole
+
+    def fill(self, whole: NDArray[np.float64]) -> None:
+        self.values[:] = whole if self.ids is None else whole[self.ids]

@@ -149,5 +149,6 @@ def at_points(
 ) -> NDArray[np.float64]:
     """Evaluate a formula in x, y, z and r at the rows of `points`. Missing coordinates are 0."""
     coordinates = {"y": 0.0, "z": 0.0} | dict(zip("xyz", points.T, strict=False))
-    values = parse(formula)({**coordinates, "r": np.linalg.norm(points, axis=1), **further})
+    radii = np.sqrt(np.einsum("ij,ij->i", points, points))
+    values = parse(formula)({**coordinates, "r": radii, **further})
     return np.broadcast_to(values, len(points)).copy()

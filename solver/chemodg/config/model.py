@@ -36,6 +36,12 @@ class Signal:
         """Whether the equation fixes s only up to a constant, so that f loses its mean."""
         return self.tau == 0 and self.decay == 0
 
+    @property
+    def exponent(self) -> float | None:
+        """p if f(u) is written as u**p, and None for any other formula."""
+        base, _, power = str(self.f).partition(" ** ")
+        return self.parameters.get(power) if base == "u" else None
+
     def production(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
         """f(u). The result may be `u` itself."""
         values = parse(self.f)({**self.parameters, "u": u})

@@ -111,4 +111,4 @@ class MeshEngine(ABC):
         self.seconds[name] += time.perf_counter() - start
 
     def _centroids(self) -> Array:
-        return centroids(self.mesh["points"], self.mesh["cells"][self.cell_ids])
+        return centroids(self.mesh["points"], self.mesh["cells"].take(self.cell_ids, axis=0))

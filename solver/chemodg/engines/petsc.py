@@ -3,6 +3,7 @@
 import itertools
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI  # noqa: F401 - loads the MPI library that PETSc links to
 
 # isort: split
@@ -13,6 +14,7 @@ from chemodg.errors import RunError
 MAX_ITERATIONS = 1000
 DIRECT_BELOW = {2: 2_000_000, 3: 5_000}  # unknowns, by dimension; multigrid wins above
 MULTIGRID = {"pc_gamg_threshold": -1, "pc_gamg_aggressive_coarsening": 0}
+_ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
 _prefixes = (f"chemodg{number}_" for number in itertools.count())
 
 
@@ -84,7 +86,7 @@ class SymmetricSolver:
         elif self.matrix.comm.size > 1:
             options |= {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
         else:
-            options |= {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "metisnd"}
+            options |= {"pc_type": "cholesky", "pc_factor_mat_ordering_type": _ORDERING}
         definite = self.matrix.copy()
         if self.shift == 0:
             # Anchoring one vertex removes the constants from the kernel, and changes no
@@ -96,6 +98,11 @@ class SymmetricSolver:
             definite.setDiagonal(diagonal)
         definite.setOption(PETSc.Mat.Option.SPD, True)
         self.ksp = _solver(self.matrix, definite, options)
+
+
+def nested_dissection(matrix: Any) -> Any:
+    """An order of elimination with little fill, from METIS if this PETSc has it."""
+    return np.array(matrix.getOrdering(_ORDERING)[0].array)
 
 
 def solve_m_matrix(matrix: Any, load: Any, solution: Any) -> None:

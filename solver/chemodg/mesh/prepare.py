@@ -36,6 +36,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
     mass = _off_diagonal(cells, np.broadcast_to(edge_mass, couplings.shape))
     rates = local_rates(cells, opposite, couplings, lumped, mass, stiffness)
     blocks = _block_graph(block_of, opposite // corners)
+    halos = _halos(cells, couplings, opposite, cell_starts, block_of)
 
     Mesh(
         folder,
@@ -52,7 +53,6 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
         {
             "points": points,
             "cells": cells,
-            "opposite": opposite,
             "volumes": volumes,
             "couplings": couplings,
             "rates": rates,
@@ -65,6 +65,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
             "vertex_starts": vertex_starts,
             "block_starts": blocks.indptr,
             "block_neighbours": blocks.indices,
+            **halos,
         }
     )
 
@@ -86,7 +87,7 @@ def _order_vertices(cells: NDArray, block_of: NDArray) -> tuple[NDArray, NDArray
     valence = np.bincount(cells.ravel())
     home = np.full(len(valence), block_of[-1])
     np.minimum.at(home, cells.ravel(), np.repeat(block_of, cells.shape[1]))
-    order = np.lexsort((valence, home))
+    order = np.lexsort((np.arange(len(home)) % INTERLEAVE, valence, home))
     return order, np.searchsorted(home[order], np.arange(block_of[-1] + 2))
 
 
@@ -110,6 +111,35 @@ def _off_diagonal(cells: NDArray, per_edge: NDArray) -> sparse.csr_array:
     upper = sparse.csr_array((per_edge.ravel(), ends), shape).tocoo()
     both = np.r_[upper.row, upper.col], np.r_[upper.col, upper.row]
     return sparse.csr_array((np.tile(upper.data, 2), both), shape)
+
+
+def _halos(
+    cells: NDArray, couplings: NDArray, opposite: NDArray, starts: NDArray, block_of: NDArray
+) -> dict[str, NDArray]:
+    """List the far sides of each block's surface, and number each block's surroundings from 0."""
+    corners = cells.shape[1]
+    first, size = (a.astype(np.int32)[block_of, None] for a in (starts, np.diff(starts)))
+    across = opposite - corners * first
+    near = across // corners
+    outside = (near < 0) | (near >= size)
+    cell = np.nonzero(outside)[0]
+    halo_starts = np.searchsorted(cell, starts)
+    place = np.arange(len(cell)) - halo_starts[block_of[cell]]
+    near[outside], across[outside] = size[cell, 0] + place, corners * size[cell, 0] + place
+
+    far_cell, apex = np.divmod(opposite[outside], corners)
+    rotated = (apex[:, None] + np.arange(corners)) % corners
+    edge = np.zeros((corners, corners), int)
+    edge[np.triu_indices(corners, 1)] = range(couplings.shape[1])
+    edge += edge.T
+    return {
+        "near": near.astype(np.uint16),
+        "across": across.astype(np.uint16),
+        "halo_starts": halo_starts,
+        "halo_cells": far_cell,
+        "halo_corners": cells[far_cell[:, None], rotated],
+        "halo_couplings": couplings[far_cell[:, None], edge[apex[:, None], rotated[:, 1:]]],
+    }
 
 
 def _block_graph(block_of: NDArray, neighbours: NDArray) -> sparse.csr_array:

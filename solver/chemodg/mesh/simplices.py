@@ -56,7 +56,10 @@ def longest_edges(points: NDArray[np.float64], cells: NDArray[np.integer]) -> ND
 
 
 def centroids(points: NDArray[np.float64], cells: NDArray[np.integer]) -> NDArray[np.float64]:
-    return np.sum([points[corner] for corner in cells.T], axis=0) / cells.shape[1]
+    total = np.zeros((len(cells), points.shape[1]))
+    for corner in cells.T:
+        total += points.take(corner, axis=0)
+    return total / cells.shape[1]
 
 
 def count_components(cells: NDArray[np.integer]) -> int:

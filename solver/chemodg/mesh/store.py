@@ -18,7 +18,6 @@ class Mesh:
 
     points       (vertices, d)
     cells        (cells, d+1)        corners, positively oriented
-    opposite     (cells, d+1)        see `simplices.opposite_sides`
     volumes      (cells,)            |K|
     couplings    (cells, edges)      |K| ∇λ_i·∇λ_j for the barycentric coordinates λ
     rates        (cells,)            see `stability.local_rates`
@@ -26,6 +25,17 @@ class Mesh:
     row_starts, columns, mass, stiffness    the P1 matrices' off-diagonal entries, as CSR
     cell_starts, vertex_starts       where each block begins
     block_starts, block_neighbours   the blocks that share a facet, as CSR
+
+    A block's halo lists the far side of each facet that it shares with another block:
+
+    halo_starts                      where each block's halo begins
+    halo_cells      (halo,)          the far cell
+    halo_corners    (halo, d+1)      its corners, from the one opposite the facet
+    halo_couplings  (halo, d)        the couplings of that corner to the others
+    near         (cells, d+1)        the neighbours, counted through the block and then its halo
+    across       (cells, d+1)        likewise their sides, of which the block has d+1 a cell
+
+    On the boundary of the domain, a cell is its own neighbour.
     """
 
     folder: Path

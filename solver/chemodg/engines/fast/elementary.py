@@ -7,8 +7,9 @@ its time. These are correct to a few units in the last place.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from chemodg.compiled import inlined
+from chemodg.compiled import inlined, kernel
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ONE, _HALF_ROOT_TWO = (np.float64(x).view(np.uint64) for x in (1, math.sqrt(0.5)))
@@ -24,24 +25,32 @@ _TINY = np.finfo(np.float64).tiny
 def log(x: float) -> float:
     """For finite x ≥ 0. At 0 it is −1e300, so that exp(p·log 0) is 0^p, for p = 0 too."""
     bits = np.float64(x).view(np.uint64) + (_ONE - _HALF_ROOT_TWO)
-    power = np.uint64((bits >> _MANTISSA_BITS) | _INTEGERS).view(np.float64) - (2**52 + 1023)
-    m = np.uint64((bits & _MANTISSA) + _HALF_ROOT_TWO).view(np.float64)  # x = 2^power · m
+    twos = np.uint64((bits >> _MANTISSA_BITS) | _INTEGERS).view(np.float64) - (2**52 + 1023)
+    m = np.uint64((bits & _MANTISSA) + _HALF_ROOT_TWO).view(np.float64)  # x = 2^twos · m
     s = (m - 1) / (m + 1)
     series = 0.0
     for n in range(len(_ATANH)):
         series = series * (s * s) + _ATANH[n]
-    result = power * _LN2_HIGH + (s * series + power * _LN2_LOW)
+    result = twos * _LN2_HIGH + (s * series + twos * _LN2_LOW)
     return result if x >= _TINY else -1e300
 
 
 @inlined
 def exp(x: float) -> float:
     rounded = x * (1 / math.log(2)) + _ROUNDER
-    power = rounded - _ROUNDER
-    r = (x - power * _LN2_HIGH) - power * _LN2_LOW  # x = power · ln 2 + r
+    twos = rounded - _ROUNDER
+    r = (x - twos * _LN2_HIGH) - twos * _LN2_LOW  # x = twos · ln 2 + r
     series = 0.0
     for n in range(len(_EXP)):
         series = series * r + _EXP[n]
     scale = np.uint64(np.float64(rounded).view(np.uint64) << _MANTISSA_BITS).view(np.float64)
     result = 0.0 if x < -708 else series * scale
     return np.inf if x > 709 else result
+
+
+@kernel
+def power(x: NDArray, p: float) -> NDArray:
+    result = np.empty(len(x))
+    for n in range(len(x)):
+        result[n] = exp(p * log(x[n]))
+    return result

@@ -1,17 +1,20 @@
 """A step of the fast engine: the signals, Π₁log(u+ε), and then u."""
 
 import numpy as np
-from dolfinx import la
 from mpi4py import MPI
+
+# isort: split
+from dolfinx import la
 
 from chemodg.config.case import Case
 from chemodg.engines.fast import loads
-from chemodg.engines.fast.pages import plan_pages
-from chemodg.engines.fast.partition import read_part
-from chemodg.engines.fast.relax import Relaxation, sweep_cells
+from chemodg.engines.fast.elementary import power
+from chemodg.engines.fast.partition import Part
+from chemodg.engines.fast.quad import LANES
+from chemodg.engines.fast.relax import Relaxation, System, sweep_cells
 from chemodg.engines.fast.trend import Trend
-from chemodg.engines.fast.upwind import Reaction, System, assemble
-from chemodg.engines.fast.vertices import Projection, SignalSystem
+from chemodg.engines.fast.upwind import Reaction, assemble
+from chemodg.engines.fast.vertices import Projection, Signals
 from chemodg.engines.interface import Forcing
 from chemodg.engines.onmesh import Array, MeshEngine
 from chemodg.engines.petsc import solve_m_matrix
@@ -23,40 +26,37 @@ DEPTH = 3  # solutions that the extrapolation of u uses
 
 class FastEngine(MeshEngine):
     def __init__(self, case: Case, mesh: Mesh, comm: Comm, forcing: Forcing | None = None) -> None:
-        self.part = part = read_part(mesh, comm)
-        cells, vertices = part.cells, part.vertices
+        self.part = part = Part(mesh, comm)
+        cells, vertices = part.cell_numbers, part.vertex_numbers
         ids = cells.ids[: cells.owned], vertices.ids[: vertices.owned]
         super().__init__(case, mesh, comm, *ids, forcing)
         self.tolerance = case.scheme.tolerance
-        self.facets = tuple(range(mesh.dimension + 1))  # its length is a constant to the compiler
 
         self.u = Trend(cells, DEPTH, floor=0.0)
         self.log_u = Projection(part, self.tolerance)
-        self.systems = [SignalSystem(part, signal, self.tolerance) for signal in self.signals]
-        self.rows = len(self.facets) * np.arange(cells.owned + 1, dtype=np.uint32)
-        self.relaxation = Relaxation(comm, cells, self.rows, part.neighbours.ravel(), part.volumes)
-        self.pages = plan_pages(part, self.relaxation.blocks, 1 + len(self.signals))
-        self.block_max = np.empty(len(cells.block_starts) - 1)
-        self.system = System(
-            np.empty(part.neighbours.shape), *np.empty((2, cells.owned)), self.block_max.copy()
-        )
-        self._load_vector = None
+        self.signal_solver = Signals(part, self.signals, self.tolerance)
+        self.systems = self.signal_solver.systems
+        halos = part.cells.halo_cells, part.cells.halo_starts
+        self.relaxation = Relaxation(comm, cells, *halos, part.cells.volumes)
+        self.block_max, load_norms = np.empty((2, len(cells.block_starts) - 1))
+        self.system = System(np.empty((cells.owned, LANES)), *np.empty((2, cells.owned)), load_norms)
+        self.potentials = np.zeros((len(vertices.ids), LANES))
+        self.load_vector = vertices.vector(LANES)
+        self.loads = self.load_vector.array.reshape(-1, LANES)[: vertices.owned]
 
         self.u.now[: cells.owned] = self.u.before[: cells.owned] = self.initial("u")
         for system in self.systems:
             if system.signal.tau > 0:
                 system.trend.now[: vertices.owned] = self.initial(system.signal.name)
         self.refresh()
-        for system in self.systems:
-            if system.signal.tau == 0:
-                system.solve(0.0, self._production(system, 0.0))
+        if self.model.tau == 0:
+            self.signal_solver.advance(None, self._signal_loads(0.0))
 
     def advance(self, time: float, step: float) -> float:
         with self.phase("signals"):
-            for system in self.systems:
-                system.advance(step, self._production(system, time))
+            self.signal_solver.advance(step, self._signal_loads(time))
         with self.phase("projection"):
-            self.log_u.advance(step, self.loads["log"])
+            self.log_u.advance(step, self.loads[:, loads.LOG_U])
         with self.phase("assembly"):
             self._assemble(time, step)
         with self.phase("cell solve"):
@@ -65,29 +65,29 @@ class FastEngine(MeshEngine):
             self._gather_loads()
         return step * reduce(self.comm, MPI.SUM, self.system.load_norms.sum())[0]
 
-    def _production(self, system: SignalSystem, time: float) -> Array:
-        """(f(u), φ)"""
-        load = self.loads[system.signal.name]
-        self.require_finite(system.signal, load.sum())
-        if self.forcing:
-            part, extra = self.part, self.part.vertices.vector()
-            weights = part.volumes[: part.cells.owned] * self.forced(system.signal.name, time)
-            np.add.at(extra.array, part.corners[: len(weights)].T, weights / len(self.facets))
-            extra.scatter_reverse(la.InsertMode.add)
-            load = load + extra.array[: len(load)]
-        return load
+    def _signal_loads(self, time: float) -> Array:
+        """The loads, with any forcing added to those of the signals."""
+        cells, totals = self.part.cells, self.part.rows.lumped @ self.loads
+        extra = self.part.vertex_numbers.vector(LANES) if self.forcing else None
+        for column, signal in enumerate(self.signals, start=1):
+            self.require_finite(signal, totals[column])
+            if extra:
+                shares = cells.volumes * self.forced(signal.name, time) / len(cells.facets)
+                np.add.at(extra.array[column::LANES], cells.corners, shares[:, None])
+        if not extra:
+            return self.loads
+        extra.scatter_reverse(la.InsertMode.add)
+        return self.loads + extra.array.reshape(-1, LANES)[: len(self.loads)]
 
     def _assemble(self, time: float, step: float) -> None:
-        part, m = self.part, self.model
+        m = self.model
+        for column, system in enumerate((self.log_u, *self.systems)):
+            self.potentials[:, column] = system.trend.now
         assemble(
-            self.pages,
-            self.facets,
-            part.corners,
-            part.couplings,
-            part.volumes,
-            tuple(system.trend.now for system in (self.log_u, *self.systems)),
-            (-m.diffusion_u, *(signal.sensitivity for signal in self.signals)),
-            (m.n1, *(signal.n for signal in self.signals)),
+            self.part.cells,
+            self.potentials,
+            (-m.diffusion_u, m.chi, -m.xi),
+            (m.n1, m.n2, m.n3),
             Reaction(m.lambda_, m.rho, m.mu, m.k, m.c, m.gamma),
             self.u.now,
             np.asarray(self.forced("u", time)) if self.forcing else np.empty(0),
@@ -97,40 +97,38 @@ class FastEngine(MeshEngine):
 
     def _solve_for_u(self, step: float) -> None:
         self.u.predict(step)
-        cells, neighbours, u = self.part.cells, self.part.neighbours, self.u.vector
-        inflow, source, outflow, load_norms = self.system
-        rows = self.facets, neighbours, inflow, outflow, source
-        if not self.relaxation.solve(
-            lambda blocks: sweep_cells(blocks, *rows, u.array), u, load_norms, self.tolerance
+        cells, system, u = self.part.cells, self.system, self.u.vector
+        if self.relaxation.solve(
+            lambda blocks: sweep_cells(blocks, cells, system, u.array),
+            u,
+            system.load_norms,
+            self.tolerance,
         ):
-            matrix = cells.matrix(self.rows, neighbours.ravel(), -inflow.ravel(), 1.0)
-            solve_m_matrix(matrix, cells.view(source), cells.view(u.array))
-            matrix.destroy()
-            u.scatter_forward()
+            return
+        numbers, sides = self.part.cell_numbers, len(cells.facets)
+        row_starts, entries = sides * np.arange(numbers.owned + 1), -system.inflow[:, :sides]
+        matrix = numbers.matrix(row_starts, cells.neighbours().ravel(), entries.ravel(), 1.0)
+        solve_m_matrix(matrix, numbers.view(system.source), numbers.view(u.array))
+        matrix.destroy()
+        u.scatter_forward()
 
     def _gather_loads(self) -> None:
-        part, u = self.part, self.u.now[: self.part.cells.owned]
-        densities, columns = [u], {"log": 0, "u": 1}
-        for signal in self.signals:
-            if (production := signal.production(u)) is not u:
-                densities.append(production)
-            columns[signal.name] = 1 if production is u else len(densities)
-        vector = self._load_vector = self._load_vector or part.vertices.vector(1 + len(densities))
+        u = self.u.now[: len(self.cell_ids)]
+        productions = [
+            s.production(u) if s.exponent in (None, 1) else power(u, s.exponent) for s in self.signals
+        ]
         self._extremes = loads.gather_loads(
-            part.cells.block_starts,
-            self.facets,
-            part.corners,
-            part.volumes,
+            self.part.cells,
             self.case.scheme.epsilon,
-            tuple(densities),
+            u,
+            productions[0],
+            productions[-1],
             self.u.before,
-            vector.array,
+            self.load_vector.array,
             self.block_max,
         )
-        vector.scatter_reverse(la.InsertMode.add)
-        table = vector.array.reshape(-1, 1 + len(densities))[: part.vertices.owned]
-        self.loads = {name: table[:, column] for name, column in columns.items()}
-        self.u_lumped = self.loads["u"] / part.lumped
+        self.load_vector.scatter_reverse(la.InsertMode.add)
+        self.u_lumped = self.loads[:, loads.U] / self.part.rows.lumped
 
     def measure(self) -> dict[str, float]:
         with self.phase("history"):
@@ -141,8 +139,7 @@ class FastEngine(MeshEngine):
         return {"u": self.u.now[: len(self.cell_ids)], "u_lumped": self.u_lumped} | signals
 
     def count_above(self, level: float) -> tuple[int, int]:
-        starts, neighbours = self.part.cells.block_starts, self.part.neighbours
-        return loads.count_above(starts, self.block_max, neighbours, self.u.now, level)
+        return loads.count_above(self.part.cells, self.block_max, self.u.now, level)
 
     def state(self) -> dict[str, Field]:
         return {k: f for name, trend in self._trends().items() for k, f in trend.state(name).items()}

@@ -5,62 +5,62 @@ from numpy.typing import NDArray
 
 from chemodg.compiled import kernel
 from chemodg.engines.fast.elementary import log
+from chemodg.engines.fast.partition import Cells
+from chemodg.engines.fast.quad import load, quad, store
+from chemodg.engines.fast.relax import with_halo
+
+LOG_U, U = 0, 3  # columns of the loads; between them are f₁(u) and f₂(u)
 
 
 @kernel
 def gather_loads(
-    starts: NDArray,
-    facets: tuple[int, ...],
-    corners: NDArray,
-    volumes: NDArray,
+    cells: Cells,
     epsilon: float,
-    densities: tuple[NDArray, ...],
+    u: NDArray,
+    f1: NDArray,
+    f2: NDArray,
     previous: NDArray,
     loads: NDArray,
     block_max: NDArray,
 ) -> tuple[float, float, float]:
-    """loads[:, 0] = (log(u + ε), φ) and loads[:, 1 + n] = (densities[n], φ); u is the first.
+    """loads = (g, φ) for g = log(u + ε), f₁(u), f₂(u) and u.
 
-    Fills in max u by block, and returns min u, ∫u and max |u − previous|.
+    Also fills in max u by block, and returns min u, ∫u and max |u − previous|.
     """
-    u, width = densities[0], 1 + len(densities)
-    logarithm = np.empty(np.diff(starts).max() if len(block_max) else 0)
+    sides, logarithm = len(cells.facets), np.empty(cells.most_near)
     loads[:] = 0
     least, mass, jump = np.inf, 0.0, 0.0
     for block in range(len(block_max)):
-        first, last = starts[block], starts[block + 1]
-        here = u[first:last]
-        for n in range(len(here)):
-            logarithm[n] = log(here[n] + epsilon)
+        here = slice(cells.starts[block], cells.starts[block + 1])
+        own, corners, volumes = u[here], cells.corners[here], cells.volumes[here]
+        own_f1, own_f2, before = f1[here], f2[here], previous[here]
+        for K in range(len(own)):
+            logarithm[K] = log(own[K] + epsilon)
         most, block_mass = -np.inf, 0.0
-        for K in range(first, last):
-            value, weight = u[K], volumes[K] / len(facets)
+        for K in range(len(own)):
+            value = own[K]
             most, least = max(most, value), min(least, value)
-            jump = max(jump, abs(value - previous[K]))
+            jump = max(jump, abs(value - before[K]))
             block_mass += volumes[K] * value
-            log_part, u_part = weight * logarithm[K - first], weight * value
-            for i in range(len(facets)):
-                row = np.uint64(corners[K, i] * width)
-                loads[row] += log_part
-                loads[row + np.uint64(1)] += u_part
-                for n in range(1, len(densities)):
-                    loads[row + np.uint64(1 + n)] += weight * densities[n][K]
+            share = volumes[K] / sides * quad(logarithm[K], own_f1[K], own_f2[K], value)
+            for i in range(sides):
+                store(loads, corners[K, i], load(loads, corners[K, i]) + share)
         block_max[block] = most
         mass += block_mass
     return least, mass, jump
 
 
 @kernel
-def count_above(
-    starts: NDArray, block_max: NDArray, neighbours: NDArray, u: NDArray, level: float
-) -> tuple[int, int]:
+def count_above(cells: Cells, block_max: NDArray, u: NDArray, level: float) -> tuple[int, int]:
     """The number of cells with u ≥ level, and of their facets to cells below it."""
-    cells = facets = 0
+    count, facets, x = 0, 0, np.empty(cells.most_near)
     for block in range(len(block_max)):
         if block_max[block] >= level:
-            for K in range(starts[block], starts[block + 1]):
-                if u[K] >= level:
-                    cells += 1
-                    for i in range(neighbours.shape[1]):
-                        facets += u[neighbours[K, i]] < level
-    return cells, facets
+            with_halo(cells, block, u, x)
+            near = cells.near[cells.starts[block] : cells.starts[block + 1]]
+            for K in range(len(near)):
+                if x[K] >= level:
+                    count += 1
+                    for i in range(len(cells.facets)):
+                        facets += x[near[K, i]] < level
+    return count, facets

@@ -1,7 +1,6 @@
 """A rank's part of a prepared mesh: the blocks that it owns, and a layer of ghosts."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -27,7 +26,7 @@ class Numbering:
         self._is_mine = np.repeat(owners == comm.rank, self._sizes)
         self.ids = np.flatnonzero(self._is_mine).astype(np.int32)  # in the prepared mesh
         self.owned = len(self.ids)
-        self.block_starts = np.r_[0, np.cumsum(self._sizes[owners == comm.rank])].astype(Index)
+        self.block_starts = _starts(self._sizes[owners == comm.rank])
 
     def add_ghosts(self, *needed: NDArray) -> NDArray[Index]:
         """Take what is `needed` and not owned as ghosts. Returns a table from ids to local ones."""
@@ -71,54 +70,94 @@ class Numbering:
         return PETSc.Vec().createWithArray(values[: self.owned], sizes, comm=self._comm)
 
 
-@dataclass(frozen=True)
-class Part:
-    """The arrays that `mesh.store.Mesh` lists, in a rank's own numbers."""
+class Cells(NamedTuple):
+    """A rank's cells, as `mesh.store.Mesh` describes them, in its own numbers."""
 
-    comm: Comm
-    cells: Numbering
-    vertices: Numbering
-    corners: NDArray[Index]  # of owned and ghost cells, as are the next two
+    facets: tuple[int, ...]  # its length, d+1, is a constant to the compiler
+    most_near: int  # the most cells in a block and its halo
+    starts: NDArray[Index]
+    corners: NDArray[Index]
     volumes: NDArray[np.float64]
     couplings: NDArray[np.float64]
-    neighbours: NDArray[Index]  # of owned cells; a cell is its own across the boundary
-    facing: NDArray[np.uint8]  # the number of the shared facet in the neighbour
-    lumped: NDArray[np.float64]  # this and the rest: the rows of owned vertices
-    row_starts: NDArray[Index]
+    near: NDArray[np.uint16]
+    across: NDArray[np.uint16]
+    halo_starts: NDArray[Index]
+    halo_cells: NDArray[Index]
+    halo_corners: NDArray[Index]
+    halo_couplings: NDArray[np.float64]
+
+    def neighbours(self) -> NDArray[np.int64]:
+        """`near`, counted through the whole rank."""
+        sizes = np.diff(self.starts)
+        first, size, halo = (
+            np.repeat(a, sizes)[:, None] for a in (self.starts[:-1], sizes, self.halo_starts[:-1])
+        )
+        found = self.near.astype(np.int64) + first
+        outside = self.near >= size
+        found[outside] = self.halo_cells[(halo + self.near - size)[outside]]
+        return found
+
+
+class Rows(NamedTuple):
+    """The rows of the P1 matrices for a rank's vertices."""
+
+    starts: NDArray[Index]
     columns: NDArray[Index]
     mass: NDArray[np.float64]
     stiffness: NDArray[np.float64]
+    lumped: NDArray[np.float64]
 
 
-def read_part(mesh: Mesh, comm: Comm) -> Part:
-    owners = on_root(comm, lambda: _block_owners(mesh, comm.size))
-    cells = Numbering(comm, mesh["cell_starts"], owners)
-    vertices = Numbering(comm, mesh["vertex_starts"], owners)
+class Part:
+    """Reads only what this rank needs."""
 
-    neighbours, facing = np.divmod(mesh["opposite"].take(cells.ids, axis=0), mesh.dimension + 1)
-    local_cell = cells.add_ghosts(neighbours)
+    def __init__(self, mesh: Mesh, comm: Comm) -> None:
+        self.comm = comm
+        owners = on_root(comm, lambda: _block_owners(mesh, comm.size))
+        mine = owners == comm.rank
+        self.cell_numbers = cells = Numbering(comm, mesh["cell_starts"], owners)
+        self.vertex_numbers = vertices = Numbering(comm, mesh["vertex_starts"], owners)
 
-    lengths = np.diff(mesh["row_starts"])
-    is_mine = np.zeros(mesh.vertices, bool)
-    is_mine[vertices.ids] = True
-    entries = np.repeat(is_mine, lengths)
-    columns, corners = mesh["columns"][entries], mesh["cells"].take(cells.ids, axis=0)
-    local_vertex = vertices.add_ghosts(columns, corners)
-    return Part(
-        comm,
-        cells,
-        vertices,
-        corners=local_vertex[corners],
-        volumes=mesh["volumes"][cells.ids],
-        couplings=mesh["couplings"].take(cells.ids, axis=0),
-        neighbours=local_cell[neighbours],
-        facing=facing.astype(np.uint8),
-        lumped=mesh["lumped"][is_mine],
-        row_starts=np.r_[0, np.cumsum(lengths[is_mine])].astype(Index),
-        columns=local_vertex[columns],
-        mass=mesh["mass"][entries],
-        stiffness=mesh["stiffness"][entries],
-    )
+        def read(starts: NDArray, *names: str) -> list[NDArray]:
+            """The owned blocks' stretches of some arrays."""
+            runs = starts[np.flatnonzero(np.diff(np.r_[False, mine, False]))].reshape(-1, 2)
+            arrays = (mesh[name] for name in names)
+            return [np.concatenate([a[:0], *(a[i:j] for i, j in runs)]) for a in arrays]
+
+        corners, *geometry = read(
+            mesh["cell_starts"], "cells", "volumes", "couplings", "near", "across"
+        )
+        halo_cells, halo_corners, halo_couplings = read(
+            mesh["halo_starts"], "halo_cells", "halo_corners", "halo_couplings"
+        )
+        row_starts = mesh["row_starts"]
+        columns, *entries = read(row_starts[mesh["vertex_starts"]], "columns", "mass", "stiffness")
+        owned = vertices.ids
+        local_cell = cells.add_ghosts(halo_cells)
+        local_vertex = vertices.add_ghosts(columns, corners, halo_corners)
+
+        halo_sizes = np.diff(mesh["halo_starts"])[mine]
+        self.cells = Cells(
+            tuple(range(mesh.dimension + 1)),
+            int((np.diff(cells.block_starts) + halo_sizes).max(initial=0)),
+            cells.block_starts,
+            local_vertex[corners],
+            *geometry,
+            _starts(halo_sizes),
+            local_cell[halo_cells],
+            local_vertex[halo_corners],
+            halo_couplings,
+        )
+        self.rows = Rows(
+            _starts(np.diff(row_starts)[owned]),
+            local_vertex[columns],
+            *entries,
+            mesh["lumped"][owned],
+        )
+
+
+def _starts(sizes: NDArray) -> NDArray[Index]:
+    return np.r_[0, np.cumsum(sizes)].astype(Index)
 
 
 def _block_owners(mesh: Mesh, ranks: int) -> NDArray[np.int32]:

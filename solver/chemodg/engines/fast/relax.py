@@ -14,7 +14,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
-from chemodg.engines.fast.partition import Index, Numbering
+from chemodg.engines.fast.partition import Cells, Index, Numbering
 from chemodg.parallel import Comm, reduce
 
 MAX_SWEEPS = 200  # of work; then a direct or Krylov solver is quicker
@@ -32,17 +32,26 @@ class Blocks(NamedTuple):
     allowance: NDArray[np.float64]
 
 
+class System(NamedTuple):
+    """u_K = source_K + Σ_L inflow_KL u_L: the scheme's rows, each divided by its diagonal."""
+
+    inflow: NDArray[np.float64]  # (cells, 4), of which a triangle uses 3
+    source: NDArray[np.float64]
+    outflow: NDArray[np.float64]  # the flux out of each cell per unit of u, not divided
+    load_norms: NDArray[np.float64]  # ∫ (u/Δt + λ u^ρ) over each block
+
+
 class Relaxation:
     """Solves systems that share a sparsity pattern."""
 
     def __init__(
-        self, comm: Comm, unknowns: Numbering, row_starts: NDArray, columns: NDArray, sizes: NDArray
+        self, comm: Comm, unknowns: Numbering, reads: NDArray, read_starts: NDArray, sizes: NDArray
     ) -> None:
-        """`sizes` are the volumes that the unknowns stand for."""
+        """`reads` lists, block by block, the unknowns in its rows. `sizes` are their volumes."""
         self.comm, starts = comm, unknowns.block_starts
         count = len(starts) - 1
         block_of = np.repeat(np.arange(count + 1), np.diff([*starts, len(unknowns.ids)]))
-        link_starts, links = _link(row_starts[starts].astype(Index), columns, block_of)
+        link_starts, links = _link(read_starts, reads, block_of)
         self.blocks = Blocks(starts, link_starts, links, np.ones(count + 1, bool), *np.zeros((2, count)))
         self.beside_ghosts = np.repeat(np.arange(count), np.diff(link_starts))[links == count]
         self.share = block_norms(starts, sizes)
@@ -86,27 +95,36 @@ def _account(blocks: Blocks, block: int, spill: float) -> None:
             blocks.awake[blocks.links[link]] = True
 
 
+@inlined
+def with_halo(cells: Cells, block: int, u: NDArray, out: NDArray) -> int:
+    """Copy u on a block and its halo to `out`, which `cells.near` indexes. Returns the count."""
+    own = u[cells.starts[block] : cells.starts[block + 1]]
+    halo = cells.halo_cells[cells.halo_starts[block] : cells.halo_starts[block + 1]]
+    beyond = out[len(own) :]
+    for n in range(len(own)):
+        out[n] = own[n]
+    for n in range(len(halo)):
+        beyond[n] = u[halo[n]]
+    return len(own) + len(halo)
+
+
 @kernel
-def sweep_cells(
-    blocks: Blocks,
-    facets: tuple[int, ...],
-    neighbours: NDArray,
-    inflow: NDArray,
-    outflow: NDArray,
-    source: NDArray,
-    u: NDArray,
-) -> int:
-    """u_K ← source_K + Σ inflow_KL u_L. Every term is nonnegative, so every iterate is."""
-    swept = 0
+def sweep_cells(blocks: Blocks, cells: Cells, system: System, u: NDArray) -> int:
+    """Every term of an update is nonnegative, so every iterate is."""
+    swept, x = 0, np.empty(cells.most_near)
     for block in range(len(blocks.spilled)):
         if blocks.awake[block]:
+            here = slice(blocks.starts[block], blocks.starts[block + 1])
+            near, inflow, own = cells.near[here], system.inflow[here], u[here]
+            source, outflow = system.source[here], system.outflow[here]
+            with_halo(cells, block, u, x)
             spill = 0.0
-            for K in range(blocks.starts[block], blocks.starts[block + 1]):
+            for K in range(len(own)):
                 new = source[K]
-                for i in range(len(facets)):
-                    new += inflow[K, i] * u[neighbours[K, i]]
-                spill += outflow[K] * abs(new - u[K])
-                u[K] = new
+                for i in range(len(cells.facets)):
+                    new += inflow[K, i] * x[near[K, i]]
+                spill += outflow[K] * abs(new - x[K])
+                own[K] = x[K] = new
             _account(blocks, block, spill)
             swept += 1
     return swept

@@ -1,10 +1,11 @@
 """The linear system for u: the upwind forms, growth, death and gradient damping.
 
-Each velocity is β = strength · (u+1)^(n−1) ∇p for a potential p in P1: Π₁log(u+ε), v or w. Through
-the facet opposite corner i, a cell's own ∇p has the flux −d Σ_j S_ij (p_j − p_i), where S is the
-cell's stiffness matrix. So ∫_e {β}·n is half the difference of what the facet's two cells compute,
-and neither coordinates nor normals are needed. A simplex has d+1 neighbours, so a row of the system
-is a row of a dense array.
+Each velocity is β = strength · (u+1)^(n−1) ∇p for a potential p in P1: Π₁log(u+ε), v or w. These
+three are the lanes of a quad. Through the facet opposite corner i, a cell's own ∇p has the flux
+−d Σ_j S_ij (p_j − p_i), where S is the cell's stiffness matrix. So ∫_e {β}·n is the difference of
+two half fluxes, one from each of the facet's cells, and needs neither coordinates nor normals.
+
+A simplex has d+1 neighbours, so a row of the system is a row of a dense array.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,9 @@ from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
 from chemodg.engines.fast.elementary import exp, log
-from chemodg.engines.fast.pages import Pages
+from chemodg.engines.fast.partition import Cells
+from chemodg.engines.fast.quad import Quad, lane, lane_sums, load, positive_part, quad, store
+from chemodg.engines.fast.relax import System, with_halo
 
 
 class Reaction(NamedTuple):
@@ -28,115 +31,137 @@ class Reaction(NamedTuple):
     gamma: float
 
 
-class System(NamedTuple):
-    """u_K = source_K + Σ_L inflow_KL u_L: the scheme's rows, each divided by its diagonal."""
-
-    inflow: NDArray[np.float64]  # (cells, d+1)
-    source: NDArray[np.float64]
-    outflow: NDArray[np.float64]  # the flux out of each cell per unit of u, not divided
-    load_norms: NDArray[np.float64]  # ∫ (u/Δt + λ u^ρ) over each block
-
-
 @kernel
 def assemble(
-    pages: Pages,
-    facets: tuple[int, ...],
-    corners: NDArray,
-    couplings: NDArray,
-    volumes: NDArray,
-    potentials: tuple[NDArray, ...],
-    strengths: tuple[float, ...],
-    exponents: tuple[float, ...],
+    cells: Cells,
+    potentials: NDArray,
+    strengths: tuple[float, float, float],
+    exponents: tuple[float, float, float],
     reaction: Reaction,
     u: NDArray,
     forcing: NDArray,
     step: float,
     system: System,
 ) -> None:
-    """Fill in `system` for a step from `u`. `forcing` may be empty."""
-    starts, fluxes, across = pages.starts, pages.fluxes, pages.across
-    inflow, source, outflow = system.inflow, system.source, system.outflow
-    fields, sides = len(potentials), len(facets)
-    mobility, gain, loss = np.empty((3, pages.size))
+    """Fill in `system` for a step from `u`, block by block. `forcing` may be empty."""
+    sides = len(cells.facets)
+    near_u, energies, gain, loss = np.empty((4, cells.most_near))
+    fluxes = np.empty((sides * cells.most_near, 4))
+    mobilities = np.empty((cells.most_near, 4))
+    factor = (1 - sides) / 2  # −d, and a half for the average
+    for K in range(cells.most_near):
+        store(mobilities, K, factor * quad(strengths[0], strengths[1], strengths[2], 0))
     for block in range(len(system.load_norms)):
-        for ahead in pages.order[pages.order_starts[block] : pages.order_starts[block + 1]]:
-            first, last, base = starts[ahead], starts[ahead + 1], pages.bases[ahead]
-            for field in range(fields):
-                _mobility(u[first:last], strengths[field] * (1 - sides) / 2, exponents[field], mobility)
-                _half_fluxes(
-                    facets,
-                    corners[first:last],
-                    couplings[first:last],
-                    potentials[field],
-                    mobility,
-                    fluxes[field, sides * base :],
-                    pages.energies[base:],
-                    field == 0,
-                )
-
-        first, last, base = starts[block], starts[block + 1], pages.bases[block]
-        _react(reaction, u[first:last], volumes[first:last], pages.energies[base:], step, gain, loss)
-        for n, extra in enumerate(forcing[first:last]):
-            gain[n] += volumes[first + n] * extra
-        system.load_norms[block] = gain[: last - first].sum()
-        for K in range(first, last):
-            n = np.uint64(K - first)
-            leaving = 0.0
-            for i in range(sides):
-                mine, theirs = np.uint64(sides * (base + n) + i), across[K, i]
-                arriving = 0.0
-                for field in range(fields):  # the velocities are upwinded one by one
-                    flux = fluxes[field, mine] - fluxes[field, theirs]
-                    leaving += max(flux, 0.0)
-                    arriving += max(-flux, 0.0)
-                inflow[K, i] = arriving
-            scale = 1 / (loss[n] + leaving)
-            for i in range(sides):
-                inflow[K, i] *= scale
-            source[K], outflow[K] = gain[n] * scale, leaving
+        first, last = cells.starts[block], cells.starts[block + 1]
+        if exponents != (1.0, 1.0, 1.0):
+            count = with_halo(cells, block, u, near_u)
+            for field in range(len(exponents)):
+                column = mobilities[:count, field]
+                _mobility(near_u[:count], factor * strengths[field], exponents[field], gain, column)
+        _own_half_fluxes(cells, first, last, potentials, mobilities, fluxes, energies)
+        _halo_half_fluxes(cells, block, potentials, mobilities, fluxes)
+        _react(reaction, u[first:last], cells.volumes[first:last], energies, step, gain, loss)
+        total = 0.0
+        for K in range(last - first):
+            if len(forcing):
+                gain[K] += cells.volumes[first + K] * forcing[first + K]
+            total += gain[K]
+        system.load_norms[block] = total
+        _upwind(cells, first, last, fluxes, gain, loss, system)
 
 
 @inlined
-def _mobility(u: NDArray, factor: float, n: float, out: NDArray) -> None:
-    """factor · (u+1)^(n−1)"""
-    if n == 1:
-        out[: len(u)] = factor
-    else:
+def _mobility(u: NDArray, factor: float, n: float, spare: NDArray, out: NDArray) -> None:
+    """factor · (u+1)^(n−1). `out` is strided, so `spare` lets the arithmetic vectorise."""
+    if n != 1:
         for K in range(len(u)):
-            out[K] = factor * exp((n - 1) * log(u[K] + 1))
+            spare[K] = factor * exp((n - 1) * log(u[K] + 1))
+        for K in range(len(u)):
+            out[K] = spare[K]
 
 
 @inlined
-def _half_fluxes(
-    facets: tuple[int, ...],
-    corners: NDArray,
-    S: NDArray,
+def _own_half_fluxes(
+    cells: Cells,
+    first: int,
+    last: int,
     p: NDArray,
-    mobility: NDArray,
-    out: NDArray,
+    mobilities: NDArray,
+    fluxes: NDArray,
     energies: NDArray,
-    with_energy: bool,
 ) -> None:
-    """mobility · Σ_j S_ij (p_j − p_i) for each corner i, and the energy |K| |∇p|²."""
+    """mobility · Σ_j S_ij (p_j − p_i) for each corner i, and |K| |∇Π₁log(u+ε)|²."""
+    sides = len(cells.facets)
+    corners, S = cells.corners[first:last], cells.couplings[first:last]
     for K in range(len(corners)):
-        p0 = p[corners[K, 0]]
-        d1, d2 = p[corners[K, 1]] - p0, p[corners[K, 2]] - p0
-        if len(facets) == 3:
-            d3 = q3 = 0.0
+        p0, mobility = load(p, corners[K, 0]), load(mobilities, K)
+        d1, d2 = load(p, corners[K, 1]) - p0, load(p, corners[K, 2]) - p0
+        if sides == 3:
+            d3 = q3 = quad(0, 0, 0, 0)
             t12 = S[K, 2] * (d2 - d1)
-            q1, q2 = t12 - S[K, 0] * d1, -t12 - S[K, 1] * d2
+            q1, q2 = t12 - S[K, 0] * d1, q3 - t12 - S[K, 1] * d2
         else:
-            d3 = p[corners[K, 3]] - p0
-            t12, t13, t23 = S[K, 3] * (d2 - d1), S[K, 4] * (d3 - d1), S[K, 5] * (d3 - d2)
-            q1 = t12 + t13 - S[K, 0] * d1
+            d3 = load(p, corners[K, 3]) - p0
+            t12, t31, t23 = S[K, 3] * (d2 - d1), S[K, 4] * (d1 - d3), S[K, 5] * (d3 - d2)
+            q1 = t12 - t31 - S[K, 0] * d1
             q2 = t23 - t12 - S[K, 1] * d2
-            q3 = -t13 - t23 - S[K, 2] * d3
-        m, side = mobility[K], len(facets) * K
-        out[side], out[side + 1], out[side + 2] = -m * (q1 + q2 + q3), m * q1, m * q2
-        if len(facets) == 4:
-            out[side + 3] = m * q3
-        if with_energy:
-            energies[K] = q1 * d1 + q2 * d2 + q3 * d3
+            q3 = t31 - t23 - S[K, 2] * d3
+            store(fluxes, sides * K + 3, mobility * q3)
+        store(fluxes, sides * K + 2, mobility * q2)
+        store(fluxes, sides * K + 1, mobility * q1)
+        store(fluxes, sides * K, -1.0 * mobility * (q1 + q2 + q3))
+        energies[K] = lane(q1 * d1 + q2 * d2 + q3 * d3, 0)
+
+
+@inlined
+def _halo_half_fluxes(
+    cells: Cells, block: int, p: NDArray, mobilities: NDArray, fluxes: NDArray
+) -> None:
+    """The same for the far sides of the block's surface. This is quicker than storing them."""
+    sides, own = len(cells.facets), np.int64(cells.starts[block + 1] - cells.starts[block])
+    first, last = cells.halo_starts[block], cells.halo_starts[block + 1]
+    corners, S = cells.halo_corners[first:last], cells.halo_couplings[first:last]
+    for n in range(len(corners)):
+        apex, q = load(p, corners[n, 0]), quad(0, 0, 0, 0)
+        for j in range(1, sides):
+            q = q + S[n, j - 1] * (load(p, corners[n, j]) - apex)
+        store(fluxes, sides * own + n, load(mobilities, own + n) * q)
+
+
+@inlined
+def _upwind(
+    cells: Cells,
+    first: int,
+    last: int,
+    fluxes: NDArray,
+    gain: NDArray,
+    loss: NDArray,
+    system: System,
+) -> None:
+    """a_upw for each velocity on its own, and then each row divided by its diagonal."""
+    sides, across = len(cells.facets), cells.across[first:last]
+    inflow, source = system.inflow[first:last], system.source[first:last]
+    outflow = system.outflow[first:last]
+    for K in range(len(across)):
+        in0, out0 = _split(fluxes, sides * K, across[K, 0])
+        in1, out1 = _split(fluxes, sides * K + 1, across[K, 1])
+        in2, out2 = _split(fluxes, sides * K + 2, across[K, 2])
+        in3 = out3 = quad(0, 0, 0, 0)
+        if sides == 4:
+            in3, out3 = _split(fluxes, sides * K + 3, across[K, 3])
+        out = out0 + out1 + out2 + out3
+        outflow[K] = leaving = lane(out, 0) + lane(out, 1) + lane(out, 2)
+        scale = 1 / (loss[K] + leaving)
+        store(inflow, K, scale * lane_sums(in0, in1, in2, in3))
+        source[K] = scale * gain[K]
+
+
+@inlined
+def _split(fluxes: NDArray, mine: int, theirs: int) -> tuple[Quad, Quad]:
+    """∫_e ({β}·n)₋ and ∫_e ({β}·n)₊. On the boundary, `theirs` is `mine` and both vanish."""
+    flux = load(fluxes, mine) - load(fluxes, theirs)
+    leaving = positive_part(flux)
+    return leaving - flux, leaving
 
 
 @inlined

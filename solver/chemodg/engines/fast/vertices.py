@@ -8,10 +8,11 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chemodg.config.model import Signal
+from chemodg.engines.fast.factorised import Factorisation
 from chemodg.engines.fast.partition import Part
 from chemodg.engines.fast.relax import Relaxation, block_norms, sweep_vertices
 from chemodg.engines.fast.trend import Trend
-from chemodg.engines.petsc import SymmetricSolver
+from chemodg.engines.petsc import DIRECT_BELOW, SymmetricSolver
 from chemodg.errors import RunError
 from chemodg.parallel import reduce
 
@@ -24,19 +25,19 @@ class VertexSystem:
 
     def __init__(self, part: Part, entries: NDArray[np.float64], tolerance: float) -> None:
         self.part, self.entries, self.tolerance = part, entries, tolerance
-        self.entry_norms = block_norms(part.row_starts, entries)
-        self.trend = Trend(part.vertices, DEPTH)
-        self.relaxation = Relaxation(
-            part.comm, part.vertices, part.row_starts, part.columns, part.lumped
-        )
+        self.entry_norms = block_norms(part.rows.starts, entries)
+        self.trend = Trend(part.vertex_numbers, DEPTH)
+        numbers, rows = part.vertex_numbers, part.rows
+        read_starts = rows.starts[numbers.block_starts]
+        self.relaxation = Relaxation(part.comm, numbers, rows.columns, read_starts, rows.lumped)
 
     def relax(self, diagonal: NDArray[np.float64], load: NDArray[np.float64]) -> bool:
         part, x = self.part, self.trend.vector
-        matrix = part.row_starts, part.columns, self.entries, self.entry_norms, diagonal
+        matrix = part.rows.starts, part.rows.columns, self.entries, self.entry_norms, diagonal
         return self.relaxation.solve(
             lambda blocks: sweep_vertices(blocks, *matrix, load, x.array),
             x,
-            block_norms(part.vertices.block_starts, load),
+            block_norms(part.vertex_numbers.block_starts, load),
             self.tolerance,
         )
 
@@ -45,8 +46,8 @@ class Projection(VertexSystem):
     """(Π₁g, φ) = (g, φ) for all φ in P1, with the consistent mass matrix."""
 
     def __init__(self, part: Part, tolerance: float) -> None:
-        super().__init__(part, part.mass, tolerance)
-        self.diagonal = part.lumped - self.entry_norms
+        super().__init__(part, part.rows.mass, tolerance)
+        self.diagonal = part.rows.lumped - self.entry_norms
 
     def advance(self, step: float, load: NDArray[np.float64]) -> None:
         self.trend.predict(step)
@@ -58,21 +59,17 @@ class SignalSystem(VertexSystem):
     """τ (δ_t s, φ)_h + diffusion (∇s, ∇φ) + decay (s, φ)_h = (f(u), φ), divided by diffusion."""
 
     def __init__(self, part: Part, signal: Signal, tolerance: float) -> None:
-        super().__init__(part, part.stiffness, tolerance)
+        super().__init__(part, part.rows.stiffness, tolerance)
         self.signal = signal
-        rows = np.repeat(np.arange(part.vertices.owned), np.diff(part.row_starts))
-        self.stiffness_diagonal = -np.bincount(rows, part.stiffness, part.vertices.owned)
-        trace, volume = reduce(part.comm, MPI.SUM, self.stiffness_diagonal.sum(), part.lumped.sum())
+        rows = np.repeat(np.arange(part.vertex_numbers.owned), np.diff(part.rows.starts))
+        self.stiffness_diagonal = -np.bincount(rows, part.rows.stiffness, part.vertex_numbers.owned)
+        trace, volume = reduce(part.comm, MPI.SUM, self.stiffness_diagonal.sum(), part.rows.lumped.sum())
         self.mean_stiffness = trace / volume
         self.shift, self.diagonal = 0.0, self.stiffness_diagonal
 
-    def advance(self, step: float, production: NDArray[np.float64]) -> None:
-        self.trend.predict(step)
-        self.solve(self.signal.tau / step, production)
-
     def solve(self, inertia: float, production: NDArray[np.float64]) -> None:
         """Find the newest value. `inertia` is τ/Δt, and `production` is (f(u), φ)."""
-        vertices, lumped, signal = self.part.vertices, self.part.lumped, self.signal
+        vertices, lumped, signal = self.part.vertex_numbers, self.part.rows.lumped, self.signal
         load = inertia * lumped * self.trend.before[: vertices.owned] + production
         load /= signal.diffusion
         shift = (inertia + signal.decay) / signal.diffusion
@@ -86,8 +83,32 @@ class SignalSystem(VertexSystem):
     @cached_property
     def _petsc(self) -> Any:
         part = self.part
-        stiffness = part.vertices.matrix(
-            part.row_starts, part.columns, part.stiffness, self.stiffness_diagonal
+        stiffness = part.vertex_numbers.matrix(
+            part.rows.starts, part.rows.columns, part.rows.stiffness, self.stiffness_diagonal
         )
-        lumped, dimension = part.vertices.view(part.lumped), part.corners.shape[1] - 1
+        lumped, dimension = part.vertex_numbers.view(part.rows.lumped), len(part.cells.facets) - 1
         return SymmetricSolver(stiffness, lumped, dimension, self.signal.name)
+
+
+class Signals:
+    """v and w, by the quickest method that suits their matrices."""
+
+    def __init__(self, part: Part, signals: list[Signal], tolerance: float) -> None:
+        self.systems = [SignalSystem(part, signal, tolerance) for signal in signals]
+        self.factorisation = None
+        shifts = {signal.decay / signal.diffusion for signal in signals}
+        small = part.vertex_numbers.owned < DIRECT_BELOW[len(part.cells.facets) - 1]
+        if signals[0].tau == 0 and len(shifts) == 1 and small and part.comm.size == 1:
+            self.factorisation = Factorisation(part, self.systems[0].stiffness_diagonal, *shifts)
+
+    def advance(self, step: float | None, loads: NDArray[np.float64]) -> None:
+        """Columns 1 and 2 of `loads` are (f(u), φ). With no `step`, find elliptic start values."""
+        solutions = self.factorisation.solve(loads) if self.factorisation else None
+        for column, system in enumerate(self.systems, start=1):
+            if solutions is not None:
+                np.divide(solutions[:, column], system.signal.diffusion, out=system.trend.now)
+            elif step is None:
+                system.solve(0.0, loads[:, column])
+            else:
+                system.trend.predict(step)
+                system.solve(system.signal.tau / step, loads[:, column])

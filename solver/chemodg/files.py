@@ -9,6 +9,8 @@ from pathlib import Path
 
 import platformdirs
 
+from chemodg.errors import RunError
+
 
 @contextmanager
 def atomic(target: Path) -> Iterator[Path]:
@@ -16,19 +18,26 @@ def atomic(target: Path) -> Iterator[Path]:
 
     Renaming also leaves a reader of the old file undisturbed.
     """
-    target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".draft-{uuid.uuid4().hex[:8]}-{target.name}")
     try:
-        yield draft
-        if draft.is_dir():
-            remove(target)
-        draft.replace(target)
-    except OSError as error:
-        if not error.errno:
-            raise
-        raise OSError(f"cannot write {target}: {os.strerror(error.errno)}") from error
+        with explaining(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            if draft.is_dir():
+                remove(target)
+            draft.replace(target)
     finally:
         remove(draft)
+
+
+@contextmanager
+def explaining(target: Path) -> Iterator[None]:
+    """Name the file in an error such as a full disk, which otherwise names none."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else f"{error}; is the disk full?"
+        raise RunError(f"cannot write {target}: {cause}") from error
 
 
 def write_text(target: Path, text: str) -> None:
@@ -40,8 +49,8 @@ def remove(path: Path) -> None:
     """Delete a file or a folder, if it is there."""
     if path.is_dir():
         shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+    elif path.exists():
+        path.unlink()
 
 
 def cache_folder(name: str) -> Path:

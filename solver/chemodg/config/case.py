@@ -143,6 +143,8 @@ class Scheme(Section):
     """ε in log(u + ε)."""
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = 1e-9
     """The relative residual at which linear solves stop."""
+    refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1
+    """Multiplies the radial engine's shells and steps."""
 
 
 class Output(Section):
@@ -176,8 +178,8 @@ class Case(Section):
         if not any("noise" in parse(getattr(self.initial, name)).names for name in live):
             keys.add("initial.seed")
         if self.engine == "radial":
-            keys |= {"domain.size", "scheme.epsilon"}
-        return keys
+            return keys | {"domain.size", "scheme.epsilon", "time.step", "time.allow_unstable"}
+        return keys | {"scheme.refinement"}
 
     def resolved(self) -> dict[str, dict[str, Any]]:
         """The case as plain data, with every default filled in."""
@@ -189,7 +191,10 @@ class Case(Section):
     def to_yaml(self) -> str:
         return yaml.safe_dump(self.resolved(), sort_keys=False, allow_unicode=True)
 
+    def with_values(self, section: str, **values: Any) -> Self:
+        """A copy with other values in one section, which the caller vouches for."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
     def as_radial(self) -> Self:
-        """The same problem for the radial engine, with its own steps."""
-        time = self.time.model_copy(update={"step": "auto", "allow_unstable": False})
-        return self.model_copy(update={"time": time, "scheme": Scheme(engine="radial")})
+        """The same problem for the radial engine."""
+        return self.with_values("scheme", engine="radial", truncated=False)

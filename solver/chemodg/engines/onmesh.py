@@ -45,8 +45,8 @@ class MeshEngine(ABC):
         """u, u_lumped, v and perhaps w."""
 
     @abstractmethod
-    def count_above(self, level: float) -> tuple[int, int]:
-        """The number of cells with u ≥ level, and of their facets to cells below it."""
+    def count_above(self, level: float) -> tuple[int, int, float]:
+        """The number of cells with u ≥ level, of their facets to cells below it, and their mass."""
 
     def summarise(self, u_max: float, u_min: float, mass: float, jump: float) -> dict[str, float]:
         """The history's row, from this rank's extremes, mass and largest change in u."""
@@ -59,7 +59,8 @@ class MeshEngine(ABC):
         row |= dict(zip(lows, reduce(self.comm, MPI.MIN, *lows.values()), strict=True))
         row["change"] /= row["u_max"] or 1
         counts = self.count_above(row["u_max"] / 2)
-        row["mass"], cells, facets = reduce(self.comm, MPI.SUM, mass, *counts)
+        row["mass"], cells, facets, peak_mass = reduce(self.comm, MPI.SUM, mass, *counts)
+        row["peak_mass"] = peak_mass / (row["mass"] or 1)
         # Volume over surface measures a width, however many peaks there are. One cell gives 1.
         dimension = self.mesh.dimension
         whole = self.mesh.cells ** (1 / dimension)

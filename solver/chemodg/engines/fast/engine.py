@@ -138,7 +138,7 @@ class FastEngine(MeshEngine):
         signals = {s.signal.name: s.trend.now[: len(self.vertex_ids)] for s in self.systems}
         return {"u": self.u.now[: len(self.cell_ids)], "u_lumped": self.u_lumped} | signals
 
-    def count_above(self, level: float) -> tuple[int, int]:
+    def count_above(self, level: float) -> tuple[int, int, float]:
         return loads.count_above(self.part.cells, self.block_max, self.u.now, level)
 
     def state(self) -> dict[str, Field]:

@@ -51,9 +51,9 @@ def gather_loads(
 
 
 @kernel
-def count_above(cells: Cells, block_max: NDArray, u: NDArray, level: float) -> tuple[int, int]:
-    """The number of cells with u ≥ level, and of their facets to cells below it."""
-    count, facets, x = 0, 0, np.empty(cells.most_near)
+def count_above(cells: Cells, block_max: NDArray, u: NDArray, level: float) -> tuple[int, int, float]:
+    """The number of cells with u ≥ level, of their facets to cells below it, and their mass."""
+    count, facets, mass, x = 0, 0, 0.0, np.empty(cells.most_near)
     for block in range(len(block_max)):
         if block_max[block] >= level:
             with_halo(cells, block, u, x)
@@ -61,6 +61,7 @@ def count_above(cells: Cells, block_max: NDArray, u: NDArray, level: float) -> t
             for K in range(len(near)):
                 if x[K] >= level:
                     count += 1
+                    mass += cells.volumes[cells.starts[block] + K] * x[K]
                     for i in range(len(cells.facets)):
                         facets += x[near[K, i]] < level
-    return count, facets
+    return count, facets, mass

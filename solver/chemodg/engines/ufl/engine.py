@@ -160,10 +160,12 @@ class UflEngine(MeshEngine):
         functions = {"u": self.u, "u_lumped": self.u_lumped} | self.s
         return {name: _owned(function) for name, function in functions.items()}
 
-    def count_above(self, level: float) -> tuple[int, int]:
+    def count_above(self, level: float) -> tuple[int, int, float]:
         above = self.u.x.array >= level
         one, other = self.sides
-        return int(above[: len(self.cell_ids)].sum()), int((above[one] != above[other]).sum())
+        own = above[: len(self.cell_ids)]
+        mass = self.volumes[own] @ _owned(self.u)[own]
+        return int(own.sum()), int((above[one] != above[other]).sum()), float(mass)
 
     def state(self) -> dict[str, Field]:
         return self.fields() | {"log_u": Field(_owned(self.log_u), self.vertex_ids)}

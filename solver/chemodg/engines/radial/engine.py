@@ -1,0 +1,179 @@
+"""A step of the radial engine: finite volumes on graded shells, and BDF2 with adaptive steps.
+
+Transport, death and gradient damping are implicit. Their coefficients, the growth and the signals'
+production use u extrapolated to the new time. The distance from that guess to the result is of the
+order of the local error, and sets the next step.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chemodg.config.case import Case
+from chemodg.config.model import Signal
+from chemodg.engines.interface import Forcing
+from chemodg.engines.radial.grid import graded_grid, narrowest_peak
+from chemodg.engines.radial.kernels import solve_cells, solve_signal
+from chemodg.errors import RunError
+from chemodg.parallel import Field
+
+Array = NDArray[np.float64]
+
+ACCURACY = 1e-5  # of a step, at refinement 1
+STOP_FACTOR = 1e7
+MAX_HALVINGS = 12
+
+
+def stop_level(case: Case) -> float:
+    """`time.stop_above`, or its default for this engine."""
+    if case.time.stop_above is not None:
+        return case.time.stop_above
+    grid = graded_grid(case.domain.radius, 2, np.inf, 1)
+    return STOP_FACTOR * (case.initial.sample("u", grid.centres[:, None]).max() or np.inf)
+
+
+class RadialEngine:
+    """Every rank holds the whole of this small problem."""
+
+    def __init__(self, case: Case, forcing: Forcing | None = None) -> None:
+        self.model, self.signals, self.forcing = case.model, case.model.signals, forcing
+        self.dimension, refinement = len(case.domain.corners[0]), case.scheme.refinement
+        width = narrowest_peak(self.model, stop_level(case))
+        self.grid = graded_grid(case.domain.radius, self.dimension, width, refinement)
+        self.accuracy = ACCURACY / refinement**3
+        self.points = np.pad(self.grid.centres[:, None], ((0, 0), (0, self.dimension - 1)))
+        # The last three values, newest first, and the steps between them; 0 if there was none.
+        self.u = np.tile(case.initial.sample("u", self.points), (3, 1))
+        self.steps = np.zeros(2)
+        self.limit = np.array([1e-9 * case.time.end])
+        self.s = {}
+        for signal in self.signals:
+            if signal.tau > 0:
+                start = case.initial.sample(signal.name, self.points)
+            else:
+                start = self._solve_signal(signal, self.u[0], 0.0, 0.0, 0.0)
+            self.s[signal.name] = np.tile(start, (2, 1))
+
+    def advance(self, time: float, step: float, halvings: int = 0) -> float:
+        if (bound := self._attempt(time, step)) is not None:
+            return bound
+        if halvings == MAX_HALVINGS:
+            raise RunError("the radial solve did not converge")
+        self.advance(time - step / 2, step / 2, halvings + 1)
+        return self.advance(time, step / 2, halvings + 1)
+
+    def _attempt(self, time: float, step: float) -> float | None:
+        """BDF2 is a backward Euler step of length `stage`, from a start pushed along the trend."""
+        m, grid = self.model, self.grid
+        ratio = step / self.steps[0] if self.steps[0] else 0.0
+        if (_start(self.u, ratio) < 0).any():
+            ratio = 0.0  # plain backward Euler, which is always positive
+        stage = step * (1 + ratio) / (1 + 2 * ratio)
+        guess = self._extrapolate(step)
+        between = (guess[1:] + guess[:-1]) / 2 + 1
+
+        signals, velocity = {}, np.zeros(len(between))
+        for s in self.signals:
+            start = _start(self.s[s.name], ratio)
+            signals[s.name] = self._solve_signal(s, guess, s.tau / stage, start, time)
+            velocity += s.sensitivity * between ** (s.n - 1) * np.diff(signals[s.name]) / grid.gaps
+        source = _start(self.u, ratio) / stage + m.lambda_ * guess**m.rho + self._forced("u", time)
+        u, converged = solve_cells(
+            grid,
+            m.diffusion_u * between ** (m.n1 - 1),
+            velocity,
+            1 / stage + m.mu * guess ** (m.k - 1),
+            source,
+            m.c,
+            m.gamma,
+            guess,
+            self.accuracy**0.5 / 10,  # Newton's next change would be its square
+        )
+        if not converged:
+            return None
+
+        mean = grid.volumes @ u / grid.volumes.sum()
+        error = np.sqrt(np.mean(((u - guess) / (u + mean + 1e-300)) ** 2))
+        self.limit[0] = step * min(1.5, max(0.3, (self.accuracy / (error + 1e-300)) ** 0.2))
+        for levels, new in ((self.u, u), *((self.s[name], signals[name]) for name in signals)):
+            levels[1:], levels[0] = levels[:-1], new
+        self.steps[:] = step, self.steps[0]
+        return stage * float(grid.volumes @ source)
+
+    def _extrapolate(self, step: float) -> Array:
+        """Newton's form of the parabola through the last three values, where it is positive."""
+        (now, before, earlier), (last, previous) = self.u, self.steps
+        if not last:
+            return now
+        slope = (now - before) / last
+        bend = (slope - (before - earlier) / previous) / (last + previous) if previous else 0.0
+        return np.maximum(now + step * (slope + (step + last) * bend), 0)
+
+    def _solve_signal(
+        self, signal: Signal, u: Array, inertia: float, start: Array | float, time: float
+    ) -> Array:
+        volumes = self.grid.volumes
+        source = signal.production(u) + inertia * start + self._forced(signal.name, time)
+        if not np.isfinite(total := volumes @ source):
+            raise RunError(f"the production of {signal.name}, {signal.f}, is not finite")
+        if signal.zero_mean:
+            source -= total / volumes.sum()
+        shift = (inertia + signal.decay) / signal.diffusion
+        s = solve_signal(self.grid, shift, source / signal.diffusion)
+        return s - volumes @ s / volumes.sum() if signal.zero_mean else s
+
+    def _forced(self, name: str, time: float) -> Array | float:
+        return self.forcing(name, self.points, time) if self.forcing else 0.0
+
+    def measure(self) -> dict[str, float]:
+        u, volumes = self.u[0], self.grid.volumes
+        top, mass = u.max(), volumes @ u
+        peak = u >= top / 2
+        flanks = self.grid.gaps[peak[1:] != peak[:-1]].sum()
+        row = {
+            "u_max": top,
+            "u_min": u.min(),
+            "mass": mass,
+            "u_lumped_max": self._on_faces(u).max(),
+            "change": np.abs(u - self.u[1]).max() / (top or 1),
+            "peak_cells": 2 * np.diff(self.grid.faces)[peak].sum() / flanks if flanks else len(u),
+            "peak_mass": (volumes * u) @ peak / (mass or 1),
+        }
+        for name, levels in self.s.items():
+            row |= {f"{name}_max": levels[0].max(), f"{name}_min": levels[0].min()}
+        return row
+
+    def step_limit(self) -> float:
+        return float(self.limit[0])
+
+    def _on_faces(self, values: Array) -> Array:
+        return np.interp(self.grid.faces, self.grid.centres, values)
+
+    def fields(self) -> dict[str, Field]:
+        smooth = {"u_lumped": self.u} | self.s
+        on_faces = {name: Field(self._on_faces(levels[0])) for name, levels in smooth.items()}
+        return {"u": Field(self.u[0])} | on_faces
+
+    def state(self) -> dict[str, Field]:
+        arrays = {"u": self.u, "steps": self.steps, "limit": self.limit} | self.s
+        return {name: Field(array) for name, array in arrays.items()}
+
+    def refresh(self) -> None:
+        """Nothing is derived from the state."""
+
+    def geometry(self) -> tuple[Array, NDArray[np.integer]]:
+        """Segments along the x axis."""
+        inner = np.arange(len(self.grid.centres))
+        return self.grid.faces[:, None], np.column_stack([inner, inner + 1])
+
+    def facts(self) -> dict[str, float]:
+        return {
+            "dimension": self.dimension,
+            "cells": len(self.grid.centres),
+            "longest_edge": np.diff(self.grid.faces).max(),
+            "volume": self.grid.volumes.sum(),
+        }
+
+
+def _start(levels: Array, ratio: float) -> Array:
+    """The value from which BDF2 starts, for this ratio of the step to the one before."""
+    return levels[0] + ratio**2 / (1 + 2 * ratio) * (levels[0] - levels[1])

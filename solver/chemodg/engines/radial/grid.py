@@ -1,0 +1,46 @@
+"""Shells whose width is a fixed fraction of their radius, down to the narrowest possible peak."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chemodg.config.model import Model
+
+GRADING = 0.01  # a shell's width over its radius, at refinement 1
+WIDEST = 0.004  # a shell's width over the domain's radius
+
+
+class Grid(NamedTuple):
+    faces: NDArray[np.float64]  # radii, from 0 to the boundary
+    centres: NDArray[np.float64]
+    volumes: NDArray[np.float64]
+    gaps: NDArray[np.float64]  # between neighbouring centres
+    areas: NDArray[np.float64]  # of the faces between them
+
+
+def narrowest_peak(model: Model, height: float) -> float:
+    """The width at which diffusion balances attraction in a peak of this height."""
+    v = model.signals[0]
+    with np.errstate(all="ignore"):
+        production = np.abs(v.production(np.array([height]))[0])
+        attraction = model.chi * production / v.diffusion
+        balance = model.diffusion_u * np.power(height + 1, model.n1 - model.n2) / attraction
+    return math.sqrt(balance) if balance >= 0 else 0.0
+
+
+def graded_grid(radius: float, dimension: int, width: float, refinement: float) -> Grid:
+    """A grid that resolves a peak of this `width` at the origin."""
+    core = radius * min(max(width / radius, 1e-11), 1e-3)
+
+    def shells_within(r: NDArray) -> NDArray:
+        return refinement * (np.arcsinh(r / core) / GRADING + r / (WIDEST * radius))
+
+    table = core * np.sinh(np.linspace(0, math.asinh(radius / core), 50_000))
+    shells = shells_within(table)
+    faces = np.interp(np.linspace(0, shells[-1], math.ceil(shells[-1]) + 1), shells, table)
+    centres = (faces[1:] + faces[:-1]) / 2
+    sphere = 2 * np.pi * (dimension - 1)
+    volumes = sphere * np.diff(faces**dimension) / dimension
+    return Grid(faces, centres, volumes, np.diff(centres), sphere * faces[1:-1] ** (dimension - 1))

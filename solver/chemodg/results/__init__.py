@@ -1,0 +1,1 @@
+"""The files that runs leave, and what is computed from them alone."""

@@ -1,0 +1,85 @@
+"""A run's history, as an xarray dataset and as a file."""
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from chemodg.config.case import Case
+from chemodg.errors import InputError, Problem
+from chemodg.files import atomic
+
+HISTORY = "history.nc"
+FORMAT_VERSION = 1
+VARIABLES = {
+    "u_max": "max u",
+    "u_min": "min u",
+    "mass": "mass of u",
+    "u_lumped_max": "max of the lumped projection of u",
+    "v_max": "max v",
+    "v_min": "min v",
+    "w_max": "max w",
+    "w_min": "min w",
+    "peak_cells": "cells across the peak at half its height",
+    "peak_mass": "share of the mass above half the peak's height",
+    "change": "largest change of u in the step, over max u",
+    "step": "step that led to this time",
+    "step_limit": "longest safe next step",
+}
+_LIBRARIES = (
+    "chemodg dolfinx-solver-real fenics-dolfinx fenics-ffcx fenics-ufl gmsh mpi4py numba numpy "
+    "petsc4py scipy snakemake xarray"
+)
+
+
+def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Dataset:
+    variables = {
+        name: ("time", np.array(columns[name]), {"long_name": meaning})
+        for name, meaning in VARIABLES.items()
+        if name in columns
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "case": case.to_yaml(),
+        "engine": case.engine,
+        "versions": json.dumps(versions()),
+    }
+    return xr.Dataset(variables, {"time": np.array(columns["time"])}, attributes)
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for library in _LIBRARIES.split():
+        for distribution in metadata.distributions(name=library):
+            found.setdefault(library, distribution.version)
+    return found
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Classic NetCDF needs no HDF5, and so no file locks, which fail on NFS and on open files."""
+    content = dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT")
+    with atomic(path) as draft:
+        draft.write_bytes(content)
+
+
+def read_netcdf(path: Path) -> xr.Dataset:
+    """A history or a collection of them, read whole."""
+    if not path.is_file():
+        raise InputError(Problem("", "there is no such file"), source=str(path))
+    try:
+        dataset = xr.load_dataset(path, engine="scipy")
+    except (TypeError, ValueError, IndexError):
+        raise InputError(Problem("", "it is not a whole history"), source=str(path)) from None
+    if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
+        cause = "a later release of chemodg wrote it"
+        raise InputError(Problem("format_version", cause), source=str(path))
+    return dataset
+
+
+def case_of(history: xr.Dataset) -> Case:
+    return Case.model_validate(yaml.safe_load(history.attrs["case"]))

@@ -1,0 +1,1 @@
+"""One run: the time loop, its checks and checkpoints, and the verdict."""

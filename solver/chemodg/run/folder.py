@@ -1,0 +1,125 @@
+"""A run's folder. Work in progress stays in `.partial`, and replaces the results only when whole."""
+
+import os
+import shutil
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from chemodg.config.case import Case
+from chemodg.engines.interface import Engine
+from chemodg.files import atomic, remove, write_text
+from chemodg.parallel import Comm, Field, on_root
+from chemodg.results import snapshots
+from chemodg.results.history import HISTORY, write_netcdf
+from chemodg.run import checkpoint
+from chemodg.run.progress import say
+
+CHECKPOINT_SECONDS = 20
+_COLUMN = "history."
+
+
+class RunFolder:
+    """Its methods are collective, and rank 0 does the writing."""
+
+    def __init__(self, path: Path, case: Case, fingerprint: str, comm: Comm) -> None:
+        self.path, self.case, self.fingerprint, self.comm = path, case, fingerprint, comm
+        self.partial = path / ".partial"
+        self.checkpoint = self.partial / "checkpoint.npz"
+        self.interval = float(os.environ.get("CHEMODG_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS))
+        self.times: list[float] = []  # of the snapshots so far
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs out, such as one that outlived a killed Snakemake."""
+        lock = FileLock(self.path / ".lock")
+
+        def acquire() -> None:
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                say(f"waiting for another run in {self.path}")
+                lock.acquire()
+
+        on_root(self.comm, acquire)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def save_snapshot(self, time: float, engine: Engine) -> None:
+        fields = {name: field.gather(self.comm) for name, field in engine.fields().items()}
+        if time not in self.times:
+            self.times.append(time)
+
+        def write() -> None:
+            if len(self.times) == 1:
+                snapshots.write_geometry(self.partial, *engine.geometry())
+            index, precision = len(self.times) - 1, self.case.output.precision
+            snapshots.write_fields(self.partial, index, time, fields, precision)
+
+        on_root(self.comm, write)
+
+    def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
+        history = {_COLUMN + name: Field(np.array(column)) for name, column in columns.items()}
+        fields = engine.state() | history
+        header = {"fingerprint": self.fingerprint, "snapshots": self.times, "arrays": list(fields)}
+        checkpoint.save(self.checkpoint, self.comm, header, fields)
+
+    def resume(self, engine: Engine) -> dict[str, array] | None:
+        """Put the engine at this case's checkpoint and return the history, or start afresh."""
+        if (header := on_root(self.comm, self._usable_header)) is None:
+            return None
+        self.times = header["snapshots"]
+        with np.load(self.checkpoint) as stored:
+            for name, field in engine.state().items():
+                field.fill(stored[name])
+            names = [name for name in header["arrays"] if name.startswith(_COLUMN)]
+            columns = {name.removeprefix(_COLUMN): array("d", stored[name]) for name in names}
+        engine.refresh()
+        on_root(self.comm, lambda: say(f"resuming from t = {columns['time'][-1]:.6g}"))
+        return columns
+
+    def _usable_header(self) -> dict | None:
+        if self.checkpoint.exists():
+            header = checkpoint.read_header(self.checkpoint)
+            if header is None or not snapshots.are_whole(self.partial, len(header["snapshots"])):
+                say("the checkpoint is damaged; starting again")
+            elif header["fingerprint"] != self.fingerprint:
+                say("the checkpoint is of another case, mesh or solver; starting again")
+            else:
+                return header
+        remove(self.partial)
+        self.partial.mkdir()
+        return None
+
+    def publish(self, history: xr.Dataset) -> None:
+        on_root(self.comm, lambda: self._publish(history))
+
+    def _publish(self, history: xr.Dataset) -> None:
+        # All writing comes first, so a full disk is met while the old results are still whole.
+        write_text(self.partial / "case.yaml", self.case.to_yaml())
+        write_netcdf(history, self.partial / HISTORY)
+        files = snapshots.write_index(self.partial, len(self.times))
+        with atomic(self.path / snapshots.FOLDER) as draft:
+            draft.mkdir()
+            for file in files:
+                _link(file, draft / file.name)  # not moved: the checkpoint needs them to the last
+            remove(self.path / HISTORY)  # whatever stands beside a history belongs to it
+            remove(self.path / snapshots.INDEX)
+        for name in (snapshots.INDEX, "case.yaml", HISTORY):
+            if (self.partial / name).exists():
+                (self.partial / name).replace(self.path / name)
+        remove(self.partial)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copyfile(source, target)

@@ -1,0 +1,31 @@
+"""What a run's result depends on. This loads no solver, so planning a study can ask."""
+
+from chemodg.config.case import Case
+from chemodg.fingerprint import code_digest, digest
+from chemodg.mesh.build import mesh_fingerprint
+
+_SHARED_CODE = (
+    "compiled.py",
+    "parallel.py",
+    "theory.py",
+    "config/case.py",
+    "config/formula.py",
+    "config/model.py",
+    "engines/*.py",
+    "results/history.py",
+    "results/snapshots.py",
+    "run/*.py",
+)
+
+
+def run_fingerprint(case: Case) -> str:
+    """Changes with the values that the run uses, its mesh, and its engine's code."""
+    unused = case.unused | {"domain.file"}  # the file's content counts, not its place
+    values = {
+        f"{section}.{key}": value
+        for section, keys in case.resolved().items()
+        for key, value in keys.items()
+        if f"{section}.{key}" not in unused
+    }
+    mesh = None if case.engine == "radial" else mesh_fingerprint(case.domain)
+    return digest(values, mesh, code_digest(*_SHARED_CODE, f"engines/{case.engine}/*.py"))

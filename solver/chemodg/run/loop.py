@@ -1,0 +1,123 @@
+"""The time loop. It owns the steps, the checks, the history, snapshots and checkpoints."""
+
+import math
+import signal
+import threading
+import time
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
+
+from chemodg.config import limits
+from chemodg.config.case import Case
+from chemodg.engines.interface import Engine
+from chemodg.errors import RunError
+from chemodg.parallel import Comm, reduce
+from chemodg.run.folder import RunFolder
+from chemodg.run.progress import Progress
+from chemodg.run.steps import StepControl
+
+ROUNDING = 1e-12
+
+
+@dataclass
+class Outcome:
+    """The history's columns, and why the loop ended: finished, stopped or failed."""
+
+    columns: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("d")))
+    status: str = "finished"
+    message: str = ""
+
+    def append(self, row: dict[str, float]) -> None:
+        # Close to a blow-up, a step can be too short to change the time in floating point.
+        repeats = self.columns["time"][-1:] == array("d", [row["time"]])
+        for name, value in row.items():
+            if repeats:
+                self.columns[name].pop()
+            self.columns[name].append(value)
+
+    def last(self) -> dict[str, float]:
+        return {name: column[-1] for name, column in self.columns.items()}
+
+
+def march(
+    case: Case,
+    engine: Engine,
+    comm: Comm,
+    folder: RunFolder | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Step to the end. A failed step ends the loop too, with the history before it."""
+    control, outcome = StepControl(case), Outcome()
+    snapshots, ceiling = case.time.snapshots or (), case.time.stop_above or math.inf
+
+    def record(now: float, step: float, row: dict[str, float]) -> None:
+        outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
+        if folder and (now in snapshots or (snapshots and row["u_max"] > ceiling)):
+            folder.save_snapshot(now, engine)
+
+    if folder and (columns := folder.resume(engine)):
+        outcome.columns |= columns
+    else:
+        control.check_start(engine.step_limit())
+        record(0.0, 0.0, engine.measure())
+
+    saved_at = time.monotonic()
+    with _deferring_signals() as received:
+        for count in range(len(outcome.columns["time"]), limits.STEPS + 2):
+            last = outcome.last()
+            if progress:
+                progress.update(last["time"], last["u_max"])
+            if last["u_max"] > ceiling:
+                outcome.status, outcome.message = "stopped", f"max u passed {ceiling:.3g}"
+            if last["u_max"] > ceiling or last["time"] >= case.time.end:
+                break
+
+            is_due = folder is not None and time.monotonic() - saved_at > folder.interval
+            is_due, interruption = reduce(comm, MPI.MAX, is_due, max(received, default=0))
+            if folder and (is_due or interruption):
+                folder.save_checkpoint(engine, outcome.columns)
+                saved_at = time.monotonic()
+            if interruption:
+                raise KeyboardInterrupt if interruption == signal.SIGINT else SystemExit(143)
+
+            try:
+                if count > limits.STEPS:
+                    raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
+                now, step = control.next(*(last[k] for k in ("time", "step", "change", "step_limit")))
+                mass_bound = engine.advance(now, step)
+                row = engine.measure()
+                _check(row, mass_bound, case.scheme.tolerance)
+            except RunError as error:
+                outcome.status = "failed"
+                outcome.message = f"the run failed after t = {last['time']:.6g}: {error}"
+                break
+            record(now, step, row)
+    return outcome
+
+
+def _check(row: dict[str, float], mass_bound: float, tolerance: float) -> None:
+    if not all(map(math.isfinite, row.values())):
+        raise RunError("the solution is no longer finite")
+    if row["u_min"] < 0:
+        raise RunError(f"u became negative ({row['u_min']:.3g})")
+    if row["mass"] > mass_bound * (1 + tolerance + ROUNDING):
+        raise RunError(f"the mass, {row['mass']:.15g}, passed the scheme's bound, {mass_bound:.15g}")
+
+
+@contextmanager
+def _deferring_signals() -> Iterator[list[int]]:
+    """Note Ctrl-C and SIGTERM, so that all ranks can finish the step and save it."""
+    received: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)

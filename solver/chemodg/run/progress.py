@@ -1,0 +1,31 @@
+"""A bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+
+from tqdm import tqdm
+
+LOG_INTERVAL = 10  # seconds
+
+
+def say(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
+
+
+class Progress:
+    def __init__(self, end: float) -> None:
+        self.end, self.logged_at = end, time.monotonic()
+        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+        self.bar = tqdm(total=end, bar_format=layout, leave=False, disable=None)
+
+    def update(self, now: float, u_max: float) -> None:
+        state = f"t = {now:.4g} of {self.end:g}, max u = {u_max:.4g}"
+        if not self.bar.disable:
+            self.bar.set_description_str(state, refresh=False)
+            self.bar.update(max(0, min(now, self.end * (1 - 1e-9)) - self.bar.n))
+        elif time.monotonic() - self.logged_at > LOG_INTERVAL:
+            self.logged_at = time.monotonic()
+            say(state)
+
+    def close(self) -> None:
+        self.bar.close()

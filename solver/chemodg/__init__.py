@@ -3,7 +3,7 @@
 Importing the package loads no solver: DOLFINx, MPI and Numba load when a case is solved.
 """
 
-from chemodg.api import solve
+from chemodg.api import open_results, plot, solve
 from chemodg.errors import InputError, RunError
 
-__all__ = ["InputError", "RunError", "solve"]
+__all__ = ["InputError", "RunError", "open_results", "plot", "solve"]

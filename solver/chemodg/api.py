@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
+
+    from chemodg.results.study import Results
 
 
 def solve(
@@ -20,7 +23,25 @@ def solve(
     Raises `InputError` for a bad case, and `RunError`, holding the history so far, if a step fails.
     """
     from chemodg.config.load import load_case, naming_source
+
+    checked = load_case(case)  # before the solver's libraries, which take seconds to load
+
     from chemodg.run.solve import solve_case
 
     with naming_source(case):
-        return solve_case(load_case(case), None if output is None else Path(output))
+        return solve_case(checked, None if output is None else Path(output))
+
+
+def plot(history: xr.Dataset) -> Figure:
+    """Draw a history: max u, the mass and the width of the peak, under its verdict."""
+    from chemodg.plots.run import plot_history
+
+    return plot_history(history)
+
+
+def open_results(study: str | PathLike[str]) -> Results:
+    """A study's results, given its file. Call this in the workflow's folder."""
+    from chemodg.pipeline.frozen import thaw
+    from chemodg.results.study import Results
+
+    return Results(thaw(Path(study)))

@@ -1,6 +1,7 @@
 """The `chemodg` command. Exit status: 0 done, 2 bad input, 1 a failed run."""
 
 import argparse
+import os
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -38,6 +39,12 @@ def _schema(arguments: argparse.Namespace) -> None:
     print(schema_text(), end="")
 
 
+def _job(arguments: argparse.Namespace) -> None:
+    from chemodg.pipeline.jobs import run_job
+
+    run_job(arguments.rule, arguments.name, arguments.cores)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="chemodg", description="Solve chemotaxis models.")
     parser.add_argument("--version", action="version", version=version("chemodg"))
@@ -64,10 +71,18 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("schema", help="print the JSON schema of cases and studies")
     command.set_defaults(act=_schema)
+
+    command = commands.add_parser("job", description="One job of the workflow; its rules call this.")
+    command.add_argument("rule")
+    command.add_argument("name", nargs="?", default="")
+    command.add_argument("--cores", type=int, default=1)
+    command.set_defaults(act=_job)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     arguments = _parser().parse_args(argv)
+    # BLAS starts a thread for each core as it loads, in every job and rank, unless told not to.
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with exit_on_error():
         arguments.act(arguments)

@@ -50,7 +50,7 @@ def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path)
     elif path.exists():
-        path.unlink()
+        path.unlink(missing_ok=True)
 
 
 def cache_folder(name: str) -> Path:

@@ -21,13 +21,14 @@ _SIZE_VARIABLES = ("CHEMODG_RANKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_S
 def world() -> Comm:
     """All ranks, after a check that the launcher did not start serial copies instead."""
     comm = MPI.COMM_WORLD
-    for variable in _SIZE_VARIABLES:
-        if comm.size == 1 and (size := os.environ.get(variable, "1")) not in ("0", "1"):
-            raise RunError(
-                f"{size} ranks were asked for ({variable}), but this process is alone: the "
-                "launcher does not match the MPI library. Use this environment's mpiexec, or "
-                "srun with the right --mpi (pmi2 for the MPICH that ./run installs)."
-            )
+    variable = next((name for name in _SIZE_VARIABLES if name in os.environ), None)
+    if comm.size == 1 and variable and (size := os.environ[variable]) != "1":
+        raise RunError(
+            f"{size} ranks were launched ({variable}), but this process is alone: the launcher "
+            "does not match the MPI library. Use this environment's mpiexec, or srun with the "
+            "right --mpi (pmi2 for the MPICH that ./run installs). If one rank is meant, set "
+            "CHEMODG_RANKS=1."
+        )
     return comm
 
 

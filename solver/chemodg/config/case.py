@@ -1,5 +1,6 @@
 """A case: everything that one run needs."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from chemodg.config import limits
 from chemodg.config.fields import (
+    NUMBER_OR_TEXT,
     InitialFormula,
     NonNegative,
     Number,
@@ -45,7 +47,14 @@ class Domain(Section):
     @classmethod
     def _beside_the_yaml(cls, file: Path | None, info: ValidationInfo) -> Path | None:
         folder = (info.context or {}).get("folder", Path())
-        return file and (folder / file.expanduser()).resolve()
+        return file and (folder / os.path.expanduser(file)).resolve()  # noqa: PTH111 - never raises
+
+    @field_validator("size")
+    @classmethod
+    def _positive(cls, size: float | str | None) -> float | str | None:
+        if isinstance(size, float) and size <= 0:
+            raise ValueError(f"must be greater than 0, not {size:g}")
+        return size
 
     @model_validator(mode="after")
     def _shape_or_file(self) -> Self:
@@ -58,9 +67,14 @@ class Domain(Section):
         return self.shape in ("disk", "ball")
 
     @property
+    def dimension(self) -> int:
+        """That of a shape. A file's is known only once it is read."""
+        return DIMENSIONS[str(self.shape)]
+
+    @property
     def corners(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The lowest and highest corner of a shape's bounding box."""
-        dimension = DIMENSIONS[str(self.shape)]
+        dimension = self.dimension
         if self.is_round:
             return (-self.radius,) * dimension, (self.radius,) * dimension
         return self.lower or (0.0,) * dimension, self.upper or (1.0,) * dimension
@@ -89,7 +103,9 @@ class Initial(Section):
             generator = np.random.default_rng([self.seed, "uvw".index(name)])
             noise = generator.uniform(-1, 1, ids.max(initial=0) + 1)[ids]
         values = at_points(formula, points, noise=noise)
-        for bad in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
+        # A signal such as 1 − r² may round to just below 0 on the boundary's vertices.
+        floor = 0 if name == "u" else -1e-12 * np.abs(values).max(initial=0)
+        for bad in np.flatnonzero(~np.isfinite(values) | (values < floor))[:1]:
             where = ", ".join(f"{x:.3g}" for x in points[bad])
             cause = f"is {values[bad]:.3g} at ({where}), but must be finite and nonnegative"
             raise InputError(Problem(f"initial.{name}", cause))
@@ -101,7 +117,7 @@ class Time(Section):
 
     end: Positive
     """The end time."""
-    step: Literal["auto"] | float = "auto"
+    step: Annotated[Literal["auto"] | float, NUMBER_OR_TEXT] = "auto"
     """Δt, or auto to follow the stability limit and the pace of u."""
     allow_unstable: bool = False
     """Take a fixed step even beyond the stability limit."""
@@ -113,8 +129,8 @@ class Time(Section):
     @field_validator("step", mode="before")
     @classmethod
     def _auto_or_positive(cls, value: Any, info: ValidationInfo) -> Any:
-        if value == "auto":
-            return value
+        if str(value).lower() == "auto":
+            return "auto"
         step = number(value)
         if step <= 0:
             raise ValueError("must be positive, or auto")
@@ -173,7 +189,7 @@ class Case(Section):
     def unused(self) -> set[str]:
         """The dotted keys whose values have no effect on the result."""
         keys = {f"model.{key}" for key in self.model.unused}
-        live = ["u", *(signal.name for signal in self.model.signals if signal.tau > 0)]
+        live = self.model.evolving
         keys |= {f"initial.{name}" for name in "vw" if name not in live}
         if not any("noise" in parse(getattr(self.initial, name)).names for name in live):
             keys.add("initial.seed")

@@ -8,13 +8,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSche
 
 from chemodg.config.formula import parse
 
-_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
+NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 
 class Section(BaseModel):
     """A mapping in a YAML file. Each field's docstring is its description in the schema."""
 
     model_config = ConfigDict(
+        coerce_numbers_to_str=True,
         extra="forbid",
         frozen=True,
         serialize_by_alias=True,
@@ -44,11 +45,22 @@ def formula_in(names: Collection[str]) -> Callable[[Any], float | str]:
 number = formula_in(())
 COORDINATES = ("x", "y", "z", "r")
 
-Number = Annotated[float, BeforeValidator(number), _NUMBER_OR_TEXT]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(number), _NUMBER_OR_TEXT]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), _NUMBER_OR_TEXT]
-AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), _NUMBER_OR_TEXT]
+Number = Annotated[float, BeforeValidator(number), NUMBER_OR_TEXT]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number), NUMBER_OR_TEXT]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), NUMBER_OR_TEXT]
+AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]
 InitialFormula = Annotated[float | str, BeforeValidator(formula_in((*COORDINATES, "noise")))]
 # Names become folders, files and Snakemake targets.
-Name = Annotated[str, Field(pattern=r"^\w[\w.-]*$", max_length=80)]
+NAME_PATTERN = r"^\w[\w.-]{0,79}$"
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+# Values by key. A single value stands for a list of one.
+Where = dict[
+    str,
+    Annotated[
+        list[Any],
+        Field(min_length=1),
+        BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+        WithJsonSchema({}),
+    ],
+]

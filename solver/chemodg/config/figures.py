@@ -1,8 +1,75 @@
 """The `figures` of a study."""
 
-from chemodg.config.fields import Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from chemodg.config.fields import NonNegative, Section, Where
+
+FieldName = Literal["u", "u_lumped", "v", "w"]
+Variable = Literal[
+    "u_max", "u_min", "mass", "u_lumped_max", "v_max", "v_min", "w_max", "w_min", "peak_cells"
+]
 
 
-class Figure(Section):
+class _Captioned(Section):
+    caption: str = ""
+    """Text to add to the computed caption."""
+
+
+class _OfRuns(_Captioned):
     experiment: str
-    """The experiment that it is about."""
+    """The experiment whose runs are drawn."""
+    where: Where = Field(default_factory=dict)
+    """Only the runs at these values of swept keys: a value or a list for each."""
+
+
+class FieldsFigure(_OfRuns):
+    """Snapshots: a row for each field, and a column for each run and time."""
+
+    kind: Literal["fields"]
+    """Selects this kind of figure."""
+    fields: Annotated[list[FieldName], Field(min_length=1)] = ["u_lumped"]
+    """The fields to draw. u_lumped is Π₁ʰu."""
+    times: list[NonNegative] | None = None
+    """Some of the snapshot times; all of them by default."""
+    view: Literal["map", "surface"] = "map"
+    """How to draw a 2D field. A 3D field is drawn on the half below its middle plane."""
+    scale: Literal["auto", "log", "linear"] = "auto"
+    """auto is logarithmic for a density that spans several decades."""
+
+
+class HistoryFigure(_OfRuns):
+    """A variable over time, with a line for each run."""
+
+    kind: Literal["history"]
+    """Selects this kind of figure."""
+    variable: Variable = "u_max"
+    """The variable of the history to draw."""
+    panels: str | None = None
+    """A swept key that gets a panel for each value."""
+    radial: bool = False
+    """Lay the radial solution over each run, and mark where the mesh stops resolving it."""
+    scale: Literal["auto", "log", "linear"] = "auto"
+    """auto is logarithmic for values that span more than a decade."""
+
+
+class PeaksFigure(_OfRuns):
+    """The highest max u of each run, against the mesh's longest edge."""
+
+    kind: Literal["peaks"]
+    """Selects this kind of figure."""
+
+
+class ThresholdFigure(_Captioned):
+    """A phase diagram."""
+
+    kind: Literal["threshold"]
+    """Selects this kind of figure."""
+    threshold: str
+    """The name of one of the study's thresholds."""
+
+
+Figure = Annotated[
+    FieldsFigure | HistoryFigure | PeaksFigure | ThresholdFigure, Field(discriminator="kind")
+]

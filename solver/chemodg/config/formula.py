@@ -5,6 +5,7 @@ Python's parser builds the syntax tree, and this module walks it. Nothing is eve
 
 import ast
 import re
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -19,6 +20,7 @@ from chemodg.config.spelling import plain, suggestion
 Values = Mapping[str, ArrayLike]
 Term = Callable[[Values], Any]
 
+_COMMA = "a decimal comma, or a comma outside a function; write decimals with a point"
 CONSTANTS = {"pi": np.pi, "e": np.e}
 _UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
 # Each name has its NumPy function and its number of arguments; None is two or more.
@@ -70,13 +72,17 @@ class Formula:
     def __init__(self, text: str) -> None:
         if len(text) > limits.FORMULA_LENGTH:
             raise ValueError(f"a formula may have at most {limits.FORMULA_LENGTH} characters")
+        if "#" in text:  # the parser would drop the rest in silence
+            raise ValueError("a formula cannot hold #; put a space before a comment")
         self.names: set[str] = set()
         # `lambda` is a parameter here and a keyword to the parser.
         source = re.sub(r"\blambda\b", "lambda_", plain(text).replace("^", "**"))
         try:
-            tree = ast.parse(" ".join(source.split()), mode="eval").body
+            with warnings.catch_warnings(action="error"):  # such as for `1if`
+                tree = ast.parse(" ".join(source.split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise ValueError(f"cannot read {text!r} as a number or a formula") from None
+            hint = f": {_COMMA}" if re.search(r"\d,\d", text) else ""
+            raise ValueError(f"cannot read {text[:60]!r} as a number or a formula{hint}") from None
         self._term = self._read(tree, depth=0)
         self.text = ast.unparse(tree).replace("lambda_", "lambda")
 
@@ -122,7 +128,7 @@ class Formula:
             case ast.Call(ast.Name(id=name), arguments, []):
                 return _apply(_function(name, len(arguments)), read(*arguments))
             case ast.Tuple():
-                raise ValueError("a comma stands outside a function; write decimals with a point")
+                raise ValueError(_COMMA)
         raise ValueError("a formula admits only arithmetic, comparisons and mathematical functions")
 
 
@@ -131,7 +137,8 @@ def _function(name: str, count: int) -> Callable[..., Any]:
         raise ValueError(f"unknown function {name!r}{suggestion(name, FUNCTIONS)}")
     function, expected = FUNCTIONS[name]
     if count != (expected or max(count, 2)):
-        raise ValueError(f"{name} takes {expected or 'at least 2'} argument(s), not {count}")
+        hint = "; is there a decimal comma?" if count > (expected or count) else ""
+        raise ValueError(f"{name} takes {expected or 'at least 2'} argument(s), not {count}{hint}")
     return function
 
 

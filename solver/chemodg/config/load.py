@@ -1,21 +1,39 @@
 """Read a case or a study, and report all of its mistakes at once."""
 
+import math
+import re
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import yaml
-from pydantic import BaseModel, ValidationError
-
-from chemodg.config.case import Case
-from chemodg.config.study import ExperimentOptions, Study, StudyOptions
-from chemodg.config.sweep import expand
+from chemodg.config import limits, sweep
+from chemodg.config.case import Case, Domain, Initial, Output, Scheme, Time
+from chemodg.config.checks import check_case, check_radial
+from chemodg.config.documents import merge, read_document, tidy
+from chemodg.config.fields import NAME_PATTERN, Section
+from chemodg.config.messages import keys_of, validate
+from chemodg.config.model import MODEL_KEYS, Model
+from chemodg.config.references import check_references
+from chemodg.config.spelling import suggestion
+from chemodg.config.study import Experiment, ExperimentOptions, Study, StudyOptions
 from chemodg.errors import InputError, Problem
 
 Source = Mapping[str, Any] | str | PathLike[str]
+
+SECTIONS: dict[str, type[Section]] = {
+    "model": Model,
+    "domain": Domain,
+    "initial": Initial,
+    "time": Time,
+    "scheme": Scheme,
+    "output": Output,
+}
+# Folders and rules that an experiment's name must leave free.
+RESERVED = "all benchmarks collect figure figures logs mesh meshes notebooks radial report solve "
+RESERVED += "report.html summary summary.csv threshold thresholds"
 
 
 @contextmanager
@@ -31,75 +49,131 @@ def naming_source(source: Source) -> Iterator[None]:
 
 def load_case(source: Source) -> Case:
     """Read a case from a YAML file or a dict, and check it against its domain."""
-    folder = Path() if isinstance(source, Mapping) else Path(source).parent
-    data = dict(source) if isinstance(source, Mapping) else _read(Path(source))
     problems: list[Problem] = []
-    case = _validate(Case, folder, "", problems, data)
-    if case is None:
-        raise InputError(*problems, source="" if isinstance(source, Mapping) else str(source))
+    with naming_source(source):
+        if isinstance(source, Mapping):
+            data, folder = tidy(source, problems), Path()
+        else:
+            data, folder = read_document(Path(source), problems), Path(source).parent
+        if "experiments" in data:
+            cause = "this is a study, which Snakemake runs; `chemodg solve` takes one case"
+            raise InputError(Problem("experiments", cause))
+        case = _build_case(merge({}, data), folder, problems)
+        if case is None or problems:
+            raise InputError(*dict.fromkeys(problems))
     return case
 
 
-def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file, with `extends` resolved and `overrides` merged in, and check it."""
-    return build_study(_merge(_extended(path), overrides or {}), path)
-
-
-def build_study(data: dict[str, Any], source: Path) -> Study:
-    """Build a study from plain data, such as `Study.data`, without opening any file."""
+def load_study(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study and check it. Later files, and then `overrides`, change the first file."""
     problems: list[Problem] = []
-    rest = {"name": source.stem} | {key: data[key] for key in data if key != "experiments"}
-    options = _validate(StudyOptions, source.parent, "", problems, rest)
+    data: dict[str, Any] = {}
+    for path in paths:
+        data = merge(data, read_document(path, problems))
+    return build_study(merge(data, tidy(overrides or {}, problems)), paths[0], problems)
+
+
+def load(path: Path) -> Case | Study:
+    """Read whichever of the two the file holds."""
+    is_study = read_document(path, []).keys() & {"experiments", *keys_of(StudyOptions)}
+    return load_study(path) if is_study else load_case(path)
+
+
+def name_in(path: Path) -> str:
+    """The name that a study's file gives it, whatever else is wrong there."""
+    with suppress(InputError):
+        return str(read_document(path, []).get("name") or default_name(path))
+    return default_name(path)
+
+
+def default_name(path: Path) -> str:
+    return re.sub(r"[^\w.-]+", "-", path.stem).lstrip(".-") or "study"
+
+
+def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | None = None) -> Study:
+    """Build a study from plain data. Without `problems` to add to, it was checked before."""
+    is_new, problems = problems is not None, problems or []
+    known = ["experiments", *keys_of(StudyOptions)]
+    own = _take({"name": default_name(source)} | data, known, problems)
+    given = own.pop("experiments", None)
+    options = validate(StudyOptions, own, "", source.parent, problems)
+    if not given or not isinstance(given, dict):
+        problems.append(Problem("experiments", "a study needs one or more, each a name and a case"))
+        given = {}
     experiments = {}
-    for name, given in data["experiments"].items():
-        prefix = f"experiments.{name}."
-        own = {key: given[key] for key in given if key in ExperimentOptions.model_fields}
-        case = {key: given[key] for key in given if key not in own}
-        if extras := _validate(ExperimentOptions, source.parent, prefix, problems, own):
-            validate = partial(_validate, Case, source.parent, prefix, problems)
-            if experiment := expand(name, extras, case, validate):
-                experiments[name] = experiment
-    if problems or options is None:
+    for name, entry in given.items():
+        found: list[Problem] = []
+        room = limits.RUNS - sum(len(e.points) for e in experiments.values())
+        if experiment := _build_experiment(name, entry, source.parent, found, room, is_new):
+            experiments[name] = experiment
+        problems += [Problem(f"experiments.{name}.{key}".rstrip("."), why) for key, why in found]
+    if options is not None:
+        study = Study(options, source, data, experiments)
+        problems += check_references(study, list(given)) if is_new else ()
+        for name in options.figures.keys() & {*given, *RESERVED.split()}:
+            problems.append(Problem(f"figures.{name}", "an experiment or a rule has this name"))
+    if problems:
         raise InputError(*dict.fromkeys(problems), source=str(source))
-    return Study(
-        options.name,
-        options.title or options.name,
-        source,
-        data,
-        experiments,
-        options.figures,
-        options.claims,
-        options.thresholds,
-    )
+    for key in study.drop_idle():
+        if is_new:
+            print(f"notice: {source}: {key}.where selects no run; left out", file=sys.stderr)
+    return study
 
 
-def _read(path: Path) -> dict[str, Any]:
-    return dict(yaml.safe_load(path.read_bytes()))
+def _take(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:
+    """The known keys of the data. The others are problems."""
+    for key in data:
+        if key not in known:
+            hint = "; it belongs under `model`" if key in MODEL_KEYS else suggestion(key, known)
+            problems.append(Problem(key, f"unknown key{hint}"))
+    return {key: value for key, value in data.items() if key in known}
 
 
-def _extended(path: Path) -> dict[str, Any]:
-    data = _read(path)
-    if "extends" not in data:
-        return data
-    parent = _extended(path.parent / data.pop("extends"))
-    parent.pop("name", None)
-    return _merge(parent, data)
+def _build_case(
+    data: dict[str, Any], folder: Path, problems: list[Problem], check: bool = True
+) -> Case | None:
+    data, count = _take(data, list(SECTIONS), problems), len(problems)
+    sections: dict[str, Any] = {}
+    for name, section in SECTIONS.items():
+        given, found = data.get(name, {}), []  # type: tuple[Any, list[Problem]]
+        sections[name] = validate(section, given, name, folder, found)
+        problems += found
+        if found and isinstance(given, dict) and section is not Domain:
+            # Go on without the wrong keys, to find the mistakes that they would hide.
+            wrong = {problem.key.split(".")[1] for problem in found if "." in problem.key}
+            rest = {"u": 0} if section is Initial else {}
+            rest |= {key: value for key, value in given.items() if key not in wrong}
+            sections[name] = validate(section, rest, name, folder, [])
+    if check:
+        model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
+        problems += check_case(model, sections["domain"], sections["initial"], scheme)
+    return Case(**sections) if len(problems) == count else None
 
 
-def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both else value
-    return merged
-
-
-def _validate[M: BaseModel](
-    model: type[M], folder: Path, prefix: str, problems: list[Problem], data: dict[str, Any]
-) -> M | None:
-    try:
-        return model.model_validate(data, context={"folder": folder})
-    except ValidationError as error:
-        for detail in error.errors():
-            problems.append(Problem(prefix + ".".join(map(str, detail["loc"])), detail["msg"]))
+def _build_experiment(
+    name: str, data: Any, folder: Path, problems: list[Problem], room: int, check: bool
+) -> Experiment | None:
+    if not re.fullmatch(NAME_PATTERN, name) or name in RESERVED.split():
+        cause = f"a name has only letters, digits and . _ -, and is none of: {RESERVED}"
+        problems.append(Problem("", cause))
+    if not isinstance(data, dict):
+        problems.append(Problem("", "expected a case: keys and values"))
         return None
+    data = _take(data, [*SECTIONS, *keys_of(ExperimentOptions)], problems)
+    own = {key: data.pop(key) for key in keys_of(ExperimentOptions) if key in data}
+    options = validate(ExperimentOptions, own, "", folder, problems) or ExperimentOptions()
+    swept = sweep.usable_keys(options.sweep, SECTIONS, problems)
+    if (size := math.prod(map(len, swept.values()))) > room:
+        cause = f"has {size:,} points; a study may have {limits.RUNS:,} in all"
+        problems.append(Problem("sweep", cause))
+        swept = {key: values[:1] for key, values in swept.items()}
+
+    cases, blame = [], {sweep.path_of(key): f"sweep.{key}" for key in swept}
+    for point in sweep.combinations(data, swept):
+        found: list[Problem] = []
+        if case := _build_case(point, folder, found, check):
+            cases.append(case)
+            if check and options.radial:
+                found += check_radial(case.model, case.domain, case.initial)
+        problems += [Problem(blame.get(key, key), cause) for key, cause in found]
+    return None if problems else sweep.experiment(name, options, list(swept), cases, folder)

@@ -128,6 +128,11 @@ class Model(Section):
         return [v, w] if self.xi > 0 else [v]
 
     @property
+    def evolving(self) -> list[str]:
+        """The fields that need initial data."""
+        return ["u", *(signal.name for signal in self.signals if signal.tau > 0)]
+
+    @property
     def unused(self) -> set[str]:
         """The keys whose values have no effect, such as gamma when c = 0."""
         idle = {"alpha", "beta"}

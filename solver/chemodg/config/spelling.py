@@ -10,6 +10,13 @@ GREEK = {
 SIGNS = {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
 SUBSCRIPTS = {"₁": "1", "₂": "2", "₃": "3"}
 _PLAIN = str.maketrans(GREEK | SIGNS | SUBSCRIPTS)
+_SYMBOLS = {word: letter for letter, word in reversed(GREEK.items())}
+_SYMBOLS |= {"n1": "n₁", "n2": "n₂", "n3": "n₃", "f1": "f₁", "f2": "f₂", "time.step": "Δt"}
+
+
+def symbol(key: str) -> str:
+    """A key as the paper prints it."""
+    return _SYMBOLS.get(key.removeprefix("model."), key)
 
 
 def plain(text: str) -> str:

@@ -1,5 +1,7 @@
 """A study: experiments that sweep a case, and the figures, claims and searches made from them."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +10,9 @@ from pydantic import Field
 
 from chemodg.config.case import Case
 from chemodg.config.claims import Claim
-from chemodg.config.fields import Name, Section
-from chemodg.config.figures import Figure
+from chemodg.config.fields import Name, Section, Where
+from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, PeaksFigure, ThresholdFigure
+from chemodg.config.formula import parse
 from chemodg.config.thresholds import Threshold
 
 Value = float | int | bool | str
@@ -20,29 +23,29 @@ class ExperimentOptions(Section):
 
     title: str = ""
     """A heading for figures and the report; the experiment's name by default."""
-    sweep: dict[str, list[Any]] = Field(default_factory=dict)
-    """Lists of values, by model key or dotted path. Every combination is run."""
+    sweep: Where = Field(default_factory=dict)
+    """Lists of values, by model key or by a path such as domain.size. Every combination runs."""
     radial: bool = False
     """Also solve each run with the radial engine, to compare."""
-    ranks: Annotated[int, Field(ge=1)] = 1
+    ranks: Annotated[int, Field(ge=1, le=100_000)] = 1
     """MPI ranks for each solver job."""
 
 
 class StudyOptions(Section):
     """What a study has beside its experiments."""
 
-    name: Name
+    name: Name | None = None
     """Results go to results/<name>/. It is the file's name by default."""
     title: str = ""
     """The report's heading."""
     extends: str | None = None
-    """Another study file, relative to this one, whose keys this one overrides."""
+    """Another study file, relative to this one, whose keys this one changes."""
     figures: dict[Name, Figure] = Field(default_factory=dict)
-    """Figures by name. With none, each experiment gets figures that suit it."""
+    """Figures by name. With none, each experiment and threshold gets figures that suit it."""
     claims: list[Claim] = Field(default_factory=list)
     """Statements about the runs, which the report judges."""
     thresholds: dict[Name, Threshold] = Field(default_factory=dict)
-    """Searches for the value of a parameter that just keeps max u below a limit."""
+    """Searches, by name, for the value of a parameter that just keeps max u below a limit."""
 
 
 @dataclass(frozen=True)
@@ -59,28 +62,96 @@ class Experiment:
 
     name: str
     title: str
-    base: Case  # the case at the sweep's first point
     sweep: dict[str, list[Value]]
     points: list[Point]
     runs: dict[str, Case]  # by label
     radial: bool
     ranks: int
 
-    def select(self, where: dict[str, Any]) -> list[Point]:
-        """The points whose swept keys have these values, or one of these lists of values."""
-        allowed = {key: got if isinstance(got, list) else [got] for key, got in where.items()}
+    @property
+    def base(self) -> Case:
+        """The case at the sweep's first point."""
+        return self.runs[self.points[0].label]
+
+    def select(self, where: Mapping[str, list[Any]]) -> list[Point]:
+        """The points whose swept keys each have one of the listed values."""
+        allowed = {key: set().union(*map(_readings, values)) for key, values in where.items()}
         return [p for p in self.points if all(p.values[k] in v for k, v in allowed.items())]
 
+    def select_runs(self, where: Mapping[str, list[Any]]) -> dict[str, Case]:
+        return {point.label: self.runs[point.label] for point in self.select(where)}
 
-@dataclass(frozen=True)
+    def values_of(self, label: str) -> dict[str, Value]:
+        """The swept values that a run depends on."""
+        point = next(point for point in self.points if point.label == label)
+        unused = self.runs[label].unused
+        return {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
+
+    def pair_with(self, other: "Experiment", where: Mapping[str, list[Any]]) -> list[tuple[str, str]]:
+        """The labels of runs at the same swept values, here and in the other experiment."""
+        pairs = [(p, q) for p in self.select(where) for q in other.points if p.values == q.values]
+        return list(dict.fromkeys((p.label, q.label) for p, q in pairs))
+
+
+def _readings(typed: Any) -> set[Value]:
+    """What a typed value may have become in validation: text, a flag, a formula or a number."""
+    readings: set[Value] = {str(typed)}
+    readings |= {flag for flag in (True, False) if str(typed).lower() == str(flag).lower()}
+    with suppress(ValueError):
+        formula = parse(str(typed))
+        readings.add(formula.text if formula.names else float(formula({})))
+    return readings
+
+
 class Study:
     """A validated study. `data` is the plain mapping that it was built from."""
 
-    name: str
-    title: str
-    source: Path
-    data: dict[str, Any]
-    experiments: dict[str, Experiment]
-    figures: dict[str, Figure]
-    claims: list[Claim]
-    thresholds: dict[str, Threshold]
+    def __init__(
+        self,
+        options: StudyOptions,
+        source: Path,
+        data: dict[str, Any],
+        experiments: dict[str, Experiment],
+    ) -> None:
+        self.name, self.title = str(options.name), options.title or str(options.name)
+        self.source, self.data, self.experiments = source, data, experiments
+        self.claims, self.thresholds = list(options.claims), options.thresholds
+        self.figures = dict(options.figures) or self._suitable_figures()
+
+    def drop_idle(self) -> list[str]:
+        """Drop the figures and claims whose values have all left the sweep, and return their keys."""
+
+        def is_idle(item: Figure | Claim) -> bool:
+            if isinstance(item, ThresholdFigure):
+                return False
+            return not self.experiments[item.experiment].select(item.where)
+
+        keys = [f"figures.{name}" for name, figure in self.figures.items() if is_idle(figure)]
+        keys += [f"claims.{number}" for number, claim in enumerate(self.claims) if is_idle(claim)]
+        self.figures = {name: item for name, item in self.figures.items() if not is_idle(item)}
+        self.claims = [claim for claim in self.claims if not is_idle(claim)]
+        return keys
+
+    def _suitable_figures(self) -> dict[str, Figure]:
+        figures: dict[str, Figure] = {}
+        for name, experiment in self.experiments.items():
+            keys = [key for key, values in experiment.sweep.items() if len(values) > 1]
+            panels = keys[-1] if len(keys) > 1 and len(experiment.sweep[keys[-1]]) <= 6 else None
+            history = HistoryFigure(kind="history", experiment=name, panels=panels)
+            figures[f"{name}-max-u"] = history.model_copy(update={"radial": experiment.radial})
+            figures[f"{name}-mass"] = history.model_copy(update={"variable": "mass"})
+            if "domain.size" in keys:
+                figures[f"{name}-peaks"] = PeaksFigure(kind="peaks", experiment=name)
+            for suffix, point in {"": experiment.points[0], "-last": experiment.points[-1]}.items():
+                times = list(experiment.runs[point.label].time.snapshots or ())
+                if times and (not suffix or point.label != experiment.points[0].label):
+                    figures[f"{name}-fields{suffix}"] = FieldsFigure(
+                        kind="fields",
+                        experiment=name,
+                        where={key: [value] for key, value in point.values.items()},
+                        fields=["u_lumped", "v"],
+                        times=sorted({times[n * (len(times) - 1) // 2] for n in range(3)}),
+                    )
+        for name in self.thresholds:
+            figures[f"{name}-threshold"] = ThresholdFigure(kind="threshold", threshold=name)
+        return figures

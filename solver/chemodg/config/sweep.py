@@ -1,14 +1,22 @@
 """Expand a sweep into runs, and give each a label that is safe in a path and easy to type."""
 
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from chemodg.config.case import Case
+from chemodg.config.fields import Section
+from chemodg.config.messages import keys_of
+from chemodg.config.model import MODEL_KEYS
+from chemodg.config.spelling import suggestion
 from chemodg.config.study import Experiment, ExperimentOptions, Point, Value
+from chemodg.errors import Problem
 from chemodg.fingerprint import digest
 
+LONGEST_LABEL = 100
 UNSWEPT_LABEL = "base"
 
 
@@ -17,58 +25,72 @@ def path_of(key: str) -> str:
     return key if "." in key else f"model.{key}"
 
 
-def with_values(data: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
-    """A case's plain data, with the swept keys set."""
-    data = dict(data)
-    for key, value in values.items():
-        section, _, name = path_of(key).partition(".")
-        data[section] = {**(data.get(section) or {}), name: value}
-    return data
+def usable_keys(
+    sweep: dict[str, list[Any]], sections: dict[str, type[Section]], problems: list[Problem]
+) -> dict[str, list[Any]]:
+    """The sweep without its unknown and repeated keys, which are problems."""
+    paths = [f"{name}.{key}" for name, section in sections.items() for key in keys_of(section)]
+    usable: dict[str, list[Any]] = {}
+    for key, values in sweep.items():
+        if path_of(key) not in paths:
+            elsewhere = [path for path in paths if path.endswith(f".{key}")]
+            hint = suggestion(elsewhere[0] if elsewhere else key, [*MODEL_KEYS, *paths])
+            problems.append(Problem(f"sweep.{key}", f"unknown key{hint}"))
+        elif path_of(key) in map(path_of, usable):
+            problems.append(Problem(f"sweep.{key}", "duplicate key, in two spellings"))
+        else:
+            usable[key] = values
+    return usable
 
 
-def value_of(case: Case, key: str) -> Value:
+def combinations(data: dict[str, Any], sweep: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """A case's plain data at each point of the sweep."""
+    for values in product(*sweep.values()):
+        point = dict(data)
+        for key, value in zip(sweep, values, strict=True):
+            section, _, name = path_of(key).partition(".")
+            if isinstance(given := point.get(section, {}), dict):
+                point[section] = given | {name: value}
+        yield point
+
+
+def experiment(
+    name: str, options: ExperimentOptions, keys: list[str], cases: list[Case], folder: Path
+) -> Experiment:
+    points: dict[tuple[Value, ...], Point] = {}
+    runs: dict[str, Case] = {}
+    for case in cases:
+        values = {key: _value_of(case, key, folder) for key in keys}
+        unused = case.unused
+        label = _label({key: x for key, x in values.items() if path_of(key) not in unused})
+        points.setdefault(tuple(values.values()), Point(values, label))
+        runs.setdefault(label, case)
+    sweep = {key: list(dict.fromkeys(p.values[key] for p in points.values())) for key in keys}
+    title = options.title or name
+    return Experiment(name, title, sweep, list(points.values()), runs, options.radial, options.ranks)
+
+
+def _value_of(case: Case, key: str, folder: Path) -> Value:
     """A swept key's value after validation, so that 1, 1.0 and 2/2 are one value."""
     section, _, name = path_of(key).partition(".")
-    value = getattr(case, section).model_dump(mode="json")[name]
-    return value if isinstance(value, Value) else str(value)
+    value = getattr(case, section).model_dump()[name]
+    if isinstance(value, Path):
+        return os.path.relpath(value, folder.resolve())
+    return value if isinstance(value, Value) else str(value and list(value))
 
 
-def label(values: dict[str, Value]) -> str:
+def _label(values: dict[str, Value]) -> str:
     """Such as `c-0.001_gamma-1.75`. It depends on no other point of the sweep."""
-    parts = [f"{key.rpartition('.')[2]}-{_spell(value)}" for key, value in sorted(values.items())]
-    return "_".join(parts) or UNSWEPT_LABEL
+    parts = sorted(f"{key.rpartition('.')[2]}-{spell(value)}" for key, value in values.items())
+    label = "_".join(parts) or UNSWEPT_LABEL
+    return label if len(label) <= LONGEST_LABEL else f"{label[:80]}-{digest(label)}"
 
 
-def _spell(value: Value) -> str:
+def spell(value: Value) -> str:
+    """A value as part of a file's name. Different values are spelt differently."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace("+", "")
-    if re.fullmatch(r"[A-Za-z0-9]{1,20}", text := str(value)):
-        return text.lower()
-    return f"{re.sub(r'[^A-Za-z0-9]+', '', text)[-12:]}-{digest(text)[:6]}"
-
-
-def expand(
-    name: str,
-    options: ExperimentOptions,
-    data: dict[str, Any],
-    validate: Callable[[dict[str, Any]], Case | None],
-) -> Experiment | None:
-    """Validate the case at every point of the sweep. None if any is wrong."""
-    combinations = product(*options.sweep.values())
-    checked = [
-        validate(with_values(data, dict(zip(options.sweep, values, strict=True))))
-        for values in combinations
-    ]
-    cases = [case for case in checked if case is not None]
-    if len(cases) < len(checked):
-        return None
-    points, runs = [], {}  # type: tuple[list[Point], dict[str, Case]]
-    for case in cases:
-        values = {key: value_of(case, key) for key in options.sweep}
-        used = {key: value for key, value in values.items() if path_of(key) not in case.unused}
-        if (point := Point(values, label(used))) not in points:
-            points.append(point)
-            runs.setdefault(point.label, case)
-    sweep = {key: list(dict.fromkeys(p.values[key] for p in points)) for key in options.sweep}
-    title = options.title or name
-    return Experiment(name, title, cases[0], sweep, points, runs, options.radial, options.ranks)
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    if re.fullmatch(r"[a-z0-9]{1,20}", text):
+        return text
+    return f"{re.sub(r'[^A-Za-z0-9]+', '', text)[:12]}-{digest(text)[:8]}"

@@ -4,7 +4,7 @@ import os
 import shutil
 from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from chemodg.engines.interface import Engine
 from chemodg.files import atomic, remove, write_text
 from chemodg.parallel import Comm, Field, on_root
 from chemodg.results import snapshots
-from chemodg.results.history import HISTORY, write_netcdf
+from chemodg.results.history import HISTORY, read_netcdf, write_netcdf
 from chemodg.run import checkpoint
 from chemodg.run.progress import say
 
@@ -35,20 +35,27 @@ class RunFolder:
         self.times: list[float] = []  # of the snapshots so far
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Keep other runs out, such as one that outlived a killed Snakemake."""
+    def claimed(self) -> Iterator[xr.Dataset | None]:
+        """Keep other runs out, such as one that outlived a killed Snakemake.
+
+        If this had to wait for a run of the same case, it yields that run's history.
+        """
         lock = FileLock(self.path / ".lock")
 
-        def acquire() -> None:
-            try:
+        def acquire() -> xr.Dataset | None:
+            with suppress(Timeout):
                 lock.acquire(timeout=0)
-            except Timeout:
-                say(f"waiting for another run in {self.path}")
-                lock.acquire()
+                return None
+            say(f"waiting for another run in {self.path}")
+            lock.acquire()
+            if not (self.path / HISTORY).exists():
+                return None
+            history = read_netcdf(self.path / HISTORY)
+            is_ours = history.attrs["fingerprint"] == self.fingerprint
+            return history if is_ours and history.attrs["status"] != "failed" else None
 
-        on_root(self.comm, acquire)
         try:
-            yield
+            yield on_root(self.comm, acquire)
         finally:
             lock.release()
 

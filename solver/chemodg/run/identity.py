@@ -14,7 +14,10 @@ _SHARED_CODE = (
     "engines/*.py",
     "results/history.py",
     "results/snapshots.py",
-    "run/*.py",
+    "run/loop.py",
+    "run/solve.py",
+    "run/steps.py",
+    "run/verdict.py",
 )
 
 

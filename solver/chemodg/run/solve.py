@@ -29,8 +29,8 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
     with aborting(comm), ExitStack() as stack:
         fingerprint = run_fingerprint(case)
         folder = output and RunFolder(output, case, fingerprint, comm)
-        if folder:
-            stack.enter_context(folder.claimed())
+        if folder and (finished := stack.enter_context(folder.claimed())) is not None:
+            return finished
         if case.engine != "radial" and mesh is None:
             mesh = on_root(comm, lambda: cached_mesh(case.domain))
         for notice in mesh.notices if mesh and comm.rank == 0 else ():
@@ -47,7 +47,7 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
         history = make_history(outcome.columns, case)
         history.attrs |= engine.facts() | {"status": outcome.status, "message": outcome.message}
         if case.engine == "radial":
-            history.attrs |= verdict.differences(outcome.columns, _coarser(case, comm).columns)
+            history.attrs |= verdict.compare(outcome, _coarser(case, comm))
         history.attrs |= verdict.judge(history) | theory.summary(case, history)
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}

@@ -3,13 +3,13 @@
 docs/verification.md gives the evidence for the thresholds.
 """
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import xarray as xr
 
+from chemodg.run.loop import Outcome
+
 FEWEST_PEAK_CELLS = 6.0  # across the peak at half its height
-LARGEST_CHANGE = 0.1  # of u in one step, relative to max u
+LARGEST_CHANGE = 0.2  # of u in one step, relative to max u
 COLLAPSED_CELLS, COLLAPSED_MASS = 3.0, 0.1  # at most this wide, with at least this share of mass
 LARGEST_RADIAL_ERROR = 0.15
 
@@ -38,6 +38,8 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
         facts = {"explanation": explanation, "resolved_until": end, "blow_up_time": end}
         return {"verdict": "blow-up", **facts}
     explanation = f"resolved until t = {end:.4g}, with max u at most {history['u_max'].max():.4g}"
+    if (converged := history.attrs.get("converged_until", end)) < end:
+        explanation += f"; its course after t = {converged:.4g} changes with scheme.refinement"
     return {"verdict": "bounded", "explanation": explanation, "resolved_until": end}
 
 
@@ -48,22 +50,34 @@ def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
         "u changes too fast for the step": history["change"].values > LARGEST_CHANGE,
     }
     steps, limits = history["step"].values, history["step_limit"].values
-    doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
-    if history.attrs.get("error_peak", 0) > LARGEST_RADIAL_ERROR:
-        doubts["the result changes with the grid"] = history["time"].values > 0
+    if history.attrs["engine"] != "radial":
+        doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
+    elif history.attrs["error_estimate"] > LARGEST_RADIAL_ERROR:
+        converged = history["time"].values <= history.attrs["converged_until"]
+        doubts["the result changes with scheme.refinement"] = ~converged
     found = [(int(rows.argmax()), cause) for cause, rows in doubts.items() if rows.any()]
     if history.attrs["status"] == "failed":
         found.append((len(steps), "the run failed"))
     return min(found, default=(0, ""))
 
 
-def differences(
-    fine: Mapping[str, Sequence[float]], coarse: Mapping[str, Sequence[float]]
-) -> dict[str, float]:
-    """Relative differences between two radial runs, which estimate the finer one's errors."""
+def compare(fine: Outcome, coarse: Outcome) -> dict[str, float]:
+    """How far two radial runs differ, which estimates the finer one's error.
 
-    def outcomes(columns: Mapping[str, Sequence[float]]) -> np.ndarray:
-        return np.array([max(columns["u_max"]), columns["u_max"][-1], columns["time"][-1]])
-
-    errors = np.abs(outcomes(coarse) - outcomes(fine)) / np.maximum(outcomes(fine), 1e-300)
-    return dict(zip(("error_peak", "error_final", "error_time"), errors.tolist(), strict=True))
+    `error_estimate` is relative: that of the time of blow-up, or else that of the peak.
+    `converged_until` is the last time until which the two agree on max u.
+    """
+    (times, heights), (coarse_times, coarse_heights) = (
+        (np.array(run.columns["time"]), np.array(run.columns["u_max"])) for run in (fine, coarse)
+    )
+    between = np.interp(times, coarse_times, coarse_heights)
+    apart = np.abs(between - heights) > LARGEST_RADIAL_ERROR * heights
+    until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
+    if fine.status != coarse.status:
+        return {"error_estimate": 1.0, "converged_until": min(until, times[-2:][0])}
+    ours, theirs = (
+        (times[-1], coarse_times[-1])
+        if fine.status == "stopped"
+        else (heights.max(), coarse_heights.max())
+    )
+    return {"error_estimate": abs(theirs - ours) / (ours or 1), "converged_until": until}

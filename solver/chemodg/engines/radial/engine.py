@@ -36,7 +36,7 @@ class RadialEngine:
 
     def __init__(self, case: Case, forcing: Forcing | None = None) -> None:
         self.model, self.signals, self.forcing = case.model, case.model.signals, forcing
-        self.dimension, refinement = len(case.domain.corners[0]), case.scheme.refinement
+        self.dimension, refinement = case.domain.dimension, case.scheme.refinement
         width = narrowest_peak(self.model, stop_level(case))
         self.grid = graded_grid(case.domain.radius, self.dimension, width, refinement)
         self.accuracy = ACCURACY / refinement**3

@@ -1,0 +1,85 @@
+"""Validate plain data against a model, and word what Pydantic finds for the person who typed it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from chemodg.config.spelling import suggestion
+from chemodg.errors import Problem
+
+_CAUSES = {
+    "missing": "this key is required",
+    "model_type": "expected keys and values",
+    "model_attributes_type": "expected keys and values",
+    "dict_type": "expected keys and values",
+    "list_type": "expected a list, such as [0, 1]",
+    "tuple_type": "expected a list, such as [0, 1]",
+    "path_type": "expected the name of a file",
+    "greater_than": "must be greater than {gt:g}, not {input}",
+    "greater_than_equal": "must be at least {ge:g}, not {input}",
+    "less_than_equal": "must be at most {le:g}, not {input}",
+    "literal_error": "must be {expected}, not {input!r}",
+    "union_tag_not_found": "needs a kind",
+    "union_tag_invalid": "its kind must be one of {expected_tags}, not {tag!r}",
+    "string_pattern_mismatch": "a name has only letters, digits and . _ -, not {input!r}",
+    "value_error": "{error}",
+}
+_LONGEST = 300
+
+
+def keys_of(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def validate[M: BaseModel](
+    model: type[M], data: Any, key: str, folder: Path, problems: list[Problem]
+) -> M | None:
+    """The model, or None and further `problems`. `key` is the data's place in the file."""
+    try:
+        return model.model_validate(data, context={"folder": folder})
+    except ValidationError as error:
+        for detail in error.errors():
+            path, owner = _follow(model, data, detail["loc"])
+            if detail["type"] == "extra_forbidden":
+                cause = f"unknown key{suggestion(path[-1], keys_of(owner))}"
+            elif template := _CAUSES.get(detail["type"]):
+                cause = template.format(input=detail["input"], **detail.get("ctx", {}))
+            else:
+                cause = detail["msg"].replace("Input should be", "expected")
+            cause = cause if len(cause) <= _LONGEST else f"{cause[:_LONGEST]}…"
+            problems.append(Problem(".".join(filter(None, (key, *path))), cause))
+        return None
+
+
+def _follow(
+    model: type[BaseModel], data: Any, location: tuple[int | str, ...]
+) -> tuple[list[str], type[BaseModel]]:
+    """The keys in an error's location, without Pydantic's own, and the model of the last."""
+    path, inner = [], [model]
+    for part in location:
+        if tagged := [m for m in inner if len(inner) > 1 and part in _kinds(m)]:
+            inner = tagged
+            continue
+        if isinstance(data, dict) and (part in data or part in keys_of(inner[0])):
+            if len(inner) == 1 and part in inner[0].model_fields and part != location[-1]:
+                inner = list(_models_in(inner[0].model_fields[str(part)].annotation)) or inner
+            data = data.get(part)
+        elif isinstance(data, list | tuple) and isinstance(part, int):
+            data = data[part] if part < len(data) else None
+        else:
+            continue
+        path.append(str(part))
+    return path, inner[0]
+
+
+def _kinds(model: type[BaseModel]) -> tuple[str, ...]:
+    return get_args(model.model_fields["kind"].annotation)
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

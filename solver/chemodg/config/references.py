@@ -1,0 +1,108 @@
+"""Check that a study's figures, claims and thresholds refer to things that it has."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from chemodg.config import limits
+from chemodg.config.case import Case
+from chemodg.config.checks import check_radial
+from chemodg.config.claims import Claim
+from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, ThresholdFigure
+from chemodg.config.messages import validate
+from chemodg.config.model import PARAMETERS, Model
+from chemodg.config.spelling import suggestion
+from chemodg.config.study import Experiment, Study
+from chemodg.config.thresholds import Threshold
+from chemodg.errors import Problem
+
+
+def check_references(study: Study, declared: list[str]) -> Iterator[Problem]:
+    """`declared` names all experiments, also those whose own mistakes kept them out of `study`."""
+    items: dict[str, Figure | Claim | Threshold] = {
+        **{f"figures.{name}": figure for name, figure in study.figures.items()},
+        **{f"claims.{number}": claim for number, claim in enumerate(study.claims)},
+        **{f"thresholds.{name}": search for name, search in study.thresholds.items()},
+    }
+    for place, item in items.items():
+        for key, cause in _check(item, study, declared):
+            yield Problem(f"{place}.{key}".rstrip("."), cause)
+
+
+def _check(item: Figure | Claim | Threshold, study: Study, declared: list[str]) -> Iterator[Problem]:
+    if isinstance(item, ThresholdFigure):
+        yield from _known("threshold", item.threshold, list(study.thresholds))
+        return
+    yield from _known("experiment", item.experiment, declared)
+    if (experiment := study.experiments.get(item.experiment)) is None:
+        return
+    if isinstance(item, Threshold):
+        yield from _check_threshold(item, experiment.base)
+        return
+    if mistakes := list(_check_where(item.where, experiment)):
+        yield from mistakes
+        return
+    cases = list(experiment.select_runs(item.where).values())
+    if not cases:
+        return
+    if isinstance(item, Claim):
+        yield from _check_claim(item, study, declared)
+    elif isinstance(item, FieldsFigure):
+        yield from _check_fields(item, cases)
+    elif isinstance(item, HistoryFigure):
+        if item.panels:
+            yield from _known("panels", item.panels, list(experiment.sweep))
+        if item.radial and not experiment.radial:
+            yield Problem("radial", f"needs `radial: true` in the experiment {experiment.name}")
+        if item.variable.startswith("w") and not any(case.model.xi for case in cases):
+            yield Problem("variable", "w is not computed when xi = 0")
+
+
+def _known(key: str, name: str, names: list[str]) -> Iterator[Problem]:
+    if name not in names:
+        yield Problem(key, f"there is no {name!r}{suggestion(name, names)}")
+
+
+def _check_where(where: dict[str, list[Any]], experiment: Experiment) -> Iterator[Problem]:
+    for key in where:
+        if key not in experiment.sweep:
+            yield Problem(f"where.{key}", f"is not swept{suggestion(key, experiment.sweep)}")
+
+
+def _check_claim(claim: Claim, study: Study, declared: list[str]) -> Iterator[Problem]:
+    if (claim.than is None) == (claim.expect in ("later", "lower")):
+        yield Problem("than", "goes with `expect: later` or `lower`, and only with them")
+    elif claim.than is not None:
+        yield from _known("than", claim.than, declared)
+        other = study.experiments.get(claim.than)
+        if other and not study.experiments[claim.experiment].pair_with(other, claim.where):
+            yield Problem("than", f"{other.name} has no runs at the same swept values")
+
+
+def _check_fields(figure: FieldsFigure, cases: list[Case]) -> Iterator[Problem]:
+    if "w" in figure.fields and not all(case.model.xi for case in cases):
+        yield Problem("fields", "w is not computed when xi = 0")
+    panels = 0
+    for case in cases:
+        saved = case.time.snapshots or ()
+        panels += len(figure.times or saved) * len(figure.fields)
+        if not saved or not set(figure.times or ()) <= set(saved):
+            yield Problem("times", f"must be among the snapshot times, {list(saved)}")
+    if panels > limits.PANELS:
+        yield Problem("", f"has {panels} panels; the limit is {limits.PANELS}, so narrow `where`")
+
+
+def _check_threshold(search: Threshold, base: Case) -> Iterator[Problem]:
+    names = [("vary", search.vary), *(("against", key) for key in search.against)]
+    mistakes = [problem for key, name in names for problem in _known(key, name, list(PARAMETERS))]
+    if search.vary in search.against:
+        mistakes.append(Problem("against", "must be another parameter than `vary`"))
+    if len(search.settings) > limits.RUNS:
+        mistakes.append(Problem("against", f"has more than the limit of {limits.RUNS} values"))
+    for setting in [] if mistakes else search.settings:
+        for end in search.between:
+            values = base.model.model_dump() | search.model | setting | {search.vary: end}
+            validate(Model, values, "", Path(), mistakes)
+    yield from mistakes
+    for problem in check_radial(base.model, base.domain, base.initial):
+        yield Problem("experiment", str(problem))

@@ -1,0 +1,141 @@
+"""Read YAML as people type and save it.
+
+Every scalar is kept as text, and the models decide what it means. So `1e-5` is a number wherever a
+number belongs, and a title such as `no` or `1.10` stays as it was written.
+"""
+
+import codecs
+import re
+import sys
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from chemodg.config import limits
+from chemodg.errors import InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GREEK_KEY = re.compile(r"(?<![\w'])[αβγελμξρτχ] *:")
+_TAG = "tag:yaml.org,2002:"
+
+
+class _Composer(yaml.SafeLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > limits.FILE_NESTING:
+            raise _too_deep()
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+def _too_deep() -> InputError:
+    return InputError(Problem("", f"it nests more than {limits.FILE_NESTING} levels deep"))
+
+
+def read_yaml(path: Path, problems: list[Problem]) -> dict[str, Any]:
+    """The file's mapping. Mistakes that leave the rest readable are added to `problems`."""
+    try:
+        root = yaml.compose(_decode(path), _Composer)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(Problem("", "expected keys and values, such as `time: {end: 1}`"))
+        return dict(_Reader(problems).read(root, ()))
+    except OSError as error:
+        problem = Problem("", f"cannot read it: {error.strerror}")
+    except yaml.MarkedYAMLError as error:
+        hint = "; YAML indents with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        problem = Problem(f"line {line}", f"not valid YAML: {error.problem}{hint}")
+    except (yaml.YAMLError, UnicodeError):
+        problem = Problem("", "it is not a text file")
+    except InputError as error:
+        problem = error.problems[0]
+    raise InputError(problem, source=str(path))
+
+
+def _decode(path: Path) -> str:
+    with path.open("rb") as file:
+        content = file.read(limits.FILE_BYTES + 1)
+    if len(content) > limits.FILE_BYTES:
+        raise InputError(Problem("", f"it is longer than {limits.FILE_BYTES:,} bytes"))
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise
+        # A code page does not name itself. Only keys affect results, and only Greek ones differ.
+        encoding = "cp1253" if _GREEK_KEY.search(content.decode("cp1253", "replace")) else "cp1252"
+        print(f"notice: {path} is not UTF-8; reading it as {encoding}", file=sys.stderr)
+        text = content.decode(encoding, "replace")
+    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+
+
+class _Reader:
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems, self.count = problems, 0
+
+    def read(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
+        self.count += 1  # aliases can make a small file stand for a vast one
+        if self.count > limits.FILE_VALUES:
+            raise InputError(Problem("", f"it has more than {limits.FILE_VALUES:,} values"))
+        if len(path) > limits.FILE_NESTING:
+            raise _too_deep()
+        if not node.tag.startswith(_TAG) or node.tag.startswith(f"{_TAG}python"):
+            self._note(path, "YAML tags are not supported")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, path)
+        if isinstance(node, yaml.SequenceNode):
+            self._find_decimal_comma(node, path)
+            return [self.read(item, (*path, str(n))) for n, item in enumerate(node.value)]
+        return None if node.tag == f"{_TAG}null" else node.value
+
+    def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        own, lines = {}, {}  # type: tuple[dict[str, Any], dict[str, int]]
+        for key, value in node.value:
+            name, line = key.value, key.start_mark.line + 1
+            if not isinstance(name, str):
+                self._note(path, f"the key on line {line} is not a word")
+            elif key.tag == f"{_TAG}merge":
+                merged = self.read(value, (*path, name))
+                for mapping in merged if isinstance(merged, list) else [merged]:
+                    if isinstance(mapping, dict):
+                        inherited = mapping | inherited
+                    else:
+                        self._note((*path, name), "expected keys and values to merge")
+            elif name in own:
+                self._note((*path, name), f"duplicate key, on lines {lines[name]} and {line}")
+            elif node.flow_style and name[:1].isdigit() and value.value == "" and own:
+                self._note((*path, list(own)[-1]), _comma(name))  # {c: 0,5} has a key 5
+            else:
+                own[name], lines[name] = self.read(value, (*path, name)), line
+        return inherited | own
+
+    def _find_decimal_comma(self, node: yaml.SequenceNode, path: tuple[str, ...]) -> None:
+        """[0,5, 1] is three numbers to YAML. The uneven spaces show that it was meant as two."""
+        pairs = list(pairwise(node.value))
+        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+        for a, b in tight:
+            text = f"{a.value},{b.value}"
+            is_odd = len(tight) < len(pairs) or re.search(r",0\d", text)
+            if is_odd and re.fullmatch(r"[-−]?\d+,\d+([eE][-+−]?\d+)?", text):
+                self._note(path, _comma(b.value))
+
+    def _note(self, path: tuple[str, ...], cause: str) -> None:
+        self.problems.append(Problem(".".join(path), cause))
+
+
+def _comma(digits: str) -> str:
+    return f"a decimal comma before {digits}; write a point, or a space after a list's commas"

@@ -1,0 +1,64 @@
+"""What `chemodg check` prints: the equations, the theory, and the jobs with their sizes."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from chemodg import theory
+from chemodg.config.case import Case
+from chemodg.config.load import load
+from chemodg.config.study import Study
+from chemodg.equations import equations
+from chemodg.mesh.survey import survey
+from chemodg.pipeline import resources
+from chemodg.pipeline.plan import Plan
+
+
+def describe(path: Path) -> str:
+    found = load(path)
+    lines = _study(found) if isinstance(found, Study) else _case(found)
+    return "\n".join([f"{path} is valid.", *lines])
+
+
+def _case(case: Case) -> Iterator[str]:
+    yield from ("", *_problem(case), "", "1 job:", *(f"  {line}" for line in _run(case)))
+
+
+def _study(study: Study) -> Iterator[str]:
+    for experiment in study.experiments.values():
+        swept = [key.removeprefix("model.") for key in experiment.sweep]
+        yield from ("", f"Experiment {experiment.name}:")
+        yield from (f"  {line}" for line in _problem(experiment.base, swept))
+        for key, values in experiment.sweep.items():
+            yield f"  {key} in {', '.join(map(_short, values))}"
+        for label, case in experiment.runs.items():
+            first, *rest = _run(case, experiment.ranks)
+            yield from (f"  {experiment.name}/{label}: {first}", *(f"    {line}" for line in rest))
+    plan = Plan(study)
+    counts = ", ".join(f"{len(jobs)} {rule}" for rule, jobs in plan.jobs.items() if jobs)
+    yield from ("", f"Jobs: {counts}.", f"Figures: {', '.join(study.figures)}.")
+    yield f"Results go to {plan.layout.root}/."
+
+
+def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
+    yield from equations(case.model, symbolic=swept)
+    for name in case.model.evolving:
+        yield f"{name}(0) = {_short(getattr(case.initial, name))}"
+    domain = case.domain.file or f"a {case.domain.shape}"
+    yield f"on {domain}, with no flux, until t = {case.time.end:g}; step {_short(case.time.step)}"
+
+
+def _run(case: Case, ranks: int = 1) -> Iterator[str]:
+    found = survey(case.domain)
+    cells = "" if case.engine == "radial" else f"about {float(f'{found.cells:.2g}'):,.0f} cells, "
+    yield f"{case.engine} engine, {cells}{resources.solve_mb(case, ranks):,} MB of memory"
+    mass = found.weights @ case.initial.sample("u", found.points)
+    findings = theory.findings(case, found.dimension, found.weights.sum(), mass)
+    yield f"the theorem on boundedness {findings['theorem']}"
+    if "mass_bound" in findings:
+        yield f"the mass stays below about {findings['mass_bound']:.3g}"
+    if "blow_up_criterion" in findings:
+        yield f"the criterion for blow-up {findings['blow_up_criterion']}"
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"

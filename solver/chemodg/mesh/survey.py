@@ -1,0 +1,103 @@
+"""A quick look at a domain without meshing it: how many cells, and points to try formulas at."""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chemodg.config.case import Domain
+from chemodg.config.formula import at_points
+from chemodg.errors import InputError, Problem
+from chemodg.files import atomic, cache_folder
+from chemodg.mesh import simplices
+from chemodg.mesh.build import mesh_fingerprint
+from chemodg.mesh.isolated import isolated
+from chemodg.mesh.readers import read_file
+
+CELLS_PER_SIZE = {2: 2.32, 3: 4.5}  # that gmsh puts in a square or cube of its target size
+SAMPLES = 20_000
+ZOOMS = 20
+
+
+class Survey(NamedTuple):
+    points: NDArray[np.float64]  # inside the domain
+    weights: NDArray[np.float64]  # the volume that each point stands for
+    cells: float  # roughly
+    components: int = 1
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+
+def survey(domain: Domain) -> Survey:
+    """Raises `InputError` for a domain that cannot be meshed."""
+    return _of_file(domain.file, mesh_fingerprint(domain)) if domain.file else _of_shape(domain)
+
+
+@lru_cache(maxsize=64)
+def _of_shape(domain: Domain) -> Survey:
+    lower, upper = map(np.array, domain.corners)
+    dimension, generator = len(lower), np.random.default_rng(0)
+    box = np.r_[[(lower + upper) / 2], generator.uniform(lower, upper, (SAMPLES, dimension))]
+
+    def inside(points: NDArray) -> NDArray:
+        radius = domain.radius if domain.is_round else np.inf
+        return np.linalg.norm(points, axis=1) < radius
+
+    def sizes(points: NDArray) -> NDArray:
+        values = at_points(np.ptp(box) if domain.size is None else domain.size, points)
+        for bad in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+            where = ", ".join(f"{x:.3g}" for x in points[bad])
+            cause = f"is {values[bad]:.3g} at ({where}), but must be positive"
+            raise InputError(Problem("domain.size", cause))
+        return values
+
+    # Zoom in on the finest spot, or else the centre, so that a tiny patch is not overlooked.
+    focus = box[inside(box)][sizes(box[inside(box)]).argmin()]
+    beyond_half = ((box < (lower + focus) / 2) | (box > (upper + focus) / 2)).any(axis=1)
+    layers, shares = [focus[None]], [np.zeros(1)]
+    for zoom in range(ZOOMS):
+        count = SAMPLES if zoom < 2 else SAMPLES // 20
+        layers.append(focus + (box[:count][beyond_half[:count]] - focus) / 2**zoom)
+        shares.append(np.full(len(layers[-1]), 0.5 ** (zoom * dimension) / count))
+    points, weights = np.concatenate(layers), np.concatenate(shares) * np.prod(upper - lower)
+    points, weights = points[inside(points)], weights[inside(points)]
+    with np.errstate(all="ignore"):
+        cells = CELLS_PER_SIZE[dimension] * np.nansum(weights / sizes(points) ** dimension)
+    return Survey(points, weights, float(cells))
+
+
+@lru_cache(maxsize=64)
+def _of_file(file: Path, fingerprint: str) -> Survey:
+    stored = cache_folder("surveys") / f"{fingerprint}.npz"
+    if not stored.exists():
+        found = isolated(_read, file)
+        with atomic(stored) as draft:
+            np.savez(draft, *found)
+    with np.load(stored) as arrays:
+        points, weights, cells, components = arrays.values()
+    return Survey(points, weights, float(cells), int(components))
+
+
+def _read(file: Path) -> Survey:
+    """A .geo is meshed ever less coarsely, until its number of cells can be told."""
+    for coarsening in (*(3.0**n for n in range(12, 0, -1) if file.suffix.lower() == ".geo"), 1):
+        try:
+            points, cells, _ = simplices.tidy(read_file(file, coarsening))
+        except InputError:
+            if coarsening == 1:
+                raise
+        else:
+            if len(cells) > SAMPLES:
+                break
+    simplices.opposite_sides(cells)
+    count = len(cells) * coarsening ** points.shape[1]
+    if coarsening > 1 and len(read_file(file, coarsening * 2).cells) == len(cells):
+        count = len(cells)  # its sizes do not scale, as in a transfinite mesh
+    some = cells[:: math.ceil(len(cells) / SAMPLES)]
+    weights = simplices.signed_volumes(points, some) * len(cells) / len(some)
+    return Survey(simplices.centroids(points, some), weights, count, simplices.count_components(cells))

@@ -1,0 +1,136 @@
+"""A study's jobs: what each needs and makes, and a fingerprint of all that its result depends on."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from chemodg.config.case import Domain
+from chemodg.config.figures import FieldsFigure, Figure, ThresholdFigure
+from chemodg.config.study import Experiment, Study
+from chemodg.config.thresholds import Threshold
+from chemodg.files import remove, write_text
+from chemodg.fingerprint import code_digest, digest
+from chemodg.mesh.build import mesh_fingerprint
+from chemodg.pipeline import resources
+from chemodg.results.layout import Layout, mesh_label
+from chemodg.run.identity import run_fingerprint
+
+RULES = ("mesh", "solve", "radial", "threshold", "collect", "figure", "summary", "report")
+_READING = ("results/*.py", "config/study.py", "config/spelling.py")
+
+
+@dataclass
+class Job:
+    """One job of a rule. Its stamp holds the fingerprint that its output was made with."""
+
+    rule: str
+    name: str
+    output: Path
+    fingerprint: str
+    stamp: Path
+    needs: list["Job"] = field(default_factory=list)
+    mem_mb: int = resources.PROCESS_MB * 2
+    minutes: int = resources.START_MINUTES
+    ranks: int = 1
+
+    @property
+    def is_current(self) -> bool:
+        is_whole = self.rule != "solve" or self.output.with_name("snapshots").exists()
+        return is_whole and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
+
+    def begin(self) -> None:
+        remove(self.stamp)
+
+    def finish(self) -> None:
+        write_text(self.stamp, self.fingerprint)
+
+
+class Plan:
+    """`jobs[rule][name]`. A run's name is `experiment/label`."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.layout = study, Layout.of(study.name)
+        self.jobs: dict[str, dict[str, Job]] = {rule: {} for rule in RULES}
+        self.domains: dict[str, Domain] = {}
+        for experiment in study.experiments.values():
+            self._add_experiment(experiment)
+        for name, threshold in study.thresholds.items():
+            self._add_threshold(name, threshold)
+        for name, figure in study.figures.items():
+            self._add_figure(name, figure)
+        runs = [*self.jobs["solve"].values(), *self.jobs["radial"].values()]
+        shapes = [self._shape(experiment, {}) for experiment in study.experiments.values()]
+        self._add("summary", "", self.layout.summary, [shapes, code_digest(*_READING)], runs)
+        texts = [study.title, [e.title for e in study.experiments.values()], study.data["experiments"]]
+        code = code_digest(*_READING, "report/*.py", "report/*.html", "equations.py")
+        contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
+        needs = [*self.jobs["figure"].values(), *self.jobs["summary"].values(), *runs]
+        self._add("report", "", self.layout.report, contents, needs)
+
+    def _add(
+        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: int
+    ) -> Job:
+        fingerprint = digest(settings, [(job.name, job.fingerprint) for job in needs])
+        stamp = self.layout.root / ".stamps" / f"{Path(rule, name)}.txt"
+        job = self.jobs[rule][name] = Job(rule, name, output, fingerprint, stamp, needs, **sizes)
+        return job
+
+    def _add_mesh(self, domain: Domain) -> Job:
+        label = mesh_label(domain, self.study.source.parent)
+        if label not in self.domains:
+            self.domains[label] = domain
+            sizes = {"mem_mb": resources.mesh_mb(domain), "minutes": resources.mesh_minutes(domain)}
+            self._add("mesh", label, self.layout.mesh(label), mesh_fingerprint(domain), [], **sizes)
+        return self.jobs["mesh"][label]
+
+    def _add_experiment(self, experiment: Experiment) -> None:
+        for label, given in experiment.runs.items():
+            variants = {"solve": given} | ({"radial": given.as_radial()} if experiment.radial else {})
+            for rule, case in variants.items():
+                is_radial = case.engine == "radial"
+                ranks = 1 if is_radial else experiment.ranks
+                self._add(
+                    rule,
+                    f"{experiment.name}/{label}",
+                    self.layout.history(experiment.name, label, radial=rule == "radial"),
+                    run_fingerprint(case),
+                    [] if is_radial else [self._add_mesh(case.domain)],
+                    mem_mb=resources.solve_mb(case, ranks),
+                    minutes=resources.solve_minutes(case, ranks),
+                    ranks=ranks,
+                )
+        settings = [self._shape(experiment, {}), code_digest(*_READING)]
+        output, runs = self.layout.histories(experiment.name), self._runs("solve", experiment, {})
+        self._add("collect", experiment.name, output, settings, runs)
+
+    def _add_threshold(self, name: str, search: Threshold) -> None:
+        base = self.study.experiments[search.experiment].base
+        trials = [search.case(base, setting, search.between[1]) for setting in search.settings]
+        settings = [search.model_dump(), list(map(run_fingerprint, trials))]
+        settings.append(code_digest("run/threshold.py", "config/thresholds.py"))
+        minutes = resources.solve_minutes(trials[0], 1) + len(trials)
+        self._add("threshold", name, self.layout.threshold(name), settings, [], minutes=minutes)
+
+    def _add_figure(self, name: str, figure: Figure) -> None:
+        settings: list[Any] = [figure.model_dump(), code_digest(*_READING, "plots/*.*", "theory.py")]
+        cases = []
+        if isinstance(figure, ThresholdFigure):
+            experiment = self.study.experiments[self.study.thresholds[figure.threshold].experiment]
+            needs = [self.jobs["threshold"][figure.threshold]]
+        else:
+            experiment = self.study.experiments[figure.experiment]
+            settings.append(self._shape(experiment, figure.where))
+            needs = self._runs("solve", experiment, figure.where)
+            if isinstance(figure, FieldsFigure):
+                cases = list(experiment.select_runs(figure.where).values())
+            elif experiment.radial and getattr(figure, "radial", True):
+                needs += self._runs("radial", experiment, figure.where)
+        output, memory = self.layout.figure(name, "png"), resources.figure_mb(cases)
+        self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
+
+    def _runs(self, rule: str, experiment: Experiment, where: dict) -> list[Job]:
+        return [self.jobs[rule][f"{experiment.name}/{run}"] for run in experiment.select_runs(where)]
+
+    @staticmethod
+    def _shape(experiment: Experiment, where: dict) -> list:
+        return [(list(point.values.items()), point.label) for point in experiment.select(where)]

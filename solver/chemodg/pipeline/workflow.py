@@ -1,0 +1,147 @@
+"""The Snakefile's view of a study: it finds and freezes the study, and answers the rules' questions."""
+
+import atexit
+import base64
+import json
+import os
+import sys
+import sysconfig
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from snakemake.io import ancient
+
+from chemodg.config.load import load_study, name_in
+from chemodg.errors import InputError, Problem, exit_on_error
+from chemodg.files import remove, write_text
+from chemodg.fingerprint import digest
+from chemodg.pipeline import frozen
+from chemodg.pipeline.plan import Job, Plan
+
+DEFAULT_STUDY = Path("config/config.yaml")
+STATE = Path(".snakemake/chemodg")
+# Touched whenever a study is planned, and ignored by the jobs whose stamps are current. So a job
+# reruns exactly if its fingerprint has changed, whether or not Snakemake's own records survive.
+TRIGGER = STATE / "settings-or-code-changed"
+
+
+class Workflow:
+    def __init__(self, snakemake: Any) -> None:
+        """`snakemake` is the Snakefile's `workflow` object."""
+        # Jobs use this environment's chemodg and mpiexec, and one thread for each rank.
+        os.environ["PATH"] = os.pathsep.join((sysconfig.get_path("scripts"), os.environ["PATH"]))
+        if snakemake.remote_exec and "SLURM_JOB_ID" in os.environ:
+            os.environ.setdefault("CHEMODG_LAUNCHER", "srun --mpi=pmi2")
+        with exit_on_error():
+            if snakemake.is_main_process or frozen.VARIABLE not in os.environ:
+                self.plan = _plan_anew(snakemake.config_settings)
+            else:
+                self.plan = Plan(frozen.thaw())
+        self.study, self.layout = self.plan.study, self.plan.layout
+        self.started = time.time()
+
+    def job(self, rule: str, wildcards: Any) -> Job:
+        name = "/".join(wildcards)
+        if name not in self.plan.jobs[rule]:
+            known = ", ".join(list(self.plan.jobs[rule])[:30])
+            with exit_on_error():
+                cause = f"the study has no {rule} job {name!r}; it has: {known}"
+                raise InputError(Problem("", cause), source=str(self.study.source))
+        return self.plan.jobs[rule][name]
+
+    def needs(self, rule: str) -> Callable[[Any], list[Any]]:
+        """A rule's input. A mesh that is made again is the same mesh, so its age does not count."""
+        return lambda wildcards: [
+            ancient(str(job.output)) if job.rule == "mesh" else str(job.output)
+            for job in self.job(rule, wildcards).needs
+        ]
+
+    def trigger(self, rule: str) -> Callable[[Any], Any]:
+        """An input that is newer than the output only if the job's fingerprint has changed."""
+        return lambda w: ancient(str(TRIGGER)) if self.job(rule, w).is_current else str(TRIGGER)
+
+    def memory(self, rule: str) -> Callable[[Any, int], int]:
+        return lambda wildcards, attempt: self.job(rule, wildcards).mem_mb * attempt
+
+    def minutes(self, rule: str) -> Callable[[Any, int], int]:
+        return lambda wildcards, attempt: self.job(rule, wildcards).minutes * 2 ** (attempt - 1)
+
+    def ranks(self, wildcards: Any) -> int:
+        return self.job("solve", wildcards).ranks
+
+    def mpi(self, wildcards: Any) -> str | None:
+        """Slurm's plugin refuses this resource for a job of one rank."""
+        return "srun" if self.ranks(wildcards) > 1 else None
+
+    def outputs(self, *rules: str) -> list[str]:
+        return [str(job.output) for rule in rules for job in self.plan.jobs[rule].values()]
+
+    def shortcuts(self) -> dict[str, list[str]]:
+        """Targets that are easy to type, and the files that they stand for."""
+        prefixes = {"mesh": "mesh/", "radial": "radial/", "threshold": "threshold/"}
+        found = {
+            prefixes.get(rule, "") + name: [str(job.output)]
+            for rule in ("figure", "collect", "solve", *prefixes)
+            for name, job in self.plan.jobs[rule].items()
+        }
+        return found | {"figures": self.outputs("figure"), "meshes": self.outputs("mesh")}
+
+    def start(self) -> None:
+        """Claim the results. Unlike Snakemake's lock, this one ends with its process."""
+        self._lock = FileLock(self.layout.root / ".lock")
+        with exit_on_error():
+            try:
+                self._lock.acquire(timeout=0)
+            except Timeout:
+                cause = f"another Snakemake is running in {self.layout.root}"
+                raise InputError(Problem("name", cause), source=str(self.study.source)) from None
+            write_text(self.layout.root / ".source", os.path.relpath(self.study.source))
+        for stamp in (self.layout.root / ".stamps" / "figure").glob("*.txt"):
+            if stamp.stem not in self.study.figures:
+                for file in (*(self.layout.figure(stamp.stem, s) for s in ("png", "pdf")), stamp):
+                    remove(file)
+
+    def succeed(self) -> None:
+        for draft in list(self.layout.root.rglob(".draft-*")):  # left by jobs that were killed
+            remove(draft)
+        if self.plan.jobs["report"][""].is_current:
+            atexit.register(print, f"The report is {self.layout.report}", file=sys.stderr)
+
+    def fail(self) -> None:
+        """Say which jobs failed and why, after Snakemake has had its say."""
+        lines = []
+        for job in (job for jobs in self.plan.jobs.values() for job in jobs.values()):
+            log = self.layout.log(job.rule, job.name)
+            if not job.is_current and log.exists() and log.stat().st_mtime >= self.started:
+                said = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
+                errors = [line.removeprefix("error: ") for line in said if line.startswith("error: ")]
+                why = errors[0] if errors else f"ended early; its last words: {''.join(said[-1:])}"
+                lines += [f"FAILED {job.rule} {job.name}: {why}", f"  log: {log}"]
+        atexit.register(print, "\n".join(lines), file=sys.stderr)
+
+
+def _plan_anew(settings: Any) -> Plan:
+    """A given file replaces the default study. Snakemake's own reading of it is not used."""
+    given = [*settings.configfiles, *json.loads(os.environ.get("CHEMODG_STUDIES", "[]"))]
+    paths = [Path(os.path.relpath(path)) for path in given or [DEFAULT_STUDY]]
+    plan = Plan(load_study(*paths, overrides=settings.config))
+    _refuse_another_study(plan)
+    frozen.freeze(plan.study, STATE / f"{digest(plan.study.data, str(paths[0]))}.json")
+    write_text(TRIGGER, str(time.time_ns()))
+    for job in (job for jobs in plan.jobs.values() for job in jobs.values() if job.is_current):
+        # A job may finish after Snakemake is killed, and stay marked as incomplete.
+        marker = base64.urlsafe_b64encode(str(job.output).encode()).decode()
+        if len(marker) < 255:
+            remove(Path(".snakemake/incomplete", marker))
+    return plan
+
+
+def _refuse_another_study(plan: Plan) -> None:
+    record, study = plan.layout.root / ".source", plan.study
+    other = Path(record.read_text(encoding="utf-8")) if record.exists() else study.source
+    if other.is_file() and not other.samefile(study.source) and name_in(other) == study.name:
+        cause = f"{other} has the name {study.name!r} too, and its results are in {plan.layout.root}"
+        raise InputError(Problem("name", f"{cause}; choose another"), source=str(study.source))

@@ -1,0 +1,1 @@
+"""Figures, drawn from the result files with Matplotlib alone."""

@@ -1,0 +1,75 @@
+"""Pictures of one run: its history, its snapshots, and an animation."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from chemodg.errors import InputError, Problem
+from chemodg.files import atomic
+from chemodg.plots.curves import choose_scale, label_time_axes
+from chemodg.plots.fields import colour_scales, draw_grid, draw_panel, panels
+from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
+from chemodg.results import words
+from chemodg.results.history import HISTORY, VARIABLES, case_of, read_netcdf
+from chemodg.results.snapshots import Snapshots
+
+MOST_PANELS = 9
+FRAME_MILLISECONDS = 300
+
+
+def plot_history(history: xr.Dataset) -> Figure:
+    """max u, the mass and the width of the peak, with the unresolved times shaded."""
+    title = f"{history.attrs['verdict'].capitalize()}: {history.attrs['explanation']}"
+    with styled():
+        figure = new_figure(WIDTH, 3.2, title, _note(history))
+        for axes, name in zip(figure.subplots(1, 3), ("u_max", "mass", "peak_cells"), strict=True):
+            axes.plot(history["time"], history[name])
+            label_time_axes(axes, VARIABLES[name].removesuffix(" at half its height"))
+            choose_scale([axes], "auto")
+            if (until := history.attrs["resolved_until"]) < (end := float(history["time"][-1])):
+                axes.axvspan(until, end, color="0.92", zorder=0)
+    return figure
+
+
+def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> list[Path]:
+    """Write the pictures, and return their paths."""
+    history, snapshots = read_netcdf(run / HISTORY), Snapshots(run)
+    if animate and len(snapshots.times) < 2:
+        cause = "an animation needs at least two snapshots"
+        raise InputError(Problem("time.snapshots", cause), source=str(run / "case.yaml"))
+    output = output or run / "plots"
+    figures = {"history": plot_history(history)}
+    with styled():
+        if count := len(snapshots.times):
+            some = np.linspace(0, count - 1, min(count, MOST_PANELS)).round().astype(int)
+            names = ["u_lumped", *(signal.name for signal in case_of(history).model.signals)]
+            for row in panels(snapshots, names, [snapshots.times[n] for n in some], "map"):
+                title, file = words.FIELDS[row[0].name], row[0].name[0]
+                figures[file] = draw_grid([row], title, _note(history), "auto")
+        paths = [output / f"{name}.png" for name in figures]
+        for path, figure in zip(paths, figures.values(), strict=True):
+            Drawing(figure, "").save(path)
+        if animate:
+            paths.append(output / "u.gif")
+            _animate(snapshots, _note(history), paths[-1])
+    return paths
+
+
+def _animate(snapshots: Snapshots, note: str, path: Path) -> None:
+    [row] = panels(snapshots, ["u_lumped"], None, "map")
+    frames = []
+    for panel, colours in zip(row, colour_scales(row, "auto"), strict=True):
+        figure = new_figure(5, 4.2, words.FIELDS[panel.name], note)
+        draw_panel(figure, figure.subplots(), panel, colours)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        frames.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
+    with atomic(path) as draft:
+        frames[0].save(draft, save_all=True, append_images=frames[1:], duration=FRAME_MILLISECONDS, loop=0)
+
+
+def _note(history: xr.Dataset) -> str:
+    return f"Mesh: {words.discretisation([history])}"

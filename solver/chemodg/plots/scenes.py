@@ -1,0 +1,157 @@
+"""Draw one field on one mesh: as a profile, a map, a surface, or on half of a solid."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection, TriMesh
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from numpy.typing import NDArray
+
+from chemodg.plots import cut
+from chemodg.results.words import number
+
+NARROW = 0.05  # a peak narrower than this share of the domain gets an inset
+ELEVATION = np.radians(38)  # of the eye above the cut
+
+
+class Scene(Protocol):
+    projection: str | None
+
+    def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None: ...
+
+
+def scene_for(points: NDArray, cells: NDArray, view: str) -> Scene:
+    if cells.shape[1] == 2:
+        return Profile(points[:, 0])
+    if cells.shape[1] == 4:
+        return HalfSolid(points, cells)
+    sheet = cut.Sheet.of_vertices(cells, np.arange(len(cells)))
+    return Surface(points, sheet) if view == "surface" else Map(points, sheet)
+
+
+class Profile:
+    """A radial run."""
+
+    projection = None
+
+    def __init__(self, radii: NDArray) -> None:
+        self.radii = radii
+
+    def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
+        axes.plot(self.radii[1:], field[1 - len(self.radii) :])
+        axes.set(xscale="log", xlabel="r")
+        low, high = colours.get_clim()
+        if isinstance(colours.norm, LogNorm):
+            axes.set(yscale="log", ylim=(low, 2 * high))
+
+
+class Map:
+    projection: str | None = None
+
+    def __init__(self, points: NDArray, sheet: cut.Sheet) -> None:
+        self.sheet, self.corners = sheet, sheet.interpolate(points)[..., :2]
+
+    def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
+        values = self.sheet.sample(field, name == "u")
+        _paint(axes, self.corners, values, colours)
+        axes.set(aspect="equal", xlabel="x", ylabel="y")
+        axes.margins(0)
+        axes.autoscale_view()
+        self.add_inset(axes, values, colours, (0.69, 0.69, 0.3, 0.3))
+
+    def add_inset(
+        self, axes: Any, values: NDArray, colours: ScalarMappable, place: tuple[float, ...]
+    ) -> None:
+        """Magnify the peak if it would otherwise be a few pixels."""
+        top = self.corners.reshape(-1, 2)[values.argmax()]
+        upper_half = self.corners[values >= (values.max() + values.min()) / 2]
+        extent = np.ptp(self.corners.reshape(-1, 2), axis=0).max()
+        cell = np.ptp(self.corners[values.max(axis=1).argmax()], axis=0).max()
+        if (width := np.abs(upper_half - top).max()) > NARROW * extent / 2:
+            return
+        reach = float(f"{max(3 * width, 3 * cell, extent / 50):.1g}")
+        near = (np.abs(self.corners - top).max(axis=2) < 2 * reach).any(axis=1)
+        inset = axes.inset_axes(place, zorder=10)
+        _paint(inset, self.corners[near], values[near], colours)
+        inset.set(xlim=top[0] + [-reach, reach], ylim=top[1] + [-reach, reach], aspect="equal")
+        inset.set(xticks=[], yticks=[])
+        inset.spines[:].set(visible=True, color="0.5")
+        label = f"±{number(reach)}"
+        inset.text(0.05, 0.05, label, transform=inset.transAxes, fontsize=6, bbox=_TAG)
+
+
+_TAG = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
+
+
+class Surface(Map):
+    projection = "3d"
+
+    def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None:
+        values, (low, high) = self.sheet.sample(field, name == "u"), colours.get_clim()
+        shown = np.maximum(values, low)
+        is_log = isinstance(colours.norm, LogNorm)
+        heights, limits = (np.log10(shown), np.log10([low, high])) if is_log else (shown, (low, high))
+        faces = colours.to_rgba(shown.mean(axis=1))
+        facets = Poly3DCollection(np.dstack([self.corners, heights]), facecolors=faces)
+        facets.set(antialiased=False, linewidth=0, rasterized=True)
+        axes.add_collection3d(facets)
+        x, y = self.corners.T
+        axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=limits)
+        axes.view_init(elev=22, azim=-55)
+        axes.set_xlabel("x", labelpad=-8)
+        axes.set_ylabel("y", labelpad=-8)
+        axes.tick_params(pad=-3, labelsize=7)
+        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+            axis.set_major_locator(MaxNLocator(2))
+            axis.set_pane_color((1, 1, 1, 0))
+        axes.zaxis.set_major_locator(MaxNLocator(4, integer=is_log))
+        axes.set_zticklabels([])  # the colour bar is the scale of height
+        self.add_inset(axes, values, colours, (0.0, 0.68, 0.3, 0.3))
+
+
+class HalfSolid(Map):
+    """The half below the middle plane, seen from above and in front."""
+
+    def __init__(self, points: NDArray, cells: NDArray) -> None:
+        low, high = points[:, 2].min(), points[:, 2].max()
+        self.level = float(np.round((low + high) / 2 / (high - low), 2) * (high - low)) + 0.0
+        super().__init__(points, cut.section(points, cells, self.level))
+        self.skin = cut.skin(points, cells, self.level)
+        corners = self.skin.interpolate(points)
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        light = np.array([-0.5, -0.8, 0.33])
+        self.shade = 0.5 + 0.45 * np.abs(normals @ light) / np.linalg.norm(normals, axis=1)
+        x, y, z = corners.transpose(2, 0, 1)
+        z = np.minimum(z - self.level, 0)
+        self.skin_corners = np.dstack([x, y * np.sin(ELEVATION) + z * np.cos(ELEVATION)])
+        self.far_to_near = np.argsort((z * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1))
+
+    def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
+        outside = self.skin.sample(field, name == "u").mean(axis=1)
+        faces = colours.to_rgba(np.maximum(outside, colours.get_clim()[0]))[:, :3]
+        faces = (0.75 * faces + 0.25) * self.shade[:, None]
+        body = PolyCollection(self.skin_corners[self.far_to_near], facecolors=faces[self.far_to_near])
+        body.set(antialiased=False, linewidth=0, rasterized=True)
+        axes.add_collection(body)
+        values = self.sheet.sample(field, name == "u")
+        _paint(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
+        y = self.corners[..., 1]
+        ticks = MaxNLocator(2).tick_values(*np.round([y.min(), y.max()] / np.ptp(y), 2) * np.ptp(y))
+        axes.set_yticks(np.sin(ELEVATION) * np.array(ticks), [number(tick) for tick in ticks])
+        axes.set(aspect="equal", xlabel="x", ylabel=f"y, on the cut z = {number(self.level)}")
+        axes.autoscale()
+        self.add_inset(axes, values, colours, (0.71, 0.01, 0.32, 0.32))
+
+
+def _paint(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:
+    """Triangles with colours that vary linearly between their corners."""
+    x, y = corners.reshape(-1, 2).T
+    triangles = TriMesh(Triangulation(x, y, np.arange(len(x)).reshape(-1, 3)), norm=colours.norm)
+    triangles.set(array=np.maximum(values.ravel(), colours.get_clim()[0]), rasterized=True)
+    axes.add_collection(triangles, autolim=False)
+    axes.update_datalim([(x.min(), y.min()), (x.max(), y.max())])

@@ -1,0 +1,31 @@
+"""Draw any of a study's figures by its name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from chemodg.files import write_text
+from chemodg.plots.curves import history_figure, peaks_figure
+from chemodg.plots.fields import fields_figure
+from chemodg.plots.phase import threshold_figure
+from chemodg.plots.style import Drawing, styled
+from chemodg.results.study import Results
+
+KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
+    "fields": fields_figure,
+    "history": history_figure,
+    "peaks": peaks_figure,
+    "threshold": threshold_figure,
+}
+
+
+def draw(results: Results, name: str) -> Drawing:
+    spec = results.study.figures[name]
+    with styled():
+        figure, caption = KINDS[spec.kind](spec, results)
+    return Drawing(figure, f"{caption} {spec.caption}".strip())
+
+
+def save(drawing: Drawing, results: Results, name: str) -> None:
+    """Write the PNG, the PDF and the caption."""
+    drawing.save(*(results.layout.figure(name, suffix) for suffix in ("png", "pdf")))
+    write_text(results.layout.caption(name), drawing.caption)

@@ -1,0 +1,117 @@
+"""Fill in the report's template. Every number in it comes from the results."""
+
+import base64
+import io
+import json
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+import yaml
+from matplotlib import rc_context
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import math_to_image
+
+from chemodg.config.study import Experiment
+from chemodg.config.sweep import path_of
+from chemodg.equations import equations
+from chemodg.results import claims, words
+from chemodg.results.collect import summary
+from chemodg.results.study import Results
+
+_U = (
+    r"u_t = \nabla\cdot((u+1)^{n_1-1}\nabla u) - \chi\nabla\cdot(u(u+1)^{n_2-1}\nabla v)"
+    r" + \xi\nabla\cdot(u(u+1)^{n_3-1}\nabla w) + \lambda u^\rho - \mu u^k - c|\nabla u|^\gamma"
+)
+_SIGNALS = {
+    "local": r"\tau v_t = \Delta v - av + f_1(u), \qquad \tau w_t = \Delta w - dw + f_2(u)",
+    "nonlocal": r"0 = \Delta v - \frac{1}{|\Omega|}\int_\Omega f_1(u) + f_1(u), \qquad"
+    r" 0 = \Delta w - \frac{1}{|\Omega|}\int_\Omega f_2(u) + f_2(u)",
+}
+_CONDITION = (
+    r"\max\left\{1,\ \frac{d}{d+1}(n_2+\alpha),\ \tau\frac{d}{d+1}(n_3+\beta)\right\}"
+    r" < \gamma \leq 2"
+)
+
+
+def render(results: Results) -> str:
+    study, layout, table = results.study, results.layout, summary(results)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("chemodg.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {"number": words.number, "formula": _formula}
+    kinds = {case.model.kind for e in study.experiments.values() for case in e.runs.values()}
+    return environment.get_template("template.html").render(
+        study=study,
+        verdicts=table["verdict"].value_counts().to_dict(),
+        misled=_misled(results),
+        cell_equation=_U,
+        signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
+        condition=_CONDITION,
+        figures=[
+            {
+                "name": name,
+                "source": _embed(layout.figure(name, "png").read_bytes(), "image/png"),
+                "caption": layout.caption(name).read_text(encoding="utf-8"),
+            }
+            for name in study.figures
+        ],
+        claims=[
+            (claim, claims.judge(claim, results, False), claims.judge(claim, results, True))
+            for claim in study.claims
+        ],
+        experiments=[_section(e, results, table) for e in study.experiments.values()],
+        versions=json.loads(results.history(*results.runs[0]).attrs["versions"]),
+    )
+
+
+def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> dict[str, Any]:
+    rows = table[table["experiment"] == experiment.name].to_dict("records")
+    histories: list[xr.Dataset] = [results.history(experiment.name, run) for run in experiment.runs]
+    case = experiment.base.resolved()
+    for key in experiment.sweep:
+        section, _, name = path_of(key).partition(".")
+        case[section].pop(name, None)
+    if file := experiment.base.domain.file:
+        case["domain"] = {"file": file.name}
+    case = case | {"sweep": experiment.sweep} if experiment.sweep else case
+    swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
+    return {
+        "title": experiment.title,
+        "radial": experiment.radial,
+        "equations": list(equations(experiment.base.model, symbolic=swept)),
+        "mesh": words.discretisation(histories),
+        "rows": [
+            row | {"setting": words.settings(experiment.values_of(label)), "facts": history.attrs}
+            for row, label, history in zip(rows, experiment.runs, histories, strict=True)
+        ],
+        # The signals of the local model are densities, and only obtuse cells make them negative.
+        "lowest_v": min(row["v_min"] for row in rows) if experiment.base.model.tau else 0,
+        "settings": yaml.safe_dump(case, sort_keys=False, allow_unicode=True, default_flow_style=None),
+    }
+
+
+def _misled(results: Results) -> list[str]:
+    """The runs that end without a collapse on the mesh although the radial solution blows up."""
+    found = []
+    for name, label in results.runs:
+        experiment = results.study.experiments[name]
+        if experiment.radial and results.history(name, label, True).attrs["verdict"] == "blow-up":
+            if results.history(name, label).attrs["verdict"] in ("bounded", "unresolved"):
+                found.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
+    return [text.removesuffix(" ()") for text in found]
+
+
+def _formula(tex: str) -> str:
+    """An SVG of outlines, which needs no script and no font."""
+    image = io.BytesIO()
+    with rc_context({"mathtext.fontset": "cm", "svg.fonttype": "path"}):
+        math_to_image(f"${tex}$", image, FontProperties(size=13), format="svg")
+    return _embed(image.getvalue(), "image/svg+xml")
+
+
+def _embed(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,70 @@
+"""Judge a study's claims by computation: on the mesh, and by the radial solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from chemodg.config.claims import Claim
+from chemodg.results.study import Results
+from chemodg.results.words import number, settings
+
+GROWTH = 10  # `later` compares when max u first reaches this multiple of its start
+
+
+class Judgement(NamedTuple):
+    holds: bool | None  # None if the runs cannot tell
+    evidence: list[str]
+
+    @property
+    def word(self) -> str:
+        return {True: "holds", False: "does not hold", None: "cannot tell"}[self.holds]
+
+
+def judge(claim: Claim, results: Results, radial: bool) -> Judgement | None:
+    """None if there are no radial solutions to judge by."""
+    experiments = results.study.experiments
+    experiment = experiments[claim.experiment]
+    other = experiments[claim.than or claim.experiment]
+    if radial and not (experiment.radial and other.radial):
+        return None
+    outcomes, evidence = [], []
+    for ours, theirs in experiment.pair_with(other, claim.where):
+        history = results.history(experiment.name, ours, radial)
+        if claim.than is None:
+            collapses, found = _collapses(history)
+            holds = None if collapses is None else collapses == (claim.expect == "collapse")
+        else:
+            compare = _later if claim.expect == "later" else _lower
+            holds, found = compare(history, results.history(other.name, theirs, radial))
+        outcomes.append(holds)
+        evidence.append(": ".join(filter(None, (settings(experiment.values_of(ours)), found))))
+    return Judgement(False if False in outcomes else None if None in outcomes else True, evidence)
+
+
+def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:
+    """On a mesh this is the paper's criterion, which asks only how the run ends."""
+    verdict, peak = history.attrs["verdict"], number(float(history["u_max"].max()))
+    if history.attrs["status"] == "stopped":
+        stop = f"max u reaches {peak} at t = {number(float(history['time'][-1]), 4)}"
+        return (None if verdict == "unresolved" else True), f"{verdict}; {stop}"
+    if history.attrs["engine"] == "radial" and verdict == "unresolved":
+        return None, f"{verdict}; peak {peak}"
+    return verdict == "collapsed", f"{verdict}; peak {peak}"
+
+
+def _later(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[bool | None, str]:
+    def when(history: xr.Dataset) -> float:
+        heights = history["u_max"].values
+        return float(history["time"].values[heights >= GROWTH * heights[0]].min(initial=np.inf))
+
+    one, other = when(ours), when(theirs)
+    found = " against ".join("never" if t == np.inf else f"t = {number(t)}" for t in (one, other))
+    return (None if one == other else one > other), f"max u grows {GROWTH}-fold: {found}"
+
+
+def _lower(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[bool | None, str]:
+    if ours.attrs["status"] == theirs.attrs["status"] == "stopped":
+        return None, "both pass the level at which runs stop"
+    one, other = (float(history["u_max"].max()) for history in (ours, theirs))
+    return one < other, f"peak {number(one)} against {number(other)}"

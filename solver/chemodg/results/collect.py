@@ -1,0 +1,104 @@
+"""Gather runs: an experiment's histories into one dataset, and a study's runs into one table."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from chemodg.config.study import Value
+from chemodg.files import write_text
+from chemodg.results.history import FORMAT_VERSION, VARIABLES
+from chemodg.results.study import Results
+
+MOST_PADDED = 5_000_000  # values of a variable on a shared time axis
+PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")
+
+
+def collect(results: Results, name: str) -> xr.Dataset:
+    """Dimensions are the swept keys and `time`, which has every time of every run.
+
+    A run has NaN at the times that it did not compute; nothing is interpolated. If that padding
+    would be vast, as for many runs with automatic steps, the last dimension is `row` instead, and
+    `time` is a coordinate that differs from run to run.
+    """
+    experiment = results.study.experiments[name]
+    histories = {label: results.history(name, label) for label in experiment.runs}
+    keys, shape = list(experiment.sweep), [len(values) for values in experiment.sweep.values()]
+    times = np.unique(np.concatenate([h["time"].values for h in histories.values()]))
+    is_shared = len(times) * len(experiment.points) <= MOST_PADDED
+    length = len(times) if is_shared else max(h.sizes["time"] for h in histories.values())
+
+    names = [v for v in VARIABLES if any(v in history for history in histories.values())]
+    series = {v: np.full((*shape, length), np.nan) for v in (*names, "time")}
+    labels = np.empty(shape, object)
+    for point in experiment.points:
+        place = tuple(experiment.sweep[key].index(value) for key, value in point.values.items())
+        labels[place], history = point.label, histories[point.label]
+        own_times = history["time"].values
+        rows = np.searchsorted(times, own_times) if is_shared else np.arange(len(own_times))
+        for variable in series.keys() & history.variables.keys():
+            series[variable][place][rows] = history[variable].values
+
+    dimensions = [*keys, "time" if is_shared else "row"]
+    variables: dict[str, Any] = {v: (dimensions, series[v], {"long_name": VARIABLES[v]}) for v in names}
+    for fact in PER_RUN:
+        values = [histories[label].attrs[fact] for label in labels.flat]
+        variables[fact] = keys, np.reshape(values, shape)
+    coordinates: dict[str, Any] = {key: _axis(values) for key, values in experiment.sweep.items()}
+    coordinates["time"] = times if is_shared else (dimensions, series["time"])
+    coordinates["run"] = keys, labels.astype(str)
+    return xr.Dataset(variables, coordinates, {"format_version": FORMAT_VERSION, "experiment": name})
+
+
+def _axis(values: list[Value]) -> np.ndarray:
+    is_numeric = not any(isinstance(value, str) for value in values)
+    return np.array(values, dtype=float if is_numeric else str)
+
+
+def summary(results: Results) -> pd.DataFrame:
+    """A row a run. A swept key is left empty where the run stands for several of its values."""
+    rows = []
+    for name, label in results.runs:
+        experiment, history = results.study.experiments[name], results.history(name, label)
+        row: dict[str, Any] = {"experiment": name, "run": label} | experiment.values_of(label)
+        facts, end = history.attrs, history.isel(time=-1)
+        row |= _outcome(history) | {
+            "mass_start": float(history["mass"][0]),
+            "mass_end": float(end["mass"]),
+            "u_min": float(history["u_min"].min()),
+            "v_min": float(history["v_min"].min()),
+            "steps": history.sizes["time"] - 1,
+        }
+        for fact in ("cells", "longest_edge", "seconds", "theorem", "mass_bound", "blow_up_criterion"):
+            row[fact] = facts.get(fact)
+        if experiment.radial:
+            radial = results.history(name, label, radial=True)
+            row |= {f"radial_{key}": value for key, value in _outcome(radial).items()}
+            row["radial_error_estimate"] = radial.attrs["error_estimate"]
+        rows.append(row)
+    swept = [key for experiment in results.study.experiments.values() for key in experiment.sweep]
+    columns = dict.fromkeys(["experiment", "run", *swept, *(key for row in rows for key in row)])
+    return pd.DataFrame(rows, columns=list(columns))
+
+
+def _outcome(history: xr.Dataset) -> dict[str, Any]:
+    times, heights = history["time"].values, history["u_max"].values
+    return {
+        "verdict": history.attrs["verdict"],
+        "resolved_until": history.attrs["resolved_until"],
+        "peak": heights.max(),
+        "peak_time": times[heights.argmax()],
+        "end_time": times[-1],
+        "u_max_end": heights[-1],
+    }
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    def as_text(cell: Any) -> Any:
+        """A spreadsheet would run text that starts like a formula."""
+        is_risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if is_risky else cell
+
+    write_text(path, table.map(as_text).to_csv(index=False))

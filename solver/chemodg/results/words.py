@@ -1,0 +1,50 @@
+"""Numbers, keys and meshes as figures and the report spell them."""
+
+from collections.abc import Iterable, Mapping
+
+import xarray as xr
+
+from chemodg.config.spelling import symbol
+from chemodg.config.study import Value
+from chemodg.results.history import case_of
+
+FIELDS = {"u": "u", "u_lumped": "Π₁ʰu", "v": "v", "w": "w"}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: Value, digits: int = 3) -> str:
+    """Such as 0.25, 440 or 4.19×10⁵."""
+    if isinstance(value, str | bool):
+        return str(value)
+    value = float(f"{value:.{digits}g}")
+    if value == 0 or 1e-2 <= abs(value) < 1e4 or abs(value) == float("inf"):
+        return f"{value:.12g}".replace("-", "−")
+    mantissa, exponent = f"{value:.{digits}e}".split("e")
+    factor = f"{float(mantissa):.12g}×".replace("-", "−")
+    return f"{'' if factor == '1×' else factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def settings(values: Mapping[str, Value]) -> str:
+    """Such as `c = 10⁻³, γ = 1.75`."""
+    return ", ".join(f"{symbol(key)} = {number(value, 10)}" for key, value in values.items())
+
+
+def discretisation(histories: Iterable[xr.Dataset]) -> str:
+    """The mesh and step that some runs were computed with."""
+    histories = list(histories)
+    found = dict.fromkeys(map(_discretisation, histories))
+    if len(found) <= 2:
+        return "; ".join(found)
+    edges = [history.attrs["longest_edge"] for history in histories]
+    return f"{len(found)} meshes or steps, h from {number(min(edges))} to {number(max(edges))}"
+
+
+def _discretisation(history: xr.Dataset) -> str:
+    case, facts = case_of(history), history.attrs
+    if case.engine == "radial":
+        return f"radial grid of {facts['cells']:,} shells, adaptive steps"
+    domain, kind = case.domain, "triangles" if facts["dimension"] == 2 else "tetrahedra"
+    name = domain.file.name if domain.file else domain.shape
+    name = f"graded {name}" if isinstance(domain.size, str) else name
+    step = "automatic steps" if case.time.step == "auto" else f"Δt = {number(case.time.step)}"
+    return f"{name} of {facts['cells']:,} {kind}, h = {number(facts['longest_edge'])}, {step}"

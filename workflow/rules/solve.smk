@@ -1,0 +1,57 @@
+rule solve:
+    """Solve one run. Its checkpoint is no output, so it outlives a failure or a kill."""
+    input:
+        mesh=study.needs("solve"),
+        trigger=study.trigger("solve"),
+    output:
+        history=layout.history("{experiment}", "{run}"),
+    log:
+        layout.log("solve", "{experiment}/{run}"),
+    benchmark:
+        layout.benchmark("{experiment}", "{run}")
+    threads: study.ranks
+    resources:
+        tasks=study.ranks,
+        cpus_per_task=1,
+        mpi=study.mpi,
+        mem_mb=study.memory("solve"),
+        runtime=study.minutes("solve"),
+    conda:
+        ENVIRONMENT
+    shell:
+        "chemodg job solve {wildcards.experiment:q}/{wildcards.run:q} --cores {threads} > {log:q} 2>&1"
+
+
+rule radial:
+    """Solve one run again with the radial engine."""
+    input:
+        trigger=study.trigger("radial"),
+    output:
+        history=layout.history("{experiment}", "{run}", radial=True),
+    log:
+        layout.log("radial", "{experiment}/{run}"),
+    resources:
+        mem_mb=study.memory("radial"),
+        runtime=study.minutes("radial"),
+    conda:
+        ENVIRONMENT
+    shell:
+        "chemodg job radial {wildcards.experiment:q}/{wildcards.run:q} > {log:q} 2>&1"
+
+
+rule threshold:
+    """Bisect for the value of a parameter that just keeps max u below a limit."""
+    input:
+        trigger=study.trigger("threshold"),
+    output:
+        brackets=layout.threshold("{name}"),
+    log:
+        layout.log("threshold", "{name}"),
+    priority: 1
+    resources:
+        mem_mb=study.memory("threshold"),
+        runtime=study.minutes("threshold"),
+    conda:
+        ENVIRONMENT
+    shell:
+        "chemodg job threshold {wildcards.name:q} > {log:q} 2>&1"

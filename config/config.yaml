@@ -48,7 +48,9 @@ thresholds:
     against:
       gamma: [1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.75, 1.9, 2]
   test2: {<<: *least-c, experiment: attraction-repulsion}
-  test3: {<<: *least-c, experiment: nonlocal}
+  # Weakly damped, this peak rises and falls again and again, the more often the higher it is.
+  # Following it to the end takes seconds below 1e6, but is out of reach at the default, 1e9.
+  test3: {<<: *least-c, experiment: nonlocal, limit: 1e6}
 
 figures:
   fig1: {kind: fields, experiment: attraction, where: {c: 0}, fields: [u_lumped]}

@@ -72,7 +72,9 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("schema", help="print the JSON schema of cases and studies")
     command.set_defaults(act=_schema)
 
-    command = commands.add_parser("job", description="One job of the workflow; its rules call this.")
+    command = commands.add_parser(
+        "job", description="One job of the workflow; its rules call this."
+    )
     command.add_argument("rule")
     command.add_argument("name", nargs="?", default="")
     command.add_argument("--cores", type=int, default=1)

@@ -13,7 +13,6 @@ from chemodg.fingerprint import code_digest
 # Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
 # for each version of the code makes the cache safe, and works when the package is read-only.
 _CACHE = str(cache_folder("kernels") / code_digest("compiled.py", "mesh/*.py", "engines/**/*.py"))
-_LOCK = FileLock(f"{_CACHE}.lock")
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
 _FLAGS = {"contract", "reassoc", "nsz", "arcp"}
 
@@ -29,7 +28,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     def compile_alone(signature: Any) -> Any:
         # Two processes that add to Numba's index at once can mix up each other's machine code.
-        with _LOCK:
+        with FileLock(f"{_CACHE}/{function.__name__}.lock"):
             return compile_unguarded(signature)
 
     dispatcher.compile = compile_alone

@@ -51,7 +51,7 @@ def _run(case: Case, ranks: int = 1) -> Iterator[str]:
     found = survey(case.domain)
     cells = "" if case.engine == "radial" else f"about {float(f'{found.cells:.2g}'):,.0f} cells, "
     yield f"{case.engine} engine, {cells}{resources.solve_mb(case, ranks):,} MB of memory"
-    mass = found.weights @ case.initial.sample("u", found.points)
+    mass = float(found.weights @ case.initial.sample("u", found.points))
     findings = theory.findings(case, found.dimension, found.weights.sum(), mass)
     yield f"the theorem on boundedness {findings['theorem']}"
     if "mass_bound" in findings:

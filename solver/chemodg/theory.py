@@ -75,7 +75,9 @@ def mass_bound(model: Model, volume: float, mass: float) -> float | None:
     if model.mu == 0 or model.rho >= model.k:
         return None
     with np.errstate(over="ignore"):
-        return max(mass, volume * float(np.power(model.lambda_ / model.mu, 1 / (model.k - model.rho))))
+        return max(
+            mass, volume * float(np.power(model.lambda_ / model.mu, 1 / (model.k - model.rho)))
+        )
 
 
 def blow_up_criterion(case: Case, dimension: int, volume: float, mass: float) -> Finding:

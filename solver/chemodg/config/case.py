@@ -131,7 +131,7 @@ class Time(Section):
     def _auto_or_positive(cls, value: Any, info: ValidationInfo) -> Any:
         if str(value).lower() == "auto":
             return "auto"
-        step = number(value)
+        step = float(number(value))
         if step <= 0:
             raise ValueError("must be positive, or auto")
         if info.data.get("end", 0) / step > limits.STEPS:

@@ -29,7 +29,7 @@ class FieldsFigure(_OfRuns):
 
     kind: Literal["fields"]
     """Selects this kind of figure."""
-    fields: Annotated[list[FieldName], Field(min_length=1)] = ["u_lumped"]
+    fields: list[FieldName] = Field(default=["u_lumped"], min_length=1)
     """The fields to draw. u_lumped is Π₁ʰu."""
     times: list[NonNegative] | None = None
     """Some of the snapshot times; all of them by default."""

@@ -100,7 +100,7 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
     if not given or not isinstance(given, dict):
         problems.append(Problem("experiments", "a study needs one or more, each a name and a case"))
         given = {}
-    experiments = {}
+    experiments: dict[str, Experiment] = {}
     for name, entry in given.items():
         found: list[Problem] = []
         room = limits.RUNS - sum(len(e.points) for e in experiments.values())

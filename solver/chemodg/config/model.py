@@ -59,7 +59,7 @@ class Model(Section):
     """χ, the strength of attraction."""
     xi: NonNegative = 0
     """ξ, the strength of repulsion. With 0, w is not computed."""
-    lambda_: NonNegative = Field(0, alias="lambda")
+    lambda_: NonNegative = Field(default=0, alias="lambda")
     """λ, the rate of growth."""
     rho: AtLeastOne = 1
     """ρ, the exponent of growth."""

@@ -29,7 +29,9 @@ def check_references(study: Study, declared: list[str]) -> Iterator[Problem]:
             yield Problem(f"{place}.{key}".rstrip("."), cause)
 
 
-def _check(item: Figure | Claim | Threshold, study: Study, declared: list[str]) -> Iterator[Problem]:
+def _check(
+    item: Figure | Claim | Threshold, study: Study, declared: list[str]
+) -> Iterator[Problem]:
     if isinstance(item, ThresholdFigure):
         yield from _known("threshold", item.threshold, list(study.thresholds))
         return

@@ -87,7 +87,9 @@ class Experiment:
         unused = self.runs[label].unused
         return {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
 
-    def pair_with(self, other: "Experiment", where: Mapping[str, list[Any]]) -> list[tuple[str, str]]:
+    def pair_with(
+        self, other: "Experiment", where: Mapping[str, list[Any]]
+    ) -> list[tuple[str, str]]:
         """The labels of runs at the same swept values, here and in the other experiment."""
         pairs = [(p, q) for p in self.select(where) for q in other.points if p.values == q.values]
         return list(dict.fromkeys((p.label, q.label) for p, q in pairs))
@@ -119,7 +121,7 @@ class Study:
         self.figures = dict(options.figures) or self._suitable_figures()
 
     def drop_idle(self) -> list[str]:
-        """Drop the figures and claims whose values have all left the sweep, and return their keys."""
+        """Drop the figures and claims that select no run, and return their keys."""
 
         def is_idle(item: Figure | Claim) -> bool:
             if isinstance(item, ThresholdFigure):

@@ -67,7 +67,9 @@ def experiment(
         runs.setdefault(label, case)
     sweep = {key: list(dict.fromkeys(p.values[key] for p in points.values())) for key in keys}
     title = options.title or name
-    return Experiment(name, title, sweep, list(points.values()), runs, options.radial, options.ranks)
+    return Experiment(
+        name, title, sweep, list(points.values()), runs, options.radial, options.ranks
+    )
 
 
 def _value_of(case: Case, key: str, folder: Path) -> Value:

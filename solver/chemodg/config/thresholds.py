@@ -17,7 +17,9 @@ class Threshold(Section):
     """The model parameter to search over."""
     between: tuple[Number, Number]
     """The range to search. It is halved on a log scale if it is positive."""
-    against: Annotated[dict[str, list[Number]], Field(max_length=1)] = {}
+    against: dict[str, Annotated[list[Number], Field(min_length=1)]] = Field(
+        default_factory=dict, max_length=1
+    )
     """Another model parameter and its values, with a search for each."""
     model: dict[str, Number] = Field(default_factory=dict)
     """Further model parameters to set."""

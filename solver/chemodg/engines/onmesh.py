@@ -51,8 +51,8 @@ class MeshEngine(ABC):
     def summarise(self, u_max: float, u_min: float, mass: float, jump: float) -> dict[str, float]:
         """The history's row, from this rank's extremes, mass and largest change in u."""
         others = {name: values for name, values in self.values().items() if name != "u"}
-        highs = {f"{name}_max": a.max(initial=-np.inf) for name, a in others.items()}
-        lows = {f"{s.name}_min": others[s.name].min(initial=np.inf) for s in self.signals}
+        highs = {f"{name}_max": float(a.max(initial=-np.inf)) for name, a in others.items()}
+        lows = {f"{s.name}_min": float(others[s.name].min(initial=np.inf)) for s in self.signals}
         highs |= {"u_max": u_max, "change": jump}
         lows |= {"u_min": u_min}
         row = dict(zip(highs, reduce(self.comm, MPI.MAX, *highs.values()), strict=True))

@@ -35,7 +35,9 @@ def _solver(matrix: Any, preconditioning: Any, options: dict[str, Any]) -> Any:
 def _solve(ksp: Any, load: Any, solution: Any, what: str) -> None:
     ksp.solve(load, solution)
     if (reason := ksp.getConvergedReason()) < 0:
-        name = next(key for key, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason)
+        name = next(
+            key for key, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason
+        )
         raise RunError(f"the linear solve for {what} did not converge ({name})")
 
 

@@ -23,7 +23,9 @@ def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
     if child.returncode in (-11, -6):  # a segmentation fault or an abort
         raise InputError(Problem("domain", "gmsh crashed on it; a mesh file may be damaged"))
     if child.returncode != 0:
-        raise RunError(f"meshing ended with status {child.returncode}; -9 is often a lack of memory")
+        raise RunError(
+            f"meshing ended with status {child.returncode}; -9 is often a lack of memory"
+        )
     outcome = pickle.loads(child.stdout)
     if isinstance(outcome, Exception):
         raise outcome

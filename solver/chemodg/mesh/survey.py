@@ -49,7 +49,7 @@ def _of_shape(domain: Domain) -> Survey:
         return np.linalg.norm(points, axis=1) < radius
 
     def sizes(points: NDArray) -> NDArray:
-        values = at_points(np.ptp(box) if domain.size is None else domain.size, points)
+        values = at_points(domain.size or float(np.ptp(box)), points)
         for bad in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
             where = ", ".join(f"{x:.3g}" for x in points[bad])
             cause = f"is {values[bad]:.3g} at ({where}), but must be positive"
@@ -100,4 +100,6 @@ def _read(file: Path) -> Survey:
         count = len(cells)  # its sizes do not scale, as in a transfinite mesh
     some = cells[:: math.ceil(len(cells) / SAMPLES)]
     weights = simplices.signed_volumes(points, some) * len(cells) / len(some)
-    return Survey(simplices.centroids(points, some), weights, count, simplices.count_components(cells))
+    return Survey(
+        simplices.centroids(points, some), weights, count, simplices.count_components(cells)
+    )

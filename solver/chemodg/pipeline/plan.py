@@ -1,4 +1,4 @@
-"""A study's jobs: what each needs and makes, and a fingerprint of all that its result depends on."""
+"""A study's jobs: what each needs and makes, and a fingerprint of all that it depends on."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -61,7 +61,11 @@ class Plan:
         runs = [*self.jobs["solve"].values(), *self.jobs["radial"].values()]
         shapes = [self._shape(experiment, {}) for experiment in study.experiments.values()]
         self._add("summary", "", self.layout.summary, [shapes, code_digest(*_READING)], runs)
-        texts = [study.title, [e.title for e in study.experiments.values()], study.data["experiments"]]
+        texts = [
+            study.title,
+            [e.title for e in study.experiments.values()],
+            study.data["experiments"],
+        ]
         code = code_digest(*_READING, "report/*.py", "report/*.html", "equations.py")
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
         needs = [*self.jobs["figure"].values(), *self.jobs["summary"].values(), *runs]
@@ -85,7 +89,9 @@ class Plan:
 
     def _add_experiment(self, experiment: Experiment) -> None:
         for label, given in experiment.runs.items():
-            variants = {"solve": given} | ({"radial": given.as_radial()} if experiment.radial else {})
+            variants = {"solve": given} | (
+                {"radial": given.as_radial()} if experiment.radial else {}
+            )
             for rule, case in variants.items():
                 is_radial = case.engine == "radial"
                 ranks = 1 if is_radial else experiment.ranks
@@ -112,7 +118,10 @@ class Plan:
         self._add("threshold", name, self.layout.threshold(name), settings, [], minutes=minutes)
 
     def _add_figure(self, name: str, figure: Figure) -> None:
-        settings: list[Any] = [figure.model_dump(), code_digest(*_READING, "plots/*.*", "theory.py")]
+        settings: list[Any] = [
+            figure.model_dump(),
+            code_digest(*_READING, "plots/*.*", "theory.py"),
+        ]
         cases = []
         if isinstance(figure, ThresholdFigure):
             experiment = self.study.experiments[self.study.thresholds[figure.threshold].experiment]
@@ -129,7 +138,9 @@ class Plan:
         self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
 
     def _runs(self, rule: str, experiment: Experiment, where: dict) -> list[Job]:
-        return [self.jobs[rule][f"{experiment.name}/{run}"] for run in experiment.select_runs(where)]
+        return [
+            self.jobs[rule][f"{experiment.name}/{run}"] for run in experiment.select_runs(where)
+        ]
 
     @staticmethod
     def _shape(experiment: Experiment, where: dict) -> list:

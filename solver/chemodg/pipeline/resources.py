@@ -1,4 +1,4 @@
-"""The memory and time that jobs declare, from measurements in docs/performance.md, with a margin."""
+"""The memory and time that jobs declare: those of docs/performance.md, with a margin."""
 
 import math
 

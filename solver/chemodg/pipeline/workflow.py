@@ -1,4 +1,4 @@
-"""The Snakefile's view of a study: it finds and freezes the study, and answers the rules' questions."""
+"""The Snakefile's view of a study: find it, freeze it, and answer the rules' questions."""
 
 import atexit
 import base64
@@ -116,8 +116,12 @@ class Workflow:
         for job in (job for jobs in self.plan.jobs.values() for job in jobs.values()):
             log = self.layout.log(job.rule, job.name)
             if not job.is_current and log.exists() and log.stat().st_mtime >= self.started:
-                said = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
-                errors = [line.removeprefix("error: ") for line in said if line.startswith("error: ")]
+                said = [
+                    line for line in log.read_text(errors="replace").splitlines() if line.strip()
+                ]
+                errors = [
+                    line.removeprefix("error: ") for line in said if line.startswith("error: ")
+                ]
                 why = errors[0] if errors else f"ended early; its last words: {''.join(said[-1:])}"
                 lines += [f"FAILED {job.rule} {job.name}: {why}", f"  log: {log}"]
         atexit.register(print, "\n".join(lines), file=sys.stderr)
@@ -143,5 +147,7 @@ def _refuse_another_study(plan: Plan) -> None:
     record, study = plan.layout.root / ".source", plan.study
     other = Path(record.read_text(encoding="utf-8")) if record.exists() else study.source
     if other.is_file() and not other.samefile(study.source) and name_in(other) == study.name:
-        cause = f"{other} has the name {study.name!r} too, and its results are in {plan.layout.root}"
+        cause = (
+            f"{other} has the name {study.name!r} too, and its results are in {plan.layout.root}"
+        )
         raise InputError(Problem("name", f"{cause}; choose another"), source=str(study.source))

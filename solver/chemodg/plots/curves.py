@@ -19,7 +19,12 @@ from chemodg.results.study import Results
 
 DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 1.5, 1.5, 1.5)), (0, (9, 2)))
 MOST_LABELS = 12
-OUTLINED: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 5, "zorder": 5}
+OUTLINED: dict[str, Any] = {
+    "linestyle": "",
+    "markerfacecolor": "white",
+    "markersize": 5,
+    "zorder": 5,
+}
 
 
 def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
@@ -111,9 +116,14 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     axes = figure.subplots()
     for (line, runs), colour in zip(lines.items(), line_colours(len(lines)), strict=True):
         histories = [results.history(experiment.name, run) for run in runs]
-        found = [(h.attrs["longest_edge"], h["u_max"].values.max(), h.attrs["verdict"]) for h in histories]
+        found = [
+            (h.attrs["longest_edge"], h["u_max"].values.max(), h.attrs["verdict"])
+            for h in histories
+        ]
         sizes, peaks, verdicts = map(np.array, zip(*sorted(found), strict=True))
-        axes.loglog(sizes, peaks, "o-", color=colour, markersize=5, label=literal(line or "mesh", 28))
+        axes.loglog(
+            sizes, peaks, "o-", color=colour, markersize=5, label=literal(line or "mesh", 28)
+        )
         doubtful = ~np.isin(verdicts, ("bounded", "blow-up"))
         axes.plot(sizes[doubtful], peaks[doubtful], color=colour, marker="o", **OUTLINED)
         if experiment.radial:

@@ -1,4 +1,4 @@
-"""The triangles that show a mesh: all of a 2D one, or the cut face and the skin of half a 3D one."""
+"""The triangles that show a mesh: all of a 2D one, or the cut and the skin of half a 3D one."""
 
 from typing import NamedTuple
 

@@ -62,7 +62,10 @@ def panels(
     times = list(dict.fromkeys(min(time, last) for time in times or snapshots.times))
     titles = [", ".join(filter(None, (setting, f"t = {words.number(t)}"))) for t in times]
     return [
-        [Panel(scene, name, snapshots.read(name, t), title) for t, title in zip(times, titles, strict=True)]
+        [
+            Panel(scene, name, snapshots.read(name, t), title)
+            for t, title in zip(times, titles, strict=True)
+        ]
         for name in names
     ]
 
@@ -78,7 +81,9 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
     for index, row in enumerate(rows):
         for n, (panel, colours) in enumerate(zip(row, colour_scales(row, scale), strict=True)):
             place = grid[index * lines + n // columns, n % columns]
-            draw_panel(figure, figure.add_subplot(place, projection=panel.scene.projection), panel, colours)
+            draw_panel(
+                figure, figure.add_subplot(place, projection=panel.scene.projection), panel, colours
+            )
     return figure
 
 
@@ -90,7 +95,9 @@ def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable
         axes.set_ylabel(name)
         return
     is_cut_off = panel.field.min() < colours.get_clim()[0]
-    figure.colorbar(colours, ax=axes, label=name, shrink=0.8, extend="min" if is_cut_off else "neither")
+    figure.colorbar(
+        colours, ax=axes, label=name, shrink=0.8, extend="min" if is_cut_off else "neither"
+    )
 
 
 def colour_scales(row: list[Panel], scale: str) -> list[ScalarMappable]:

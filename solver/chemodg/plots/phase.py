@@ -55,7 +55,7 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
     if against and _shade_theorem(axes, search, experiment.base, against):
         keys.append(Patch(color=SHADE, label="bounded, by the theorem"))
         caption += " In the shaded region the theorem gives a bound, which may exceed that level."
-    axes.legend(handles=keys)
+    axes.legend(handles=keys, frameon=True, framealpha=1, edgecolor="0.8")
     axes.grid()
     return Drawing(figure, f"{caption} {note}.")
 
@@ -66,7 +66,9 @@ def _shade_theorem(axes: Axes, search: Threshold, base: Case, against: str) -> b
     xs = np.linspace(min(values), max(values), 400)
     ys = (np.geomspace if search.is_logarithmic else np.linspace)(low, high, 25)
     cases = [[search.case(base, {against: x}, y) for x in xs.tolist()] for y in ys.tolist()]
-    holds = np.array([[theory.boundedness(c, base.domain.dimension).holds for c in row] for row in cases])
+    holds = np.array(
+        [[theory.boundedness(c, base.domain.dimension).holds for c in row] for row in cases]
+    )
     if holds.any():
         limits = axes.get_xlim(), axes.get_ylim()
         axes.contourf(xs, ys, holds, levels=[0.5, 1.5], colors=[SHADE], zorder=0)

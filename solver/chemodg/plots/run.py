@@ -68,7 +68,9 @@ def _animate(snapshots: Snapshots, note: str, path: Path) -> None:
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         frames.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
     with atomic(path) as draft:
-        frames[0].save(draft, save_all=True, append_images=frames[1:], duration=FRAME_MILLISECONDS, loop=0)
+        frames[0].save(
+            draft, save_all=True, append_images=frames[1:], duration=FRAME_MILLISECONDS, loop=0
+        )
 
 
 def _note(history: xr.Dataset) -> str:

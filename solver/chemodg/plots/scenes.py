@@ -37,7 +37,7 @@ def scene_for(points: NDArray, cells: NDArray, view: str) -> Scene:
 class Profile:
     """A radial run."""
 
-    projection = None
+    projection: str | None = None
 
     def __init__(self, radii: NDArray) -> None:
         self.radii = radii
@@ -69,12 +69,13 @@ class Map:
     ) -> None:
         """Magnify the peak if it would otherwise be a few pixels."""
         top = self.corners.reshape(-1, 2)[values.argmax()]
-        upper_half = self.corners[values >= (values.max() + values.min()) / 2]
+        half = (values.max() + values.min()) / 2
         extent = np.ptp(self.corners.reshape(-1, 2), axis=0).max()
-        cell = np.ptp(self.corners[values.max(axis=1).argmax()], axis=0).max()
-        if (width := np.abs(upper_half - top).max()) > NARROW * extent / 2:
-            return
+        cell = np.ptp(self.corners[values.max(axis=1) >= half], axis=1).max()
+        width = np.abs(self.corners[values >= half] - top).max()
         reach = float(f"{max(3 * width, 3 * cell, extent / 50):.1g}")
+        if width > NARROW * extent / 2 or reach > extent / 8:
+            return
         near = (np.abs(self.corners - top).max(axis=2) < 2 * reach).any(axis=1)
         inset = axes.inset_axes(place, zorder=10)
         _paint(inset, self.corners[near], values[near], colours)
@@ -95,7 +96,9 @@ class Surface(Map):
         values, (low, high) = self.sheet.sample(field, name == "u"), colours.get_clim()
         shown = np.maximum(values, low)
         is_log = isinstance(colours.norm, LogNorm)
-        heights, limits = (np.log10(shown), np.log10([low, high])) if is_log else (shown, (low, high))
+        heights, limits = (
+            (np.log10(shown), np.log10([low, high])) if is_log else (shown, (low, high))
+        )
         faces = colours.to_rgba(shown.mean(axis=1))
         facets = Poly3DCollection(np.dstack([self.corners, heights]), facecolors=faces)
         facets.set(antialiased=False, linewidth=0, rasterized=True)
@@ -135,13 +138,16 @@ class HalfSolid(Map):
         outside = self.skin.sample(field, name == "u").mean(axis=1)
         faces = colours.to_rgba(np.maximum(outside, colours.get_clim()[0]))[:, :3]
         faces = (0.75 * faces + 0.25) * self.shade[:, None]
-        body = PolyCollection(self.skin_corners[self.far_to_near], facecolors=faces[self.far_to_near])
+        body = PolyCollection(
+            self.skin_corners[self.far_to_near], facecolors=faces[self.far_to_near]
+        )
         body.set(antialiased=False, linewidth=0, rasterized=True)
         axes.add_collection(body)
         values = self.sheet.sample(field, name == "u")
         _paint(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
         y = self.corners[..., 1]
-        ticks = MaxNLocator(2).tick_values(*np.round([y.min(), y.max()] / np.ptp(y), 2) * np.ptp(y))
+        ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(y.min(), y.max())
+        ticks = [t for t in ticks if abs(t - np.clip(t, y.min(), y.max())) < 0.02 * np.ptp(y)]
         axes.set_yticks(np.sin(ELEVATION) * np.array(ticks), [number(tick) for tick in ticks])
         axes.set(aspect="equal", xlabel="x", ylabel=f"y, on the cut z = {number(self.level)}")
         axes.autoscale()

@@ -16,7 +16,7 @@ WIDTH = 7.2  # inches: a journal's full width
 
 
 class InlineFigure(Figure):
-    """A figure that a notebook shows without pyplot, which would keep it alive and want a screen."""
+    """A figure that a notebook shows without pyplot, which would want a screen."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

@@ -90,7 +90,9 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
         ],
         # The signals of the local model are densities, and only obtuse cells make them negative.
         "lowest_v": min(row["v_min"] for row in rows) if experiment.base.model.tau else 0,
-        "settings": yaml.safe_dump(case, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        "settings": yaml.safe_dump(
+            case, sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
     }
 
 
@@ -99,9 +101,11 @@ def _misled(results: Results) -> list[str]:
     found = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
-        if experiment.radial and results.history(name, label, True).attrs["verdict"] == "blow-up":
-            if results.history(name, label).attrs["verdict"] in ("bounded", "unresolved"):
-                found.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
+        verdicts = [
+            results.history(name, label, r).attrs["verdict"] for r in (False, experiment.radial)
+        ]
+        if verdicts[0] in ("bounded", "unresolved") and verdicts[1] == "blow-up":
+            found.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
     return [text.removesuffix(" ()") for text in found]
 
 

@@ -42,14 +42,18 @@ def collect(results: Results, name: str) -> xr.Dataset:
             series[variable][place][rows] = history[variable].values
 
     dimensions = [*keys, "time" if is_shared else "row"]
-    variables: dict[str, Any] = {v: (dimensions, series[v], {"long_name": VARIABLES[v]}) for v in names}
+    variables: dict[str, Any] = {
+        v: (dimensions, series[v], {"long_name": VARIABLES[v]}) for v in names
+    }
     for fact in PER_RUN:
         values = [histories[label].attrs[fact] for label in labels.flat]
         variables[fact] = keys, np.reshape(values, shape)
     coordinates: dict[str, Any] = {key: _axis(values) for key, values in experiment.sweep.items()}
     coordinates["time"] = times if is_shared else (dimensions, series["time"])
     coordinates["run"] = keys, labels.astype(str)
-    return xr.Dataset(variables, coordinates, {"format_version": FORMAT_VERSION, "experiment": name})
+    return xr.Dataset(
+        variables, coordinates, {"format_version": FORMAT_VERSION, "experiment": name}
+    )
 
 
 def _axis(values: list[Value]) -> np.ndarray:
@@ -71,7 +75,14 @@ def summary(results: Results) -> pd.DataFrame:
             "v_min": float(history["v_min"].min()),
             "steps": history.sizes["time"] - 1,
         }
-        for fact in ("cells", "longest_edge", "seconds", "theorem", "mass_bound", "blow_up_criterion"):
+        for fact in (
+            "cells",
+            "longest_edge",
+            "seconds",
+            "theorem",
+            "mass_bound",
+            "blow_up_criterion",
+        ):
             row[fact] = facts.get(fact)
         if experiment.radial:
             radial = results.history(name, label, radial=True)

@@ -57,5 +57,9 @@ def mesh_label(domain: Domain, folder: Path) -> str:
     if domain.file:
         return f"file-{spell(str(domain.file.relative_to(folder.resolve(), walk_up=True)))}"
     is_unit = domain.corners == Domain(shape=domain.shape).corners
-    size = spell(domain.size) if isinstance(domain.size, float) else f"graded-{digest(domain.size)[:6]}"
+    size = (
+        spell(domain.size)
+        if isinstance(domain.size, float)
+        else f"graded-{digest(domain.size)[:6]}"
+    )
     return f"{domain.shape}-{size}" + ("" if is_unit else f"-{digest(domain.corners)[:6]}")

@@ -91,7 +91,10 @@ def write_index(run: Path, count: int) -> list[Path]:
             refer(add(grid, "Geometry", GeometryType=axes), mesh["points"])
             for name, dataset in fields.items():
                 centre = "Cell" if name == "u" else "Node"
-                refer(add(grid, "Attribute", Name=name, AttributeType="Scalar", Center=centre), dataset)
+                refer(
+                    add(grid, "Attribute", Name=name, AttributeType="Scalar", Center=centre),
+                    dataset,
+                )
     ElementTree.indent(root)
     write_text(run / INDEX, ElementTree.tostring(root, "unicode", xml_declaration=True))
     return [_file(run, index) for index in (None, *range(count))]

@@ -1,4 +1,4 @@
-"""A checkpoint: a zip of arrays in the prepared mesh's order, so any number of ranks can read it."""
+"""A checkpoint: a zip of arrays in the prepared mesh's order, for any number of ranks."""
 
 import json
 import zipfile

@@ -1,4 +1,4 @@
-"""A run's folder. Work in progress stays in `.partial`, and replaces the results only when whole."""
+"""A run's folder. Work in progress stays in `.partial` until it is whole."""
 
 import os
 import shutil

@@ -6,7 +6,7 @@ import threading
 import time
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -50,8 +50,9 @@ def march(
     comm: Comm,
     folder: RunFolder | None = None,
     progress: Progress | None = None,
+    is_enough: Callable[[Outcome], bool] = lambda outcome: False,
 ) -> Outcome:
-    """Step to the end. A failed step ends the loop too, with the history before it."""
+    """Step to the end, or until `is_enough`. A failed step leaves the history before it."""
     control, outcome = StepControl(case), Outcome()
     snapshots, ceiling = case.time.snapshots or (), case.time.stop_above or math.inf
 
@@ -74,11 +75,11 @@ def march(
                 progress.update(last["time"], last["u_max"])
             if last["u_max"] > ceiling:
                 outcome.status, outcome.message = "stopped", f"max u passed {ceiling:.3g}"
-            if last["u_max"] > ceiling or last["time"] >= case.time.end:
+            if last["u_max"] > ceiling or last["time"] >= case.time.end or is_enough(outcome):
                 break
 
-            is_due = folder is not None and time.monotonic() - saved_at > folder.interval
-            is_due, interruption = reduce(comm, MPI.MAX, is_due, max(received, default=0))
+            late = folder is not None and time.monotonic() - saved_at > folder.interval
+            is_due, interruption = reduce(comm, MPI.MAX, late, max(received, default=0))
             if folder and (is_due or interruption):
                 folder.save_checkpoint(engine, outcome.columns)
                 saved_at = time.monotonic()
@@ -88,7 +89,9 @@ def march(
             try:
                 if count > limits.STEPS:
                     raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
-                now, step = control.next(*(last[k] for k in ("time", "step", "change", "step_limit")))
+                now, step = control.next(
+                    *(last[k] for k in ("time", "step", "change", "step_limit"))
+                )
                 mass_bound = engine.advance(now, step)
                 row = engine.measure()
                 _check(row, mass_bound, case.scheme.tolerance)
@@ -106,7 +109,9 @@ def _check(row: dict[str, float], mass_bound: float, tolerance: float) -> None:
     if row["u_min"] < 0:
         raise RunError(f"u became negative ({row['u_min']:.3g})")
     if row["mass"] > mass_bound * (1 + tolerance + ROUNDING):
-        raise RunError(f"the mass, {row['mass']:.15g}, passed the scheme's bound, {mass_bound:.15g}")
+        raise RunError(
+            f"the mass, {row['mass']:.15g}, passed the scheme's bound, {mass_bound:.15g}"
+        )
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
     comm, started = world(), time.perf_counter()
     with aborting(comm), ExitStack() as stack:
         fingerprint = run_fingerprint(case)
-        folder = output and RunFolder(output, case, fingerprint, comm)
+        folder = RunFolder(output, case, fingerprint, comm) if output else None
         if folder and (finished := stack.enter_context(folder.claimed())) is not None:
             return finished
         if case.engine != "radial" and mesh is None:
@@ -62,7 +62,9 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
     return history
 
 
-def make_engine(case: Case, mesh: Mesh | None, comm: Comm, forcing: Forcing | None = None) -> Engine:
+def make_engine(
+    case: Case, mesh: Mesh | None, comm: Comm, forcing: Forcing | None = None
+) -> Engine:
     """Only the engine that is used gets imported."""
     if case.engine == "radial" or mesh is None:
         from chemodg.engines.radial.engine import RadialEngine

@@ -30,7 +30,9 @@ class StepControl:
             cause = f"takes more than {limits.STEPS:,} steps of the largest safe one, {limit:.3g}"
             raise InputError(Problem("time.end", cause))
 
-    def next(self, now: float, last_step: float, change: float, limit: float) -> tuple[float, float]:
+    def next(
+        self, now: float, last_step: float, change: float, limit: float
+    ) -> tuple[float, float]:
         """The next time, and the step to it. `change` is that of the last step."""
         stop = self.stops[bisect_right(self.stops, now)]
         if self.fixed is None:

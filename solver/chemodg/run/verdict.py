@@ -35,8 +35,12 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             f"{history.attrs['message']} at t = {end:.4g} while resolved; "
             "this is evidence of blow-up, not proof"
         )
-        facts = {"explanation": explanation, "resolved_until": end, "blow_up_time": end}
-        return {"verdict": "blow-up", **facts}
+        return {
+            "verdict": "blow-up",
+            "explanation": explanation,
+            "resolved_until": end,
+            "blow_up_time": end,
+        }
     explanation = f"resolved until t = {end:.4g}, with max u at most {history['u_max'].max():.4g}"
     if (converged := history.attrs.get("converged_until", end)) < end:
         explanation += f"; its course after t = {converged:.4g} changes with scheme.refinement"

@@ -39,7 +39,8 @@ class FastEngine(MeshEngine):
         halos = part.cells.halo_cells, part.cells.halo_starts
         self.relaxation = Relaxation(comm, cells, *halos, part.cells.volumes)
         self.block_max, load_norms = np.empty((2, len(cells.block_starts) - 1))
-        self.system = System(np.empty((cells.owned, LANES)), *np.empty((2, cells.owned)), load_norms)
+        inflow, (source, outflow) = np.empty((cells.owned, LANES)), np.empty((2, cells.owned))
+        self.system = System(inflow, source, outflow, load_norms)
         self.potentials = np.zeros((len(vertices.ids), LANES))
         self.load_vector = vertices.vector(LANES)
         self.loads = self.load_vector.array.reshape(-1, LANES)[: vertices.owned]
@@ -115,7 +116,8 @@ class FastEngine(MeshEngine):
     def _gather_loads(self) -> None:
         u = self.u.now[: len(self.cell_ids)]
         productions = [
-            s.production(u) if s.exponent in (None, 1) else power(u, s.exponent) for s in self.signals
+            s.production(u) if s.exponent in (None, 1) else power(u, s.exponent)
+            for s in self.signals
         ]
         self._extremes = loads.gather_loads(
             self.part.cells,
@@ -142,7 +144,9 @@ class FastEngine(MeshEngine):
         return loads.count_above(self.part.cells, self.block_max, self.u.now, level)
 
     def state(self) -> dict[str, Field]:
-        return {k: f for name, trend in self._trends().items() for k, f in trend.state(name).items()}
+        return {
+            k: f for name, trend in self._trends().items() for k, f in trend.state(name).items()
+        }
 
     def refresh(self) -> None:
         for trend in self._trends().values():

@@ -53,7 +53,9 @@ def _panels(lower: sparse.coo_array, pivots: NDArray) -> tuple[NDArray, ...]:
     inverses = np.linalg.inv(corners)
     below = sparse.csr_array((data[~inside], (column[~inside], row[~inside])), lower.shape)
     panels = below.tobsr((PANEL, 1))
-    entries = np.einsum("ni,nij->nj", panels.data[..., 0], inverses.repeat(np.diff(panels.indptr), 0))
+    entries = np.einsum(
+        "ni,nij->nj", panels.data[..., 0], inverses.repeat(np.diff(panels.indptr), 0)
+    )
     middle = np.einsum("nki,nk,nkj->nij", inverses, 1 / pivots.reshape(-1, PANEL), inverses)
     indices = panels.indptr.astype(Index), panels.indices.astype(Index)
     return *indices, np.ascontiguousarray(entries), np.ascontiguousarray(middle).reshape(-1, PANEL)
@@ -94,10 +96,10 @@ def _substitute(
         j = PANEL * panel
         a, b, c, d = load(x, j), load(x, j + 1), load(x, j + 2), load(x, j + 3)
         for back in range(starts[panel + 1] - starts[panel]):  # one stream, for the prefetcher
-            n = np.uint64(starts[panel + 1] - 1 - back)
-            known = load(x, rows[n])
-            a, b = a - entries[n, 0] * known, b - entries[n, 1] * known
-            c, d = c - entries[n, 2] * known, d - entries[n, 3] * known
+            m = np.uint64(starts[panel + 1] - 1 - back)
+            known = load(x, rows[m])
+            a, b = a - entries[m, 0] * known, b - entries[m, 1] * known
+            c, d = c - entries[m, 2] * known, d - entries[m, 3] * known
         for i, value in enumerate((a, b, c, d)):
             store(x, j + i, value)
 

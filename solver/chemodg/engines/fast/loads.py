@@ -51,7 +51,9 @@ def gather_loads(
 
 
 @kernel
-def count_above(cells: Cells, block_max: NDArray, u: NDArray, level: float) -> tuple[int, int, float]:
+def count_above(
+    cells: Cells, block_max: NDArray, u: NDArray, level: float
+) -> tuple[int, int, float]:
     """The number of cells with u ≥ level, of their facets to cells below it, and their mass."""
     count, facets, mass, x = 0, 0, 0.0, np.empty(cells.most_near)
     for block in range(len(block_max)):

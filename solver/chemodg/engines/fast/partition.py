@@ -124,14 +124,16 @@ class Part:
             arrays = (mesh[name] for name in names)
             return [np.concatenate([a[:0], *(a[i:j] for i, j in runs)]) for a in arrays]
 
-        corners, *geometry = read(
+        corners, volumes, couplings, near, across = read(
             mesh["cell_starts"], "cells", "volumes", "couplings", "near", "across"
         )
         halo_cells, halo_corners, halo_couplings = read(
             mesh["halo_starts"], "halo_cells", "halo_corners", "halo_couplings"
         )
         row_starts = mesh["row_starts"]
-        columns, *entries = read(row_starts[mesh["vertex_starts"]], "columns", "mass", "stiffness")
+        columns, mass, stiffness = read(
+            row_starts[mesh["vertex_starts"]], "columns", "mass", "stiffness"
+        )
         owned = vertices.ids
         local_cell = cells.add_ghosts(halo_cells)
         local_vertex = vertices.add_ghosts(columns, corners, halo_corners)
@@ -142,7 +144,10 @@ class Part:
             int((np.diff(cells.block_starts) + halo_sizes).max(initial=0)),
             cells.block_starts,
             local_vertex[corners],
-            *geometry,
+            volumes,
+            couplings,
+            near,
+            across,
             _starts(halo_sizes),
             local_cell[halo_cells],
             local_vertex[halo_corners],
@@ -151,7 +156,8 @@ class Part:
         self.rows = Rows(
             _starts(np.diff(row_starts)[owned]),
             local_vertex[columns],
-            *entries,
+            mass,
+            stiffness,
             mesh["lumped"][owned],
         )
 

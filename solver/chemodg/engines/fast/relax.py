@@ -52,7 +52,9 @@ class Relaxation:
         count = len(starts) - 1
         block_of = np.repeat(np.arange(count + 1), np.diff([*starts, len(unknowns.ids)]))
         link_starts, links = _link(read_starts, reads, block_of)
-        self.blocks = Blocks(starts, link_starts, links, np.ones(count + 1, bool), *np.zeros((2, count)))
+        self.blocks = Blocks(
+            starts, link_starts, links, np.ones(count + 1, bool), *np.zeros((2, count))
+        )
         self.beside_ghosts = np.repeat(np.arange(count), np.diff(link_starts))[links == count]
         self.share = block_norms(starts, sizes)
         self.share /= reduce(comm, MPI.SUM, self.share.sum())[0]
@@ -71,10 +73,10 @@ class Relaxation:
         work = 0.0
         for _ in range(MAX_PASSES):
             blocks.awake[-1] = False
-            swept = sweep(blocks)
+            own = sweep(blocks)
             x.scatter_forward()
             swept, awake, across = reduce(
-                self.comm, MPI.SUM, swept, blocks.awake.any(), blocks.awake[-1]
+                self.comm, MPI.SUM, own, bool(blocks.awake.any()), blocks.awake[-1]
             )
             work += swept / self.total
             if not awake or work > MAX_SWEEPS:

@@ -34,7 +34,7 @@ class Trend:
 
     def predict(self, step: float) -> None:
         """Make `now` the value after `step` of the polynomial through the known solutions."""
-        known = max(1, np.count_nonzero(self.steps))
+        known = max(1, int(np.count_nonzero(self.steps)))
         ages = list(accumulate([step, *self.steps[: known - 1].tolist()]))
         weights = [math.prod((b / (b - a) for b in ages if b != a), start=1.0) for a in ages]
         weights += [0.0] * (len(self.vectors) - known)
@@ -45,7 +45,9 @@ class Trend:
     def state(self, name: str) -> dict[str, Field]:
         owned = self.numbering.owned
         fields = [Field(v.array[:owned], self.numbering.ids[:owned]) for v in self.vectors]
-        return {f"{name}_steps": Field(self.steps)} | {f"{name}{n}": f for n, f in enumerate(fields)}
+        return {f"{name}_steps": Field(self.steps)} | {
+            f"{name}{n}": f for n, f in enumerate(fields)
+        }
 
     def update_ghosts(self) -> None:
         for vector in self.vectors:

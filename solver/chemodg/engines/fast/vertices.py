@@ -63,7 +63,9 @@ class SignalSystem(VertexSystem):
         self.signal = signal
         rows = np.repeat(np.arange(part.vertex_numbers.owned), np.diff(part.rows.starts))
         self.stiffness_diagonal = -np.bincount(rows, part.rows.stiffness, part.vertex_numbers.owned)
-        trace, volume = reduce(part.comm, MPI.SUM, self.stiffness_diagonal.sum(), part.rows.lumped.sum())
+        trace, volume = reduce(
+            part.comm, MPI.SUM, self.stiffness_diagonal.sum(), part.rows.lumped.sum()
+        )
         self.mean_stiffness = trace / volume
         self.shift, self.diagonal = 0.0, self.stiffness_diagonal
 

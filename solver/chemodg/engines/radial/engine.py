@@ -5,13 +5,17 @@ production use u extrapolated to the new time. The distance from that guess to t
 order of the local error, and sets the next step.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
 from chemodg.engines.interface import Forcing
-from chemodg.engines.radial.grid import graded_grid, narrowest_peak
+from chemodg.engines.radial.grid import attraction_rate, graded_grid, narrowest_peak
 from chemodg.engines.radial.kernels import solve_cells, solve_signal
 from chemodg.errors import RunError
 from chemodg.parallel import Field
@@ -21,6 +25,12 @@ Array = NDArray[np.float64]
 ACCURACY = 1e-5  # of a step, at refinement 1
 STOP_FACTOR = 1e7
 MAX_HALVINGS = 12
+MAX_CORRECTIONS = 15
+
+
+class Stage(NamedTuple):
+    fields: dict[str, Array]
+    mass_bound: float
 
 
 def stop_level(case: Case) -> float:
@@ -62,42 +72,50 @@ class RadialEngine:
         return self.advance(time, step / 2, halvings + 1)
 
     def _attempt(self, time: float, step: float) -> float | None:
-        """BDF2 is a backward Euler step of length `stage`, from a start pushed along the trend."""
-        m, grid = self.model, self.grid
+        """Take a step and return the bound on the mass, or None if an iteration fails."""
         ratio = step / self.steps[0] if self.steps[0] else 0.0
         if (_start(self.u, ratio) < 0).any():
             ratio = 0.0  # plain backward Euler, which is always positive
-        stage = step * (1 + ratio) / (1 + 2 * ratio)
-        guess = self._extrapolate(step)
-        between = (guess[1:] + guess[:-1]) / 2 + 1
+        predicted = self._extrapolate(step)
+        scale = self.u[0] + self.grid.volumes @ self.u[0] / self.grid.volumes.sum() + 1e-300
+        stage = partial(self._stage, time, step, ratio)
+        # In a standing peak, steps outlast the time of attraction, and a lag would be unstable.
+        is_stiff = step * attraction_rate(self.model, self.u[0].max()) > 1
+        found = (
+            _settle(stage, predicted, scale, self.accuracy / 30) if is_stiff else stage(predicted)
+        )
+        if found is None:
+            return None
+        error = _norm((found.fields["u"] - predicted) / scale)
+        self.limit[0] = step * min(1.5, max(0.3, (self.accuracy / (error + 1e-300)) ** 0.2))
+        for name, levels in ({"u": self.u} | self.s).items():
+            levels[1:], levels[0] = levels[:-1], found.fields[name]
+        self.steps[:] = step, self.steps[0]
+        return found.mass_bound
 
-        signals, velocity = {}, np.zeros(len(between))
+    def _stage(self, time: float, step: float, ratio: float, guess: Array) -> Stage | None:
+        """BDF2 is a shorter backward Euler step, from a start pushed along the trend."""
+        m, grid = self.model, self.grid
+        length = step * (1 + ratio) / (1 + 2 * ratio)
+        between = (guess[1:] + guess[:-1]) / 2 + 1
+        fields, velocity = {}, np.zeros(len(between))
         for s in self.signals:
             start = _start(self.s[s.name], ratio)
-            signals[s.name] = self._solve_signal(s, guess, s.tau / stage, start, time)
-            velocity += s.sensitivity * between ** (s.n - 1) * np.diff(signals[s.name]) / grid.gaps
-        source = _start(self.u, ratio) / stage + m.lambda_ * guess**m.rho + self._forced("u", time)
-        u, converged = solve_cells(
+            fields[s.name] = self._solve_signal(s, guess, s.tau / length, start, time)
+            velocity += s.sensitivity * between ** (s.n - 1) * np.diff(fields[s.name]) / grid.gaps
+        source = _start(self.u, ratio) / length + m.lambda_ * guess**m.rho + self._forced("u", time)
+        fields["u"], converged = solve_cells(
             grid,
             m.diffusion_u * between ** (m.n1 - 1),
             velocity,
-            1 / stage + m.mu * guess ** (m.k - 1),
+            1 / length + m.mu * guess ** (m.k - 1),
             source,
             m.c,
             m.gamma,
             guess,
-            self.accuracy**0.5 / 10,  # Newton's next change would be its square
+            self.accuracy / 10,
         )
-        if not converged:
-            return None
-
-        mean = grid.volumes @ u / grid.volumes.sum()
-        error = np.sqrt(np.mean(((u - guess) / (u + mean + 1e-300)) ** 2))
-        self.limit[0] = step * min(1.5, max(0.3, (self.accuracy / (error + 1e-300)) ** 0.2))
-        for levels, new in ((self.u, u), *((self.s[name], signals[name]) for name in signals)):
-            levels[1:], levels[0] = levels[:-1], new
-        self.steps[:] = step, self.steps[0]
-        return stage * float(grid.volumes @ source)
+        return Stage(fields, length * float(grid.volumes @ source)) if converged else None
 
     def _extrapolate(self, step: float) -> Array:
         """Newton's form of the parabola through the last three values, where it is positive."""
@@ -177,3 +195,24 @@ class RadialEngine:
 def _start(levels: Array, ratio: float) -> Array:
     """The value from which BDF2 starts, for this ratio of the step to the one before."""
     return levels[0] + ratio**2 / (1 + 2 * ratio) * (levels[0] - levels[1])
+
+
+def _norm(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _settle(
+    stage: Callable[[Array], Stage | None], guess: Array, scale: Array, tolerance: float
+) -> Stage | None:
+    """Anderson's iteration for the guess that a stage returns unchanged: a fully implicit step."""
+    results, misfits = [], []
+    for _ in range(MAX_CORRECTIONS):
+        if (found := stage(guess)) is None:
+            break
+        results.append(found.fields["u"])
+        misfits.append((found.fields["u"] - guess) / scale)
+        if not _norm(misfits[-1]) > tolerance:
+            return found
+        weights = np.linalg.lstsq(np.diff(misfits, axis=0).T, misfits[-1])[0]
+        guess = np.maximum(results[-1] - weights @ np.diff(results, axis=0), 0)
+    return None

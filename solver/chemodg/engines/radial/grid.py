@@ -20,13 +20,19 @@ class Grid(NamedTuple):
     areas: NDArray[np.float64]  # of the faces between them
 
 
-def narrowest_peak(model: Model, height: float) -> float:
-    """The width at which diffusion balances attraction in a peak of this height."""
+def attraction_rate(model: Model, height: float) -> float:
+    """The rate at which a peak of this height would grow, if nothing held it back."""
     v = model.signals[0]
     with np.errstate(all="ignore"):
         production = np.abs(v.production(np.array([height]))[0])
-        attraction = model.chi * production / v.diffusion
-        balance = model.diffusion_u * np.power(height + 1, model.n1 - model.n2) / attraction
+        return model.chi * np.power(height + 1, model.n2 - 1) * production / v.diffusion
+
+
+def narrowest_peak(model: Model, height: float) -> float:
+    """The width at which diffusion balances attraction in a peak of this height."""
+    with np.errstate(all="ignore"):
+        diffusivity = model.diffusion_u * np.power(height + 1, model.n1 - 1)
+        balance = diffusivity / attraction_rate(model, height)
     return math.sqrt(balance) if balance >= 0 else 0.0
 
 

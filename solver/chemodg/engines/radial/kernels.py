@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from chemodg.compiled import inlined, kernel
 from chemodg.engines.radial.grid import Grid
 
-MAX_ITERATIONS = 12
+MAX_ITERATIONS = 40
 
 
 @inlined

@@ -43,7 +43,9 @@ class UflEngine(MeshEngine):
         mass, stiffness = (self._matrix(form(P1)) for form in (forms.mass, forms.stiffness))
         self.lumped = mass.getRowSum()
         self.project = mass_solver(mass, self.tolerance)
-        self.solvers = {n: SymmetricSolver(stiffness, self.lumped, mesh.dimension, n) for n in self.s}
+        self.solvers = {
+            n: SymmetricSolver(stiffness, self.lumped, mesh.dimension, n) for n in self.s
+        }
         self._compile_cell_forms(P0)
 
         _owned(self.u)[:] = _owned(self.u_m)[:] = self.initial("u")

@@ -18,7 +18,9 @@ from chemodg.parallel import Comm, on_root
 
 def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
     """Each rank reads a slice, and DOLFINx partitions, with the ghosts that facet forms need."""
-    cells, points = (np.array_split(mesh[name], comm.size)[comm.rank] for name in ("cells", "points"))
+    cells, points = (
+        np.array_split(mesh[name], comm.size)[comm.rank] for name in ("cells", "points")
+    )
     shape = {2: "triangle", 3: "tetrahedron"}[mesh.dimension]
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(mesh.dimension,)))
     ghosts = dolfinx.mesh.GhostMode.shared_facet

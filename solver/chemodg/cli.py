@@ -1,6 +1,8 @@
 """The `chemodg` command. Exit status: 0 done, 2 bad input, 1 a failed run."""
 
 import argparse
+import atexit
+import gc
 import os
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -86,5 +88,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = _parser().parse_args(argv)
     # BLAS starts a thread for each core as it loads, in every job and rank, unless told not to.
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    # The libraries create millions of objects as they load, and looking for garbage among them
+    # would take a fifth of a short job's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     with exit_on_error():
         arguments.act(arguments)

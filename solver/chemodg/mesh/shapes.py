@@ -9,7 +9,7 @@ import numpy as np
 
 from chemodg.config.case import Domain
 from chemodg.config.formula import parse
-from chemodg.errors import InputError, Problem, RunError
+from chemodg.errors import InputError, Problem, RunError, exit_on_error
 from chemodg.mesh.simplices import Simplices, other_cells
 
 SIMPLEX_NAMES = {2: "Triangle", 3: "Tetrahedron"}
@@ -35,6 +35,12 @@ def gmsh_session(key: str) -> Iterator[ModuleType]:
         raise InputError(Problem(key, f"gmsh failed: {error}")) from None
     finally:
         gmsh.finalize()
+
+
+def check_gmsh() -> None:
+    """Exit with what to install if gmsh lacks a system library."""
+    with exit_on_error(), gmsh_session(""):
+        pass
 
 
 def mesh_shape(domain: Domain) -> Simplices:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from chemodg.errors import InputError, Problem
 
@@ -64,6 +63,8 @@ def centroids(points: NDArray[np.float64], cells: NDArray[np.integer]) -> NDArra
 
 def count_components(cells: NDArray[np.integer]) -> int:
     """The number of pieces that share no vertex."""
+    from scipy import sparse  # slow to load, and planning a study does without it
+
     first, others = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
     size = cells.max() + 1
     graph = sparse.coo_array((np.ones(len(first), bool), (first, others)), shape=(size, size))

@@ -68,9 +68,9 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
             Line2D([], [], color="0.4", marker="^", label="blow-up", **OUTLINED),
         ]
         caption += (
-            " Dotted lines are the radial solution, which no mesh limits; a triangle marks where"
-            " it passes the level at which runs stop. After its circle, a run on the mesh is"
-            " unresolved and proves nothing."
+            " Dotted lines are the radial solution, which no mesh limits. A triangle marks where"
+            " it passes the level at which runs stop, and a pale stretch where it has not"
+            " converged. After its circle, a run on the mesh is unresolved and proves nothing."
         )
     if keys:
         figure.legend(handles=keys, loc="outside right center")
@@ -84,8 +84,12 @@ def _curve(
     axes.plot(times, values, **style)
     if radial is None:
         return
-    axes.plot(radial["time"], radial[variable], color=colour, linestyle=":")
-    if radial.attrs["verdict"] == "blow-up":
+    blows_up = radial.attrs["verdict"] == "blow-up"
+    trusted = np.inf if blows_up else radial.attrs["converged_until"]
+    for span, alpha in ((slice(None, trusted), 1), (slice(trusted, None), 0.3)):
+        part = radial[variable].sel(time=span)
+        axes.plot(part["time"], part, color=colour, linestyle=":", alpha=alpha)
+    if blows_up:
         axes.plot(radial["time"][-1], radial[variable][-1], color=colour, marker="^", **OUTLINED)
     if (until := history.attrs["resolved_until"]) < times[-1]:
         axes.plot(until, np.interp(until, times, values), color=colour, marker="o", **OUTLINED)

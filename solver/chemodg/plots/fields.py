@@ -94,10 +94,9 @@ def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable
     if isinstance(panel.scene, Profile):
         axes.set_ylabel(name)
         return
-    is_cut_off = panel.field.min() < colours.get_clim()[0]
-    figure.colorbar(
-        colours, ax=axes, label=name, shrink=0.8, extend="min" if is_cut_off else "neither"
-    )
+    extend = "min" if panel.field.min() < colours.get_clim()[0] else "neither"
+    pad = 0.12 if panel.scene.projection else 0.05  # past the labels of a vertical axis
+    figure.colorbar(colours, ax=axes, label=name, shrink=0.8, extend=extend, pad=pad)
 
 
 def colour_scales(row: list[Panel], scale: str) -> list[ScalarMappable]:

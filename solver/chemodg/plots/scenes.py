@@ -109,11 +109,12 @@ class Surface(Map):
         axes.set_xlabel("x", labelpad=-8)
         axes.set_ylabel("y", labelpad=-8)
         axes.tick_params(pad=-3, labelsize=7)
+        axes.tick_params("z", pad=1)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-            axis.set_major_locator(MaxNLocator(2))
             axis.set_pane_color((1, 1, 1, 0))
+        axes.set(xticks=_round_ticks(x, 2), yticks=_round_ticks(y, 2))
         axes.zaxis.set_major_locator(MaxNLocator(4, integer=is_log))
-        axes.set_zticklabels([])  # the colour bar is the scale of height
+        axes.zaxis.set_major_formatter(lambda z, _: number(10**z if is_log else z))
         self.add_inset(axes, values, colours, (0.0, 0.68, 0.3, 0.3))
 
 
@@ -145,13 +146,18 @@ class HalfSolid(Map):
         axes.add_collection(body)
         values = self.sheet.sample(field, name == "u")
         _paint(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
-        y = self.corners[..., 1]
-        ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(y.min(), y.max())
-        ticks = [t for t in ticks if abs(t - np.clip(t, y.min(), y.max())) < 0.02 * np.ptp(y)]
+        ticks = _round_ticks(self.corners[..., 1], 4)
         axes.set_yticks(np.sin(ELEVATION) * np.array(ticks), [number(tick) for tick in ticks])
         axes.set(aspect="equal", xlabel="x", ylabel=f"y, on the cut z = {number(self.level)}")
         axes.autoscale()
         self.add_inset(axes, values, colours, (0.71, 0.01, 0.32, 0.32))
+
+
+def _round_ticks(values: NDArray, intervals: int) -> list[float]:
+    """A polygon that stands for the unit circle still gets ticks at ±1."""
+    low, high, slack = values.min(), values.max(), 0.02 * np.ptp(values)
+    ticks = MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low + slack, high - slack)
+    return [tick for tick in ticks if low - slack < tick < high + slack]
 
 
 def _paint(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:

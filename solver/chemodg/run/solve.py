@@ -48,7 +48,8 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
         history.attrs |= engine.facts() | {"status": outcome.status, "message": outcome.message}
         if case.engine == "radial":
             history.attrs |= verdict.compare(outcome, _coarser(case, comm))
-        history.attrs |= verdict.judge(history) | theory.summary(case, history)
+        history.attrs |= theory.summary(case, history)
+        history.attrs |= verdict.judge(history)
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}
         if folder:

@@ -35,6 +35,8 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             f"{history.attrs['message']} at t = {end:.4g} while resolved; "
             "this is evidence of blow-up, not proof"
         )
+        if history.attrs["theorem"] == "holds":
+            explanation += ", and here the theorem gives a bound, so the level is just too low"
         return {
             "verdict": "blow-up",
             "explanation": explanation,

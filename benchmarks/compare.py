@@ -1,0 +1,103 @@
+"""Time `fast` beside `ufl` on the same meshes, and print the tables of docs/performance.md.
+
+.venv/bin/python benchmarks/compare.py [--small]
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cases import CASES
+from threadpoolctl import threadpool_limits
+
+FAST_STEPS = 150  # through the collapse, when the solves are hardest
+UFL_STEPS = 4  # its cost is that of assembly, which is the same in every step
+PHASES = ("signals", "projection", "assembly", "cell solve", "loads", "history")
+
+
+def measure(name: str, engine: str, steps: int, ranks: int = 1) -> dict[str, Any]:
+    print(f"{name}: {engine} on {ranks} rank(s)", file=sys.stderr)
+    python = Path(sys.executable)
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, python, Path(__file__).with_name("worker.py"), name, engine, str(steps)]
+    path = f"{python.parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PATH": path}
+    return dict(json.loads(subprocess.check_output(command, env=environment)))
+
+
+def bandwidth() -> float:
+    """Bytes a second on one core, for a += b on arrays far larger than the cache."""
+    a, b, seconds = np.ones(50_000_000), np.ones(50_000_000), []
+    with threadpool_limits(1):
+        for _ in range(7):
+            start = time.perf_counter()
+            a += b
+            seconds.append(time.perf_counter() - start)
+    return 3 * a.nbytes / min(seconds)
+
+
+def table(header: list[str], rows: list[list[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time the fast engine beside the UFL engine.")
+    parser.add_argument("--small", action="store_true", help="leave out the paper's ball")
+    names = [name for name in CASES if "paper" not in name or not parser.parse_args().small]
+    for name in names[:3]:
+        for engine in ("fast", "ufl"):
+            measure(name, engine, 1)  # fills the caches of compiled code
+    fast, ufl = {}, {}
+    for name in names:
+        fast[name] = measure(name, "fast", FAST_STEPS)
+        ufl[name] = measure(name, "ufl", UFL_STEPS if "paper" in name else 5 * UFL_STEPS)
+    largest = names[-1]
+    pair, limit = measure(largest, "fast", FAST_STEPS, ranks=2), bandwidth()
+
+    def both(name: str, key: str, scale: float = 1) -> str:
+        return " / ".join(f"{scale * run[name][key]:.3g}" for run in (fast, ufl))
+
+    table(
+        ["Case", "Cells", "Step, s", "Ratio", "Set-up, s", "Peak memory, GB"],
+        [
+            [
+                name,
+                f"{fast[name]['cells']:,}",
+                both(name, "step"),
+                f"{ufl[name]['step'] / fast[name]['step']:.1f}",
+                both(name, "set_up"),
+                both(name, "memory", 1e-9),
+            ]
+            for name in names
+        ],
+    )
+
+    def per_cell(name: str, phase: str) -> str:
+        runs = fast[name], ufl[name]
+        return " / ".join(f"{1e9 * run['phases'][phase] / run['cells']:.0f}" for run in runs)
+
+    rows = [[name, *(per_cell(name, phase) for phase in PHASES)] for name in names]
+    table(["ns a cell and step", *PHASES], rows)
+
+    small, large = fast["3D τ=1"], fast[largest]
+    for key in ("step", "memory") if small is not large else ():
+        growth = large[key] / large["cells"] / (small[key] / small["cells"])
+        print(f"- {key.capitalize()} per cell, the paper's ball over the small one: {growth:.2f}")
+    print(f"- Two ranks over one, {largest}: {large['step'] / pair['step']:.2f} times as quick")
+    floor = large["bytes"] / limit
+    print(
+        f"- A step moves at least {large['bytes'] / large['cells']:.0f} bytes a cell. At the "
+        f"measured {limit / 1e9:.1f} GB/s that takes {floor / large['step']:.0%} of its time."
+    )
+
+
+if __name__ == "__main__":
+    main()

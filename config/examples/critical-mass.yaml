@@ -1,0 +1,22 @@
+# yaml-language-server: $schema=../schema.json
+# With elliptic signals in 2D, a radial population collapses only if χ·∫u exceeds 8π.
+# Here ∫u = 8π, so χ is the ratio of χ·∫u to its critical value.
+title: The critical mass 8π
+
+experiments:
+  disk:
+    model: {kind: nonlocal}
+    domain: {shape: disk}
+    initial:
+      u: 8*100*exp(-100*r**2)
+    time: {end: 1}
+    scheme: {engine: radial}
+    sweep:
+      chi: [0.8, 0.95, 1.05, 1.2]
+
+thresholds:
+  critical-chi:
+    experiment: disk
+    vary: chi
+    between: [0.5, 2]
+    precision: 0.005

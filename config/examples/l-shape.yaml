@@ -1,0 +1,12 @@
+# yaml-language-server: $schema=../schema.json
+title: Two bumps in a domain from a .geo file
+
+experiments:
+  two-bumps:
+    model: {tau: 0}
+    domain: {file: l-shape.geo}
+    initial:
+      u: 100*exp(-50*((x - 0.5)**2 + (y - 1.3)**2)) + 60*exp(-50*((x - 1.3)**2 + (y - 0.5)**2))
+    time:
+      end: 0.05
+      snapshots: [0, 0.01, 0.05]

@@ -1,0 +1,17 @@
+# yaml-language-server: $schema=../schema.json
+# Noise about the uniform state u = v = 1 grows into spots if χ > (1 + √μ)², which is 4 here.
+title: Pattern formation under logistic growth
+
+experiments:
+  spots:
+    model: {lambda: 1, mu: 1, k: 2}
+    domain: {shape: rectangle, upper: [20, 20], size: 0.2}
+    initial:
+      u: 1 + 0.05*noise
+      v: 1
+      seed: 1
+    time:
+      end: 40
+      snapshots: [0, 10, 20, 30, 40]
+    sweep:
+      chi: [3, 5]

@@ -1,0 +1,15 @@
+import os
+import sysconfig
+from pathlib import Path
+
+from hypothesis import HealthCheck, settings
+
+# Meshes and compiled code are kept between runs, but apart from the user's own.
+os.environ.setdefault("CHEMODG_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "chemodg"))
+os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+os.environ["OMP_NUM_THREADS"] = "1"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")

@@ -1,0 +1,46 @@
+model:
+  kind: local
+  tau: 1.0
+  chi: 1.0
+  xi: 0.0
+  lambda: 0.0
+  rho: 1.0
+  mu: 0.0
+  k: 2.0
+  c: 0.0
+  gamma: 2.0
+  n1: 1.0
+  n2: 1.0
+  n3: 1.0
+  a: 1.0
+  d: 1.0
+  alpha: 1.0
+  beta: 1.0
+  f1: u ** alpha
+  f2: u ** beta
+  diffusion_u: 1.0
+  diffusion_v: 1.0
+  diffusion_w: 1.0
+domain:
+  shape: rectangle
+  size: 2.0
+initial:
+  u: 1 + x
+  v: 0.0
+  w: 0.0
+  seed: 0
+time:
+  end: 0.02
+  step: 0.01
+  allow_unstable: false
+  snapshots:
+  - 0.0
+  - 0.02
+scheme:
+  engine: fast
+  truncated: false
+  epsilon: 1.0e-05
+  tolerance: 1.0e-09
+  refinement: 1.0
+output:
+  precision: double

@@ -1,0 +1,171 @@
+"""Orders of convergence, to closed forms and to manufactured solutions."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from mpi4py import MPI
+
+import chemodg
+from chemodg.config.load import load_case
+from chemodg.mesh.build import cached_mesh
+from chemodg.mesh.simplices import centroids
+from chemodg.run.loop import march
+from chemodg.run.solve import make_engine
+from helpers import BUMP, assert_same_history
+
+EVERY_TERM = {
+    "chi": 1.5, "xi": 0.7, "lambda": 2, "rho": 1.3, "mu": 0.8, "k": 1.7, "c": 0.4, "gamma": 1.5,
+    "n1": 1.4, "n2": 0.8, "n3": 1.2, "a": 2, "d": 0.5, "alpha": 1.2, "beta": 0.7,
+    "diffusion_u": 0.6, "diffusion_v": 1.3, "diffusion_w": 0.9,
+}  # fmt: skip
+X, T = sp.symbols("x y z"), sp.Symbol("t")
+
+
+def errors(data, exact, forcing=None):
+    """Relative L¹ errors at the end. `exact` holds functions of points and time."""
+    case = load_case(data)
+    mesh = cached_mesh(case.domain)
+    engine = make_engine(case, mesh, MPI.COMM_SELF, forcing)
+    assert march(case, engine, MPI.COMM_SELF).status == "finished"
+    found = {}
+    for name, solution in exact.items():
+        points, weights = mesh["points"], mesh["lumped"]
+        if name == "u":
+            points, weights = centroids(points, mesh["cells"]), mesh["volumes"]
+        expected = solution(points, case.time.end)
+        computed = engine.fields()[name].gather(MPI.COMM_SELF)
+        found[name] = weights @ np.abs(computed - expected) / (weights @ np.abs(expected))
+    return found
+
+
+def heat_kernel(points, t):
+    spread = 1 + 4 * 35 * t
+    return 100 / spread * np.exp(-35 * (points**2).sum(axis=1) / spread)
+
+
+def diffusion_error(size, end=3e-3, **time):
+    data = {
+        "model": {"chi": 0},
+        "domain": {"shape": "disk", "size": size},
+        "initial": {"u": f"100*{BUMP}"},
+        "time": {"end": end, **time},
+    }
+    return errors(data, {"u": heat_kernel})["u"]
+
+
+def test_first_order_to_the_heat_kernel():
+    found = [diffusion_error(size, step=0.1 * size**2) for size in (0.04, 0.02, 0.01)]
+    np.testing.assert_allclose(found, [3.3e-2, 1.6e-2, 7.5e-3], rtol=0.05)
+
+
+def test_an_unstable_step_is_refused_and_auto_is_right():
+    step = 0.6 * 0.02**2
+    with pytest.raises(chemodg.InputError, match=r"time.step.*largest safe step is 0.0001"):
+        diffusion_error(0.02, 60 * step, step=step)
+    assert diffusion_error(0.02, 60 * step, step=step, allow_unstable=True) > 0.3
+    assert diffusion_error(0.02, 60 * step) < 0.03
+
+
+def manufactured(model, dimension):
+    """Fields with no flux through the unit cube, and the forcing that makes them a solution."""
+    xs, m = X[:dimension], load_case({"model": model, **_ANY}).model
+    waves = [sp.cos(sp.pi * x) for x in xs]
+    u = 2 + sp.prod(waves) * sp.exp(-T)
+    offset = 0 if m.kind == "nonlocal" else 2
+    fields = {"u": u, "v": offset + waves[0] * (1 + T) / 2, "w": offset + waves[-1] * waves[0] / 3}
+
+    def divergence(factor, potential):
+        return sum(sp.diff(factor * sp.diff(potential, x), x) for x in xs)
+
+    forcing = {
+        "u": sp.diff(u, T)
+        - divergence(m.diffusion_u * (u + 1) ** (m.n1 - 1), u)
+        + divergence(m.chi * u * (u + 1) ** (m.n2 - 1), fields["v"])
+        - divergence(m.xi * u * (u + 1) ** (m.n3 - 1), fields["w"])
+        - m.lambda_ * u**m.rho
+        + m.mu * u**m.k
+        + m.c * sum(sp.diff(u, x) ** 2 for x in xs) ** (m.gamma / 2)
+    }
+    for name, diffusion, decay, power in (
+        ("v", m.diffusion_v, m.a, m.alpha),
+        ("w", m.diffusion_w, m.d, m.beta),
+    ):
+        # The nonlocal model takes the mean off f(u) and the forcing together.
+        s, decay = fields[name], decay if offset else 0
+        forcing[name] = m.tau * sp.diff(s, T) - divergence(diffusion, s) + decay * s - u**power
+
+    def numeric(expression):
+        function = sp.lambdify((*xs, T), expression, cse=True)
+        return lambda points, t: function(*points.T, t)
+
+    initial = {name: str(field.subs(T, 0)) for name, field in fields.items()}
+    exact, sources = ({name: numeric(e) for name, e in d.items()} for d in (fields, forcing))
+    return initial, exact, lambda name, points, t: sources[name](points, t)
+
+
+_ANY = {"domain": {"shape": "disk", "size": 1}, "initial": {"u": 1}, "time": {"end": 1}}
+
+
+@pytest.mark.parametrize(
+    ("dimension", "kind", "engine"),
+    [
+        (2, {"tau": 1}, "fast"),
+        (2, {"tau": 0.5}, "ufl"),
+        (2, {"tau": 0}, "fast"),
+        (2, {"kind": "nonlocal"}, "fast"),
+        (3, {"tau": 1}, "fast"),
+        (3, {"kind": "nonlocal"}, "fast"),
+    ],
+    ids=str,
+)
+def test_first_order_to_a_manufactured_solution(dimension, kind, engine):
+    initial, exact, forcing = manufactured(EVERY_TERM | kind, dimension)
+    shape, sizes = ("rectangle", (0.05, 0.025)) if dimension == 2 else ("box", (0.1, 0.05))
+    coarse, fine = (
+        errors(
+            {
+                "model": EVERY_TERM | kind,
+                "domain": {"shape": shape, "size": size},
+                "initial": initial,
+                "time": {"end": 0.01, "step": 0.05 * size**2},
+                "scheme": {"engine": engine},
+            },
+            exact,
+            forcing,
+        )
+        for size in sizes
+    )
+    assert fine["u"] < 0.2 * sizes[1]
+    for name in "uvw":
+        assert np.log2(coarse[name] / fine[name]) > 0.9, (name, coarse, fine)
+
+
+def test_the_engines_agree_with_every_term_on_in_3d():
+    data = {
+        "model": EVERY_TERM | {"f2": "u/(1 + u)"},
+        "domain": {"shape": "box", "size": 0.1},
+        "initial": {"u": "2 + x*y - z", "v": "1 + x", "w": "1 + z**2"},
+        "time": {"end": 2e-3, "step": 2e-4},
+    }
+    assert_same_history(chemodg.solve(data), chemodg.solve(data | {"scheme": {"engine": "ufl"}}))
+
+
+@pytest.mark.parametrize(("size", "expected"), [(1 / 20, 8.234), (1 / 40, 8.276)])
+def test_the_growth_rate_of_the_cosine_mode(size, expected):
+    """Linear theory gives −q + 20q/(1+q) = 8.290 for q = π²."""
+    case = load_case(
+        {
+            "model": {"tau": 0, "chi": 20},
+            "domain": {"shape": "rectangle", "size": size},
+            "initial": {"u": "1 + 1e-3*cos(pi*x)"},
+            "time": {"end": 0.05, "step": 0.1 * size**2},
+        }
+    )
+    mesh = cached_mesh(case.domain)
+    engine = make_engine(case, mesh, MPI.COMM_SELF)
+    mode = mesh["volumes"] * np.cos(np.pi * centroids(mesh["points"], mesh["cells"])[:, 0])
+    start = mode @ (engine.fields()["u"].values - 1)
+    march(case, engine, MPI.COMM_SELF)
+    rate = np.log(mode @ (engine.fields()["u"].values - 1) / start) / case.time.end
+    assert rate == pytest.approx(expected, abs=0.02)
+    assert rate == pytest.approx(8.290, abs=30 * size**2)

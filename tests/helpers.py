@@ -1,0 +1,81 @@
+"""Cases and commands that many tests use."""
+
+import os
+import re
+import subprocess
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+
+from chemodg import InputError
+from chemodg.config.documents import merge
+from chemodg.config.load import load_case
+from chemodg.results.history import read_netcdf
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+BUMP = "exp(-35*r**2)"
+DISK, BALL = {"file": str(DATA / "disk.msh")}, {"file": str(DATA / "ball.msh")}
+
+
+def case(**sections):
+    """A small case on the reference disk. A given domain replaces it; other sections merge."""
+    base = {"initial": {"u": f"100*{BUMP}"}, "time": {"end": 2e-4, "step": 2e-5}}
+    return merge(base, {"domain": DISK} | sections)
+
+
+def write(path, data):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(data if isinstance(data, str) else yaml.safe_dump(data, sort_keys=False))
+    return path
+
+
+def mistakes(source, load=load_case):
+    """The cause of each mistake, by key."""
+    with pytest.raises(InputError) as caught:
+        load(source)
+    return dict(caught.value.problems)
+
+
+def call(*command, cwd=None, status=0, **environment):
+    """Run a command, check its exit status, and return all that it printed."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=os.environ | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == status, done.stdout[-5000:]
+    return done.stdout
+
+
+def planned(folder, *arguments, **environment):
+    """The number of jobs of each rule that Snakemake would run."""
+    output = call("snakemake", "--dry-run", "--cores", "2", *arguments, cwd=folder, **environment)
+    rules = "mesh|solve|radial|threshold|collect|figure|summary|report"
+    return dict(Counter(re.findall(rf"^(?:local)?rule ({rules}):", output, re.MULTILINE)))
+
+
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def assert_same_history(one, other, tolerance=1e-6):
+    """Each variable agrees to `tolerance` of its field's size."""
+    one, other = (h if isinstance(h, xr.Dataset) else read_netcdf(h) for h in (one, other))
+    np.testing.assert_allclose(one["time"], other["time"], rtol=tolerance)
+    for name in {"mass", "u_lumped_max"} | {n for n in other if re.fullmatch("[uvw]_m..", n)}:
+        size = np.abs(other[name.replace("min", "max")].values)
+        assert (np.abs(one[name].values - other[name].values) <= tolerance * size).all(), name

@@ -1,4 +1,4 @@
-"""Mesh files of every ordinary kind, written here, have the right measure or are refused by name."""
+"""Mesh files of every ordinary kind have the right measure, or are refused by name."""
 
 from contextlib import contextmanager
 

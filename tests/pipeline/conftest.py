@@ -1,5 +1,3 @@
-import os
-
 import pytest
 
 from chemodg.config.load import load_study
@@ -14,7 +12,7 @@ from chemodg.results.study import Results
 def run_here(tmp_path, monkeypatch):
     """Run a study's jobs in this process, which spares starting Snakemake and the notebooks."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.setenv(frozen.VARIABLE, "")  # so that it is removed afterwards
 
     def run(path, **overrides):
         results = Results(load_study(path, overrides=overrides))

@@ -55,11 +55,16 @@ def test_users_text_stays_text(run_here, tmp_path):
 
 def test_a_claim_is_judged_twice(run_here, tmp_path):
     model = {"kind": "nonlocal", "xi": 1, "alpha": 1.5, "gamma": 1.4}
-    a = case(model=model, domain={"shape": "disk", "size": 0.04}, time={"end": 3e-3}, radial=True)
-    a |= {"sweep": {"c": [0, 0.1]}, "scheme": {"refinement": 0.5}}
+    a = case(
+        model=model,
+        domain={"shape": "disk", "size": "0.01 + 0.1*r"},
+        time={"end": 3e-3},
+        radial=True,
+    )
+    a |= {"sweep": {"c": [0, 0.2]}, "scheme": {"refinement": 0.5}}
     claims = [
         {"text": "", "experiment": "a", "where": {"c": 0}, "expect": "collapse"},
-        {"text": "", "experiment": "a", "where": {"c": "1/10"}, "expect": "no collapse"},
+        {"text": "", "experiment": "a", "where": {"c": "1/5"}, "expect": "no collapse"},
         {"text": "", "experiment": "a", "where": {"c": 0}, "expect": "later", "than": "b"},
         {"text": "", "experiment": "a", "where": {"c": 0}, "expect": "lower", "than": "b"},
         {"text": "", "experiment": "a", "where": {"c": 5}, "expect": "collapse"},

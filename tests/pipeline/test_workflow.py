@@ -64,7 +64,7 @@ def test_notebooks_are_stored_without_outputs():
 
 def test_comments_commits_and_idle_parameters_rerun_no_solver(project):
     edit(project / "config/smoke.yaml", "experiments:", "# a comment\nexperiments:")
-    edit(project.parent / "code/chemodg/engines/fast/upwind.py", '"""The', '# a comment\n"""A')
+    edit(project.parent / "code/chemodg/engines/fast/upwind.py", '"""The linear', '# a note\n"""A')
     call("git", "init", "--quiet", cwd=project)
     call(
         "git",

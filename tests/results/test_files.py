@@ -46,7 +46,7 @@ def test_snapshots_have_the_right_values_at_the_right_times(run):
     assert [time for time, _, _ in steps] == [0, 1e-4, 2e-4]
     for time, on_points, on_cells in steps:
         for name, values in (on_points | {"u": on_cells["u"][0]}).items():
-            assert values.max() == pytest.approx(history[f"{name}_max"].sel(time=time), rel=1e-6)
+            assert values.max() == pytest.approx(history[f"{name}_max"].loc[time].item(), rel=1e-6)
     _, on_points, on_cells = steps[0]
     centroids = points[cells.data].mean(axis=1)
     np.testing.assert_allclose(on_cells["u"][0], 2 - (centroids**2).sum(axis=1), rtol=1e-6)

@@ -55,11 +55,11 @@ def test_ctrl_c(tmp_path, monkeypatch, capsys, engine):
 
 @pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGKILL), (2, signal.SIGTERM)])
 def test_a_killed_command(tmp_path, ranks, number):
-    data = case(**CASE | {"time": CASE["time"] | {"end": 1}})
+    data = case(**CASE | {"time": CASE["time"] | {"end": 0.01}})
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, "chemodg", "solve", write(tmp_path / "case.yaml", data), "-o"]
     call(*command, tmp_path / "whole")
-    environment = os.environ | {"CHEMODG_CHECKPOINT_SECONDS": "0.02"}
+    environment = os.environ | {"CHEMODG_CHECKPOINT_SECONDS": "0"}
     with subprocess.Popen([*command, tmp_path / "resumed"], env=environment) as process:
         wait_until((tmp_path / "resumed/.partial/checkpoint.npz").exists)
         process.send_signal(number)

@@ -1,4 +1,4 @@
-"""The smoke study through a real Slurm of one node, which this test starts on loopback. Needs root."""
+"""The smoke study through a real Slurm of one node, started here on loopback. Needs root."""
 
 import os
 import socket

@@ -53,11 +53,14 @@ class Workflow:
         return self.plan.jobs[rule][name]
 
     def needs(self, rule: str) -> Callable[[Any], list[Any]]:
-        """A rule's input. A mesh that is made again is the same mesh, so its age does not count."""
-        return lambda wildcards: [
-            ancient(str(job.output)) if job.rule == "mesh" else str(job.output)
-            for job in self.job(rule, wildcards).needs
-        ]
+        """A rule's input. A mesh that is merely made again does not outdate its runs."""
+
+        def paths(wildcards: Any) -> list[Any]:
+            job = self.job(rule, wildcards)
+            mark = ancient if rule == "solve" and job.is_current else str
+            return [mark(str(need.output)) for need in job.needs]
+
+        return paths
 
     def trigger(self, rule: str) -> Callable[[Any], Any]:
         """An input that is newer than the output only if the job's fingerprint has changed."""

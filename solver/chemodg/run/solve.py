@@ -27,7 +27,7 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
     """Return the history. Without a prepared `mesh`, the user's cache provides one."""
     comm, started = world(), time.perf_counter()
     with aborting(comm), ExitStack() as stack:
-        fingerprint = run_fingerprint(case)
+        fingerprint, case = run_fingerprint(case), with_default_stop(case)
         folder = RunFolder(output, case, fingerprint, comm) if output else None
         if folder and (finished := stack.enter_context(folder.claimed())) is not None:
             return finished
@@ -35,7 +35,6 @@ def solve_case(case: Case, output: Path | None = None, mesh: Mesh | None = None)
             mesh = on_root(comm, lambda: cached_mesh(case.domain))
         for notice in mesh.notices if mesh and comm.rank == 0 else ():
             say(f"notice: {notice}")
-        case = with_default_stop(case)
         engine = make_engine(case, mesh, comm)
         progress = Progress(case.time.end) if comm.rank == 0 else None
         if progress:

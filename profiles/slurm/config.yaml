@@ -8,4 +8,4 @@ default-resources:
   # Set these two if your cluster has no defaults:
   # slurm_account: my-account
   # slurm_partition: my-partition
-  nodes: null
+  runtime: 60 # minutes, for any rule of yours that declares none

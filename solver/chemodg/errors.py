@@ -46,18 +46,21 @@ class RunError(RuntimeError):
 @contextmanager
 def exit_on_error() -> Iterator[None]:
     """Turn the errors that users can act on into a short message and an exit status."""
-    mpi = None
     try:
-        try:
-            yield
-        finally:
-            mpi = sys.modules.get("mpi4py.MPI")
+        yield
     except (InputError, RunError) as error:
+        mpi = sys.modules.get("mpi4py.MPI")
         if mpi is None or mpi.COMM_WORLD.rank == 0:
             print(f"error: {error}", file=sys.stderr)
         raise SystemExit(error.status) from None
     except OSError as error:
         print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(RunError.status) from None
+    except ModuleNotFoundError as error:
+        if error.name not in ("dolfinx", "mpi4py", "petsc4py"):
+            raise
+        advice = "Its wheel is for x86-64 Linux; elsewhere, get fenics-dolfinx from conda-forge."
+        print(f"error: {error}. chemodg needs DOLFINx 0.11. {advice}", file=sys.stderr)
         raise SystemExit(RunError.status) from None
     except KeyboardInterrupt:
         raise SystemExit(130) from None

@@ -88,3 +88,16 @@ def test_a_run_uses_one_thread(monkeypatch):
     with threadpool_limits(2):
         chemodg.solve(case(time={"end": 2e-5}))
     assert threads == {1}
+
+
+@pytest.mark.parametrize("name", ["case.yaml", "snapshots/holiday.jpg"])
+def test_results_never_replace_a_users_own_files(tmp_path, name):
+    path = write(tmp_path / name, "mine")
+    with pytest.raises(chemodg.InputError, match="would replace your"):
+        chemodg.solve(case(), tmp_path)
+    assert path.read_text() == "mine"
+
+
+def test_a_run_cannot_start_above_its_stop():
+    with pytest.raises(chemodg.InputError, match="stop_above: is below max"):
+        chemodg.solve(case(time={"stop_above": 50}))

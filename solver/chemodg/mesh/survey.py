@@ -20,6 +20,7 @@ from chemodg.mesh.readers import read_file
 CELLS_PER_SIZE = {2: 2.32, 3: 4.5}  # that gmsh puts in a square or cube of its target size
 SAMPLES = 20_000
 ZOOMS = 20
+TELLING = 3_000  # cells, from which on their number scales with the size
 
 
 class Survey(NamedTuple):
@@ -92,7 +93,7 @@ def _read(file: Path) -> Survey:
             if coarsening == 1:
                 raise
         else:
-            if len(cells) > SAMPLES:
+            if len(cells) > TELLING:
                 break
     simplices.opposite_sides(cells)
     count = len(cells) * coarsening ** points.shape[1]

@@ -1,6 +1,7 @@
 """Snapshots: an XDMF time series for ParaView, over one HDF5 file for the mesh and one a time."""
 
 import io
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +49,13 @@ def write_fields(
 ) -> None:
     arrays = {name: values.astype(precision) for name, values in fields.items()}
     _write(_file(run, index), arrays, {"time": time})
+
+
+def is_foreign(run: Path) -> bool:
+    """Whether something else than snapshots has their folder's name."""
+    folder = run / FOLDER
+    names = [path.name for path in folder.glob("[!.]*")]
+    return folder.is_file() or not all(re.fullmatch(r"(mesh|\d+)\.h5", name) for name in names)
 
 
 def are_whole(run: Path, count: int) -> bool:

@@ -13,7 +13,9 @@ from filelock import FileLock, Timeout
 
 from chemodg.config.case import Case
 from chemodg.engines.interface import Engine
+from chemodg.errors import InputError, Problem
 from chemodg.files import atomic, remove, write_text
+from chemodg.fingerprint import digest
 from chemodg.parallel import Comm, Field, on_root
 from chemodg.results import snapshots
 from chemodg.results.history import HISTORY, read_netcdf, write_netcdf
@@ -21,6 +23,8 @@ from chemodg.run import checkpoint
 from chemodg.run.progress import say
 
 CHECKPOINT_SECONDS = 20
+CASE = "case.yaml"
+_RESOLVED = "# Resolved by chemodg."
 _COLUMN = "history."
 
 
@@ -43,6 +47,7 @@ class RunFolder:
         lock = FileLock(self.path / ".lock")
 
         def acquire() -> xr.Dataset | None:
+            self._refuse_to_overwrite()
             with suppress(Timeout):
                 lock.acquire(timeout=0)
                 return None
@@ -58,6 +63,14 @@ class RunFolder:
             yield on_root(self.comm, acquire)
         finally:
             lock.release()
+
+    def _refuse_to_overwrite(self) -> None:
+        case = self.path / CASE
+        own_case = case.exists() and not case.read_bytes().startswith(_RESOLVED.encode())
+        if own_case or snapshots.is_foreign(self.path):
+            name = CASE if own_case else snapshots.FOLDER
+            cause = f"the results would replace your {name}; choose another folder"
+            raise InputError(Problem("", cause), source=str(self.path))
 
     def save_snapshot(self, time: float, engine: Engine) -> None:
         fields = {name: field.gather(self.comm) for name, field in engine.fields().items()}
@@ -75,12 +88,16 @@ class RunFolder:
     def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
         history = {_COLUMN + name: Field(np.array(column)) for name, column in columns.items()}
         fields = engine.state() | history
-        header = {"fingerprint": self.fingerprint, "snapshots": self.times, "arrays": list(fields)}
+        header = {
+            "fingerprint": self._identity(engine),
+            "snapshots": self.times,
+            "arrays": list(fields),
+        }
         checkpoint.save(self.checkpoint, self.comm, header, fields)
 
     def resume(self, engine: Engine) -> dict[str, array] | None:
         """Put the engine at this case's checkpoint and return the history, or start afresh."""
-        if (header := on_root(self.comm, self._usable_header)) is None:
+        if (header := on_root(self.comm, lambda: self._usable_header(engine))) is None:
             return None
         self.times = header["snapshots"]
         with np.load(self.checkpoint) as stored:
@@ -92,12 +109,16 @@ class RunFolder:
         on_root(self.comm, lambda: say(f"resuming from t = {columns['time'][-1]:.6g}"))
         return columns
 
-    def _usable_header(self) -> dict | None:
+    def _identity(self, engine: Engine) -> str:
+        """With the mesh's own facts, since another version of gmsh meshes a shape differently."""
+        return digest(self.fingerprint, engine.facts())
+
+    def _usable_header(self, engine: Engine) -> dict | None:
         if self.checkpoint.exists():
             header = checkpoint.read_header(self.checkpoint)
             if header is None or not snapshots.are_whole(self.partial, len(header["snapshots"])):
                 say("the checkpoint is damaged; starting again")
-            elif header["fingerprint"] != self.fingerprint:
+            elif header["fingerprint"] != self._identity(engine):
                 say("the checkpoint is of another case, mesh or solver; starting again")
             else:
                 return header
@@ -110,7 +131,7 @@ class RunFolder:
 
     def _publish(self, history: xr.Dataset) -> None:
         # All writing comes first, so a full disk is met while the old results are still whole.
-        write_text(self.partial / "case.yaml", self.case.to_yaml())
+        write_text(self.partial / CASE, f"{_RESOLVED}\n{self.case.to_yaml()}")
         write_netcdf(history, self.partial / HISTORY)
         files = snapshots.write_index(self.partial, len(self.times))
         with atomic(self.path / snapshots.FOLDER) as draft:
@@ -119,7 +140,7 @@ class RunFolder:
                 _link(file, draft / file.name)  # not moved: the checkpoint needs them to the last
             remove(self.path / HISTORY)  # whatever stands beside a history belongs to it
             remove(self.path / snapshots.INDEX)
-        for name in (snapshots.INDEX, "case.yaml", HISTORY):
+        for name in (snapshots.INDEX, CASE, HISTORY):
             if (self.partial / name).exists():
                 (self.partial / name).replace(self.path / name)
         remove(self.partial)

@@ -64,8 +64,9 @@ def march(
     if folder and (columns := folder.resume(engine)):
         outcome.columns |= columns
     else:
-        control.check_start(engine.step_limit())
-        record(0.0, 0.0, engine.measure())
+        row = engine.measure()
+        control.check_start(engine.step_limit(), row["u_max"])
+        record(0.0, 0.0, row)
 
     saved_at = time.monotonic()
     with _deferring_signals() as received:

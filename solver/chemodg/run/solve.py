@@ -70,15 +70,13 @@ def make_engine(
         from chemodg.engines.radial.engine import RadialEngine
 
         return RadialEngine(case, forcing)
-    try:
-        if case.engine == "ufl":
-            from chemodg.engines.ufl.engine import UflEngine as MeshEngine
-        else:
-            from chemodg.engines.fast.engine import FastEngine as MeshEngine  # type: ignore
-    except ImportError as error:
-        cause = f"DOLFINx 0.11 with PETSc is needed ({error}); docs/install.md says how to get it"
-        raise RunError(cause) from None
-    return MeshEngine(case, mesh, comm, forcing)
+    if case.engine == "ufl":
+        from chemodg.engines.ufl.engine import UflEngine
+
+        return UflEngine(case, mesh, comm, forcing)
+    from chemodg.engines.fast.engine import FastEngine
+
+    return FastEngine(case, mesh, comm, forcing)
 
 
 def with_default_stop(case: Case) -> Case:

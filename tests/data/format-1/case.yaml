@@ -1,3 +1,4 @@
+# Resolved by chemodg.
 model:
   kind: local
   tau: 1.0

@@ -38,7 +38,7 @@ def stop_level(case: Case) -> float:
     if case.time.stop_above is not None:
         return case.time.stop_above
     grid = graded_grid(case.domain.radius, 2, np.inf, 1)
-    return STOP_FACTOR * (case.initial.sample("u", grid.centres[:, None]).max() or np.inf)
+    return STOP_FACTOR * (case.initial.sample("u", grid.centres[:, None]).max() or 1)
 
 
 class RadialEngine:

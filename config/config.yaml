@@ -73,7 +73,7 @@ figures:
   phase2: {kind: threshold, threshold: test2}
   phase3: {kind: threshold, threshold: test3}
 
-# The paper's text names only c = 0 and 1e-3 for Tests 1 and 2. "Large" is the largest c above.
+# The paper's claims about its tests, in our words.
 claims:
   - &undamped
     text: Without damping, the mass gathers at the centre.
@@ -86,12 +86,14 @@ claims:
     where: {gamma: 1.75, c: [1e-3, 0.1, 1, 10]}
     expect: no collapse
   - &small-c
-    text: Where it fails, weak damping is not enough.
+    text: Where the condition on γ fails, weak damping is not enough.
     experiment: attraction
     where: {gamma: [1.1, 1.4], c: 1e-3}
     expect: collapse
   - &large-c
-    text: Where it fails, strong damping is enough.
+    text: >-
+      Where the condition on γ fails, strong damping is enough. This tries the largest c of the
+      sweep; the phase diagram shows how large c must be.
     experiment: attraction
     where: {gamma: [1.1, 1.4], c: 10}
     expect: no collapse

@@ -50,6 +50,7 @@ def test_a_bounded_peak(experiment, label, peak, time, final):
     assert final is None or heights[-1] == pytest.approx(final, rel=0.01)
     # The one tail that no grid here converges on must be flagged, and no other.
     assert (history.attrs["converged_until"] < 3e-3) == (final is None)
+    assert history.attrs["converged_until"] > heights.idxmax()
 
 
 @pytest.mark.parametrize(("shape", "dimension"), [("disk", 2), ("ball", 3)])

@@ -12,6 +12,7 @@ from helpers import BUMP, ROOT, case
     ("experiment", "label", "verdict", "end"),
     [
         ("nonlocal", "c-0", "collapsed", 2e-3),
+        ("nonlocal", "c-0", "unresolved", 1e-3),  # still wide, but far too low
         ("nonlocal", "c-0.1_gamma-1.75", "bounded", 3e-3),
         ("nonlocal", "c-0.1_gamma-1.4", "unresolved", 3e-3),  # looks saved, but blows up
         ("attraction", "c-10_gamma-1.75", "unresolved", 1e-4),  # its peak is right, its step not
@@ -23,9 +24,9 @@ def test_on_the_default_meshes(experiment, label, verdict, end):
     mesh, radial = chemodg.solve(run.resolved()), chemodg.solve(run.as_radial().resolved())
     assert mesh.attrs["verdict"] == verdict
     assert (mesh.attrs["resolved_until"] == end) == (verdict == "bounded")
-    if verdict == "bounded":
-        exact = np.interp(mesh["time"], radial["time"], radial["u_max"])
-        np.testing.assert_allclose(mesh["u_max"], exact, rtol=0.15)
+    trusted = mesh["u_max"].sel(time=slice(mesh.attrs["resolved_until"]))
+    ratio = trusted / np.interp(trusted["time"], radial["time"], radial["u_max"])
+    assert np.maximum(ratio, 1 / ratio).max() < (1.15 if verdict == "bounded" else 1.5)
 
 
 def test_many_narrow_peaks_are_not_one_wide_one():

@@ -156,7 +156,8 @@ class HalfSolid(Map):
 def _round_ticks(values: NDArray, intervals: int) -> list[float]:
     """A polygon that stands for the unit circle still gets ticks at ±1."""
     low, high, slack = values.min(), values.max(), 0.02 * np.ptp(values)
-    ticks = MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low + slack, high - slack)
+    locator = MaxNLocator(intervals, steps=[1, 2, 5, 10], min_n_ticks=1)
+    ticks = locator.tick_values(low + slack, high - slack)
     return [tick for tick in ticks if low - slack < tick < high + slack]
 
 

@@ -10,8 +10,10 @@ from chemodg.run.loop import Outcome
 
 FEWEST_PEAK_CELLS = 6.0  # across the peak at half its height
 LARGEST_CHANGE = 0.2  # of u in one step, relative to max u
+LARGEST_LAG = 0.15  # see `_lag`
 COLLAPSED_CELLS, COLLAPSED_MASS = 3.0, 0.1  # at most this wide, with at least this share of mass
 LARGEST_RADIAL_ERROR = 0.15
+TIME_SLACK = 0.005  # by which two radial runs may be out of step, relative to the time
 
 
 def judge(history: xr.Dataset) -> dict[str, str | float]:
@@ -58,6 +60,7 @@ def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
     steps, limits = history["step"].values, history["step_limit"].values
     if history.attrs["engine"] != "radial":
         doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
+        doubts["the peak grows faster than the mesh can follow"] = _lag(history) > LARGEST_LAG
     elif history.attrs["error_estimate"] > LARGEST_RADIAL_ERROR:
         converged = history["time"].values <= history.attrs["converged_until"]
         doubts["the result changes with scheme.refinement"] = ~converged
@@ -65,6 +68,18 @@ def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
     if history.attrs["status"] == "failed":
         found.append((len(steps), "the run failed"))
     return min(found, default=(0, ""))
+
+
+def _lag(history: xr.Dataset) -> np.ndarray:
+    """An estimate of the error in log max u, which is large on the way to a blow-up.
+
+    The scheme is of first order, so with a peak n cells wide its clock runs wrong by about 1/n.
+    The time lost so far, times the present rate of growth, is what that does to the height.
+    """
+    steps, heights = history["step"].values, np.maximum(history["u_max"].values, 1e-300)
+    has_peak = history["peak_mass"].values < 0.9  # or else u is nearly level
+    lost = np.cumsum(has_peak * steps / history["peak_cells"].values)
+    return lost * np.r_[0, np.diff(np.log(heights)) / steps[1:]]
 
 
 def compare(fine: Outcome, coarse: Outcome) -> dict[str, float]:
@@ -76,8 +91,12 @@ def compare(fine: Outcome, coarse: Outcome) -> dict[str, float]:
     (times, heights), (coarse_times, coarse_heights) = (
         (np.array(run.columns["time"]), np.array(run.columns["u_max"])) for run in (fine, coarse)
     )
-    between = np.interp(times, coarse_times, coarse_heights)
-    apart = np.abs(between - heights) > LARGEST_RADIAL_ERROR * heights
+    first, last = (
+        np.searchsorted(coarse_times, times * (1 + s)) for s in (-TIME_SLACK, TIME_SLACK)
+    )
+    nearby = [coarse_heights[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
+    nearest = np.clip(heights, [near.min() for near in nearby], [near.max() for near in nearby])
+    apart = np.abs(nearest - heights) > LARGEST_RADIAL_ERROR * heights
     until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
     if fine.status != coarse.status:
         return {"error_estimate": 1.0, "converged_until": min(until, times[-2:][0])}

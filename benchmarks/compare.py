@@ -1,6 +1,6 @@
 """Time `fast` beside `ufl` on the same meshes, and print the tables of docs/performance.md.
 
-.venv/bin/python benchmarks/compare.py [--small]
+.venv/bin/python benchmarks/compare.py [CASE ...]
 """
 
 import argparse
@@ -50,15 +50,21 @@ def table(header: list[str], rows: list[list[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time the fast engine beside the UFL engine.")
-    parser.add_argument("--small", action="store_true", help="leave out the paper's ball")
-    names = [name for name in CASES if "paper" not in name or not parser.parse_args().small]
-    for name in names[:3]:
-        for engine in ("fast", "ufl"):
-            measure(name, engine, 1)  # fills the caches of compiled code
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"some of: {'; '.join(CASES)}")
+    names = parser.parse_args().cases or list(CASES)
+    if unknown := set(names) - CASES.keys():
+        parser.error(f"unknown cases: {', '.join(unknown)}")
     fast, ufl = {}, {}
     for name in names:
-        fast[name] = measure(name, "fast", FAST_STEPS)
-        ufl[name] = measure(name, "ufl", UFL_STEPS if "paper" in name else 5 * UFL_STEPS)
+        # Short runs alternate and the best counts, since the machine's speed drifts. The first
+        # also fills the caches of compiled code.
+        repeats, steps = (1, UFL_STEPS) if "paper" in name else (3, 3 * UFL_STEPS)
+        runs = [
+            (measure(name, "ufl", steps), measure(name, "fast", FAST_STEPS)) for _ in range(repeats)
+        ]
+        ufl[name], fast[name] = (
+            min(r, key=lambda run: run["step"]) for r in zip(*runs, strict=True)
+        )
     largest = names[-1]
     pair, limit = measure(largest, "fast", FAST_STEPS, ranks=2), bandwidth()
 
@@ -87,16 +93,16 @@ def main() -> None:
     rows = [[name, *(per_cell(name, phase) for phase in PHASES)] for name in names]
     table(["ns a cell and step", *PHASES], rows)
 
-    small, large = fast["3D τ=1"], fast[largest]
+    small, large = fast.get(largest.removesuffix(", paper"), fast[largest]), fast[largest]
     for key in ("step", "memory") if small is not large else ():
         growth = large[key] / large["cells"] / (small[key] / small["cells"])
         print(f"- {key.capitalize()} per cell, the paper's ball over the small one: {growth:.2f}")
     print(f"- Two ranks over one, {largest}: {large['step'] / pair['step']:.2f} times as quick")
-    floor = large["bytes"] / limit
-    print(
-        f"- A step moves at least {large['bytes'] / large['cells']:.0f} bytes a cell. At the "
-        f"measured {limit / 1e9:.1f} GB/s that takes {floor / large['step']:.0%} of its time."
-    )
+    if moved := large.get("bytes"):
+        print(
+            f"- A step moves at least {moved / large['cells']:.0f} bytes a cell. At the measured "
+            f"{limit / 1e9:.1f} GB/s that takes {moved / limit / large['step']:.0%} of its time."
+        )
 
 
 if __name__ == "__main__":

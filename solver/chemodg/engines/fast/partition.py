@@ -26,12 +26,13 @@ class Numbering:
         self._is_mine = np.repeat(owners == comm.rank, self._sizes)
         self.ids = np.flatnonzero(self._is_mine).astype(np.int32)  # in the prepared mesh
         self.owned = len(self.ids)
+        self.all_blocks, self.blocks = len(owners), np.flatnonzero(owners == comm.rank)
         self.block_starts = _starts(self._sizes[owners == comm.rank])
 
     def add_ghosts(self, *needed: NDArray) -> NDArray[Index]:
         """Take what is `needed` and not owned as ghosts. Returns a table from ids to local ones."""
         ghosts = np.unique(np.concatenate([ids[~self._is_mine[ids]] for ids in needed]))
-        block = np.searchsorted(self._starts, ghosts, side="right") - 1
+        self.ghost_blocks = block = np.searchsorted(self._starts, ghosts, side="right") - 1
         # DOLFINx numbers rank by rank.
         by_rank = np.argsort(self._owners, kind="stable")
         offsets = np.empty(len(by_rank), np.int64)

@@ -22,7 +22,7 @@ MAX_PASSES = 5000
 
 
 class Blocks(NamedTuple):
-    """Blocks of unknowns. The one after the last stands for all ghosts."""
+    """Blocks of unknowns. After a rank's own come all the mesh's, which stand for its ghosts."""
 
     starts: NDArray[Index]
     link_starts: NDArray[Index]
@@ -49,16 +49,15 @@ class Relaxation:
     ) -> None:
         """`reads` lists, block by block, the unknowns in its rows. `sizes` are their volumes."""
         self.comm, starts = comm, unknowns.block_starts
-        count = len(starts) - 1
-        block_of = np.repeat(np.arange(count + 1), np.diff([*starts, len(unknowns.ids)]))
-        link_starts, links = _link(read_starts, reads, block_of)
-        self.blocks = Blocks(
-            starts, link_starts, links, np.ones(count + 1, bool), *np.zeros((2, count))
-        )
-        self.beside_ghosts = np.repeat(np.arange(count), np.diff(link_starts))[links == count]
+        count, self.own, self.total = len(starts) - 1, unknowns.blocks, unknowns.all_blocks
+        block_of = np.r_[
+            np.repeat(np.arange(count), np.diff(starts)), count + unknowns.ghost_blocks
+        ]
+        awake, (spilled, allowance) = np.zeros(count + self.total, bool), np.zeros((2, count))
+        link_starts, links = _link(read_starts, reads, block_of, len(awake))
+        self.blocks = Blocks(starts, link_starts, links, awake, spilled, allowance)
         self.share = block_norms(starts, sizes)
         self.share /= reduce(comm, MPI.SUM, self.share.sum())[0]
-        [self.total] = reduce(comm, MPI.SUM, count)
         self.sweeps = 0.0  # the work so far, for the benchmarks
 
     def solve(
@@ -69,20 +68,20 @@ class Relaxation:
         [norm] = reduce(self.comm, MPI.SUM, load_norms.sum())
         # Half goes by load and half by volume, so neither small cells nor small values lose out.
         blocks.allowance[:] = tolerance / 2 * (load_norms + norm * self.share)
-        blocks.awake[:], blocks.spilled[:] = True, 0
+        mine, others = np.split(blocks.awake, [len(self.own)])
+        mine[:], blocks.spilled[:] = True, 0
         work = 0.0
         for _ in range(MAX_PASSES):
-            blocks.awake[-1] = False
+            others[:] = False
             own = sweep(blocks)
-            x.scatter_forward()
-            swept, awake, across = reduce(
-                self.comm, MPI.SUM, own, bool(blocks.awake.any()), blocks.awake[-1]
-            )
+            if self.comm.size > 1:
+                x.scatter_forward()
+                self.comm.Allreduce(MPI.IN_PLACE, others, MPI.LOR)
+                mine |= others[self.own]
+            swept, awake = reduce(self.comm, MPI.SUM, own, bool(mine.any()))
             work += swept / self.total
             if not awake or work > MAX_SWEEPS:
                 break
-            if across:
-                blocks.awake[self.beside_ghosts] = True
         self.sweeps += work
         return not awake
 
@@ -173,9 +172,11 @@ def block_norms(starts: NDArray, values: NDArray) -> NDArray:
 
 
 @kernel
-def _link(entry_starts: NDArray, columns: NDArray, block_of: NDArray) -> tuple[NDArray, NDArray]:
+def _link(
+    entry_starts: NDArray, columns: NDArray, block_of: NDArray, total: int
+) -> tuple[NDArray, NDArray]:
     count = len(entry_starts) - 1
-    seen_by = np.full(count + 1, -1)
+    seen_by = np.full(total, -1)
     starts, links = np.zeros(count + 1, Index), []
     for block in range(count):
         seen_by[block] = block

@@ -35,7 +35,7 @@ def _write(path: Path, arrays: dict[str, NDArray], attributes: dict, **filters: 
         for name, array in arrays.items():
             file.create_dataset(name, data=array, fletcher32=True, **filters)
     with atomic(path) as draft:
-        draft.write_bytes(content.getbuffer())
+        draft.write_bytes(content.getvalue())  # Python 3.12.1 can crash on collecting a view
 
 
 def write_geometry(run: Path, points: NDArray, cells: NDArray) -> None:

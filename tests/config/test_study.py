@@ -62,6 +62,11 @@ def test_check_prints_the_equations_the_theory_and_the_jobs():
     assert "2 mesh, 31 solve" in text
 
 
+def test_check_works_in_an_ascii_locale():
+    output = call("chemodg", "check", ROOT / "config/smoke.yaml", PYTHONIOENCODING="ascii")
+    assert "v_t = \\u0394v" in output
+
+
 def test_planning_a_study_loads_no_solver():
     script = (
         "import sys, pathlib, chemodg.pipeline.workflow as w;"

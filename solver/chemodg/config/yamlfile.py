@@ -77,7 +77,8 @@ def _decode(path: Path) -> str:
             raise
         # A code page does not name itself. Only keys affect results, and only Greek ones differ.
         encoding = "cp1253" if _GREEK_KEY.search(content.decode("cp1253", "replace")) else "cp1252"
-        print(f"notice: {path} is not UTF-8; reading it as {encoding}", file=sys.stderr)
+        advice = "if a title comes out wrong, save it as UTF-8"
+        print(f"notice: {path} is read as {encoding}; {advice}", file=sys.stderr)
         text = content.decode(encoding, "replace")
     return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 

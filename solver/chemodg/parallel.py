@@ -68,6 +68,7 @@ def aborting(comm: Comm) -> Iterator[None]:
         traceback.print_exc()
         print(f"error: rank {comm.rank} failed: {error}", file=sys.stderr, flush=True)
         comm.Abort(RunError.status)
+        os._exit(RunError.status)  # MPICH can return from an abort, and shutting down communicates
 
 
 def reduce(comm: Comm, op: MPI.Op, *values: float) -> list[float]:

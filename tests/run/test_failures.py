@@ -1,6 +1,7 @@
 """A step that goes wrong stops the run, says why, and loses nothing."""
 
 import errno
+import gc
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch, name):
     monkeypatch.setattr(Path, "write_bytes", until_full)
     with pytest.raises(chemodg.RunError, match=f"cannot write .*{name}: No space left"):
         chemodg.solve(case(model={"chi": 2}), tmp_path)
+    gc.collect()  # what the error held on to
     assert contents() == before
 
 

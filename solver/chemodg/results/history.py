@@ -62,7 +62,8 @@ def versions() -> dict[str, str]:
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Classic NetCDF needs no HDF5, and so no file locks, which fail on NFS and on open files."""
-    content = dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT")
+    # A copy, because Python 3.12.1 can crash on collecting a view that a traceback holds.
+    content = bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
     with atomic(path) as draft:
         draft.write_bytes(content)
 

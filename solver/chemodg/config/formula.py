@@ -1,69 +1,35 @@
 """Formulas: arithmetic, comparisons and mathematical functions, evaluated on arrays.
 
-Python's parser builds the syntax tree, and this module walks it. Nothing is ever executed.
+Python's parser builds the syntax tree, and this module turns what it admits into an `Expression`.
+Nothing is ever executed.
 """
 
 import ast
 import re
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache, reduce
+from collections.abc import Collection, Mapping
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chemodg.config import limits
 from chemodg.config.spelling import plain, suggestion
+from chemodg.model.arithmetic import FUNCTIONS, OPERATIONS, evaluate, folded
+from chemodg.model.expressions import Expression, Name, Number
 
 Values = Mapping[str, ArrayLike]
-Term = Callable[[Values], Any]
 
 _COMMA = "a decimal comma, or a comma outside a function; write decimals with a point"
 CONSTANTS = {"pi": np.pi, "e": np.e}
-_UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
-# Each name has its NumPy function and its number of arguments; None is two or more.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
-    **{name: (getattr(np, name), 1) for name in _UNARY_FUNCTIONS.split()},
-    "ln": (np.log, 1),
-    "asin": (np.arcsin, 1),
-    "acos": (np.arccos, 1),
-    "atan": (np.arctan, 1),
-    "atan2": (np.arctan2, 2),
-    "min": (lambda *terms: reduce(np.minimum, terms), None),
-    "max": (lambda *terms: reduce(np.maximum, terms), None),
-    "where": (np.where, 3),
-}
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    return base if np.ndim(exponent) == 0 and exponent == 1 else np.power(base, exponent)
-
-
-def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *terms: test(*terms).astype(float)
-
-
-OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Mod: np.mod,
-    ast.Pow: _power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Lt: _indicator(np.less),
-    ast.LtE: _indicator(np.less_equal),
-    ast.Gt: _indicator(np.greater),
-    ast.GtE: _indicator(np.greater_equal),
-    ast.Eq: _indicator(np.equal),
-    ast.NotEq: _indicator(np.not_equal),
-    ast.Not: _indicator(np.logical_not),
-    ast.And: _indicator(np.logical_and),
-    ast.Or: _indicator(np.logical_or),
-}
+_OPERATIONS: dict[type[ast.AST], str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "^",
+    ast.USub: "negative", ast.UAdd: "positive",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.Not: "not", ast.And: "and", ast.Or: "or",
+}  # fmt: skip
+OPERATORS = {node: OPERATIONS[operation] for node, operation in _OPERATIONS.items()}
 
 
 class Formula:
@@ -83,67 +49,69 @@ class Formula:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             hint = f": {_COMMA}" if re.search(r"\d,\d", text) else ""
             raise ValueError(f"cannot read {text[:60]!r} as a number or a formula{hint}") from None
-        self._term = self._read(tree, depth=0)
+        self.expression = self._read(tree, depth=0)
         self.text = ast.unparse(tree).replace("lambda_", "lambda")
 
     def __call__(self, values: Values) -> NDArray[np.float64]:
         """Evaluate in floating point: overflow gives inf, and callers check for it."""
-        with np.errstate(all="ignore"):
-            return np.asarray(self._term(values), dtype=float)
+        return np.asarray(evaluate(self.expression, values), dtype=float)
 
     def require_names(self, allowed: Collection[str]) -> None:
         for name in sorted(self.names - set(allowed)):
             hint = suggestion(name, [*allowed, *CONSTANTS])
             raise ValueError(f"unknown name {name!r} in {self.text!r}{hint}")
 
-    def _read(self, node: ast.expr, depth: int) -> Term:
+    def _read(self, node: ast.expr, depth: int) -> Expression:
         if depth > limits.FORMULA_NESTING:
             raise ValueError(f"a formula may nest at most {limits.FORMULA_NESTING} operations")
 
-        def read(*nodes: ast.expr) -> list[Term]:
+        def read(*nodes: ast.expr) -> list[Expression]:
             return [self._read(child, depth + 1) for child in nodes]
 
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                number = np.float64(str(value))
-                return lambda values: number
+                return Number(float(str(value)))
             case ast.Name(id=name) if name in CONSTANTS:
-                return lambda values: CONSTANTS[name]
+                return Number(CONSTANTS[name])
             case ast.Name(id=name):
                 variable = "lambda" if name == "lambda_" else name
                 self.names.add(variable)
-                return lambda values: values[variable]
-            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
-                return _apply(OPERATORS[type(op)], read(operand))
-            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
-                return _apply(OPERATORS[type(op)], read(left, right))
+                return Name(variable)
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATIONS:
+                return folded(_OPERATIONS[type(op)], *read(operand))
+            case ast.BinOp(left, op, right) if type(op) in _OPERATIONS:
+                return folded(_OPERATIONS[type(op)], *read(left, right))
             case ast.BoolOp(op, operands):
-                return _apply(lambda *terms: reduce(OPERATORS[type(op)], terms), read(*operands))
-            case ast.Compare(left, ops, rights) if all(type(op) in OPERATORS for op in ops):
+                return _balanced(_OPERATIONS[type(op)], read(*operands))
+            case ast.Compare(left, ops, rights) if all(type(op) in _OPERATIONS for op in ops):
                 pairs = zip(ops, pairwise(read(left, *rights)), strict=True)
-                tests = [_apply(OPERATORS[type(op)], list(pair)) for op, pair in pairs]
-                return _apply(FUNCTIONS["min"][0], tests)
+                tests = [folded(_OPERATIONS[type(op)], *pair) for op, pair in pairs]
+                return _balanced("and", tests)
             case ast.IfExp(test, body, orelse):
-                return _apply(np.where, read(test, body, orelse))
+                return folded("where", *read(test, body, orelse))
             case ast.Call(ast.Name(id=name), arguments, []):
-                return _apply(_function(name, len(arguments)), read(*arguments))
+                _check_function(name, len(arguments))
+                return folded(name, *read(*arguments))
             case ast.Tuple():
                 raise ValueError(_COMMA)
         raise ValueError("a formula admits only arithmetic, comparisons and mathematical functions")
 
 
-def _function(name: str, count: int) -> Callable[..., Any]:
+def _check_function(name: str, count: int) -> None:
     if name not in FUNCTIONS:
         raise ValueError(f"unknown function {name!r}{suggestion(name, FUNCTIONS)}")
-    function, expected = FUNCTIONS[name]
+    _, expected = FUNCTIONS[name]
     if count != (expected or max(count, 2)):
         hint = "; is there a decimal comma?" if count > (expected or count) else ""
         raise ValueError(f"{name} takes {expected or 'at least 2'} argument(s), not {count}{hint}")
-    return function
 
 
-def _apply(function: Callable[..., Any], terms: list[Term]) -> Term:
-    return lambda values: function(*(term(values) for term in terms))
+def _balanced(operation: str, terms: list[Expression]) -> Expression:
+    """Join any number of terms in pairs, so that a long chain makes no deep tree."""
+    if len(terms) == 1:
+        return terms[0]
+    halves = terms[: len(terms) // 2], terms[len(terms) // 2 :]
+    return folded(operation, *(_balanced(operation, half) for half in halves))
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,7 @@ local:     τ v_t = Δv − a v + f₁(u)            τ w_t = Δw − d w + f₂
 nonlocal:      0 = Δv − mean f₁(u) + f₁(u)         0 = Δw − mean f₂(u) + f₂(u)
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -16,6 +17,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from chemodg.config.fields import AtLeastOne, NonNegative, Number, Positive, Section, formula_in
 from chemodg.config.formula import parse
+from chemodg.model.expressions import Name, call
+from chemodg.model.paper import paper_system
+from chemodg.model.system import System
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,14 @@ class Model(Section):
     def parameters(self) -> dict[str, float]:
         """The numeric parameters, by the keys that users write."""
         return {key: value for key, value in self.model_dump().items() if key in PARAMETERS}
+
+    def system(self, varying: Collection[str] = ()) -> System:
+        """The equations as data. They also hold for other values of the `varying` keys."""
+        f1, f2 = (
+            call(key, Name("u")) if key in varying else parse(getattr(self, key)).expression
+            for key in ("f1", "f2")
+        )
+        return paper_system(self.parameters, self.kind == "local", f1, f2, varying)
 
     @property
     def signals(self) -> list[Signal]:

@@ -1,0 +1,1 @@
+"""A model as data. This package loads neither DOLFINx, MPI nor Numba."""

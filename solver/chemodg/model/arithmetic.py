@@ -1,0 +1,91 @@
+"""The value of an expression: on arrays, or for a constant, exactly."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chemodg.model.expressions import Call, Expression, Name, Number
+
+_UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
+# Each name has its NumPy function and its number of arguments; None is two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in _UNARY_FUNCTIONS.split()},
+    "ln": (np.log, 1),
+    "asin": (np.arcsin, 1),
+    "acos": (np.arccos, 1),
+    "atan": (np.arctan, 1),
+    "atan2": (np.arctan2, 2),
+    "min": (lambda *terms: reduce(np.minimum, terms), None),
+    "max": (lambda *terms: reduce(np.maximum, terms), None),
+    "where": (np.where, 3),
+}
+# IEEE 754 fixes the results of the other operations. These vary with the processor and the library.
+_INEXACT = "^ exp log ln log10 sin cos tan sinh cosh tanh asin acos atan atan2"
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    return base if np.ndim(exponent) == 0 and exponent == 1 else np.power(base, exponent)
+
+
+def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *terms: test(*terms).astype(float)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "^": _power,
+    "negative": np.negative,
+    "positive": np.positive,
+    "<": _indicator(np.less),
+    "<=": _indicator(np.less_equal),
+    ">": _indicator(np.greater),
+    ">=": _indicator(np.greater_equal),
+    "==": _indicator(np.equal),
+    "!=": _indicator(np.not_equal),
+    "not": _indicator(np.logical_not),
+    "and": _indicator(np.logical_and),
+    "or": _indicator(np.logical_or),
+} | {name: function for name, (function, _) in FUNCTIONS.items()}
+
+
+def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
+    """In floating point: overflow gives inf, and callers check for it."""
+
+    def value_of(part: Expression) -> Any:
+        match part:
+            case Number(value):
+                return np.float64(value)
+            case Name(name):
+                return values[name]
+            case Call(operation, arguments):
+                return OPERATIONS[operation](*map(value_of, arguments))
+
+    with np.errstate(all="ignore"):
+        return value_of(expression)
+
+
+def folded(operation: str, *arguments: Expression) -> Expression:
+    """The call, or its value if all its arguments are numbers.
+
+    That value is correctly rounded, so that it is the same on every processor: it names runs.
+    """
+    numbers = [argument.value for argument in arguments if isinstance(argument, Number)]
+    if len(numbers) < len(arguments):
+        return Call(operation, arguments)
+    value = float(evaluate(Call(operation, arguments), {}))
+    if operation in _INEXACT.split() and all(x and math.isfinite(x) for x in (value, *numbers)):
+        import mpmath
+
+        function = operator.pow if operation == "^" else getattr(mpmath, operation)
+        with mpmath.workprec(200):
+            value = float(function(*map(mpmath.mpf, numbers)))
+    return Number(value)

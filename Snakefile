@@ -5,6 +5,7 @@
 
 from snakemake.utils import min_version
 
+from chemodg.engines.table import VERIFY
 from chemodg.pipeline.workflow import Workflow
 
 min_version("9.0")

@@ -44,13 +44,17 @@ def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
     for name in case.model.evolving:
         yield f"{name}(0) = {_short(getattr(case.initial, name))}"
     domain = case.domain.file or f"a {case.domain.shape}"
-    yield f"on {domain}, with no flux, until t = {case.time.end:g}; step {_short(case.time.step)}"
+    step = "auto" if "time.step" in case.unused else _short(case.time.step)
+    yield f"on {domain}, with no flux, until t = {case.time.end:g}; step {step}"
 
 
 def _run(case: Case, ranks: int = 1) -> Iterator[str]:
     found = survey(case.domain)
-    cells = "" if case.engine == "radial" else f"about {float(f'{found.cells:.2g}'):,.0f} cells, "
-    yield f"{case.engine} engine, {cells}{resources.solve_mb(case, ranks):,} MB of memory"
+    fineness = {
+        "prepared": f"about {float(f'{found.cells:.2g}'):,.0f} cells, ",
+        "base": f"accuracy {case.scheme.accuracy:g}, ",
+    }.get(case.needs.mesh, "")
+    yield f"{case.engine} engine, {fineness}{resources.solve_mb(case, ranks):,} MB of memory"
     mass = float(found.weights @ case.initial.sample("u", found.points))
     findings = theory.findings(case, found.dimension, found.weights.sum(), mass)
     yield f"the theorem on boundedness {findings['theorem']}"

@@ -36,7 +36,7 @@ DISK = {"shape": "disk", "size": 0.1}
         ({"domain": DISK | {"size": 1e-6}}, "domain.size", "limit"),
         ({"domain": DISK | {"size": "where(r < 1e-3, 1e-8, 0.1)"}}, "domain.size", "limit"),
         ({"domain": DISK | {"size": "r - 0.5"}}, "domain.size", "positive"),
-        ({"domain": {"shape": "disk"}}, "domain.size", "required"),
+        ({"domain": {"shape": "disk"}, "scheme": {"engine": "fast"}}, "domain.size", "required"),
         ({"domain": DISK | {"upper": [1, 1]}}, "domain.upper", "no meaning"),
         ({"domain": {"shape": "box", "size": 1, "upper": [1, 1]}}, "domain.upper", "3 numbers"),
         ({"domain": {"file": "absent.msh"}}, "domain.file", "no file"),

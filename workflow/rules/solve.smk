@@ -22,6 +22,30 @@ rule solve:
         "chemodg job solve {wildcards.experiment:q}/{wildcards.run:q} --cores {threads} > {log:q} 2>&1"
 
 
+# Only in a study that needs it, so that the name stays free in others.
+if study.outputs("verify"):
+
+    rule verify:
+        """Solve one run again with the adaptive engine."""
+        input:
+            trigger=study.trigger("verify"),
+        output:
+            history=layout.history("{experiment}", "{run}", VERIFY),
+        log:
+            layout.log("verify", "{experiment}/{run}"),
+        threads: lambda wildcards: study.ranks(wildcards, "verify")
+        resources:
+            tasks=lambda wildcards: study.ranks(wildcards, "verify"),
+            cpus_per_task=1,
+            mpi=lambda wildcards: study.mpi(wildcards, "verify"),
+            mem_mb=study.memory("verify"),
+            runtime=study.minutes("verify"),
+        conda:
+            ENVIRONMENT
+        shell:
+            "chemodg job verify {wildcards.experiment:q}/{wildcards.run:q} --cores {threads} > {log:q} 2>&1"
+
+
 rule radial:
     """Solve one run again with the radial engine."""
     input:

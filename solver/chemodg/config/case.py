@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import yaml
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from chemodg.config import limits
 from chemodg.config.fields import (
     NUMBER_OR_TEXT,
+    Count,
     InitialFormula,
     NonNegative,
     Number,
@@ -22,6 +23,7 @@ from chemodg.config.fields import (
 )
 from chemodg.config.formula import at_points, parse
 from chemodg.config.model import Model
+from chemodg.engines.table import ENGINES, OPTIONAL_KEYS, RADIAL, TRUNCATED, Needs, Twin
 from chemodg.errors import InputError, Problem
 
 DIMENSIONS = {"disk": 2, "rectangle": 2, "ball": 3, "box": 3}
@@ -39,7 +41,7 @@ class Domain(Section):
     upper: tuple[Number, ...] | None = None
     """The highest corner of a rectangle or box; all ones by default."""
     size: SizeFormula | None = None
-    """gmsh's target edge length: a number, or a formula in x, y, z, r."""
+    """gmsh's target edge length, or the adaptive engine's longest: a number or a formula."""
     file: Path | None = None
     """A .msh, .geo or .xdmf file, relative to the YAML file, instead of a shape."""
 
@@ -96,13 +98,19 @@ class Initial(Section):
         self, name: str, points: NDArray[np.float64], ids: NDArray[np.integer] | None = None
     ) -> NDArray[np.float64]:
         """Evaluate u₀, v₀ or w₀. Noise depends on the points' global `ids`, not on the ranks."""
-        formula = getattr(self, name)
         noise = np.zeros(len(points))
-        if "noise" in parse(formula).names:
+        if "noise" in parse(getattr(self, name)).names:
             ids = np.arange(len(points)) if ids is None else ids
-            generator = np.random.default_rng([self.seed, "uvw".index(name)])
-            noise = generator.uniform(-1, 1, ids.max(initial=0) + 1)[ids]
-        values = at_points(formula, points, noise=noise)
+            noise = self.generator(name).uniform(-1, 1, ids.max(initial=0) + 1)[ids]
+        return self.at(name, points, noise)
+
+    def generator(self, name: str) -> np.random.Generator:
+        """The source of a field's noise."""
+        return np.random.default_rng([self.seed, "uvw".index(name)])
+
+    def at(self, name: str, points: NDArray[np.float64], noise: ArrayLike) -> NDArray[np.float64]:
+        """Evaluate u₀, v₀ or w₀, given its noise at the points."""
+        values = at_points(getattr(self, name), points, noise=noise)
         # A signal such as 1 − r² may round to just below 0 on the boundary's vertices.
         floor = 0 if name == "u" else -1e-12 * np.abs(values).max(initial=0)
         for bad in np.flatnonzero(~np.isfinite(values) | (values < floor))[:1]:
@@ -118,13 +126,14 @@ class Time(Section):
     end: Positive
     """The end time."""
     step: Annotated[Literal["auto"] | float, NUMBER_OR_TEXT] = "auto"
-    """Δt, or auto to follow the stability limit and the pace of u."""
+    """Δt of the paper's scheme, or auto to follow the stability limit and the pace of u."""
     allow_unstable: bool = False
     """Take a fixed step even beyond the stability limit."""
     snapshots: Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS)] | None = None
     """Times at which to save the fields; the start and the end by default."""
     stop_above: Positive | None = None
-    """End the run, successfully, when max u passes this. Radial default: 1e7 times max u₀."""
+    """End the run, successfully, when max u passes this. For the radial and adaptive engines the
+    default is 1e7 times max u₀."""
 
     @field_validator("step", mode="before")
     @classmethod
@@ -151,8 +160,9 @@ class Time(Section):
 class Scheme(Section):
     """The numerical method."""
 
-    engine: Literal["fast", "ufl", "radial"] = "fast"
-    """The paper's scheme as kernels or as UFL forms, or a 1D method for radial data."""
+    engine: Literal["fast", "ufl", "radial", "adaptive"] = "fast"
+    """The paper's scheme as kernels or as UFL forms, a 1D method for radial data, or high-order
+    elements on a mesh that follows the solution. A shape with no size selects adaptive."""
     truncated: bool = False
     """Solve the paper's nonlinear truncated scheme, by Newton's method on the UFL forms."""
     epsilon: Positive = 1e-5
@@ -161,6 +171,14 @@ class Scheme(Section):
     """The relative residual at which linear solves stop."""
     refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1
     """Multiplies the radial engine's shells and steps."""
+    accuracy: Annotated[Number, Field(ge=1e-6, le=0.1)] = 1e-2
+    """The relative error wanted of the adaptive engine, in max u and in the time of a blow-up."""
+    estimate: bool = True
+    """Estimate the adaptive engine's error by a second run."""
+    max_unknowns: Count = 500_000
+    """An adaptive run that needs more unknowns ends unresolved."""
+    max_steps: Annotated[Count, Field(le=limits.STEPS)] = 5_000
+    """An adaptive run that needs more steps ends unresolved."""
 
 
 class Output(Section):
@@ -183,7 +201,11 @@ class Case(Section):
     @property
     def engine(self) -> str:
         """The engine that runs this case: only the UFL forms have the truncated scheme."""
-        return "ufl" if self.scheme.truncated else self.scheme.engine
+        return TRUNCATED if self.scheme.truncated else self.scheme.engine
+
+    @property
+    def needs(self) -> Needs:
+        return ENGINES[self.engine]
 
     @property
     def unused(self) -> set[str]:
@@ -193,9 +215,7 @@ class Case(Section):
         keys |= {f"initial.{name}" for name in "vw" if name not in live}
         if not any("noise" in parse(getattr(self.initial, name)).names for name in live):
             keys.add("initial.seed")
-        if self.engine == "radial":
-            return keys | {"domain.size", "scheme.epsilon", "time.step", "time.allow_unstable"}
-        return keys | {"scheme.refinement"}
+        return keys | (OPTIONAL_KEYS - {*self.needs.keys, "scheme.truncated"})
 
     def resolved(self) -> dict[str, dict[str, Any]]:
         """The case as plain data, with every default filled in."""
@@ -213,4 +233,10 @@ class Case(Section):
 
     def as_radial(self) -> Self:
         """The same problem for the radial engine."""
-        return self.with_values("scheme", engine="radial", truncated=False)
+        return self.as_twin(RADIAL)
+
+    def as_twin(self, twin: Twin) -> Self:
+        """The same problem for the twin's engine. One that refines is not held to this `size`."""
+        case = self.with_values("scheme", engine=twin.engine, truncated=False)
+        is_held = case.needs.mesh == "base" and case.domain.size is not None
+        return case.with_values("domain", size=None) if is_held else case

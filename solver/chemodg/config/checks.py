@@ -7,9 +7,12 @@ import numpy as np
 
 from chemodg.config import limits
 from chemodg.config.case import Domain, Initial, Scheme
+from chemodg.config.formula import parse
 from chemodg.config.model import Model
+from chemodg.engines.table import ENGINES, NODES_PER_CELL, Needs
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import least_cells, survey
+from chemodg.model.expressions import Call, parts
 
 SUFFIXES = (".msh", ".geo", ".xdmf")
 
@@ -18,22 +21,37 @@ def check_case(
     model: Model, domain: Domain | None, initial: Initial | None, scheme: Scheme
 ) -> Iterator[Problem]:
     """A section that could not be read is None."""
-    is_radial = scheme.engine == "radial"
-    if is_radial and scheme.truncated:
-        yield Problem("scheme.truncated", "the radial engine has no truncated scheme")
+    needs = ENGINES[scheme.engine]
+    if scheme.truncated and "scheme.truncated" not in needs.keys:
+        yield Problem("scheme.truncated", f"the {scheme.engine} engine has no truncated scheme")
+    for key, signal in zip(("f1", "f2"), model.signals, strict=False):
+        used = {
+            part.operation for part in parts(parse(signal.f).expression) if isinstance(part, Call)
+        }
+        for operation in sorted(used & set(needs.lacks)):
+            cause = f"the {scheme.engine} engine cannot differentiate {operation}; use comparisons"
+            yield Problem(f"model.{key}", cause)
     if domain is None:
         return
-    if mistakes := list(_check_domain(domain, is_radial)):
+    if mistakes := list(_check_domain(domain, needs)):
         yield from mistakes
         return
     try:
         found = survey(domain)
+        cells = least_cells(domain) if needs.mesh == "base" else 0
     except InputError as error:
         yield from error.problems
         return
-    if found.cells > limits.CELLS and not is_radial:
+    if found.cells > limits.CELLS and needs.mesh == "prepared":
         cause = f"gives about {found.cells:.2g} cells; the limit is {limits.CELLS:,}"
         yield Problem("domain.file" if domain.file else "domain.size", cause)
+    unknowns = cells * NODES_PER_CELL * (1 + len(model.signals))
+    if unknowns > scheme.max_unknowns:
+        cause = (
+            f"gives the {scheme.engine} engine about {unknowns:.2g} unknowns from the start, and "
+            f"scheme.max_unknowns is {scheme.max_unknowns:,}. It refines by itself: start coarser"
+        )
+        yield Problem("domain.size" if domain.size else "domain.file", cause)
     if found.components > 1 and any(signal.zero_mean for signal in model.signals):
         yield Problem(
             "domain.file",
@@ -42,13 +60,14 @@ def check_case(
         )
     if initial is not None:
         yield from _check_data(model, initial, found.points)
-        if is_radial:
+        if needs.mesh == "radii":
             yield from check_radial(model, domain, initial)
 
 
-def _check_domain(domain: Domain, is_radial: bool) -> Iterator[Problem]:
+def _check_domain(domain: Domain, needs: Needs) -> Iterator[Problem]:
     needed = set() if domain.file else {"radius"} if domain.is_round else {"lower", "upper"}
     allowed = needed | ({"file"} if domain.file else {"shape", "size"})
+    allowed |= {"size"} if needs.mesh == "base" else set()
     for key in sorted(domain.model_fields_set - allowed):
         yield Problem(f"domain.{key}", f"has no meaning for a {domain.shape or 'file'}")
     if domain.file:
@@ -57,8 +76,8 @@ def _check_domain(domain: Domain, is_radial: bool) -> Iterator[Problem]:
         elif not domain.file.is_file():
             yield Problem("domain.file", f"there is no file {domain.file}")
         return
-    if domain.size is None and not is_radial:
-        yield Problem("domain.size", "this key is required")
+    if domain.size is None and needs.mesh == "prepared":
+        yield Problem("domain.size", "this key is required for the paper's scheme")
     lower, upper = domain.corners
     for key, corner in (("lower", lower), ("upper", upper)):
         if len(corner) != domain.dimension:

@@ -8,7 +8,7 @@ from chemodg.config.fields import Section, Where
 
 
 class Claim(Section):
-    """A statement about runs, which the report judges on the mesh and by the radial solution."""
+    """A statement about runs, which the report judges by the runs and by their twins."""
 
     text: str
     """The statement in words."""

@@ -49,6 +49,7 @@ Number = Annotated[float, BeforeValidator(number), NUMBER_OR_TEXT]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number), NUMBER_OR_TEXT]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), NUMBER_OR_TEXT]
 AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
+Count = Annotated[int, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]
 InitialFormula = Annotated[float | str, BeforeValidator(formula_in((*COORDINATES, "noise")))]
 # Names become folders, files and Snakemake targets.

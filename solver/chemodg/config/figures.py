@@ -8,8 +8,9 @@ from chemodg.config.fields import NonNegative, Section, Where
 
 FieldName = Literal["u", "u_lumped", "v", "w"]
 Variable = Literal[
-    "u_max", "u_min", "mass", "u_lumped_max", "v_max", "v_min", "w_max", "w_min", "peak_cells"
-]
+    "u_max", "u_min", "mass", "u_lumped_max", "v_max", "v_min", "w_max", "w_min", "peak_cells",
+    "unknowns", "peak_x", "peak_y", "peak_z", "u_mass", "v_mass", "w_mass",
+]  # fmt: skip
 
 
 class _Captioned(Section):
@@ -50,12 +51,14 @@ class HistoryFigure(_OfRuns):
     """A swept key that gets a panel for each value."""
     radial: bool = False
     """Lay the radial solution over each run, and mark where the mesh stops resolving it."""
+    verify: bool = False
+    """Likewise the adaptive solution."""
     scale: Literal["auto", "log", "linear"] = "auto"
     """auto is logarithmic for values that span more than a decade."""
 
 
 class PeaksFigure(_OfRuns):
-    """The highest max u of each run, against the mesh's longest edge."""
+    """The highest max u of each run, against the mesh's longest edge or the accuracy."""
 
     kind: Literal["peaks"]
     """Selects this kind of figure."""

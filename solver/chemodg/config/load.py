@@ -11,7 +11,7 @@ from typing import Any
 
 from chemodg.config import limits, sweep
 from chemodg.config.case import Case, Domain, Initial, Output, Scheme, Time
-from chemodg.config.checks import check_case, check_radial
+from chemodg.config.checks import check_case
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.fields import NAME_PATTERN, Section
 from chemodg.config.messages import keys_of, validate
@@ -19,6 +19,7 @@ from chemodg.config.model import MODEL_KEYS, Model
 from chemodg.config.references import check_references
 from chemodg.config.spelling import suggestion
 from chemodg.config.study import Experiment, ExperimentOptions, Study, StudyOptions
+from chemodg.engines.table import UNMESHED, VERIFY, asked_for
 from chemodg.errors import InputError, Problem
 
 Source = Mapping[str, Any] | str | PathLike[str]
@@ -112,6 +113,12 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
         problems += check_references(study, list(given)) if is_new else ()
         for name in options.figures.keys() & {*given, *RESERVED.split()}:
             problems.append(Problem(f"figures.{name}", "an experiment or a rule has this name"))
+        # The rule of this name exists only in a study that needs it.
+        for section in (
+            ("experiments", "figures") if any(e.verify for e in experiments.values()) else ()
+        ):
+            if VERIFY.key in getattr(study, section):
+                problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
     if problems:
         raise InputError(*dict.fromkeys(problems), source=str(source))
     for key in study.drop_idle():
@@ -144,6 +151,10 @@ def _build_case(
             rest = {"u": 0} if section is Initial else {}
             rest |= {key: value for key, value in given.items() if key not in wrong}
             sections[name] = validate(section, rest, name, folder, [])
+    domain, scheme = sections["domain"], sections["scheme"]
+    is_open = scheme and "engine" not in scheme.model_fields_set and not scheme.truncated
+    if is_open and domain and domain.shape and domain.size is None:
+        sections["scheme"] = scheme.model_copy(update={"engine": UNMESHED})
     if check:
         model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
         problems += check_case(model, sections["domain"], sections["initial"], scheme)
@@ -173,7 +184,8 @@ def _build_experiment(
         found: list[Problem] = []
         if case := _build_case(point, folder, found, check):
             cases.append(case)
-            if check and options.radial:
-                found += check_radial(case.model, case.domain, case.initial)
+            for twin in asked_for(options) if check else ():
+                other = case.as_twin(twin)
+                found += check_case(other.model, other.domain, other.initial, other.scheme)
         problems += [Problem(blame.get(key, key), cause) for key, cause in found]
     return None if problems else sweep.experiment(name, options, list(swept), cases, folder)

@@ -14,6 +14,7 @@ from chemodg.config.model import PARAMETERS, Model
 from chemodg.config.spelling import suggestion
 from chemodg.config.study import Experiment, Study
 from chemodg.config.thresholds import Threshold
+from chemodg.engines.table import ENGINES, asked_for
 from chemodg.errors import Problem
 
 
@@ -54,8 +55,11 @@ def _check(
     elif isinstance(item, HistoryFigure):
         if item.panels:
             yield from _known("panels", item.panels, list(experiment.sweep))
-        if item.radial and not experiment.radial:
-            yield Problem("radial", f"needs `radial: true` in the experiment {experiment.name}")
+        for key, _ in set(asked_for(item)) - set(asked_for(experiment)):
+            yield Problem(key, f"needs `{key}: true` in the experiment {experiment.name}")
+        having = [name for name, needs in ENGINES.items() if item.variable in needs.variables]
+        if having and not any(item.variable in case.needs.variables for case in cases):
+            yield Problem("variable", f"only runs of the {' or '.join(having)} engine have it")
         if item.variable.startswith("w") and not any(case.model.xi for case in cases):
             yield Problem("variable", "w is not computed when xi = 0")
 

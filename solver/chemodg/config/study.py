@@ -14,6 +14,7 @@ from chemodg.config.fields import Name, Section, Where
 from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, PeaksFigure, ThresholdFigure
 from chemodg.config.formula import parse
 from chemodg.config.thresholds import Threshold
+from chemodg.engines.table import asked_for
 
 Value = float | int | bool | str
 
@@ -27,6 +28,8 @@ class ExperimentOptions(Section):
     """Lists of values, by model key or by a path such as domain.size. Every combination runs."""
     radial: bool = False
     """Also solve each run with the radial engine, to compare."""
+    verify: bool = False
+    """Also solve each run with the adaptive engine, to compare."""
     ranks: Annotated[int, Field(ge=1, le=100_000)] = 1
     """MPI ranks for each solver job."""
 
@@ -67,6 +70,7 @@ class Experiment:
     runs: dict[str, Case]  # by label
     radial: bool
     ranks: int
+    verify: bool = False
 
     @property
     def base(self) -> Case:
@@ -140,9 +144,10 @@ class Study:
             keys = [key for key, values in experiment.sweep.items() if len(values) > 1]
             panels = keys[-1] if len(keys) > 1 and len(experiment.sweep[keys[-1]]) <= 6 else None
             history = HistoryFigure(kind="history", experiment=name, panels=panels)
-            figures[f"{name}-max-u"] = history.model_copy(update={"radial": experiment.radial})
+            twins = {twin.key: True for twin in asked_for(experiment)}
+            figures[f"{name}-max-u"] = history.model_copy(update=twins)
             figures[f"{name}-mass"] = history.model_copy(update={"variable": "mass"})
-            if "domain.size" in keys:
+            if {"domain.size", "scheme.accuracy"} & set(keys):
                 figures[f"{name}-peaks"] = PeaksFigure(kind="peaks", experiment=name)
             for suffix, point in {"": experiment.points[0], "-last": experiment.points[-1]}.items():
                 times = list(experiment.runs[point.label].time.snapshots or ())

@@ -68,7 +68,14 @@ def experiment(
     sweep = {key: list(dict.fromkeys(p.values[key] for p in points.values())) for key in keys}
     title = options.title or name
     return Experiment(
-        name, title, sweep, list(points.values()), runs, options.radial, options.ranks
+        name,
+        title,
+        sweep,
+        list(points.values()),
+        runs,
+        options.radial,
+        options.ranks,
+        options.verify,
     )
 
 

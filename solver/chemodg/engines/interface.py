@@ -1,6 +1,6 @@
 """What the time loop asks of an engine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,15 @@ from chemodg.parallel import Field
 # An extra source in the equation for "u", "v" or "w", at points and a time. Verification by
 # manufactured solutions needs it.
 Forcing = Callable[[str, NDArray[np.float64], float], NDArray[np.float64]]
+STOP_FACTOR = 1e7  # of max u₀: where an engine that can follow a blow-up stops by default
+
+
+class Rejected(Exception):
+    """The step was not taken. Try again, within the engine's new `step_limit`."""
+
+
+class Exhausted(Exception):
+    """Going on would pass a limit on the run's size. The run ends here, and has not failed."""
 
 
 class Engine(Protocol):
@@ -19,7 +28,7 @@ class Engine(Protocol):
     def advance(self, time: float, step: float) -> float:
         """Take a step that ends at `time`, and return the scheme's bound on the new mass.
 
-        Raises `RunError` if a linear solve does not converge.
+        Raises `Rejected`, `Exhausted`, or `RunError` if a linear solve does not converge.
         """
 
     def measure(self) -> dict[str, float]:
@@ -29,16 +38,40 @@ class Engine(Protocol):
         """The longest next step that the method can be trusted with."""
 
     def fields(self) -> dict[str, Field]:
-        """A snapshot: u on the cells, and Π₁ʰu and the signals on the vertices."""
+        """A snapshot, on the present `geometry`."""
+
+    def geometry(self) -> tuple[NDArray[np.float64], NDArray[np.integer]]:
+        """Points, and each cell's nodes among them: its corners, or its `mesh.lagrange.lattice`.
+
+        Only rank 0 calls this.
+        """
 
     def state(self) -> dict[str, Field]:
-        """Views of all that later steps depend on. A checkpoint saves them, or fills them."""
+        """All that later steps depend on, for a checkpoint."""
+
+    def restore(self, stored: Mapping[str, NDArray]) -> None:
+        """Go on from the whole arrays of an earlier `state`, which may be of other sizes."""
+
+    def facts(self) -> dict[str, float]:
+        """The present mesh's dimension, cells, longest_edge and volume."""
+
+    def close(self) -> None:
+        """Free what the ranks must free together."""
+
+
+class FixedState:
+    """For an engine whose `state` gives views of arrays that keep their size."""
+
+    def restore(self, stored: Mapping[str, NDArray]) -> None:
+        for name, field in self.state().items():
+            field.fill(stored[name])
+        self.refresh()
+
+    def state(self) -> dict[str, Field]:
+        raise NotImplementedError
 
     def refresh(self) -> None:
         """Bring what is derived from the state up to date, after it was filled."""
 
-    def geometry(self) -> tuple[NDArray[np.float64], NDArray[np.integer]]:
-        """The points and cells that the fields live on. Only rank 0 calls this."""
-
-    def facts(self) -> dict[str, float]:
-        """The mesh's dimension, cells, longest_edge and volume."""
+    def close(self) -> None:
+        """The garbage collector frees it all."""

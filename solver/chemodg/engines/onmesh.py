@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
-from chemodg.engines.interface import Forcing
+from chemodg.engines.interface import FixedState, Forcing
 from chemodg.errors import RunError
 from chemodg.mesh.simplices import centroids
 from chemodg.mesh.store import Mesh
@@ -21,7 +21,7 @@ from chemodg.parallel import Comm, Field, reduce, together
 Array = NDArray[np.float64]
 
 
-class MeshEngine(ABC):
+class MeshEngine(FixedState, ABC):
     """An `Engine` on a prepared mesh. Arrays are over the cells or vertices that a rank owns."""
 
     def __init__(

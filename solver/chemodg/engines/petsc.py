@@ -18,7 +18,7 @@ _ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
 _prefixes = (f"chemodg{number}_" for number in itertools.count())
 
 
-def _solver(matrix: Any, preconditioning: Any, options: dict[str, Any]) -> Any:
+def make_solver(matrix: Any, preconditioning: Any, options: dict[str, Any]) -> Any:
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOperators(matrix, preconditioning)
     ksp.setOptionsPrefix(prefix := next(_prefixes))
@@ -99,7 +99,7 @@ class SymmetricSolver:
                 diagonal.array[:1] *= 2
             definite.setDiagonal(diagonal)
         definite.setOption(PETSc.Mat.Option.SPD, True)
-        self.ksp = _solver(self.matrix, definite, options)
+        self.ksp = make_solver(self.matrix, definite, options)
 
 
 def nested_dissection(matrix: Any) -> Any:
@@ -119,7 +119,7 @@ def solve_m_matrix(matrix: Any, load: Any, solution: Any) -> None:
         "mat_mumps_cntl_1": 0,  # no pivoting
         "mat_mumps_icntl_6": 0,  # no permutation of columns
     }
-    ksp = _solver(matrix, matrix, options)
+    ksp = make_solver(matrix, matrix, options)
     _solve(ksp, load, solution, "u")
     ksp.destroy()
 
@@ -127,5 +127,5 @@ def solve_m_matrix(matrix: Any, load: Any, solution: Any) -> None:
 def mass_solver(matrix: Any, tolerance: float) -> Any:
     """A function (load, solution) that improves a projection Π₁."""
     options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_initial_guess_nonzero": True}
-    ksp = _solver(matrix, matrix, options | {"ksp_rtol": tolerance, "ksp_divtol": 1e300})
+    ksp = make_solver(matrix, matrix, options | {"ksp_rtol": tolerance, "ksp_divtol": 1e300})
     return lambda load, solution: _solve(ksp, load, solution, "Π₁ log(u + ε)")

@@ -18,6 +18,7 @@ from chemodg.mesh.isolated import isolated
 from chemodg.mesh.readers import read_file
 
 CELLS_PER_SIZE = {2: 2.32, 3: 4.5}  # that gmsh puts in a square or cube of its target size
+HALVED_PER_SIZE = {2: 5.5, 3: 35}  # when cells are halved until no edge is longer than it
 SAMPLES = 20_000
 ZOOMS = 20
 TELLING = 3_000  # cells, from which on their number scales with the size
@@ -39,6 +40,26 @@ def survey(domain: Domain) -> Survey:
     return _of_file(domain.file, mesh_fingerprint(domain)) if domain.file else _of_shape(domain)
 
 
+def least_cells(domain: Domain) -> float:
+    """Roughly, the cells that a mesh file and `size` force upon an engine that refines."""
+    found = survey(domain)
+    is_mesh = domain.file is not None and domain.file.suffix.lower() != ".geo"
+    sizes = at_points(domain.size or np.finfo(float).max, found.points)
+    _require_positive(sizes, found.points)
+    with np.errstate(all="ignore"):
+        bounded = HALVED_PER_SIZE[found.dimension] * np.nansum(
+            found.weights / sizes**found.dimension
+        )
+    return max(found.cells * is_mesh, float(bounded))
+
+
+def _require_positive(sizes: NDArray, points: NDArray) -> None:
+    for bad in np.flatnonzero(~(np.isfinite(sizes) & (sizes > 0)))[:1]:
+        where = ", ".join(f"{x:.3g}" for x in points[bad])
+        cause = f"is {sizes[bad]:.3g} at ({where}), but must be positive"
+        raise InputError(Problem("domain.size", cause))
+
+
 @lru_cache(maxsize=64)
 def _of_shape(domain: Domain) -> Survey:
     lower, upper = map(np.array, domain.corners)
@@ -51,10 +72,7 @@ def _of_shape(domain: Domain) -> Survey:
 
     def sizes(points: NDArray) -> NDArray:
         values = at_points(domain.size or float(np.ptp(box)), points)
-        for bad in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
-            where = ", ".join(f"{x:.3g}" for x in points[bad])
-            cause = f"is {values[bad]:.3g} at ({where}), but must be positive"
-            raise InputError(Problem("domain.size", cause))
+        _require_positive(values, points)
         return values
 
     # Zoom in on the finest spot, or else the centre, so that a tiny patch is not overlooked.

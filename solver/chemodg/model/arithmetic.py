@@ -45,6 +45,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "^": _power,
     "negative": np.negative,
     "positive": np.positive,
+    "norm": np.abs,
     "<": _indicator(np.less),
     "<=": _indicator(np.less_equal),
     ">": _indicator(np.greater),
@@ -54,11 +55,15 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": _indicator(np.logical_not),
     "and": _indicator(np.logical_and),
     "or": _indicator(np.logical_or),
-} | {name: function for name, (function, _) in FUNCTIONS.items()}
+    **{name: function for name, (function, _) in FUNCTIONS.items()},
+}
 
 
 def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
-    """In floating point: overflow gives inf, and callers check for it."""
+    """In floating point: overflow gives inf, and callers check for it.
+
+    A gradient has one component, which is 0 unless it is among the values, as `∇u`.
+    """
 
     def value_of(part: Expression) -> Any:
         match part:
@@ -66,6 +71,8 @@ def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
                 return np.float64(value)
             case Name(name):
                 return values[name]
+            case Call("grad", (Name(name),)):
+                return values.get(f"∇{name}", 0.0)
             case Call(operation, arguments):
                 return OPERATIONS[operation](*map(value_of, arguments))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 
 class Expression:
@@ -39,7 +40,7 @@ class Name(Expression):
 
 @dataclass(frozen=True)
 class Call(Expression):
-    """One of `arithmetic.OPERATIONS`, or `grad` or `norm`."""
+    """One of `arithmetic.OPERATIONS`, or `grad` of a field."""
 
     operation: str
     arguments: tuple[Expression, ...]
@@ -81,7 +82,8 @@ def substitute(expression: Expression, values: Mapping[str, float]) -> Expressio
 
 
 def _simplified(expression: Call) -> Expression:
-    match expression.operation, *expression.arguments:
+    spelt: tuple[Any, ...] = expression.operation, *expression.arguments
+    match spelt:
         case ("*", Number(0), _) | ("*", _, Number(0)) | ("negative", Number(0)):
             return ZERO
         case "^", _, Number(0):

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chemodg.model.arithmetic import OPERATIONS
-from chemodg.model.expressions import Call, Expression, Name, Number
+from chemodg.model.expressions import Call, Expression, Name, Number, call, parts
 
 _MONOTONE = "+ positive exp log ln log10 sqrt sign floor ceil sinh tanh asin atan min max"
+_STEPS = "< <= > >= == != not and or sign floor ceil"
 _DOMAINS = dict.fromkeys(("log", "ln", "log10", "sqrt"), (0, np.inf))
 _DOMAINS |= dict.fromkeys(("asin", "acos"), (-1, 1))
 
@@ -50,6 +51,18 @@ def bounds(expression: Expression, boxes: Mapping[str, Interval]) -> Interval:
     return Interval(np.float64(expression.value), np.float64(expression.value))
 
 
+def may_jump(expression: Expression, boxes: Mapping[str, Interval]) -> Any:
+    """Whether a comparison, or another function with steps, changes its value within each box."""
+    found = np.False_
+    for part in parts(expression):
+        match part:
+            case Call("%", (x, period)):
+                found = found | may_jump(call("floor", call("/", x, period)), boxes)
+            case Call(operation) if operation in _STEPS.split():
+                found = found | np.not_equal(*bounds(part, boxes))
+    return found
+
+
 def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
     f, b = OPERATIONS[operation], others[0] if others else a
     if operation in _DOMAINS:
@@ -82,7 +95,9 @@ def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
             return corners.widened(a.holds(0) & (b.low <= 0), -np.pi, np.pi)
         case "%":
             wraps = (b.low != b.high) | (a.low // b.low != a.high // b.low)
-            return Interval(f(a.low, b.low), f(a.high, b.low)).widened(wraps, *Interval.around(0, *b))
+            return Interval(f(a.low, b.low), f(a.high, b.low)).widened(
+                wraps, *Interval.around(0, *b)
+            )
         case "!=":
             return _apply("-", a, b).truth
         case "==":

@@ -1,6 +1,6 @@
 """The one description of a model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from chemodg.model.arithmetic import evaluate
@@ -39,6 +39,15 @@ class System:
     @property
     def inertias(self) -> list[float]:
         return [float(evaluate(e.inertia, self.parameters)) for e in self.equations]
+
+    def near_vacuum(self, equation: Equation, levels: Sequence[float]) -> tuple[float, float]:
+        """The rate of growth and the diffusivity of a trace of one field, in level other fields."""
+        name, values = equation.field, self.parameters | dict(zip(self.fields, levels, strict=True))
+        trace, inertia = 1e-9 * values[name] or 1e-100, evaluate(equation.inertia, values)
+        without, present = values | {name: 0.0}, values | {name: trace}
+        gain = evaluate(equation.source, present) - evaluate(equation.source, without)
+        flux = evaluate(equation.flux, present | {f"∇{name}": trace})
+        return float(gain / trace / inertia), float(flux / trace / inertia)
 
     def with_numbers(self, names: Collection[str]) -> "System":
         """The same system, with these parameters' values written into its equations."""

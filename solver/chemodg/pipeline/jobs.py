@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from chemodg.config.load import naming_source
+from chemodg.engines.table import TWINS
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.files import remove
 from chemodg.pipeline import frozen
@@ -59,7 +60,8 @@ def _solve(plan: Plan, job: Job) -> None:
     failed = job.output.with_name(FAILED_HISTORY)
     on_root(world(), lambda: remove(failed))
     try:
-        solve_case(case.as_radial() if job.rule == "radial" else case, job.output.parent, mesh)
+        twin = TWINS.get(job.rule)
+        solve_case(case.as_twin(twin) if twin else case, job.output.parent, mesh)
     except RunError as error:
         if error.history is not None:
             on_root(world(), lambda: job.output.replace(failed))
@@ -104,7 +106,7 @@ def _notebook(plan: Plan, job: Job) -> None:
 ACTIONS: dict[str, Callable[[Plan, Job], None]] = {
     "mesh": _mesh,
     "solve": _solve,
-    "radial": _solve,
+    **dict.fromkeys(TWINS, _solve),
     "threshold": _threshold,
     "collect": _collect,
     "summary": _summary,

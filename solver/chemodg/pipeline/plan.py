@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from chemodg.config.case import Domain
-from chemodg.config.figures import FieldsFigure, Figure, ThresholdFigure
+from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, ThresholdFigure
 from chemodg.config.study import Experiment, Study
 from chemodg.config.thresholds import Threshold
+from chemodg.engines.table import TWINS, asked_for
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import code_digest, digest
 from chemodg.mesh.build import mesh_fingerprint
@@ -15,7 +16,7 @@ from chemodg.pipeline import resources
 from chemodg.results.layout import Layout, mesh_label
 from chemodg.run.identity import run_fingerprint
 
-RULES = ("mesh", "solve", "radial", "threshold", "collect", "figure", "summary", "report")
+RULES = ("mesh", "solve", *TWINS, "threshold", "collect", "figure", "summary", "report")
 _READING = ("results/*.py", "config/study.py", "config/spelling.py")
 
 
@@ -58,7 +59,7 @@ class Plan:
             self._add_threshold(name, threshold)
         for name, figure in study.figures.items():
             self._add_figure(name, figure)
-        runs = [*self.jobs["solve"].values(), *self.jobs["radial"].values()]
+        runs = [job for rule in ("solve", *TWINS) for job in self.jobs[rule].values()]
         shapes = [self._shape(experiment, {}) for experiment in study.experiments.values()]
         self._add("summary", "", self.layout.summary, [shapes, code_digest(*_READING)], runs)
         texts = [
@@ -66,7 +67,7 @@ class Plan:
             [e.title for e in study.experiments.values()],
             study.data["experiments"],
         ]
-        code = code_digest(*_READING, "report/*.py", "report/*.html", "equations.py")
+        code = code_digest(*_READING, "report/*.py", "report/*.html", "equations.py", "model/*.py")
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
         needs = [*self.jobs["figure"].values(), *self.jobs["summary"].values(), *runs]
         self._add("report", "", self.layout.report, contents, needs)
@@ -89,18 +90,15 @@ class Plan:
 
     def _add_experiment(self, experiment: Experiment) -> None:
         for label, given in experiment.runs.items():
-            variants = {"solve": given} | (
-                {"radial": given.as_radial()} if experiment.radial else {}
-            )
-            for rule, case in variants.items():
-                is_radial = case.engine == "radial"
-                ranks = 1 if is_radial else experiment.ranks
+            twins = {twin.key: given.as_twin(twin) for twin in asked_for(experiment)}
+            for rule, case in ({"solve": given} | twins).items():
+                ranks = experiment.ranks if case.needs.is_parallel else 1
                 self._add(
                     rule,
                     f"{experiment.name}/{label}",
-                    self.layout.history(experiment.name, label, radial=rule == "radial"),
+                    self.layout.history(experiment.name, label, TWINS.get(rule)),
                     run_fingerprint(case),
-                    [] if is_radial else [self._add_mesh(case.domain)],
+                    [self._add_mesh(case.domain)] if case.needs.mesh == "prepared" else [],
                     mem_mb=resources.solve_mb(case, ranks),
                     minutes=resources.solve_minutes(case, ranks),
                     ranks=ranks,
@@ -132,8 +130,9 @@ class Plan:
             needs = self._runs("solve", experiment, figure.where)
             if isinstance(figure, FieldsFigure):
                 cases = list(experiment.select_runs(figure.where).values())
-            elif experiment.radial and getattr(figure, "radial", True):
-                needs += self._runs("radial", experiment, figure.where)
+            else:
+                for twin in asked_for(figure if isinstance(figure, HistoryFigure) else experiment):
+                    needs += self._runs(twin.key, experiment, figure.where)
         output, memory = self.layout.figure(name, "png"), resources.figure_mb(cases)
         self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
 

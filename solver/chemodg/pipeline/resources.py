@@ -3,20 +3,32 @@
 import math
 
 from chemodg.config.case import Case, Domain
-from chemodg.mesh.survey import survey
+from chemodg.engines.table import NODES_PER_CELL, Cost
+from chemodg.mesh.survey import least_cells, survey
+from chemodg.results.frames import FLAT_CELLS
 
 PROCESS_MB = 600  # Python, the libraries and a compiler
-BYTES_PER_CELL = {"mesh": 700, "figure": 400, "fast": 400, "ufl": 1500, "elliptic": 500}
-SECONDS_PER_CELL = {"mesh": 2e-4, "fast": 4e-7, "ufl": 1e-5, "elliptic": 6e-7}  # a step, if solving
+BYTES_PER_CELL = {"mesh": 700, "figure": 400}
+SECONDS_PER_CELL = {"mesh": 2e-4}
 START_MINUTES = 10
+OWN_STEPS = 300  # of an engine that chooses them, with its second run, at an accuracy of 1e-2
 
 
-def _cells(case: Case) -> float:
-    return 0 if case.engine == "radial" else survey(case.domain).cells
+def cells(case: Case) -> float:
+    """Those of a fixed mesh, or as many as an engine may well refine to."""
+    if case.needs.mesh != "base":
+        return survey(case.domain).cells if case.needs.mesh == "prepared" else 0
+    dimension, fields = survey(case.domain).dimension, 1 + len(case.model.signals)
+    refined = case.needs.refines_to[dimension] * (1e-2 / case.scheme.accuracy) ** (dimension / 4)
+    most = case.scheme.max_unknowns / (fields * NODES_PER_CELL)
+    return min(refined + least_cells(case.domain), most) * (fields / 2) ** 2  # as if of two fields
 
 
-def _per_cell(case: Case, table: dict) -> float:
-    return table.get(case.engine, 0) + (table["elliptic"] if case.model.tau == 0 else 0)
+def _cost(case: Case) -> Cost:
+    """Of all cells."""
+    tables = [case.needs.cost, *([case.needs.elliptic_cost] if case.model.tau == 0 else [])]
+    costs = [table.get(survey(case.domain).dimension, Cost(0, 0)) for table in tables]
+    return Cost(*(sum(parts) * cells(case) for parts in zip(*costs, strict=True)))
 
 
 def mesh_mb(domain: Domain) -> int:
@@ -28,19 +40,29 @@ def mesh_minutes(domain: Domain) -> int:
 
 
 def solve_mb(case: Case, ranks: int) -> int:
-    return math.ceil(ranks * PROCESS_MB + _per_cell(case, BYTES_PER_CELL) * _cells(case) / 1e6)
+    return math.ceil(ranks * PROCESS_MB + _cost(case).bytes / 1e6)
 
 
 def solve_minutes(case: Case, ranks: int) -> int:
-    if case.engine == "radial":
+    if case.needs.steps == "paced":
         return math.ceil(START_MINUTES * max(1, case.scheme.refinement))
+    return math.ceil(START_MINUTES + _steps(case) * _cost(case).seconds / ranks / 60)
+
+
+def _steps(case: Case) -> float:
+    if case.needs.steps == "own":
+        return OWN_STEPS * (1e-2 / case.scheme.accuracy) ** (1 / 3)
     found = survey(case.domain)
     spacing = (found.weights.sum() / found.cells) ** (1 / found.dimension)
     automatic = min(spacing**2 / (4 * case.model.diffusion_u), case.time.end / 1000)
-    steps = case.time.end / (automatic if case.time.step == "auto" else case.time.step)
-    seconds = steps * _per_cell(case, SECONDS_PER_CELL) * found.cells / ranks
-    return math.ceil(START_MINUTES + seconds / 60)
+    return case.time.end / (automatic if case.time.step == "auto" else case.time.step)
 
 
 def figure_mb(cases: list[Case]) -> int:
-    return math.ceil(2 * PROCESS_MB + BYTES_PER_CELL["figure"] * sum(map(_cells, cases)) / 1e6)
+    drawn = sum(
+        FLAT_CELLS * min(len(case.time.snapshots or ()), 9)
+        if case.needs.mesh == "base"
+        else cells(case)
+        for case in cases
+    )
+    return math.ceil(2 * PROCESS_MB + BYTES_PER_CELL["figure"] * drawn / 1e6)

@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from snakemake.io import ancient
 
 from chemodg.config.load import load_study, name_in
+from chemodg.engines.table import TWINS
 from chemodg.errors import InputError, Problem, exit_on_error
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import digest
@@ -41,6 +42,7 @@ class Workflow:
             else:
                 self.plan = Plan(frozen.thaw())
         self.study, self.layout = self.plan.study, self.plan.layout
+        self._snakemake = snakemake
         self.started = time.time()
 
     def job(self, rule: str, wildcards: Any) -> Job:
@@ -57,10 +59,20 @@ class Workflow:
 
         def paths(wildcards: Any) -> list[Any]:
             job = self.job(rule, wildcards)
+            self._require_rules({need.rule for need in job.needs})
             mark = ancient if rule == "solve" and job.is_current else str
             return [mark(str(need.output)) for need in job.needs]
 
         return paths
+
+    def _require_rules(self, names: set[str]) -> None:
+        """A workflow that an earlier release copied lacks the rules that came later."""
+        for name in names - {rule.name for rule in self._snakemake.rules}:
+            with exit_on_error():
+                cause = (
+                    f"this workflow has no rule {name}; take workflow/ from a new `chemodg init`"
+                )
+                raise InputError(Problem(name, cause), source=str(self.study.source))
 
     def trigger(self, rule: str) -> Callable[[Any], Any]:
         """An input that is newer than the output only if the job's fingerprint has changed."""
@@ -72,19 +84,19 @@ class Workflow:
     def minutes(self, rule: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: self.job(rule, wildcards).minutes * 2 ** (attempt - 1)
 
-    def ranks(self, wildcards: Any) -> int:
-        return self.job("solve", wildcards).ranks
+    def ranks(self, wildcards: Any, rule_name: str = "solve") -> int:
+        return self.job(rule_name, wildcards).ranks
 
-    def mpi(self, wildcards: Any) -> str | None:
+    def mpi(self, wildcards: Any, rule_name: str = "solve") -> str | None:
         """Slurm's plugin refuses this resource for a job of one rank."""
-        return "srun" if self.ranks(wildcards) > 1 else None
+        return "srun" if self.ranks(wildcards, rule_name) > 1 else None
 
     def outputs(self, *rules: str) -> list[str]:
         return [str(job.output) for rule in rules for job in self.plan.jobs[rule].values()]
 
     def shortcuts(self) -> dict[str, list[str]]:
         """Targets that are easy to type, and the files that they stand for."""
-        prefixes = {"mesh": "mesh/", "radial": "radial/", "threshold": "threshold/"}
+        prefixes = {rule: f"{rule}/" for rule in ("mesh", *TWINS, "threshold")}
         found = {
             prefixes.get(rule, "") + name: [str(job.output)]
             for rule in ("figure", "collect", "solve", *prefixes)

@@ -12,12 +12,14 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from chemodg.config.figures import HistoryFigure, PeaksFigure
 from chemodg.config.study import Point
+from chemodg.engines.table import asked_for
 from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
-from chemodg.results.history import VARIABLES
+from chemodg.results.history import VARIABLES, case_of, needs_of
 from chemodg.results.study import Results
 
 DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 1.5, 1.5, 1.5)), (0, (9, 2)))
+TWIN_DASHES: dict[Any, str] = {":": "Dotted", "--": "Dashed"}
 MOST_LABELS = 12
 OUTLINED: dict[str, Any] = {
     "linestyle": "",
@@ -38,20 +40,23 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     lines = list(dict.fromkeys(line for panel in panels.values() for line in panel))
     histories = {p.label: results.history(experiment.name, p.label) for p in points}
 
+    twins = dict(zip(asked_for(spec), TWIN_DASHES, strict=False))
     columns = min(3, len(panels))
     rows, name = math.ceil(len(panels) / columns), VARIABLES[spec.variable]
     note = f"Mesh: {words.discretisation(histories.values())}"
     figure = new_figure(WIDTH, 1 + 2.6 * rows, f"{experiment.title}: {name}", note)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     styles = {
-        line: {"color": colour, "linestyle": "-" if spec.radial else DASHES[n % len(DASHES)]}
+        line: {"color": colour, "linestyle": "-" if twins else DASHES[n % len(DASHES)]}
         for n, (line, colour) in enumerate(zip(lines, line_colours(len(lines)), strict=True))
     }
     for axes, (title, panel) in zip(grid, panels.items(), strict=False):
         for line, label in panel.items():
             if spec.variable in histories[label]:
-                radial = results.history(experiment.name, label, True) if spec.radial else None
-                _curve(axes, histories[label], radial, spec.variable, styles[line])
+                _curve(axes, histories[label], spec.variable, styles[line], bool(twins))
+                for twin, dashes in twins.items():
+                    other = results.history(experiment.name, label, twin)
+                    _twin_curve(axes, other, spec.variable, styles[line] | {"linestyle": dashes})
         label_time_axes(axes, name if axes in grid[::columns] else "", title)
     for axes in grid[len(panels) :]:
         axes.remove()
@@ -60,17 +65,20 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     shown = lines[:: math.ceil(len(lines) / MOST_LABELS)] if lines != [""] else []
     keys = [Line2D([], [], label=literal(line, 28), **styles[line]) for line in shown]
     caption = f"{experiment.title}: {name} over time."
-    if spec.radial:
+    if twins:
         keys += [
             Line2D([], [], color="0.4", label="mesh"),
-            Line2D([], [], color="0.4", linestyle=":", label="radial"),
+            *(Line2D([], [], color="0.4", linestyle=d, label=t.engine) for t, d in twins.items()),
             Line2D([], [], color="0.4", marker="o", label="resolved\nuntil here", **OUTLINED),
             Line2D([], [], color="0.4", marker="^", label="blow-up", **OUTLINED),
         ]
+        for twin, dashes in twins.items():
+            caption += f" {TWIN_DASHES[dashes]} lines are the {twin.engine} solution, which no"
+            caption += " fixed mesh limits."
         caption += (
-            " Dotted lines are the radial solution, which no mesh limits. A triangle marks where"
-            " it passes the level at which runs stop, and a pale stretch where it has not"
-            " converged. After its circle, a run on the mesh is unresolved and proves nothing."
+            " A triangle marks where it passes the level at which runs stop, and a pale stretch"
+            " where it has not converged. After its circle, a run on the mesh is unresolved and"
+            " proves nothing."
         )
     if keys:
         figure.legend(handles=keys, loc="outside right center")
@@ -78,21 +86,28 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
 
 
 def _curve(
-    axes: Axes, history: xr.Dataset, radial: xr.Dataset | None, variable: str, style: dict[str, Any]
+    axes: Axes, history: xr.Dataset, variable: str, style: dict[str, Any], is_marked: bool
 ) -> None:
-    times, values, colour = history["time"].values, history[variable].values, style["color"]
+    times, values = history["time"].values, history[variable].values
     axes.plot(times, values, **style)
-    if radial is None:
+    if is_marked and (until := history.attrs["resolved_until"]) < times[-1]:
+        axes.plot(
+            until, np.interp(until, times, values), color=style["color"], marker="o", **OUTLINED
+        )
+
+
+def _twin_curve(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, Any]) -> None:
+    if variable not in twin:
         return
-    blows_up = radial.attrs["verdict"] == "blow-up"
-    trusted = np.inf if blows_up else radial.attrs["converged_until"]
+    blows_up = twin.attrs["verdict"] == "blow-up"
+    trusted = np.inf if blows_up else twin.attrs.get("converged_until", np.inf)
     for span, alpha in ((slice(None, trusted), 1), (slice(trusted, None), 0.3)):
-        part = radial[variable].sel(time=span)
-        axes.plot(part["time"], part, color=colour, linestyle=":", alpha=alpha)
+        part = twin[variable].sel(time=span)
+        axes.plot(part["time"], part, **style, alpha=alpha)
     if blows_up:
-        axes.plot(radial["time"][-1], radial[variable][-1], color=colour, marker="^", **OUTLINED)
-    if (until := history.attrs["resolved_until"]) < times[-1]:
-        axes.plot(until, np.interp(until, times, values), color=colour, marker="o", **OUTLINED)
+        axes.plot(
+            twin["time"][-1], twin[variable][-1], color=style["color"], marker="^", **OUTLINED
+        )
 
 
 def label_time_axes(axes: Axes, name: str, title: str = "") -> None:
@@ -110,18 +125,25 @@ def choose_scale(panels: list[Axes], scale: str) -> None:
 
 def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     experiment = results.study.experiments[spec.experiment]
-    others = [key for key in experiment.sweep if not key.startswith("domain.")]
+    others = [key for key in experiment.sweep if not key.startswith(("domain.", "scheme.accuracy"))]
     lines: dict[str, list[str]] = defaultdict(list)
     for point in experiment.select(spec.where):
         lines[_named(point, others)].append(point.label)
     everything = [results.history(experiment.name, run) for runs in lines.values() for run in runs]
     note = f"Mesh: {words.discretisation(everything)}"
     figure = new_figure(WIDTH, 3.8, f"{experiment.title}: the peak as the mesh is refined", note)
-    axes = figure.subplots()
+    axes, twins = figure.subplots(), dict(zip(asked_for(experiment), TWIN_DASHES, strict=False))
+    # Where the mesh follows the solution, its longest edge says nothing.
+    by_accuracy = all(needs_of(history).mesh == "base" for history in everything)
+    measure = "the accuracy" if by_accuracy else "h"
     for (line, runs), colour in zip(lines.items(), line_colours(len(lines)), strict=True):
         histories = [results.history(experiment.name, run) for run in runs]
         found = [
-            (h.attrs["longest_edge"], h["u_max"].values.max(), h.attrs["verdict"])
+            (
+                case_of(h).scheme.accuracy if by_accuracy else h.attrs["longest_edge"],
+                h["u_max"].values.max(),
+                h.attrs["verdict"],
+            )
             for h in histories
         ]
         sizes, peaks, verdicts = map(np.array, zip(*sorted(found), strict=True))
@@ -130,14 +152,14 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
         )
         doubtful = ~np.isin(verdicts, ("bounded", "blow-up"))
         axes.plot(sizes[doubtful], peaks[doubtful], color=colour, marker="o", **OUTLINED)
-        if experiment.radial:
-            radial = results.history(experiment.name, runs[0], radial=True)
-            if radial.attrs["verdict"] == "bounded":
-                axes.axhline(float(radial["u_max"].max()), color=colour, linestyle=":")
+        for twin, dashes in twins.items():
+            other = results.history(experiment.name, runs[0], twin)
+            if other.attrs["verdict"] == "bounded":
+                axes.axhline(float(other["u_max"].max()), color=colour, linestyle=dashes)
     axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
-    if experiment.radial:
-        axes.plot([], [], color="0.4", linestyle=":", label="radial, if bounded")
-    axes.set(xlabel="h, the longest edge", ylabel="highest max u")
+    for twin, dashes in twins.items():
+        axes.plot([], [], color="0.4", linestyle=dashes, label=f"{twin.engine}, if bounded")
+    axes.set(xlabel="accuracy" if by_accuracy else "h, the longest edge", ylabel="highest max u")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -145,7 +167,12 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     axes.grid()
     figure.legend(loc="outside right center")
     caption = "As h falls, the peak levels off for a bounded solution, and grows in a collapse."
-    return Drawing(figure, f"{experiment.title}: the highest max u against h. {caption} {note}.")
+    caption = (
+        "A run that blows up stands at the level at which it stops." if by_accuracy else caption
+    )
+    return Drawing(
+        figure, f"{experiment.title}: the highest max u against {measure}. {caption} {note}."
+    )
 
 
 def _named(point: Point, keys: list[str]) -> str:

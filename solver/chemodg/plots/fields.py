@@ -39,7 +39,7 @@ def fields_figure(spec: FieldsFigure, results: Results) -> Drawing:
         columns = panels(snapshots, spec.fields, spec.times, spec.view, setting)
         for row, more in zip(rows, columns, strict=True):
             row += more
-    names = ", ".join(words.FIELDS[name] for name in spec.fields)
+    names = ", ".join(words.FIELDS[row[0].name] for row in rows)
     title = ", ".join(filter(None, (experiment.title, words.settings(common)))) + f": {names}"
     histories = [results.history(experiment.name, label) for label in labels]
     note = f"Mesh: {words.discretisation(histories)}"
@@ -58,16 +58,23 @@ def panels(
     snapshots: Snapshots, names: list, times: list[float] | None, view: str, setting: str = ""
 ) -> list[list[Panel]]:
     """A row for each field. A run that ended early shows its last snapshot for all later times."""
-    scene, last = scene_for(*snapshots.geometry, view), snapshots.times[-1]
-    times = list(dict.fromkeys(min(time, last) for time in times or snapshots.times))
-    titles = [", ".join(filter(None, (setting, f"t = {words.number(t)}"))) for t in times]
-    return [
-        [
-            Panel(scene, name, snapshots.read(name, t), title)
-            for t, title in zip(times, titles, strict=True)
-        ]
-        for name in names
-    ]
+    last = snapshots.times[-1]
+    fixed = None if snapshots.has_frames else scene_for(*snapshots.geometry, view)
+    columns = []
+    for time in dict.fromkeys(min(time, last) for time in times or snapshots.times):
+        title = ", ".join(filter(None, (setting, f"t = {words.number(time)}")))
+        if fixed:
+            columns.append(
+                [Panel(fixed, name, snapshots.read(name, time), title) for name in names]
+            )
+            continue
+        points, cells, fields = snapshots.frame(time).flattened()
+        scene, own = (
+            scene_for(points, cells, view, True),
+            [n.removesuffix("_lumped") for n in names],
+        )
+        columns.append([Panel(scene, name, fields[name], title) for name in own])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Figure:

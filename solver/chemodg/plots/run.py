@@ -22,11 +22,12 @@ FRAME_MILLISECONDS = 300
 
 
 def plot_history(history: xr.Dataset) -> Figure:
-    """max u, the mass and the width of the peak, with the unresolved times shaded."""
+    """max u, the mass, and the peak's width or the unknowns. Unresolved times are shaded."""
     title = f"{history.attrs['verdict'].capitalize()}: {history.attrs['explanation']}"
     with styled():
         figure = new_figure(WIDTH, 3.2, title, _note(history))
-        for axes, name in zip(figure.subplots(1, 3), ("u_max", "mass", "peak_cells"), strict=True):
+        names = ("u_max", "mass", "unknowns" if "unknowns" in history else "peak_cells")
+        for axes, name in zip(figure.subplots(1, 3), names, strict=True):
             axes.plot(history["time"], history[name])
             label_time_axes(axes, VARIABLES[name].removesuffix(" at half its height"))
             choose_scale([axes], "auto")

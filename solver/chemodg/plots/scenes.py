@@ -25,13 +25,14 @@ class Scene(Protocol):
     def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None: ...
 
 
-def scene_for(points: NDArray, cells: NDArray, view: str) -> Scene:
+def scene_for(points: NDArray, cells: NDArray, view: str, is_smooth: bool = False) -> Scene:
+    """If `is_smooth`, u is on the vertices like the others, and can be magnified without end."""
     if cells.shape[1] == 2:
         return Profile(points[:, 0])
     if cells.shape[1] == 4:
-        return HalfSolid(points, cells)
+        return HalfSolid(points, cells, is_smooth)
     sheet = cut.Sheet.of_vertices(cells, np.arange(len(cells)))
-    return Surface(points, sheet) if view == "surface" else Map(points, sheet)
+    return (Surface if view == "surface" else Map)(points, sheet, is_smooth)
 
 
 class Profile:
@@ -53,11 +54,12 @@ class Profile:
 class Map:
     projection: str | None = None
 
-    def __init__(self, points: NDArray, sheet: cut.Sheet) -> None:
+    def __init__(self, points: NDArray, sheet: cut.Sheet, is_smooth: bool = False) -> None:
         self.sheet, self.corners = sheet, sheet.interpolate(points)[..., :2]
+        self.is_smooth, self.on_cells = is_smooth, () if is_smooth else ("u",)
 
     def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
-        values = self.sheet.sample(field, name == "u")
+        values = self.sheet.sample(field, name in self.on_cells)
         _paint(axes, self.corners, values, colours)
         axes.set(aspect="equal", xlabel="x", ylabel="y")
         axes.margins(0)
@@ -73,7 +75,7 @@ class Map:
         extent = np.ptp(self.corners.reshape(-1, 2), axis=0).max()
         cell = np.ptp(self.corners[values.max(axis=1) >= half], axis=1).max()
         width = np.abs(self.corners[values >= half] - top).max()
-        reach = float(f"{max(3 * width, 3 * cell, extent / 50):.1g}")
+        reach = float(f"{max(3 * width, 3 * cell, 0 if self.is_smooth else extent / 50):.1g}")
         if width > NARROW * extent / 2 or reach > extent / 8:
             return
         near = (np.abs(self.corners - top).max(axis=2) < 2 * reach).any(axis=1)
@@ -93,7 +95,7 @@ class Surface(Map):
     projection = "3d"
 
     def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None:
-        values, (low, high) = self.sheet.sample(field, name == "u"), colours.get_clim()
+        values, (low, high) = self.sheet.sample(field, name in self.on_cells), colours.get_clim()
         shown = np.maximum(values, low)
         is_log = isinstance(colours.norm, LogNorm)
         heights, limits = (
@@ -121,10 +123,10 @@ class Surface(Map):
 class HalfSolid(Map):
     """The half below the middle plane, seen from above and in front."""
 
-    def __init__(self, points: NDArray, cells: NDArray) -> None:
+    def __init__(self, points: NDArray, cells: NDArray, is_smooth: bool = False) -> None:
         low, high = points[:, 2].min(), points[:, 2].max()
         self.level = float(np.round((low + high) / 2 / (high - low), 2) * (high - low)) + 0.0
-        super().__init__(points, cut.section(points, cells, self.level))
+        super().__init__(points, cut.section(points, cells, self.level), is_smooth)
         self.skin = cut.skin(points, cells, self.level)
         corners = self.skin.interpolate(points)
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -136,7 +138,7 @@ class HalfSolid(Map):
         self.far_to_near = np.argsort((z * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1))
 
     def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
-        outside = self.skin.sample(field, name == "u").mean(axis=1)
+        outside = self.skin.sample(field, name in self.on_cells).mean(axis=1)
         faces = colours.to_rgba(np.maximum(outside, colours.get_clim()[0]))[:, :3]
         faces = (0.75 * faces + 0.25) * self.shade[:, None]
         body = PolyCollection(
@@ -144,7 +146,7 @@ class HalfSolid(Map):
         )
         body.set(antialiased=False, linewidth=0, rasterized=True)
         axes.add_collection(body)
-        values = self.sheet.sample(field, name == "u")
+        values = self.sheet.sample(field, name in self.on_cells)
         _paint(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
         ticks = _round_ticks(self.corners[..., 1], 4)
         axes.set_yticks(np.sin(ELEVATION) * np.array(ticks), [number(tick) for tick in ticks])

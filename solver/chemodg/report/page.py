@@ -15,6 +15,7 @@ from matplotlib.mathtext import math_to_image
 
 from chemodg.config.study import Experiment
 from chemodg.config.sweep import path_of
+from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.equations import equations
 from chemodg.results import claims, words
 from chemodg.results.collect import summary
@@ -42,12 +43,16 @@ def render(results: Results) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"number": words.number, "formula": _formula}
-    kinds = {case.model.kind for e in study.experiments.values() for case in e.runs.values()}
+    environment.filters |= {"number": words.number, "percent": _percent, "formula": _formula}
+    cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
+    kinds = {case.model.kind for case in cases}
+    twins = [
+        t for t in TWINS.values() if any(t in asked_for(e) for e in study.experiments.values())
+    ]
     return environment.get_template("template.html").render(
         study=study,
         verdicts=table["verdict"].value_counts().to_dict(),
-        misled=_misled(results),
+        misled={twin.engine: _misled(results, twin) for twin in twins},
         cell_equation=_U,
         signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
         condition=_CONDITION,
@@ -59,8 +64,14 @@ def render(results: Results) -> str:
             }
             for name in study.figures
         ],
+        twins=[twin.engine for twin in twins],
+        on_fixed_meshes=any(case.needs.mesh == "prepared" for case in cases),
         claims=[
-            (claim, claims.judge(claim, results, False), claims.judge(claim, results, True))
+            (
+                claim,
+                claims.judge(claim, results, None),
+                {t.engine: claims.judge(claim, results, t) for t in twins},
+            )
             for claim in study.claims
         ],
         experiments=[_section(e, results, table) for e in study.experiments.values()],
@@ -71,42 +82,51 @@ def render(results: Results) -> str:
 def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> dict[str, Any]:
     rows = table[table["experiment"] == experiment.name].to_dict("records")
     histories: list[xr.Dataset] = [results.history(experiment.name, run) for run in experiment.runs]
-    case = experiment.base.resolved()
+    base = experiment.base
+    case = base.resolved()
     for key in experiment.sweep:
         section, _, name = path_of(key).partition(".")
         case[section].pop(name, None)
-    if file := experiment.base.domain.file:
+    if file := base.domain.file:
         case["domain"] = {"file": file.name}
     case = case | {"sweep": experiment.sweep} if experiment.sweep else case
     swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
     return {
         "title": experiment.title,
-        "radial": experiment.radial,
-        "equations": list(equations(experiment.base.model, symbolic=swept)),
+        "twins": [twin.engine for twin in asked_for(experiment)],
+        "is_estimated": any("error_estimate" in history.attrs for history in histories),
+        "equations": list(equations(base.model, symbolic=swept)),
         "mesh": words.discretisation(histories),
         "rows": [
             row | {"setting": words.settings(experiment.values_of(label)), "facts": history.attrs}
             for row, label, history in zip(rows, experiment.runs, histories, strict=True)
         ],
         # The signals of the local model are densities, and only obtuse cells make them negative.
-        "lowest_v": min(row["v_min"] for row in rows) if experiment.base.model.tau else 0,
+        "lowest_v": min(row["v_min"] for row in rows)
+        if base.model.tau and base.needs.is_positive
+        else 0,
+        "lowest_u": min(row["u_min"] for row in rows),
         "settings": yaml.safe_dump(
             case, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
     }
 
 
-def _misled(results: Results) -> list[str]:
-    """The runs that end without a collapse on the mesh although the radial solution blows up."""
+def _misled(results: Results, twin: Twin) -> list[str]:
+    """The runs that end without a collapse on the mesh although their twin blows up."""
     found = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
-        verdicts = [
-            results.history(name, label, r).attrs["verdict"] for r in (False, experiment.radial)
-        ]
+        if twin not in asked_for(experiment):
+            continue
+        verdicts = [results.history(name, label, t).attrs["verdict"] for t in (None, twin)]
         if verdicts[0] in ("bounded", "unresolved") and verdicts[1] == "blow-up":
             found.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
     return [text.removesuffix(" ()") for text in found]
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None or pd.isna(share) else f"{words.number(100 * share, 2)}%"
 
 
 def _formula(tex: str) -> str:

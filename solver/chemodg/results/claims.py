@@ -1,4 +1,4 @@
-"""Judge a study's claims by computation: on the mesh, and by the radial solution."""
+"""Judge a study's claims by computation: by its runs, and by their twins."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from chemodg.config.claims import Claim
+from chemodg.engines.table import Twin, asked_for, chosen
+from chemodg.results.history import needs_of
 from chemodg.results.study import Results
 from chemodg.results.words import number, settings
 
@@ -21,12 +23,14 @@ class Judgement(NamedTuple):
         return {True: "holds", False: "does not hold", None: "cannot tell"}[self.holds]
 
 
-def judge(claim: Claim, results: Results, radial: bool) -> Judgement | None:
-    """None if there are no radial solutions to judge by."""
+def judge(claim: Claim, results: Results, radial: Twin | bool | None) -> Judgement | None:
+    """By the runs, or by the twins that `radial` chooses. None if there are no such twins."""
     experiments = results.study.experiments
     experiment = experiments[claim.experiment]
     other = experiments[claim.than or claim.experiment]
-    if radial and not (experiment.radial and other.radial):
+    if (twin := chosen(radial)) and not (
+        twin in asked_for(experiment) and twin in asked_for(other)
+    ):
         return None
     outcomes, evidence = [], []
     for ours, theirs in experiment.pair_with(other, claim.where):
@@ -35,28 +39,34 @@ def judge(claim: Claim, results: Results, radial: bool) -> Judgement | None:
             collapses, found = _collapses(history)
             holds = None if collapses is None else collapses == (claim.expect == "collapse")
         else:
-            compare = _later if claim.expect == "later" else _lower
-            holds, found = compare(history, results.history(other.name, theirs, radial))
+            pair = history, results.history(other.name, theirs, radial)
+            holds, found = (_later if claim.expect == "later" else _lower)(*pair)
+            holds = None if any(run.attrs["status"] == "exhausted" for run in pair) else holds
         outcomes.append(holds)
         evidence.append(": ".join(filter(None, (settings(experiment.values_of(ours)), found))))
     return Judgement(False if False in outcomes else None if None in outcomes else True, evidence)
 
 
 def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:
-    """On a mesh this is the paper's criterion, which asks only how the run ends."""
+    """On a fixed mesh this is the paper's criterion, which asks only how the run ends."""
     verdict, peak = history.attrs["verdict"], number(float(history["u_max"].max()))
     if history.attrs["status"] == "stopped":
         stop = f"max u reaches {peak} at t = {number(float(history['time'][-1]), 4)}"
         return (None if verdict == "unresolved" else True), f"{verdict}; {stop}"
-    if history.attrs["engine"] == "radial" and verdict == "unresolved":
+    if needs_of(history).mesh != "prepared" and verdict == "unresolved":
         return None, f"{verdict}; peak {peak}"
     return verdict == "collapsed", f"{verdict}; peak {peak}"
 
 
 def _later(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[bool | None, str]:
     def when(history: xr.Dataset) -> float:
-        heights = history["u_max"].values
-        return float(history["time"].values[heights >= GROWTH * heights[0]].min(initial=np.inf))
+        times, heights = history["time"].values, history["u_max"].values
+        for row in np.flatnonzero(heights >= GROWTH * heights[0])[:1]:
+            if needs_of(history).steps != "own" or row == 0:
+                return float(times[row])
+            near = slice(row - 1, row + 1)  # such steps are too long to compare by
+            return float(np.interp(np.log(GROWTH), np.log(heights[near] / heights[0]), times[near]))
+        return np.inf
 
     one, other = when(ours), when(theirs)
     found = " against ".join("never" if t == np.inf else f"t = {number(t)}" for t in (one, other))

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from chemodg.config.study import Value
+from chemodg.engines.table import asked_for
 from chemodg.files import write_text
 from chemodg.results.history import FORMAT_VERSION, VARIABLES
 from chemodg.results.study import Results
@@ -84,10 +85,11 @@ def summary(results: Results) -> pd.DataFrame:
             "blow_up_criterion",
         ):
             row[fact] = facts.get(fact)
-        if experiment.radial:
-            radial = results.history(name, label, radial=True)
-            row |= {f"radial_{key}": value for key, value in _outcome(radial).items()}
-            row["radial_error_estimate"] = radial.attrs["error_estimate"]
+        row |= _estimate(history)
+        for twin in asked_for(experiment):
+            other = results.history(name, label, twin)
+            found = _outcome(other) | _estimate(other)
+            row |= {f"{twin.engine}_{key}": value for key, value in found.items()}
         rows.append(row)
     swept = [key for experiment in results.study.experiments.values() for key in experiment.sweep]
     columns = dict.fromkeys(["experiment", "run", *swept, *(key for row in rows for key in row)])
@@ -104,6 +106,10 @@ def _outcome(history: xr.Dataset) -> dict[str, Any]:
         "end_time": times[-1],
         "u_max_end": heights[-1],
     }
+
+
+def _estimate(history: xr.Dataset) -> dict[str, float]:
+    return {key: x for key, x in history.attrs.items() if key == "error_estimate"}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -11,11 +11,12 @@ import xarray as xr
 import yaml
 
 from chemodg.config.case import Case
+from chemodg.engines.table import ENGINES, Needs
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
 
 HISTORY = "history.nc"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VARIABLES = {
     "u_max": "max u",
     "u_min": "min u",
@@ -25,6 +26,13 @@ VARIABLES = {
     "v_min": "min v",
     "w_max": "max w",
     "w_min": "min w",
+    "u_mass": "mass of u",
+    "v_mass": "mass of v",
+    "w_mass": "mass of w",
+    "peak_x": "x of the peak",
+    "peak_y": "y of the peak",
+    "peak_z": "z of the peak",
+    "unknowns": "unknowns",
     "peak_cells": "cells across the peak at half its height",
     "peak_mass": "share of the mass above half the peak's height",
     "change": "largest change of u in the step, over max u",
@@ -80,6 +88,11 @@ def read_netcdf(path: Path) -> xr.Dataset:
         cause = "a later release of chemodg wrote it"
         raise InputError(Problem("format_version", cause), source=str(path))
     return dataset
+
+
+def needs_of(history: xr.Dataset) -> Needs:
+    """Those of the engine that made it."""
+    return ENGINES[history.attrs["engine"]]
 
 
 def case_of(history: xr.Dataset) -> Case:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from chemodg.config.case import Domain
 from chemodg.config.sweep import spell
+from chemodg.engines.table import Twin, chosen
 from chemodg.fingerprint import digest
 
 
@@ -19,8 +20,10 @@ class Layout:
     def mesh(self, label: str) -> Path:
         return self.root / "meshes" / label
 
-    def history(self, experiment: str, run: str, radial: bool = False) -> Path:
-        return self.root / experiment / ("radial" if radial else "runs") / run / "history.nc"
+    def history(self, experiment: str, run: str, radial: Twin | bool | None = False) -> Path:
+        """Of a run, or of the twin that `radial` chooses."""
+        folder = twin.engine if (twin := chosen(radial)) else "runs"
+        return self.root / experiment / folder / run / "history.nc"
 
     def histories(self, experiment: str) -> Path:
         return self.root / experiment / "histories.nc"

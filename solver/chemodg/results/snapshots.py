@@ -1,7 +1,9 @@
-"""Snapshots: an XDMF time series for ParaView, over one HDF5 file for the mesh and one a time."""
+"""A run's snapshots. On a fixed mesh they are an XDMF time series for ParaView, over one HDF5 file
+for the mesh and one a time. Those of a changing mesh are `frames`."""
 
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,9 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.files import atomic, write_text
+from chemodg.results import frames
 
-FOLDER, INDEX = "snapshots", "snapshots.xdmf"
+FOLDER, INDEX = frames.FOLDER, "snapshots.xdmf"
+INDEXES = (INDEX, frames.INDEX)
 FORMAT_VERSION = 1
+Geometry = tuple[NDArray[np.float64], NDArray[np.integer]]  # points and cells
 _TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
 
 
@@ -55,7 +60,11 @@ def is_foreign(run: Path) -> bool:
     """Whether something else than snapshots has their folder's name."""
     folder = run / FOLDER
     names = [path.name for path in folder.glob("[!.]*")]
-    return folder.is_file() or not all(re.fullmatch(r"(mesh|\d+)\.h5", name) for name in names)
+    # Other programs write numbered VTK files too, so ours count only beside a run's own files.
+    is_run = (run / "history.nc").exists() or (run / ".partial").exists()
+    ours = r"(mesh|\d+)\.h5" + r"|\d+\.vtu" * is_run
+    has_other_index = (run / frames.INDEX).exists() and not is_run
+    return folder.is_file() or has_other_index or not all(re.fullmatch(ours, n) for n in names)
 
 
 def are_whole(run: Path, count: int) -> bool:
@@ -109,24 +118,91 @@ def write_index(run: Path, count: int) -> list[Path]:
 
 
 @dataclass(frozen=True)
+class OneMesh:
+    """Writes the snapshots of a fixed mesh."""
+
+    run: Path
+
+    def write(
+        self,
+        times: list[float],
+        geometry: Callable[[], Geometry],
+        fields: dict[str, NDArray],
+        precision: str,
+    ) -> None:
+        """The snapshot at the last of the times."""
+        if len(times) == 1:
+            write_geometry(self.run, *geometry())
+        write_fields(self.run, len(times) - 1, times[-1], fields, precision)
+
+    def are_whole(self, times: list[float]) -> bool:
+        return are_whole(self.run, len(times))
+
+    def write_index(self, times: list[float]) -> list[Path]:
+        return write_index(self.run, len(times))
+
+
+@dataclass(frozen=True)
+class OwnMeshes:
+    """Likewise those of a mesh that changes."""
+
+    run: Path
+
+    def write(
+        self,
+        times: list[float],
+        geometry: Callable[[], Geometry],
+        fields: dict[str, NDArray],
+        precision: str,
+    ) -> None:
+        frames.write(self.run, len(times) - 1, frames.Frame(*geometry(), fields), precision)
+
+    def are_whole(self, times: list[float]) -> bool:
+        return frames.are_whole(self.run, len(times))
+
+    def write_index(self, times: list[float]) -> list[Path]:
+        return frames.write_index(self.run, times)
+
+
+Series = OneMesh | OwnMeshes
+
+
+@dataclass(frozen=True)
 class Snapshots:
     """The snapshots in a run's folder, read on demand."""
 
     run: Path
 
     @cached_property
+    def has_frames(self) -> bool:
+        """Whether each has its own mesh, and all its fields are polynomials on that."""
+        return (self.run / frames.INDEX).exists()
+
+    @cached_property
     def times(self) -> list[float]:
+        if self.has_frames:
+            return frames.times(self.run)
         if not (self.run / INDEX).exists():
             return []
         return [float(t.attrib["Value"]) for t in ElementTree.parse(self.run / INDEX).iter("Time")]
 
     @cached_property
-    def geometry(self) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-        """Points and cells."""
+    def geometry(self) -> Geometry:
+        """Points and cells. Of frames, those of the last."""
+        if self.has_frames:
+            return self.frame(self.times[-1])[:2]
         with _open(_file(self.run)) as file:
             return file["points"][()], file["cells"][()]
 
+    def frame(self, time: float) -> frames.Frame:
+        return frames.read(self.run, self.times.index(time))
+
     def read(self, name: str, time: float) -> NDArray[np.float64]:
-        """u on the cells, or u_lumped, v or w on the vertices, at one of `times`."""
+        """u on the cells, or u_lumped, v or w on the vertices, at one of `times`.
+
+        In a frame all fields are on its points, and u needs no lumping.
+        """
+        if self.has_frames:
+            return self.frame(time).fields[name.removesuffix("_lumped")]
         with _open(_file(self.run, self.times.index(time))) as file:
             return file[name][()].astype(float)

@@ -6,6 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from chemodg.config.study import Study
+from chemodg.engines.table import Twin
 from chemodg.results.history import read_netcdf
 from chemodg.results.layout import Layout
 from chemodg.results.snapshots import Snapshots
@@ -16,7 +17,10 @@ class Results:
         self.study, self.layout = study, layout or Layout.of(study.name)
         self._read: dict[Path, xr.Dataset] = {}
 
-    def history(self, experiment: str, label: str, radial: bool = False) -> xr.Dataset:
+    def history(
+        self, experiment: str, label: str, radial: Twin | bool | None = False
+    ) -> xr.Dataset:
+        """Of a run, or of a twin: the radial one for True, or one of `engines.table.TWINS`."""
         path = self.layout.history(experiment, label, radial)
         if path not in self._read:
             self._read[path] = read_netcdf(path)

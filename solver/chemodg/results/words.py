@@ -6,7 +6,7 @@ import xarray as xr
 
 from chemodg.config.spelling import symbol
 from chemodg.config.study import Value
-from chemodg.results.history import case_of
+from chemodg.results.history import case_of, needs_of
 
 FIELDS = {"u": "u", "u_lumped": "Π₁ʰu", "v": "v", "w": "w"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -35,16 +35,20 @@ def discretisation(histories: Iterable[xr.Dataset]) -> str:
     found = dict.fromkeys(map(_discretisation, histories))
     if len(found) <= 2:
         return "; ".join(found)
+    if all(needs_of(history).mesh == "base" for history in histories):
+        return f"{len(found)} adaptive meshes or accuracies"
     edges = [history.attrs["longest_edge"] for history in histories]
     return f"{len(found)} meshes or steps, h from {number(min(edges))} to {number(max(edges))}"
 
 
 def _discretisation(history: xr.Dataset) -> str:
     case, facts = case_of(history), history.attrs
-    if case.engine == "radial":
+    if case.needs.mesh == "radii":
         return f"radial grid of {facts['cells']:,} shells, adaptive steps"
     domain, kind = case.domain, "triangles" if facts["dimension"] == 2 else "tetrahedra"
     name = domain.file.name if domain.file else domain.shape
+    if case.needs.mesh == "base":
+        return f"{name} of adaptive cubic {kind}, accuracy {number(case.scheme.accuracy)}"
     name = f"graded {name}" if isinstance(domain.size, str) else name
     step = "automatic steps" if case.time.step == "auto" else f"Δt = {number(case.time.step)}"
     return f"{name} of {facts['cells']:,} {kind}, h = {number(facts['longest_edge'])}, {step}"

@@ -37,6 +37,9 @@ class RunFolder:
         self.checkpoint = self.partial / "checkpoint.npz"
         self.interval = float(os.environ.get("CHEMODG_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS))
         self.times: list[float] = []  # of the snapshots so far
+        kind = snapshots.OwnMeshes if case.needs.mesh == "base" else snapshots.OneMesh
+        self.series: snapshots.Series | None = kind(self.partial)
+        self.identity = ""  # of the case and the engine's first mesh, once that is known
 
     @contextmanager
     def claimed(self) -> Iterator[xr.Dataset | None]:
@@ -72,24 +75,26 @@ class RunFolder:
             cause = f"the results would replace your {name}; choose another folder"
             raise InputError(Problem("", cause), source=str(self.path))
 
+    def for_second_run(self) -> "RunFolder":
+        """For the checkpoint of the run that estimates the error. It keeps no snapshots."""
+        folder = RunFolder(self.partial, self.case, self.fingerprint, self.comm)
+        folder.series = None
+        return folder
+
     def save_snapshot(self, time: float, engine: Engine) -> None:
+        if (series := self.series) is None:
+            return
         fields = {name: field.gather(self.comm) for name, field in engine.fields().items()}
         if time not in self.times:
             self.times.append(time)
-
-        def write() -> None:
-            if len(self.times) == 1:
-                snapshots.write_geometry(self.partial, *engine.geometry())
-            index, precision = len(self.times) - 1, self.case.output.precision
-            snapshots.write_fields(self.partial, index, time, fields, precision)
-
-        on_root(self.comm, write)
+        precision = self.case.output.precision
+        on_root(self.comm, lambda: series.write(self.times, engine.geometry, fields, precision))
 
     def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
         history = {_COLUMN + name: Field(np.array(column)) for name, column in columns.items()}
         fields = engine.state() | history
         header = {
-            "fingerprint": self._identity(engine),
+            "fingerprint": self.identity,
             "snapshots": self.times,
             "arrays": list(fields),
         }
@@ -97,29 +102,25 @@ class RunFolder:
 
     def resume(self, engine: Engine) -> dict[str, array] | None:
         """Put the engine at this case's checkpoint and return the history, or start afresh."""
-        if (header := on_root(self.comm, lambda: self._usable_header(engine))) is None:
+        # With the mesh's own facts, since another version of gmsh meshes a shape differently.
+        self.identity = digest(self.fingerprint, [f"{x:.9g}" for x in engine.facts().values()])
+        if (header := on_root(self.comm, self._usable_header)) is None:
             return None
         self.times = header["snapshots"]
         with np.load(self.checkpoint) as stored:
-            for name, field in engine.state().items():
-                field.fill(stored[name])
+            engine.restore(stored)
             names = [name for name in header["arrays"] if name.startswith(_COLUMN)]
             columns = {name.removeprefix(_COLUMN): array("d", stored[name]) for name in names}
-        engine.refresh()
         on_root(self.comm, lambda: say(f"resuming from t = {columns['time'][-1]:.6g}"))
         return columns
 
-    def _identity(self, engine: Engine) -> str:
-        """With the mesh's own facts, since another version of gmsh meshes a shape differently."""
-        return digest(self.fingerprint, engine.facts())
-
-    def _usable_header(self, engine: Engine) -> dict | None:
+    def _usable_header(self) -> dict | None:
         if self.checkpoint.exists():
             header = checkpoint.read_header(self.checkpoint)
-            if header is None or not snapshots.are_whole(self.partial, len(header["snapshots"])):
-                say("the checkpoint is damaged; starting again")
-            elif header["fingerprint"] != self._identity(engine):
+            if header is not None and header["fingerprint"] != self.identity:
                 say("the checkpoint is of another case, mesh or solver; starting again")
+            elif header is None or (self.series and not self.series.are_whole(header["snapshots"])):
+                say("the checkpoint is damaged; starting again")
             else:
                 return header
         remove(self.partial)
@@ -131,16 +132,17 @@ class RunFolder:
 
     def _publish(self, history: xr.Dataset) -> None:
         # All writing comes first, so a full disk is met while the old results are still whole.
-        write_text(self.partial / CASE, f"{_RESOLVED}\n{self.case.to_yaml()}")
+        write_text(self.partial / CASE, f"{_RESOLVED}\n{history.attrs['case']}")
         write_netcdf(history, self.partial / HISTORY)
-        files = snapshots.write_index(self.partial, len(self.times))
+        files = self.series.write_index(self.times) if self.series else []
         with atomic(self.path / snapshots.FOLDER) as draft:
             draft.mkdir()
             for file in files:
                 _link(file, draft / file.name)  # not moved: the checkpoint needs them to the last
             remove(self.path / HISTORY)  # whatever stands beside a history belongs to it
-            remove(self.path / snapshots.INDEX)
-        for name in (snapshots.INDEX, CASE, HISTORY):
+            for index in snapshots.INDEXES:
+                remove(self.path / index)
+        for name in (*snapshots.INDEXES, CASE, HISTORY):
             if (self.partial / name).exists():
                 (self.partial / name).replace(self.path / name)
         remove(self.partial)

@@ -12,6 +12,8 @@ _SHARED_CODE = (
     "config/formula.py",
     "config/model.py",
     "engines/*.py",
+    "model/*.py",
+    "results/frames.py",
     "results/history.py",
     "results/snapshots.py",
     "run/loop.py",
@@ -30,5 +32,6 @@ def run_fingerprint(case: Case) -> str:
         for key, value in keys.items()
         if f"{section}.{key}" not in unused
     }
-    mesh = None if case.engine == "radial" else mesh_fingerprint(case.domain)
-    return digest(values, mesh, code_digest(*_SHARED_CODE, f"engines/{case.engine}/*.py"))
+    needs = case.needs
+    mesh = None if needs.mesh == "radii" else mesh_fingerprint(case.domain)
+    return digest(values, mesh, code_digest(*_SHARED_CODE, f"engines/{needs.package}/*.py"))

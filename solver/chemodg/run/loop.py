@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from chemodg.config import limits
 from chemodg.config.case import Case
-from chemodg.engines.interface import Engine
+from chemodg.engines.interface import Engine, Exhausted, Rejected
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, reduce
 from chemodg.run.folder import RunFolder
@@ -22,11 +22,12 @@ from chemodg.run.progress import Progress
 from chemodg.run.steps import StepControl
 
 ROUNDING = 1e-12
+MOST_REJECTIONS = 40  # of one step
 
 
 @dataclass
 class Outcome:
-    """The history's columns, and why the loop ended: finished, stopped or failed."""
+    """The history's columns, and why the loop ended: finished, stopped, exhausted or failed."""
 
     columns: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("d")))
     status: str = "finished"
@@ -55,6 +56,7 @@ def march(
     """Step to the end, or until `is_enough`. A failed step leaves the history before it."""
     control, outcome = StepControl(case), Outcome()
     snapshots, ceiling = case.time.snapshots or (), case.time.stop_above or math.inf
+    most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
 
     def record(now: float, step: float, row: dict[str, float]) -> None:
         outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
@@ -88,14 +90,18 @@ def march(
                 raise KeyboardInterrupt if interruption == signal.SIGINT else SystemExit(143)
 
             try:
+                if count > most_steps:
+                    raise Exhausted(f"it needs more steps than scheme.max_steps, {most_steps:,}")
                 if count > limits.STEPS:
                     raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
-                now, step = control.next(
-                    *(last[k] for k in ("time", "step", "change", "step_limit"))
-                )
-                mass_bound = engine.advance(now, step)
+                now, step, mass_bound = _step(engine, control, last)
                 row = engine.measure()
-                _check(row, mass_bound, case.scheme.tolerance)
+                _check(row, mass_bound, case)
+            except Exhausted as reason:
+                outcome.status, outcome.message = "exhausted", str(reason)
+                if folder and snapshots:
+                    folder.save_snapshot(last["time"], engine)
+                break
             except RunError as error:
                 outcome.status = "failed"
                 outcome.message = f"the run failed after t = {last['time']:.6g}: {error}"
@@ -104,12 +110,26 @@ def march(
     return outcome
 
 
-def _check(row: dict[str, float], mass_bound: float, tolerance: float) -> None:
+def _step(
+    engine: Engine, control: StepControl, last: dict[str, float]
+) -> tuple[float, float, float]:
+    """Try until the engine takes a step. Returns its end, its length and the bound on the mass."""
+    limit = last["step_limit"]
+    for _ in range(MOST_REJECTIONS):
+        now, step = control.next(last["time"], last["step"], last["change"], limit)
+        try:
+            return now, step, engine.advance(now, step)
+        except Rejected as rejection:
+            limit, cause = engine.step_limit(), str(rejection)
+    raise RunError(f"{cause}, even with a step of {step:.3g}")
+
+
+def _check(row: dict[str, float], mass_bound: float, case: Case) -> None:
     if not all(map(math.isfinite, row.values())):
         raise RunError("the solution is no longer finite")
-    if row["u_min"] < 0:
+    if row["u_min"] < 0 and case.needs.is_positive:
         raise RunError(f"u became negative ({row['u_min']:.3g})")
-    if row["mass"] > mass_bound * (1 + tolerance + ROUNDING):
+    if row["mass"] > mass_bound * (1 + case.scheme.tolerance + ROUNDING):
         raise RunError(
             f"the mass, {row['mass']:.15g}, passed the scheme's bound, {mass_bound:.15g}"
         )

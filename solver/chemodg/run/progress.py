@@ -13,13 +13,13 @@ def say(message: str) -> None:
 
 
 class Progress:
-    def __init__(self, end: float) -> None:
-        self.end, self.logged_at = end, time.monotonic()
+    def __init__(self, end: float, task: str = "") -> None:
+        self.end, self.task, self.logged_at = end, task, time.monotonic()
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
         self.bar = tqdm(total=end, bar_format=layout, leave=False, disable=None)
 
     def update(self, now: float, u_max: float) -> None:
-        state = f"t = {now:.4g} of {self.end:g}, max u = {u_max:.4g}"
+        state = f"{self.task}t = {now:.4g} of {self.end:g}, max u = {u_max:.4g}"
         if not self.bar.disable:
             self.bar.set_description_str(state, refresh=False)
             self.bar.update(max(0, min(now, self.end * (1 - 1e-9)) - self.bar.n))

@@ -17,10 +17,12 @@ class StepControl:
     """It keeps no state, so a resumed run takes the same steps."""
 
     def __init__(self, case: Case) -> None:
-        self.time, self.is_radial = case.time, case.engine == "radial"
-        self.fixed = None if case.time.step == "auto" or self.is_radial else float(case.time.step)
+        self.time, self.kind = case.time, case.needs.steps
+        self.fixed = (
+            None if case.time.step == "auto" or self.kind != "given" else float(case.time.step)
+        )
         self.stops = sorted({*(case.time.snapshots or ()), case.time.end})
-        self.fineness = case.scheme.refinement if self.is_radial else 1
+        self.fineness = case.scheme.refinement if self.kind == "paced" else 1
 
     def check_start(self, limit: float, u_max: float) -> None:
         """Refuse, before the run, what cannot work on this mesh with this data."""
@@ -28,7 +30,7 @@ class StepControl:
             raise InputError(Problem("time.stop_above", f"is below max u₀, {u_max:.4g}"))
         if self._is_unsafe(limit):
             raise InputError(Problem("time.step", f"{self.fixed:g} is {_advice(limit)}"))
-        if not self.is_radial and self.fixed is None and self.time.end > limits.STEPS * limit:
+        if self.kind == "given" and self.fixed is None and self.time.end > limits.STEPS * limit:
             cause = f"takes more than {limits.STEPS:,} steps of the largest safe one, {limit:.3g}"
             raise InputError(Problem("time.end", cause))
 
@@ -47,8 +49,10 @@ class StepControl:
         return then, self.fixed if then - now > (1 - SAME) * self.fixed else then - now
 
     def _automatic(self, last_step: float, change: float, limit: float) -> float:
+        if self.kind == "own":
+            return limit
         longest = self.time.end / (FEWEST_STEPS * self.fineness)
-        longest = min(longest, limit if self.is_radial else SAFETY * limit)
+        longest = min(longest, SAFETY * limit if self.kind == "given" else limit)
         if not last_step:
             return longest / 1000  # nothing is known yet of the pace of u
         return min(longest, last_step * min(2, PACE / self.fineness / (change or 1e-300)))

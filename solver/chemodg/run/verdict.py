@@ -3,9 +3,13 @@
 docs/verification.md gives the evidence for the thresholds.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
+from chemodg.config.case import Case
+from chemodg.results.history import case_of, needs_of
 from chemodg.run.loop import Outcome
 
 FEWEST_PEAK_CELLS = 6.0  # across the peak at half its height
@@ -13,7 +17,9 @@ LARGEST_CHANGE = 0.2  # of u in one step, relative to max u
 LARGEST_LAG = 0.15  # see `_lag`
 COLLAPSED_CELLS, COLLAPSED_MASS = 3.0, 0.1  # at most this wide, with at least this share of mass
 LARGEST_RADIAL_ERROR = 0.15
-TIME_SLACK = 0.005  # by which two radial runs may be out of step, relative to the time
+LARGEST_EXCESS = 10  # of an error estimate over the accuracy that was asked for
+TIME_SLACK = 0.005  # by which two runs may be out of step, relative to the time
+LARGEST_UNDERSHOOT = 0.05  # of u below 0, relative to max u
 
 
 def judge(history: xr.Dataset) -> dict[str, str | float]:
@@ -23,8 +29,12 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
     if cause:
         until = float(times[max(first - 1, 0)])
         explanation = f"after t = {until:.4g}, {cause}, so what follows proves nothing"
+        if history.attrs["status"] == "exhausted":
+            ending = f"it ends at t = {times[-1]:.4g}, because {history.attrs['message']}"
+            explanation = ending if first == len(times) else f"{explanation}; {ending}"
         verdict = "unresolved"
-        if last["peak_cells"] <= COLLAPSED_CELLS and last["peak_mass"] >= COLLAPSED_MASS:
+        is_narrow = last["peak_cells"] <= COLLAPSED_CELLS and needs_of(history).mesh != "base"
+        if is_narrow and last["peak_mass"] >= COLLAPSED_MASS:
             verdict = "collapsed"
             explanation = (
                 f"{float(last['peak_mass']):.0%} of the mass ends in a few cells, which is the "
@@ -41,31 +51,60 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             explanation += ", and here the theorem gives a bound, so the level is just too low"
         return {
             "verdict": "blow-up",
-            "explanation": explanation,
+            "explanation": explanation + _accuracy(history, "that time"),
             "resolved_until": end,
             "blow_up_time": end,
         }
     explanation = f"resolved until t = {end:.4g}, with max u at most {history['u_max'].max():.4g}"
-    if (converged := history.attrs.get("converged_until", end)) < end:
-        explanation += f"; its course after t = {converged:.4g} changes with scheme.refinement"
+    if (second := needs_of(history).second_run) is None:
+        explanation = (
+            f"max u is at most {history['u_max'].max():.4g} until t = {end:.4g}. Checked: the peak "
+            "stayed several cells wide, and the steps short. Not checked: the error, which can be "
+            "large all the same. `verify: true` in a study, or the adaptive engine, measures it"
+        )
+    elif (converged := history.attrs.get("converged_until", end)) < end:
+        explanation += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
+    explanation += _accuracy(history, "max u")
     return {"verdict": "bounded", "explanation": explanation, "resolved_until": end}
+
+
+def _accuracy(history: xr.Dataset, of: str) -> str:
+    """What a run that was asked for an accuracy has to say of it."""
+    case, facts = case_of(history), history.attrs
+    if "scheme.accuracy" in case.unused:
+        return ""
+    words = ". The error was not estimated"
+    if "error_estimate" in facts:
+        words = f". The estimated error of {of} is {100 * facts['error_estimate']:.2g}%"
+        if facts["error_estimate"] > case.scheme.accuracy:
+            words += ", which is more than scheme.accuracy"
+    if depth := _undershoot(history).max():
+        words += f"; u dips below 0 by at most {100 * depth:.2g}% of max u"
+    return words
+
+
+def _undershoot(history: xr.Dataset) -> np.ndarray:
+    return np.maximum(-history["u_min"].values, 0) / np.maximum(history["u_max"].values, 1e-300)
 
 
 def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
     """The first row that cannot be trusted and why, or no cause if all can."""
-    doubts = {
-        "the peak is too narrow for the mesh": history["peak_cells"].values < FEWEST_PEAK_CELLS,
-        "u changes too fast for the step": history["change"].values > LARGEST_CHANGE,
-    }
+    needs, facts = needs_of(history), history.attrs
     steps, limits = history["step"].values, history["step_limit"].values
-    if history.attrs["engine"] != "radial":
+    doubts = {"u falls far below 0": _undershoot(history) > LARGEST_UNDERSHOOT}
+    if needs.mesh != "base":
+        is_narrow = history["peak_cells"].values < FEWEST_PEAK_CELLS
+        doubts["the peak is too narrow for the mesh"] = is_narrow
+    if needs.steps != "own":
+        doubts["u changes too fast for the step"] = history["change"].values > LARGEST_CHANGE
+    if needs.second_run is None:
         doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
         doubts["the peak grows faster than the mesh can follow"] = _lag(history) > LARGEST_LAG
-    elif history.attrs["error_estimate"] > LARGEST_RADIAL_ERROR:
-        converged = history["time"].values <= history.attrs["converged_until"]
-        doubts["the result changes with scheme.refinement"] = ~converged
+    elif facts.get("error_estimate", 0) > largest_error(case_of(history)):
+        converged = history["time"].values <= facts["converged_until"]
+        doubts[f"the result changes with scheme.{needs.second_run.key}"] = ~converged
     found = [(int(rows.argmax()), cause) for cause, rows in doubts.items() if rows.any()]
-    if history.attrs["status"] == "failed":
+    if facts["status"] in ("failed", "exhausted"):
         found.append((len(steps), "the run failed"))
     return min(found, default=(0, ""))
 
@@ -82,11 +121,25 @@ def _lag(history: xr.Dataset) -> np.ndarray:
     return lost * np.r_[0, np.diff(np.log(heights)) / steps[1:]]
 
 
-def compare(fine: Outcome, coarse: Outcome) -> dict[str, float]:
-    """How far two radial runs differ, which estimates the finer one's error.
+def largest_error(case: Case) -> float:
+    """The error estimate above which a run is unresolved."""
+    if "scheme.accuracy" in case.unused:
+        return LARGEST_RADIAL_ERROR
+    return min(LARGEST_RADIAL_ERROR, LARGEST_EXCESS * case.scheme.accuracy)
 
-    `error_estimate` is relative: that of the time of blow-up, or else that of the peak.
-    `converged_until` is the last time until which the two agree on max u.
+
+def compare(
+    fine: Outcome,
+    coarse: Outcome,
+    largest: float = LARGEST_RADIAL_ERROR,
+    at: Sequence[float] = (),
+    share: float = 1,
+) -> dict[str, float]:
+    """How far two runs differ, a `share` of which estimates the finer one's error.
+
+    `error_estimate` is relative: that of the time of blow-up, or else the greatest of that of the
+    peak and of max u `at` some times that both runs land on. `converged_until` is the last time
+    until which the two agree on max u, to within `largest`.
     """
     (times, heights), (coarse_times, coarse_heights) = (
         (np.array(run.columns["time"]), np.array(run.columns["u_max"])) for run in (fine, coarse)
@@ -96,13 +149,18 @@ def compare(fine: Outcome, coarse: Outcome) -> dict[str, float]:
     )
     nearby = [coarse_heights[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
     nearest = np.clip(heights, [near.min() for near in nearby], [near.max() for near in nearby])
-    apart = np.abs(nearest - heights) > LARGEST_RADIAL_ERROR * heights
+    apart = np.abs(nearest - heights) > largest / share * heights
     until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
-    if fine.status != coarse.status:
-        return {"error_estimate": 1.0, "converged_until": min(until, times[-2:][0])}
-    ours, theirs = (
-        (times[-1], coarse_times[-1])
-        if fine.status == "stopped"
-        else (heights.max(), coarse_heights.max())
-    )
-    return {"error_estimate": abs(theirs - ours) / (ours or 1), "converged_until": until}
+    pairs = [(heights.max(), coarse_heights.max())]
+    if fine.status == "stopped":
+        pairs = [(times[-1], coarse_times[-1])]
+    elif fine.status == "finished":
+        pairs += zip(
+            np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
+        )
+    estimate = share * max(abs(theirs - ours) / abs(ours or 1) for ours, theirs in pairs)
+    if fine.status not in (coarse.status, "exhausted"):
+        estimate = 1.0
+    if estimate > largest:
+        until = min(until, times[-2:][0])
+    return {"error_estimate": estimate, "converged_until": until}

@@ -156,3 +156,6 @@ class FastEngine(MeshEngine):
     def _trends(self) -> dict[str, Trend]:
         signals = {system.signal.name: system.trend for system in self.systems}
         return {"u": self.u, "log_u": self.log_u.trend} | signals
+
+
+make = FastEngine

@@ -14,16 +14,15 @@ from numpy.typing import NDArray
 
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
-from chemodg.engines.interface import Forcing
+from chemodg.engines.interface import STOP_FACTOR, FixedState, Forcing
 from chemodg.engines.radial.grid import attraction_rate, graded_grid, narrowest_peak
 from chemodg.engines.radial.kernels import solve_cells, solve_signal
 from chemodg.errors import RunError
-from chemodg.parallel import Field
+from chemodg.parallel import Comm, Field
 
 Array = NDArray[np.float64]
 
 ACCURACY = 1e-5  # of a step, at refinement 1
-STOP_FACTOR = 1e7
 MAX_HALVINGS = 12
 MAX_CORRECTIONS = 15
 
@@ -33,7 +32,11 @@ class Stage(NamedTuple):
     mass_bound: float
 
 
-def stop_level(case: Case) -> float:
+def make(case: Case, mesh: None, comm: Comm, forcing: Forcing | None = None) -> "RadialEngine":
+    return RadialEngine(case, forcing)
+
+
+def stop_level(case: Case, mesh: None = None) -> float:
     """`time.stop_above`, or its default for this engine."""
     if case.time.stop_above is not None:
         return case.time.stop_above
@@ -41,7 +44,7 @@ def stop_level(case: Case) -> float:
     return STOP_FACTOR * (case.initial.sample("u", grid.centres[:, None]).max() or 1)
 
 
-class RadialEngine:
+class RadialEngine(FixedState):
     """Every rank holds the whole of this small problem."""
 
     def __init__(self, case: Case, forcing: Forcing | None = None) -> None:
@@ -174,9 +177,6 @@ class RadialEngine:
     def state(self) -> dict[str, Field]:
         arrays = {"u": self.u, "steps": self.steps, "limit": self.limit} | self.s
         return {name: Field(array) for name, array in arrays.items()}
-
-    def refresh(self) -> None:
-        """Nothing is derived from the state."""
 
     def geometry(self) -> tuple[Array, NDArray[np.integer]]:
         """Segments along the x axis."""

@@ -208,3 +208,6 @@ def _interior_sides(P0: Any) -> tuple[np.ndarray, np.ndarray]:
     offsets = cells.offsets[: topology.index_map(topology.dim - 1).size_local + 1]
     first, dofs = offsets[:-1][np.diff(offsets) == 2], P0.dofmap.list.ravel()
     return dofs[cells.array[first]], dofs[cells.array[first + 1]]
+
+
+make = UflEngine

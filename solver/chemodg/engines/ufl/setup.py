@@ -1,4 +1,4 @@
-"""A DOLFINx mesh from a prepared one, and forms compiled in a cache that many jobs can share."""
+"""A DOLFINx mesh from a prepared one, and compiled forms."""
 
 from typing import Any
 
@@ -9,11 +9,10 @@ from mpi4py import MPI  # noqa: F401 - loads the MPI library that DOLFINx links 
 import basix.ufl
 import dolfinx
 import ufl
-from filelock import FileLock
 
-from chemodg.files import cache_folder
+from chemodg.engines.jit import form_cache
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, on_root
+from chemodg.parallel import Comm
 
 
 def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
@@ -29,18 +28,5 @@ def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
 
 
 def compile_form(form: Any, comm: Comm) -> Any:
-    """FFCx locks by leaving a file, which outlives a kill. This lock ends with its process."""
-    folder = cache_folder("forms")
-    lock = FileLock(folder / "lock")
-
-    def claim() -> None:
-        lock.acquire()
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-
-    on_root(comm, claim)
-    try:
+    with form_cache(comm) as folder:
         return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
-    finally:
-        lock.release()

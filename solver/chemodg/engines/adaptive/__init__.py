@@ -1,0 +1,1 @@
+"""The PDE's own answer: high-order elements on a mesh that follows the solution."""

@@ -1,0 +1,115 @@
+"""How large the errors of a state are, and the mesh that would make them small enough.
+
+An error is measured against the field's size nearby plus its mean size. It is measured against the
+field's spread if that is smaller, because a small ripple on a level state can be all that matters.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from chemodg.engines.adaptive.element import Element
+from chemodg.engines.adaptive.forest import Forest
+from chemodg.engines.adaptive.space import Space
+from chemodg.engines.table import DEGREE
+from chemodg.mesh.lagrange import Array, Indices
+from chemodg.model.system import System
+
+LEVEL = 1e-8  # a spread below this share of a field's size is rounding
+LENIENCE = 3  # the most by which errors count less, far below the highest peak
+AHEAD = 0.4  # a new mesh aims at this share of the tolerance, so that it lasts some steps
+
+
+class Tolerances(NamedTuple):
+    """Each follows the order of the error that it controls, so that error is proportional to the
+    accuracy. docs/adaptive.md has the errors that the factors give."""
+
+    space: (
+        float  # for the highest modes in a cell, which are of the order h^p and stand for h^(p+1)
+    )
+    time: float  # for the error of a step
+    share: float  # of the whole run, that a step may take
+    phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
+
+    @classmethod
+    def of(cls, accuracy: float) -> "Tolerances":
+        ratio = accuracy / 1e-2
+        cube_root = ratio ** (1 / 3)
+        return cls(
+            0.02 * ratio ** (DEGREE / (DEGREE + 1)),
+            0.003 * ratio,
+            0.04 * cube_root,
+            0.6 * cube_root,
+        )
+
+
+def nearby(forest: Forest, values: Array) -> Array:
+    """The greatest of the values on the cells that share a vertex with each."""
+    at_vertices = np.full(len(forest.vertices), -np.inf)
+    np.maximum.at(at_vertices, forest.cells.ravel(), values.repeat(forest.cells.shape[1]))
+    return at_vertices[forest.cells].max(axis=1)
+
+
+def scales(space: Space, values: Array) -> Array:
+    """What errors are measured against, (fields, cells), from values (fields, cells, points)."""
+    found = []
+    for field in values:
+        heights, mean = np.abs(field).max(axis=1), np.abs(field).mean(axis=1) @ space.volumes
+        local = nearby(space.forest, heights) + mean / space.volume
+        local *= np.clip(np.sqrt(heights.max() / (local + 1e-200)), 1, LENIENCE)
+        found.append(np.minimum(local, np.ptp(field) + LEVEL * heights.max()))
+    return np.maximum(found, 1e-200)
+
+
+def ahead_of_fronts(
+    system: System, space: Space, state: Array, time_left: float, tolerances: Tolerances
+) -> tuple[Array, float]:
+    """Where a trace of a field would multiply: each cell's error over the tolerance, and the
+    longest step.
+
+    An invasion front is pulled along by its thin tail, in which errors grow as fast as the field.
+    So cells must resolve the tail's length √(D/growth), as far out as it can grow to matter, and
+    steps must resolve its growth.
+    """
+    excess, step, means = np.zeros(len(space.numbers)), math.inf, space.means(state)
+    for n, equation in enumerate(system.equations):
+        if not (equation.nonnegative and system.inertias[n]):
+            continue
+        growth, diffusivity = system.near_vacuum(equation, means.tolist())
+        if not (growth * time_left > 1 and diffusivity > 0):
+            continue
+        field = space.on_cells(np.abs(state[n]))
+        thin = 1e-2 * field.max()
+        is_tail = field.min(axis=1) < thin
+        is_tail &= nearby(space.forest, field.max(axis=1)) > 1e-3 * thin * math.exp(
+            -growth * time_left
+        )
+        ratios = space.forest.diameters / math.sqrt(diffusivity / growth)
+        modes = 1e-3 * ratios**space.element.degree
+        excess = np.maximum(excess, is_tail * modes / tolerances.space)
+        if is_tail.any():
+            step = min(step, tolerances.phase / (3 * growth))
+    return excess, step
+
+
+def in_space(element: Element, polynomials: Array, scales: Array) -> Array:
+    """For each cell, the greatest size of a field's highest modes."""
+    ripples = (polynomials - polynomials[..., :1]) @ element.highest_modes
+    return (np.abs(ripples).max(axis=2) / scales).max(axis=0)
+
+
+def in_time(space: Space, error: Array, state: Array, scales: Array) -> float:
+    """The size of a step's error. Its mean does not disturb a ripple, and counts apart."""
+    means = space.means(error)
+    ripples = np.abs(space.on_cells(error - means[:, None])).max(axis=2) / scales
+    return float(max(ripples.max(), (np.abs(means) / (space.means(np.abs(state)) + 1e-200)).max()))
+
+
+def halvings(element: Element, excess: Array) -> Indices:
+    """How often to halve each cell, given its error over the tolerance. d halvings halve h."""
+    d = element.dimension
+    wanted = np.log2(np.maximum(excess, 1e-30) / AHEAD) * d / element.degree
+    # A cell's size may change by a factor of 2 at a time. Merging cells waits for a margin.
+    wanted = np.where(wanted > 0, wanted, np.minimum(wanted + 0.5, 0))
+    return np.clip(np.ceil(wanted), -d, d).astype(int)

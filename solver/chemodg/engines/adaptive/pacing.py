@@ -1,0 +1,51 @@
+"""The length of the next step, from the errors of the last two and the course of max u."""
+
+import math
+from dataclasses import dataclass
+
+SAFETY = 0.85
+FASTEST_GROWTH = 4  # of the step
+# Growing modes are sought again when the step has grown by this factor, or after this many steps.
+LONGER, LATER = 3, 12
+
+
+@dataclass
+class Pacing:
+    """Errors are in units of the tolerance, and slopes are those of log max u."""
+
+    limit: float
+    step: float = 0.0
+    error: float = 0.0
+    slope: float = 0.0
+    stable: float = math.inf  # the longest step that resolves the growing modes
+    shortest: float = math.inf  # of the steps since those were sought
+    count: float = 0
+
+    def reject(self, step: float, error: float) -> None:
+        self.limit = step * (max(0.1, SAFETY * error ** (-1 / 3)) if error < math.inf else 0.2)
+
+    def needs_modes(self, step: float) -> bool:
+        """Not while the steps shrink: what drives that is faster than any mode."""
+        return step > LONGER * self.shortest or (self.count >= LATER and step >= self.step)
+
+    def heed_modes(self, stable: float) -> None:
+        self.stable, self.shortest, self.count = stable, math.inf, 0
+
+    def accept(
+        self, step: float, error: float, rise: float, accuracy: float, longest: float
+    ) -> None:
+        """`rise` is the change in log max u."""
+        error, slope = max(error, 1e-6), rise / step
+        factor = SAFETY * error ** (-1 / 3)
+        if self.error > 1e-2:
+            # Gustafsson's prediction: on the way to a blow-up, each step must be shorter.
+            factor *= min(1, max(0.5, step / self.step * (self.error / error) ** (1 / 3)))
+        limit = min(step * factor, FASTEST_GROWTH * max(step, self.limit), longest, self.stable)
+        if self.step and (bend := 2 * (slope - self.slope) / (step + self.step)):
+            # A history is read between its rows, and its highest row must be near the summit.
+            to_summit = -slope / bend - step / 2
+            is_near = bend < 0 and -step < to_summit < limit
+            gap = accuracy / 8 if is_near else 0.05 * accuracy**0.5
+            limit = min(limit, max(step / 3, math.sqrt(8 * gap / abs(bend))))
+        self.limit, self.step, self.error, self.slope = limit, step, error, slope
+        self.shortest, self.count = min(self.shortest, step), self.count + 1

@@ -1,0 +1,145 @@
+"""A coarse mesh for an engine to refine. Where the boundary is curved, so are its cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from filelock import FileLock
+
+from chemodg.config.case import Domain
+from chemodg.errors import InputError
+from chemodg.files import atomic, cache_folder
+from chemodg.mesh import lagrange, simplices
+from chemodg.mesh.build import mesh_fingerprint
+from chemodg.mesh.isolated import isolated
+from chemodg.mesh.lagrange import Array, Indices
+from chemodg.mesh.readers import read_file
+from chemodg.mesh.shapes import current_mesh, gmsh_session
+
+CURVED = 3  # the degree of a curved cell
+CUBES = {2: 16, 3: 8}  # in a rectangle or box
+ARCS = {2: 32, 3: 16}  # around a circle
+FLATTEST = 0.2  # a curved cell's least Jacobian determinant, over its greatest
+
+
+class Base(NamedTuple):
+    """A cell is the image of a simplex under a polynomial, which its pieces inherit."""
+
+    cells: Indices  # (cells, d+1) vertex numbers
+    places: Array  # (d, cells, nodes): where the nodes of `lagrange.lattice` are
+    notices: tuple[str, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.places)
+
+    @property
+    def vertices(self) -> Array:
+        """(vertices, d)"""
+        corners = lagrange.resample(self.places, np.eye(self.dimension + 1))
+        return lagrange.on_nodes(corners, self.cells).T
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.places, axis=(1, 2)).max())
+
+
+def base_mesh(domain: Domain) -> Base:
+    """A file is read once, and then kept in the user's cache."""
+    if not domain.file:
+        return _round(domain) if domain.is_round else _box(domain)
+    stored = cache_folder("bases") / f"{mesh_fingerprint(domain)}.npz"
+    with FileLock(stored.with_suffix(".lock")):
+        if not stored.exists():
+            base = isolated(_read, domain)
+            with atomic(stored) as draft:
+                np.savez(draft, *base)
+    with np.load(stored) as arrays:
+        cells, places, notices = arrays.values()
+    return Base(cells, places, tuple(map(str, notices)))
+
+
+def _grid(counts: tuple[int, ...], degree: int) -> Base:
+    """Kuhn's simplices in the unit cube. Neighbouring cubes mirror each other."""
+    paths = lagrange.cube_paths(counts)
+    lowest = paths[:, :1]
+    paths = np.where(lowest % 2, 2 * lowest + 1 - paths, paths)
+    cells = np.ravel_multi_index(tuple(np.moveaxis(paths, -1, 0)), np.add(counts, 1))
+    return Base(cells, _places(paths / counts, degree))
+
+
+def _places(corners: Array, degree: int) -> Array:
+    """The nodes of straight cells with these corners, (cells, d+1, d)."""
+    return np.moveaxis(corners, -1, 0) @ lagrange.lattice(corners.shape[2], degree).T / degree
+
+
+def _box(domain: Domain) -> Base:
+    lower, upper = (np.reshape(corner, (-1, 1, 1)) for corner in domain.corners)
+    lengths = (upper - lower).ravel()
+    side = (lengths.prod() / CUBES[len(lengths)]) ** (1 / len(lengths))
+    cells, places, _ = _grid(tuple(np.clip(np.round(lengths / side), 1, 64).astype(int)), 1)
+    return Base(cells, lower * (1 - places) + upper * places)
+
+
+def _round(domain: Domain) -> Base:
+    """A cube at the centre, and layers that bend from its faces to the sphere."""
+    cells, places, _ = _grid((ARCS[domain.dimension] // 4,) * domain.dimension, CURVED)
+    cube = 2 * places - 1
+    reach = np.maximum(np.abs(cube).max(axis=0), 0.5)
+    on_sphere = np.tan(np.pi / 4 * cube / reach)
+    on_sphere /= np.maximum(np.linalg.norm(on_sphere, axis=0), 1)
+    share = 2 * reach - 1
+    return Base(cells, domain.radius * ((1 - share) * 0.4 * cube / reach + share * on_sphere))
+
+
+def _read(domain: Domain) -> Base:
+    assert domain.file
+    if domain.file.suffix.lower() == ".geo" and (base := _mesh_geometry(domain)):
+        return base
+    points, cells, notices = simplices.tidy(read_file(domain.file))
+    if domain.file.suffix.lower() == ".geo":
+        notices += ("gmsh made no sound curved cells for this .geo, so its mesh is used as it is",)
+    return Base(cells, _places(points[cells], 1), notices)
+
+
+def _mesh_geometry(domain: Domain) -> Base | None:
+    """The coarsest sound mesh of a .geo file's geometry, whatever sizes the file asks for."""
+    for fineness in (1, 1.5, 2, 3, 5):
+        try:
+            with gmsh_session("domain.file") as gmsh:
+                gmsh.merge(str(domain.file))
+                base = _mesh_coarsely(gmsh, fineness)
+        except InputError:
+            continue
+        stretch = lagrange.stretch(base.places, lagrange.lattice(base.dimension, 6) / 6)
+        if (stretch / stretch.mean(axis=1, keepdims=True) > FLATTEST).all():
+            return base
+    return None
+
+
+def _mesh_coarsely(gmsh: Any, fineness: float) -> Base:
+    model, dimension = gmsh.model, gmsh.model.getDimension()
+    if any(model.getType(*entity).startswith("Discrete") for entity in model.getEntities()):
+        raise simplices.unusable("it holds a mesh, not a geometry")
+    extent = np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+    model.mesh.clear()
+    for field in model.mesh.field.list():
+        model.mesh.field.remove(field)
+    sizes = {"Min": 0, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
+    for name, value in (sizes | {"FromCurvature": ARCS[dimension]}).items():
+        gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
+    for name in ("SecondOrderLinear", "SecondOrderIncomplete"):
+        gmsh.option.setNumber(f"Mesh.{name}", 0)
+    model.mesh.generate(dimension)
+    simplices.tidy(current_mesh(gmsh))  # refuses what no engine takes
+    model.mesh.setOrder(CURVED)
+
+    [kind] = model.mesh.getElementTypes(dimension)
+    *_, count, reference, _ = model.mesh.getElementProperties(kind)
+    tags, coordinates, _ = model.mesh.getNodesByElementType(kind)
+    corners = np.unique(tags.reshape(-1, count)[:, : dimension + 1], return_inverse=True)[1]
+    nodes = np.round(CURVED * lagrange.barycentric(reference.reshape(count, dimension)))
+    order = np.argsort(lagrange.rows_of(nodes))
+    places = coordinates.reshape(-1, count, 3).transpose(2, 0, 1)[:dimension, :, order]
+    straight = np.moveaxis(lagrange.resample(places, np.eye(dimension + 1)), 0, -1)
+    is_straight = np.abs(places - _places(straight, CURVED)).max() < 1e-9 * extent
+    return Base(corners.reshape(-1, dimension + 1), _places(straight, 1) if is_straight else places)

@@ -3,6 +3,7 @@
 It imports nothing of the package, so checking and planning read it without loading a solver.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -15,11 +16,18 @@ class Cost(NamedTuple):
 
 
 class SecondRun(NamedTuple):
-    """A coarser run, whose difference estimates the error. It multiplies a key of `scheme`."""
+    """Another run, whose difference estimates the error. It multiplies a key of `scheme`."""
 
     key: str
     factor: float
     share: float = 1  # of the difference, that is the finer run's error
+    coarsest: float = math.inf  # beyond this, the key changes too little, so that run is finer
+
+    def plan(self, value: float) -> tuple[float, float]:
+        """The key's value in that run, and the share of the difference that is this run's error."""
+        if value * self.factor > self.coarsest:
+            return value / self.factor, self.share * self.factor
+        return value * self.factor, self.share
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,7 @@ ENGINES = {
             *(f"scheme.{key}" for key in ("accuracy", "estimate", "max_unknowns", "max_steps")),
         ),
         lacks=("floor", "ceil", "%"),
-        second_run=SecondRun("accuracy", 3, share=1 / 2),  # errors are proportional to it
+        second_run=SecondRun("accuracy", 3, share=1 / 2, coarsest=0.09),  # errors are proportional to it
         stops=True,
         is_positive=False,
         variables=("unknowns", "peak_x", "peak_y", "peak_z", "u_mass", "v_mass", "w_mass"),

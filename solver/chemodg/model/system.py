@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.expressions import Expression, substitute
+from chemodg.model.expressions import Expression, names, substitute
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,12 @@ class System:
     def inertias(self) -> list[float]:
         return [float(evaluate(e.inertia, self.parameters)) for e in self.equations]
 
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether it is the same at every place, so that level fields stay level."""
+        used = set().union(*(names(e.flux) | names(e.source) for e in self.equations))
+        return used <= {*self.fields, *self.parameters}
+
     def near_vacuum(self, equation: Equation, levels: Sequence[float]) -> tuple[float, float]:
         """The rate of growth and the diffusivity of a trace of one field, in level other fields."""
         name, values = equation.field, self.parameters | dict(zip(self.fields, levels, strict=True))
@@ -49,9 +55,9 @@ class System:
         flux = evaluate(equation.flux, present | {f"∇{name}": trace})
         return float(gain / trace / inertia), float(flux / trace / inertia)
 
-    def with_numbers(self, names: Collection[str]) -> "System":
+    def with_numbers(self, keys: Collection[str]) -> "System":
         """The same system, with these parameters' values written into its equations."""
-        values = {name: self.parameters[name] for name in names}
+        values = {name: self.parameters[name] for name in keys}
         equations = tuple(
             replace(
                 e,

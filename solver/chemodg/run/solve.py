@@ -117,17 +117,16 @@ def _has_second_run(case: Case) -> bool:
 def _estimate(
     case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, fine: Outcome
 ) -> dict[str, float]:
-    """Run the case again more coarsely, and compare."""
+    """Run the case again, with other errors, and compare."""
     if not (second := case.needs.second_run) or not _has_second_run(case):
         return {}
-    case_ = case.with_values(
-        "scheme", **{second.key: getattr(case.scheme, second.key) * second.factor}
-    )
+    value, share = second.plan(getattr(case.scheme, second.key))
+    other = case.with_values("scheme", **{second.key: value})
     until = fine.columns["time"][-1] if fine.status == "exhausted" else np.inf
     coarse, _ = _run(
-        case_, mesh, comm, folder and folder.for_second_run(), "error estimate: ", until
+        other, mesh, comm, folder and folder.for_second_run(), "error estimate: ", until
     )
     times = (
         () if "scheme.accuracy" in case.unused else (*(case.time.snapshots or ()), case.time.end)
     )
-    return verdict.compare(fine, coarse, verdict.largest_error(case), times, second.share)
+    return verdict.compare(fine, coarse, verdict.largest_error(case), times, share)

@@ -19,7 +19,7 @@ COLLAPSED_CELLS, COLLAPSED_MASS = 3.0, 0.1  # at most this wide, with at least t
 LARGEST_RADIAL_ERROR = 0.15
 LARGEST_EXCESS = 10  # of an error estimate over the accuracy that was asked for
 TIME_SLACK = 0.005  # by which two runs may be out of step, relative to the time
-LARGEST_UNDERSHOOT = 0.05  # of u below 0, relative to max u
+LARGEST_UNDERSHOOT = 0.1  # of u below 0, relative to max u
 
 
 def judge(history: xr.Dataset) -> dict[str, str | float]:

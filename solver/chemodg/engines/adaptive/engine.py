@@ -20,6 +20,7 @@ from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.start import start, too_large
 from chemodg.engines.interface import STOP_FACTOR, Exhausted, Forcing, Rejected
 from chemodg.engines.table import DEGREE
+from chemodg.errors import RunError
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
 from chemodg.mesh.lagrange import Array, Indices
@@ -30,6 +31,7 @@ OVERDUE = 3  # a step that ends with this many times the tolerance in space is t
 GRACE, SLACK = 15, 4  # steps, and the factor on the tolerance in them
 SPARE = 0.3  # the share of the cells whose removal is worth a new mesh
 FINEST = 1e-12  # of the domain's extent: smaller cells drown in the rounding of their corners
+MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
 FIRST_CHANGE = 0.03  # of the fields in the first step, at most
 
 
@@ -52,7 +54,7 @@ class AdaptiveEngine:
         self.compiled = compile_forms(self.forms, comm)
         self.problem = Problem(self.forms, self.compiled, first.space, comm, forcing)
         self.y = self.problem.settled(first.state)
-        pace = comm.bcast(self.problem.pace(self.y))
+        pace = comm.bcast(self.problem.pace(self.y, self.tolerances))
         self.pacing = Pacing(
             min(FIRST_CHANGE / (pace or 1e-200), self.tolerances.time * case.time.end)
         )
@@ -68,12 +70,14 @@ class AdaptiveEngine:
         if len(self.halvings):
             self._adapt()
         y, error = rosenbrock(self.problem, time - step, self.y, step)
+        if is_level := self.comm.bcast(self.problem.is_level(self.y)):
+            y, error = self.problem.levelled(y), self.problem.levelled(error)
         in_time, in_space, longest = on_root(self.comm, lambda: self._judge(y, error, time))
         if not in_time <= 1:
             self.pacing.reject(step, in_time)
-            raise Rejected(
-                "the error of a step is too large" if in_time > 1 else "it is not finite"
-            )
+            if self.pacing.faults > MOST_FAULTS:
+                raise RunError(self.problem.fault or "the solution is no longer finite")
+            raise Rejected("the error of a step is too large")
         self.halvings = on_root(self.comm, lambda: self._plan_mesh(in_space))
         if in_space.max() > OVERDUE:
             self.pacing.limit = 0.8 * step
@@ -85,7 +89,7 @@ class AdaptiveEngine:
         if rise > room + self.accuracy / 4:  # the time of a blow-up is that of the last row
             self.pacing.limit = step * (room + self.accuracy / 8) / rise
             raise Rejected("max u leaps over the level at which the run stops")
-        if self.pacing.needs_modes(step):
+        if self.pacing.needs_modes(step) and not is_level:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.tolerances.phase / (rate or 1e-300))
         self.pacing.accept(step, in_time, rise, self.accuracy, longest)
@@ -97,7 +101,7 @@ class AdaptiveEngine:
         space, tolerances, end = self.space, self.tolerances, self.case.time.end
         if not np.isfinite(y).all():
             return np.nan, np.empty(0), 0.0
-        scales = errors.scales(space, np.dstack([space.on_cells(self.y), space.on_cells(y)]))
+        scales = errors.scales(space, np.dstack([space.on_cells(self.y), space.on_cells(y)]), tolerances)
         evolves = self.problem.inertias > 0
         in_time = errors.in_time(space, error[evolves], y[evolves], scales[evolves])
         in_space = errors.in_space(space.element, space.on_cells(y), scales)

@@ -18,6 +18,7 @@ from chemodg.model.system import System
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
 LENIENCE = 3  # the most by which errors count less, far below the highest peak
+COARSEST = 0.1  # the tolerance in space beyond which a mesh no longer sees its own errors
 AHEAD = 0.4  # a new mesh aims at this share of the tolerance, so that it lasts some steps
 
 
@@ -37,7 +38,7 @@ class Tolerances(NamedTuple):
         ratio = accuracy / 1e-2
         cube_root = ratio ** (1 / 3)
         return cls(
-            0.02 * ratio ** (DEGREE / (DEGREE + 1)),
+            min(0.02 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST),
             0.003 * ratio,
             0.04 * cube_root,
             0.6 * cube_root,
@@ -51,13 +52,13 @@ def nearby(forest: Forest, values: Array) -> Array:
     return at_vertices[forest.cells].max(axis=1)
 
 
-def scales(space: Space, values: Array) -> Array:
+def scales(space: Space, values: Array, tolerances: Tolerances) -> Array:
     """What errors are measured against, (fields, cells), from values (fields, cells, points)."""
-    found = []
+    found, lenience = [], np.clip(COARSEST / tolerances.space, 1, LENIENCE)
     for field in values:
         heights, mean = np.abs(field).max(axis=1), np.abs(field).mean(axis=1) @ space.volumes
         local = nearby(space.forest, heights) + mean / space.volume
-        local *= np.clip(np.sqrt(heights.max() / (local + 1e-200)), 1, LENIENCE)
+        local *= np.clip(np.sqrt(heights.max() / (local + 1e-200)), 1, lenience)
         found.append(np.minimum(local, np.ptp(field) + LEVEL * heights.max()))
     return np.maximum(found, 1e-200)
 

@@ -1,5 +1,6 @@
 """Solves with the matrix of a step."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ _DIRECT: dict[str, Any] = {
 }
 _DIRECT |= {"mat_mumps_icntl_14": 50}  # per cent of spare memory, for pivoting
 _ORDERINGS = {2: {"mat_mumps_icntl_7": 2}, 3: {}}  # in 2D, minimum fill is the quickest
-_ITERATIVE = {"ksp_type": "gmres", "pc_type": "asm", "ksp_rtol": 1e-4}
-_ITERATIVE |= {"ksp_gmres_restart": 60, "ksp_max_it": 120}
+_ITERATIVE: dict[str, Any] = {"ksp_type": "gmres", "pc_type": "asm"}
+_ITERATIVE |= {"ksp_gmres_restart": 100, "ksp_max_it": 1000}
+ITERATED = 1e-4  # the relative residual at which GMRES stops
 
 
 class StepSolver:
-    """By GMRES and ILU while that converges: in 3D, if no field is elliptic. Else by elimination.
+    """By elimination in 2D. In 3D by GMRES and ILU, and by elimination if that stalls.
 
     A singular matrix gives NaN.
     """
@@ -30,12 +32,16 @@ class StepSolver:
     def __init__(self, system: System, space: Space, assembly: Assembly) -> None:
         self.space, self.assembly, self.matrix = space, assembly, assembly.matrix
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
-        self.is_iterative = space.element.dimension == 3 and all(system.inertias)
+        self.is_iterative = space.element.dimension == 3
         self.solution, self.load = self.matrix.createVecs()
         self.ksp: Any = None
 
-    def prepare(self, scales: Array) -> None:
-        """Take the assembly's new matrix. Unknowns are measured in `scales`, (fields, nodes)."""
+    def prepare(self, scales: Array, spread: float) -> None:
+        """Take the assembly's new matrix. Unknowns are measured in `scales`, (fields, nodes).
+
+        An iteration's error must also be small beside the fields' relative `spread`.
+        """
+        self.tolerance = max(ITERATED * min(spread, 1), 1e-13)
         part, self.scales = self.assembly.part, scales
         self.solution.array, self.load.array = part(scales), part(1 / scales)
         self.matrix.diagonalScale(self.load, self.solution)
@@ -72,7 +78,9 @@ class StepSolver:
             options = _ITERATIVE if self.is_iterative else direct
             self.ksp = make_solver(self.matrix, self.matrix, options)
         self.load.array = self.assembly.part(load / self.scales)
+        self.ksp.setTolerances(rtol=self.tolerance)
         self.ksp.solve(self.load, self.solution)
+        if os.environ.get("ITS"): print(self.ksp.getIterationNumber(), end=" ",flush=True)
         if self.ksp.getConvergedReason() < 0:
             self.ksp.destroy()
             self.ksp, was_iterative, self.is_iterative = None, self.is_iterative, False

@@ -15,8 +15,8 @@ CONVERGED = 0.05  # a Ritz pair's residual, relative to its value
 def fastest_unstable(problem: Problem, seed: Array, time_left: float) -> float:
     """The greatest |λ| among the modes of M y′ = F′y that have time to grow e-fold, or 0.
 
-    Arnoldi's method on (shift·M − F′)⁻¹M, with the matrix of the last step, finds the modes that are
-    not much faster than that step. So this must be asked again as the steps grow.
+    Arnoldi's method on (shift·M − F′)⁻¹M, with the matrix of the last step, finds the modes that
+    are not much faster than that step. So this must be asked again as the steps grow.
     """
     weights = (problem.inertias > 0)[:, None] / problem.solver.scales
     vectors, hessenberg = np.zeros((VECTORS + 1, seed.size)), np.zeros((VECTORS + 1, VECTORS))

@@ -20,9 +20,12 @@ class Pacing:
     stable: float = math.inf  # the longest step that resolves the growing modes
     shortest: float = math.inf  # of the steps since those were sought
     count: float = 0
+    faults: float = 0  # steps that were not finite. They are slowly forgotten
 
     def reject(self, step: float, error: float) -> None:
-        self.limit = step * (max(0.1, SAFETY * error ** (-1 / 3)) if error < math.inf else 0.2)
+        is_finite = math.isfinite(error)
+        self.limit = step * (max(0.1, SAFETY * error ** (-1 / 3)) if is_finite else 0.1)
+        self.faults += not is_finite
 
     def needs_modes(self, step: float) -> bool:
         """Not while the steps shrink: what drives that is faster than any mode."""
@@ -49,3 +52,4 @@ class Pacing:
             limit = min(limit, max(step / 3, math.sqrt(8 * gap / abs(bend))))
         self.limit, self.step, self.error, self.slope = limit, step, error, slope
         self.shortest, self.count = min(self.shortest, step), self.count + 1
+        self.faults *= 0.98

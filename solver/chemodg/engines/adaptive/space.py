@@ -55,6 +55,11 @@ class Space:
     def mass_times(self, state: Array) -> Array:
         return np.array([self._load(self.on_cells(field)) for field in state])
 
+    def averaged(self, polynomials: Array) -> Array:
+        """A state from polynomials on the cells. The smallest cell at a node counts most."""
+        trust = np.broadcast_to(1 / self.volumes[:, None], self.numbers.shape)
+        return np.array([self._gather(trust * p) for p in polynomials]) / self._gather(trust)
+
     def project(self, polynomials: Array, integrals: Array) -> Array:
         """The L² projection of polynomials on the cells, which need not agree on their facets.
 
@@ -66,9 +71,7 @@ class Space:
             lambda x: scaling * self._load(self.on_cells(scaling * x)),
             dtype=float,
         )
-        # The smallest cell at a node knows its value best.
-        trust = np.broadcast_to(1 / self.volumes[:, None], self.numbers.shape)
-        state = np.array([self._gather(trust * p) for p in polynomials]) / self._gather(trust)
+        state = self.averaged(polynomials)
         for field, wanted in zip(state, polynomials, strict=True):
             misfit = scaling * self._load(wanted - self.on_cells(field))
             field += scaling * cg(mass, misfit, rtol=1e-6, maxiter=200)[0]

@@ -1,6 +1,5 @@
 """The first mesh, and the initial data on it."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from chemodg.model.expressions import Expression
 from chemodg.model.intervals import Interval, bounds, may_jump
 
 ROUNDS = 30  # each halves h, so a spike may be a billionth of the domain wide
-SUSPECTS = 64  # cells that a round refines only because a spike might hide in them
+SUSPECTS = 32  # cells that a round refines only because a spike might hide in them
 GRAINS = {2: 32, 3: 6}  # of noise across the domain, if it has no `size`
 JUMP_ERROR = {
     2: 0.2,
@@ -39,7 +38,7 @@ def start(case: Case, base: Base) -> Start:
     tolerances = errors.Tolerances.of(accuracy)
     space = Space(bounded(Forest.of(base), case.domain.size), DEGREE)
     for left in reversed(range(ROUNDS)):
-        fit = data.fit(space)
+        fit = data.fit(space, tolerances)
         excess, suspects = (
             fit.misfits / tolerances.space,
             data.suspects(space, fit, tolerances.space),
@@ -90,20 +89,20 @@ class _Fit:
             (values * self.weights).sum(axis=(1, 2)) * space.volume / self.weights.sum()
         )
         self.scales, polynomials = scales, self._polynomials(values)
-        self.residuals = np.abs(values - lagrange.resample(polynomials, rule.points))
+        residuals = np.abs(values - lagrange.resample(polynomials, rule.points))
+        # A jump along facets leaves each cell's own data smooth, but neighbours disagree.
+        gaps = np.abs(polynomials - space.on_cells(space.averaged(polynomials))).max(axis=2)
         self.misfits = np.maximum(
             errors.in_space(space.element, polynomials, self.scales),
-            (self.residuals.max(axis=2) / self.scales).max(axis=0),
+            (np.maximum(residuals.max(axis=2), gaps) / self.scales).max(axis=0),
         )
+        self.misses = np.maximum((residuals * self.weights).sum(axis=2), gaps * space.volumes / 12)
 
     def missed(self, cells: Mask) -> float:
         """The relative L¹ error that these cells hold."""
         above = self.values - self.values.min(axis=(1, 2), keepdims=True)
-        errors_, sizes = (
-            (values * self.weights).sum(axis=(1, 2))
-            for values in (self.residuals * cells[:, None], above)
-        )
-        return float((errors_ / (sizes + 1e-200)).max())
+        sizes = (above * self.weights).sum(axis=(1, 2)) + 1e-200
+        return float((self.misses @ cells / sizes).max())
 
     def smoothed(self, is_rough: Mask) -> Array:
         """The polynomials, which would overshoot at a jump if the rough cells were not made linear.
@@ -136,7 +135,7 @@ class _Data:
         self.grain = size if isinstance(size, float) else base.extent / GRAINS[base.dimension]
         self.grains = np.ceil(np.ptp(base.places, axis=(1, 2)) / self.grain).astype(int) + 2
 
-    def fit(self, space: Space) -> _Fit:
+    def fit(self, space: Space, tolerances: errors.Tolerances) -> _Fit:
         rule = Element.of(space.element.dimension, space.element.degree + 2)
         places = lagrange.resample(space.forest.places, rule.points)
         points = places.reshape(len(places), -1).T
@@ -146,11 +145,11 @@ class _Data:
                 name, points, self._noise(name, points)
             )
         values = values.reshape(-1, *places.shape[1:])
-        return _Fit(space, rule, values, errors.scales(space, values))
+        return _Fit(space, rule, values, errors.scales(space, values, tolerances))
 
     def may_jump(self, forest: Forest) -> Mask:
         found = [may_jump(*self._on_boxes(name, forest)) for name in self.given]
-        return reduce(np.logical_or, found)
+        return errors.nearby(forest, sum(found, np.zeros(len(forest.leaves)))) > 0
 
     def suspects(self, space: Space, fit: _Fit, tolerance: float) -> Indices:
         """The cells in which the formulas may reach much further than their samples show."""

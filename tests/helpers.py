@@ -29,6 +29,17 @@ def case(**sections):
     return merge(base, {"domain": DISK} | sections)
 
 
+def adaptive(domain, u, end, **sections):
+    """A case for the adaptive engine, on a shape or on a given domain, with no second run."""
+    base = {
+        "domain": {"shape": domain} if isinstance(domain, str) else domain,
+        "initial": {"u": u},
+        "time": {"end": end},
+        "scheme": {"engine": "adaptive", "estimate": False},
+    }
+    return merge(base, sections)
+
+
 def write(path, data):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(data if isinstance(data, str) else yaml.safe_dump(data, sort_keys=False))
@@ -61,7 +72,7 @@ def call(*command, cwd=None, status=0, **environment):
 def planned(folder, *arguments, **environment):
     """The number of jobs of each rule that Snakemake would run."""
     output = call("snakemake", "--dry-run", "--cores", "2", *arguments, cwd=folder, **environment)
-    rules = "mesh|solve|radial|threshold|collect|figure|summary|report"
+    rules = "mesh|solve|radial|verify|threshold|collect|figure|summary|report"
     return dict(Counter(re.findall(rf"^(?:local)?rule ({rules}):", output, re.MULTILINE)))
 
 

@@ -7,6 +7,7 @@ from helpers import call, case, mistakes, write
 
 GOOD = "domain: {shape: disk, size: 0.1}\ninitial: {u: 1}\ntime: {end: 1}\n"
 DISK = {"shape": "disk", "size": 0.1}
+ADAPTIVE = {"engine": "adaptive"}
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,12 @@ DISK = {"shape": "disk", "size": 0.1}
         ({"domain": {}}, "domain", "either a shape or a file"),
         ({"scheme": {"engine": "quick"}}, "scheme.engine", "'fast'"),
         ({"scheme": {"engine": "radial"}}, "domain", "disk or a ball"),
+        ({"scheme": {"accuracy": 1}}, "scheme.accuracy", "at most 0.1"),
+        ({"scheme": {"max_steps": 2.5}}, "scheme.max_steps", "integer"),
+        ({"scheme": ADAPTIVE | {"truncated": True}}, "scheme.truncated", "adaptive engine has no"),
+        ({"scheme": ADAPTIVE, "model": {"f1": "floor(u)"}}, "model.f1", "floor"),
+        ({"scheme": ADAPTIVE, "domain": DISK | {"size": 1e-3}}, "domain.size", "max_unknowns"),
+        ({"scheme": ADAPTIVE | {"max_unknowns": 1000}}, "domain.file", "max_unknowns"),
     ],
 )
 def test_in_a_case(sections, key, cause):
@@ -88,6 +95,24 @@ def test_in_the_yaml(tmp_path, text, key, cause):
             "",
             "experiments.a.sweep",
             "2,401 points",
+        ),
+        (
+            "",
+            "figures: {f: {kind: history, experiment: a, verify: true}}",
+            "figures.f.verify",
+            "needs",
+        ),
+        (
+            "",
+            "figures: {f: {kind: history, experiment: a, variable: unknowns}}",
+            "figures.f.variable",
+            "adaptive",
+        ),
+        (
+            "verify: true",
+            "figures: {verify: {kind: peaks, experiment: a}}",
+            "figures.verify",
+            "rule",
         ),
         ("", "name: ../up", "name", "only letters"),
         ("", "figures: {f: {kind: history, experiment: b}}", "figures.f.experiment", "no 'b'"),

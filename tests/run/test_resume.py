@@ -42,10 +42,10 @@ def interrupt(data, folder, monkeypatch):
     assert not (folder / "history.nc").exists()
 
 
-@pytest.mark.parametrize("engine", ["fast", "ufl", "radial"])
+@pytest.mark.parametrize("engine", ["fast", "ufl", "radial", "adaptive"])
 def test_ctrl_c(tmp_path, monkeypatch, capsys, engine):
     data = CASE | {"scheme": {"engine": engine}}
-    data |= {"domain": {"shape": "disk"}} if engine == "radial" else {}
+    data |= {"domain": {"shape": "disk"}} if engine in ("radial", "adaptive") else {}
     chemodg.solve(data, tmp_path / "whole")
     interrupt(data, tmp_path / "resumed", monkeypatch)
     chemodg.solve(data, tmp_path / "resumed")

@@ -29,6 +29,13 @@ def test_on_the_default_meshes(experiment, label, verdict, end):
     assert np.maximum(ratio, 1 / ratio).max() < (1.15 if verdict == "bounded" else 1.5)
 
 
+def test_bounded_on_a_fixed_mesh_does_not_claim_to_be_accurate():
+    facts = chemodg.solve(case(initial={"u": "2 + x"})).attrs
+    assert facts["verdict"] == "bounded"
+    assert "Not checked: the error" in facts["explanation"]
+    assert "verify" in facts["explanation"]
+
+
 def test_many_narrow_peaks_are_not_one_wide_one():
     def width(formula):
         return float(chemodg.solve(case(initial={"u": formula}))["peak_cells"][0])

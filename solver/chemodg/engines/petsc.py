@@ -1,6 +1,7 @@
 """The linear solves that go through PETSc. It does not raise when it fails, so each is checked."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,21 @@ _ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
 _prefixes = (f"chemodg{number}_" for number in itertools.count())
 
 
-def make_solver(matrix: Any, preconditioning: Any, options: dict[str, Any]) -> Any:
+def make_solver(
+    matrix: Any,
+    preconditioning: Any,
+    options: dict[str, Any],
+    set_up: Callable[[Any], None] | None = None,
+) -> Any:
+    """`set_up` does to the preconditioner what options cannot."""
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOperators(matrix, preconditioning)
     ksp.setOptionsPrefix(prefix := next(_prefixes))
     database = PETSc.Options(prefix)
     for key, value in options.items():
         database[key] = value
+    if set_up:
+        set_up(ksp.getPC())
     ksp.setFromOptions()
     ksp.setUp()
     for key in options:

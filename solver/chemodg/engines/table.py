@@ -88,7 +88,9 @@ ENGINES = {
             *(f"scheme.{key}" for key in ("accuracy", "estimate", "max_unknowns", "max_steps")),
         ),
         lacks=("floor", "ceil", "%"),
-        second_run=SecondRun("accuracy", 3, share=1 / 2, coarsest=0.09),  # errors are proportional to it
+        second_run=SecondRun(
+            "accuracy", 3, share=1 / 2, coarsest=0.09
+        ),  # errors are proportional to it
         stops=True,
         is_positive=False,
         variables=("unknowns", "peak_x", "peak_y", "peak_z", "u_mass", "v_mass", "w_mass"),

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from chemodg import theory
 from chemodg.config.case import Case, Domain
 from chemodg.engines.interface import Engine, Forcing
+from chemodg.engines.table import SecondRun
 from chemodg.errors import RunError
 from chemodg.mesh.base import Base, base_mesh
 from chemodg.mesh.build import cached_mesh
@@ -88,45 +89,33 @@ def _engine_module(case: Case) -> ModuleType:
 
 
 def _run(
-    case: Case,
-    mesh: Mesh | Base | None,
-    comm: Comm,
-    folder: RunFolder | None,
-    task: str = "",
-    until: float = np.inf,
+    case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, task: str = ""
 ) -> tuple[Outcome, dict[str, float]]:
     """The outcome, and the facts of the last mesh."""
-    with closing(make_engine(case, mesh, comm)) as engine:
-        with (
-            closing(Progress(case.time.end, task)) if comm.rank == 0 else nullcontext() as progress
-        ):
-            outcome = march(
-                case, engine, comm, folder, progress, lambda o: o.columns["time"][-1] >= until
-            )
-        if folder and not task and _has_second_run(case):
-            folder.save_checkpoint(engine, outcome.columns)  # in case that one is interrupted
-        return outcome, engine.facts()
+    engine = make_engine(case, mesh, comm)
+    with closing(Progress(case.time.end, task)) if comm.rank == 0 else nullcontext() as progress:
+        outcome = march(case, engine, comm, folder, progress)
+    if folder and not task and _second_run(case):
+        folder.save_checkpoint(engine, outcome.columns)  # in case that run is interrupted
+    engine.close()  # not after an error, which the other ranks may not share
+    return outcome, engine.facts()
 
 
-def _has_second_run(case: Case) -> bool:
-    return bool(case.needs.second_run) and (
-        case.scheme.estimate or "scheme.estimate" in case.unused
-    )
+def _second_run(case: Case) -> SecondRun | None:
+    is_wanted = case.scheme.estimate or "scheme.estimate" in case.unused
+    return case.needs.second_run if is_wanted else None
 
 
 def _estimate(
-    case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, fine: Outcome
+    case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, first: Outcome
 ) -> dict[str, float]:
     """Run the case again, with other errors, and compare."""
-    if not (second := case.needs.second_run) or not _has_second_run(case):
+    end = first.columns["time"][-1] if first.status == "exhausted" else case.time.end
+    if (second := _second_run(case)) is None or end == 0:
         return {}
     value, share = second.plan(getattr(case.scheme, second.key))
-    other = case.with_values("scheme", **{second.key: value})
-    until = fine.columns["time"][-1] if fine.status == "exhausted" else np.inf
-    coarse, _ = _run(
-        other, mesh, comm, folder and folder.for_second_run(), "error estimate: ", until
-    )
-    times = (
-        () if "scheme.accuracy" in case.unused else (*(case.time.snapshots or ()), case.time.end)
-    )
-    return verdict.compare(fine, coarse, verdict.largest_error(case), times, share)
+    other = case.with_values("scheme", **{second.key: value}).with_values("time", end=end)
+    outcome, _ = _run(other, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
+    # An accuracy is asked of max u wherever a user is likely to read it.
+    times = () if "scheme.accuracy" in case.unused else (*(case.time.snapshots or ()), end)
+    return verdict.compare(first, outcome, verdict.largest_error(case), times, share)

@@ -30,7 +30,9 @@ def compile_forms(forms: Forms, comm: Comm) -> list[Any]:
 class Assembly:
     """It takes and returns whole states, the same on every rank."""
 
-    def __init__(self, forms: Forms, compiled: list[Any], space: Space, comm: Comm) -> None:
+    def __init__(
+        self, forms: Forms, compiled: list[Any], space: Space, comm: Comm, storage: str
+    ) -> None:
         self.comm, self.shape = comm, (len(forms.system.equations), space.size)
         mesh = _dolfinx_mesh(space, forms.geometry, comm)
         functions = dolfinx.fem.functionspace(mesh, forms.element)
@@ -52,7 +54,15 @@ class Assembly:
             )
             for rank, form in enumerate(compiled, 1)
         )
-        self.matrix = dolfinx.fem.petsc.create_matrix(self._matrix, "baij")
+        self.matrix = dolfinx.fem.petsc.create_matrix(self._matrix, storage)
+
+    def from_linear(self) -> Any:
+        """The matrix that takes piecewise linear fields to the same fields in this space."""
+        functions = self.y.function_space
+        linear = dolfinx.fem.functionspace(functions.mesh, ("Lagrange", 1, self.shape[:1]))
+        matrix = dolfinx.fem.petsc.interpolation_matrix(linear, functions)
+        matrix.assemble()
+        return matrix
 
     def rates(self, state: Array) -> Array:
         """F(y)"""

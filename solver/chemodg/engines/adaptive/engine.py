@@ -27,8 +27,8 @@ from chemodg.mesh.lagrange import Array, Indices
 from chemodg.parallel import Comm, Field, on_root
 
 OVERDUE = 3  # a step that ends with this many times the tolerance in space is taken again
-# A smoothed jump leaves kinks, which diffusion soon rounds. The mesh need not follow them.
-GRACE, SLACK = 15, 4  # steps, and the factor on the tolerance in them
+# Initial layers get a slacker tolerance, for some steps or until max u has changed by some e-folds.
+SLACK, GRACE_STEPS, GRACE_CHANGE = 4, 20, 0.4
 SPARE = 0.3  # the share of the cells whose removal is worth a new mesh
 FINEST = 1e-12  # of the domain's extent: smaller cells drown in the rounding of their corners
 MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
@@ -59,7 +59,7 @@ class AdaptiveEngine:
             min(FIRST_CHANGE / (pace or 1e-200), self.tolerances.time * case.time.end)
         )
         self.halvings = np.zeros(0, int)  # of each cell, if a new mesh is due
-        self.grace = GRACE * int(first.is_rough)
+        self.grace, self.is_rough = 1.0, first.is_rough
         self.row = self._row(self.y)
 
     @property
@@ -93,7 +93,8 @@ class AdaptiveEngine:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.tolerances.phase / (rate or 1e-300))
         self.pacing.accept(step, in_time, rise, self.accuracy, longest)
-        self.y, self.row, self.grace = y, row, max(self.grace - 1, 0)
+        self.y, self.row = y, row
+        self.grace -= 1 / GRACE_STEPS + abs(rise) / GRACE_CHANGE
         return np.inf  # nothing but the equations bounds the mass
 
     def _judge(self, y: Array, error: Array, time: float) -> tuple[float, Array, float]:
@@ -101,11 +102,15 @@ class AdaptiveEngine:
         space, tolerances, end = self.space, self.tolerances, self.case.time.end
         if not np.isfinite(y).all():
             return np.nan, np.empty(0), 0.0
-        scales = errors.scales(space, np.dstack([space.on_cells(self.y), space.on_cells(y)]), tolerances)
+        scales = errors.scales(
+            space, np.dstack([space.on_cells(self.y), space.on_cells(y)]), tolerances
+        )
         evolves = self.problem.inertias > 0
         in_time = errors.in_time(space, error[evolves], y[evolves], scales[evolves])
         in_space = errors.in_space(space.element, space.on_cells(y), scales)
-        in_space /= tolerances.space * (SLACK if self.grace else 1)
+        in_space /= tolerances.space
+        if self.grace > 0:
+            in_space[errors.in_initial_layers(self.system, space, y, time, self.is_rough)] /= SLACK
         in_tails, longest = errors.ahead_of_fronts(self.system, space, y, end - time, tolerances)
         return (
             in_time / tolerances.time,
@@ -163,7 +168,7 @@ class AdaptiveEngine:
     def restore(self, stored: Mapping[str, NDArray]) -> None:
         forest = Forest(self.space.forest.base, *(stored[name] for name in Forest.ARRAYS))
         self._move_to(Space(forest, DEGREE), stored["y"])
-        self.halvings, self.grace = stored["halvings"], int(stored["grace"])
+        self.halvings, self.grace = stored["halvings"], float(stored["grace"])
         self.pacing, self.row = Pacing(*stored["pacing"].tolist()), self._row(self.y)
 
     def facts(self) -> dict[str, float]:

@@ -13,11 +13,12 @@ from chemodg.engines.adaptive.element import Element
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.table import DEGREE
-from chemodg.mesh.lagrange import Array, Indices
+from chemodg.mesh.lagrange import Array, Indices, Mask
+from chemodg.mesh.simplices import opposite_sides
 from chemodg.model.system import System
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
-LENIENCE = 3  # the most by which errors count less, far below the highest peak
+LENIENCE = 5  # the most by which errors count less, far below the highest peak
 COARSEST = 0.1  # the tolerance in space beyond which a mesh no longer sees its own errors
 AHEAD = 0.4  # a new mesh aims at this share of the tolerance, so that it lasts some steps
 
@@ -92,6 +93,22 @@ def ahead_of_fronts(
         if is_tail.any():
             step = min(step, tolerances.phase / (3 * growth))
     return excess, step
+
+
+def in_initial_layers(
+    system: System, space: Space, state: Array, time: float, is_rough: bool
+) -> Mask:
+    """The cells that may hold a layer still far thinner than they are, and need not follow it.
+
+    Data with a flux through the boundary start such a layer there, and a jump starts one anywhere.
+    Diffusion widens it, and wipes out its early errors.
+    """
+    cells, means = space.forest.cells, space.means(state).tolist()
+    evolving = [e for e, inertia in zip(system.equations, system.inertias, strict=True) if inertia]
+    diffusivity = min(system.near_vacuum(equation, means)[1] for equation in evolving)
+    on_boundary = (opposite_sides(cells) == np.arange(cells.size).reshape(cells.shape)).any(axis=1)
+    is_young = space.forest.diameters**2 > 10 * diffusivity * time
+    return is_young & (is_rough | (nearby(space.forest, 1.0 * on_boundary) > 0))
 
 
 def in_space(element: Element, polynomials: Array, scales: Array) -> Array:

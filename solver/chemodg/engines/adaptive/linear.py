@@ -1,7 +1,6 @@
 """Solves with the matrix of a step."""
 
-import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,40 +10,67 @@ from chemodg.engines.petsc import make_solver
 from chemodg.mesh.lagrange import Array
 from chemodg.model.system import System
 
-_DIRECT: dict[str, Any] = {
-    "ksp_type": "preonly",
-    "pc_type": "lu",
-    "pc_factor_mat_solver_type": "mumps",
-}
-_DIRECT |= {"mat_mumps_icntl_14": 50}  # per cent of spare memory, for pivoting
-_ORDERINGS = {2: {"mat_mumps_icntl_7": 2}, 3: {}}  # in 2D, minimum fill is the quickest
-_ITERATIVE: dict[str, Any] = {"ksp_type": "gmres", "pc_type": "asm"}
-_ITERATIVE |= {"ksp_gmres_restart": 100, "ksp_max_it": 1000}
 ITERATED = 1e-4  # the relative residual at which GMRES stops
 
 
+class Method(NamedTuple):
+    options: dict[str, Any]
+    storage: str = "baij"  # a block for each pair of nodes is the quickest
+
+
+_GMRES = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 300}
+_MUMPS = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+# With half as much memory again, for pivoting.
+ELIMINATION = Method({"ksp_type": "preonly", **_MUMPS, "mat_mumps_icntl_14": 50})
+PLANAR_ELIMINATION = Method(ELIMINATION.options | {"mat_mumps_icntl_7": 2})  # by minimum fill
+ILU = Method(_GMRES | {"pc_type": "asm"})
+TWO_LEVELS = Method(
+    _GMRES
+    | {"pc_type": "mg", "pc_mg_galerkin": "both"}
+    | {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "asm"}
+    | {f"mg_coarse_{key}": value for key, value in _MUMPS.items()},
+    storage="aij",
+)
+
+
+def method_for(system: System, dimension: int) -> Method:
+    """ILU alone needs ten times the iterations if a field is elliptic. A correction in the
+    piecewise linear fields mends that."""
+    if dimension < 3:
+        return PLANAR_ELIMINATION
+    return ILU if all(system.inertias) else TWO_LEVELS
+
+
 class StepSolver:
-    """By elimination in 2D. In 3D by GMRES and ILU, and by elimination if that stalls.
+    """An iteration that stalls gives way to elimination, and a singular matrix gives NaN."""
 
-    A singular matrix gives NaN.
-    """
-
-    def __init__(self, system: System, space: Space, assembly: Assembly) -> None:
+    def __init__(self, system: System, space: Space, assembly: Assembly, method: Method) -> None:
         self.space, self.assembly, self.matrix = space, assembly, assembly.matrix
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
-        self.is_iterative = space.element.dimension == 3
-        self.solution, self.load = self.matrix.createVecs()
+        self.method = method
         self.ksp: Any = None
+        self.from_linear: Any = assembly.from_linear() if method is TWO_LEVELS else None
+        self.solution, self.load = self.matrix.createVecs()
+
+    @property
+    def is_iterative(self) -> bool:
+        return self.method in (ILU, TWO_LEVELS)
 
     def prepare(self, scales: Array, spread: float) -> None:
         """Take the assembly's new matrix. Unknowns are measured in `scales`, (fields, nodes).
 
         An iteration's error must also be small beside the fields' relative `spread`.
         """
-        self.tolerance = max(ITERATED * min(spread, 1), 1e-13)
         part, self.scales = self.assembly.part, scales
+        self.tolerance = max(ITERATED * min(spread, 1), 1e-13)
         self.solution.array, self.load.array = part(scales), part(1 / scales)
         self.matrix.diagonalScale(self.load, self.solution)
+        if self.method is TWO_LEVELS:
+            self._forget_solver()  # its transfers hold the last scales
+        if self.is_iterative:
+            self.load.array = part(np.eye(len(scales))[:, :1] * scales)
+            self.matrix.multTranspose(self.load, self.solution)
+            self.density_sums = self.assembly.whole(self.solution.array) / scales  # of its rows
         if self.zero_mean:
             # Such a field is tied to 0 at the first node. The tie changes nothing else if its
             # source loses the right constant, which is the one that leaves the tie slack.
@@ -66,7 +92,7 @@ class StepSolver:
 
     def close(self) -> None:
         """PETSc frees its objects together on all ranks, which the garbage collector cannot."""
-        for made in (self.ksp, self.solution, self.load, self.matrix):
+        for made in (self.ksp, self.from_linear, self.solution, self.load, self.matrix):
             if made is not None:
                 made.destroy()
 
@@ -74,27 +100,38 @@ class StepSolver:
         if not np.isfinite(load).all():
             return np.full_like(load, np.nan)
         if self.ksp is None:
-            direct = _DIRECT | _ORDERINGS[self.space.element.dimension]
-            options = _ITERATIVE if self.is_iterative else direct
-            self.ksp = make_solver(self.matrix, self.matrix, options)
+            set_up = self._add_levels if self.method is TWO_LEVELS else None
+            self.ksp = make_solver(self.matrix, self.matrix, self.method.options, set_up)
         self.load.array = self.assembly.part(load / self.scales)
         self.ksp.setTolerances(rtol=self.tolerance)
         self.ksp.solve(self.load, self.solution)
-        if os.environ.get("ITS"): print(self.ksp.getIterationNumber(), end=" ",flush=True)
         if self.ksp.getConvergedReason() < 0:
-            self.ksp.destroy()
-            self.ksp, was_iterative, self.is_iterative = None, self.is_iterative, False
-            return self._solve(load) if was_iterative else np.full_like(load, np.nan)
+            self._forget_solver()
+            if not self.is_iterative:
+                return np.full_like(load, np.nan)
+            self.method = ELIMINATION
+            return self._solve(load)
         found = self.assembly.whole(self.solution.array) * self.scales
-        return self._conserving(found, load) if self.is_iterative else found
-
-    def _conserving(self, found: Array, load: Array) -> Array:
-        """Make the density's residuals sum to 0, as they must if it is to keep its mass."""
-        totals = np.zeros_like(found)
-        totals[0] = self.scales[0]
-        self.load.array = self.assembly.part(totals)
-        self.matrix.multTranspose(self.load, self.solution)
-        column_sums = self.assembly.whole(self.solution.array) / self.scales
-        if effect := column_sums[0] @ np.abs(found[0]):
-            found[0] += (load[0].sum() - np.vdot(column_sums, found)) / effect * np.abs(found[0])
+        if self.is_iterative and (effect := self.density_sums[0] @ np.abs(found[0])):
+            # The density keeps its mass only if its residuals sum to 0.
+            gap = load[0].sum() - np.vdot(self.density_sums, found)
+            found[0] += gap / effect * np.abs(found[0])
         return found
+
+    def _add_levels(self, preconditioner: Any) -> None:
+        preconditioner.setType("mg")
+        preconditioner.setMGLevels(2)
+        for power, use in (
+            (-1, preconditioner.setMGInterpolation),
+            (1, preconditioner.setMGRestriction),
+        ):
+            transfer = self.from_linear.copy()
+            self.load.array = self.assembly.part(self.scales**power)
+            transfer.diagonalScale(self.load)
+            use(1, transfer if power < 0 else transfer.transpose())
+            transfer.destroy()  # the preconditioner holds its own reference
+
+    def _forget_solver(self) -> None:
+        if self.ksp is not None:
+            self.ksp.destroy()
+        self.ksp = None

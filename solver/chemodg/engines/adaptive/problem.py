@@ -7,7 +7,7 @@ import numpy as np
 from chemodg.engines.adaptive import errors
 from chemodg.engines.adaptive.assembly import Assembly
 from chemodg.engines.adaptive.forms import Forms
-from chemodg.engines.adaptive.linear import StepSolver
+from chemodg.engines.adaptive.linear import StepSolver, method_for
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.interface import Forcing
 from chemodg.errors import RunError
@@ -26,8 +26,9 @@ class Problem:
     ) -> None:
         self.system, self.space, self.forcing = forms.system, space, forcing
         self.inertias = np.array(self.system.inertias)
-        self.assembly = Assembly(forms, compiled, space, comm)
-        self.solver = StepSolver(self.system, space, self.assembly)
+        method = method_for(self.system, space.element.dimension)
+        self.assembly = Assembly(forms, compiled, space, comm, method.storage)
+        self.solver = StepSolver(self.system, space, self.assembly, method)
         self.solve = self.solver.solve
         self.shift = 0.0  # of the matrix that `solve` solves with
         self.fault = ""  # where F was last not finite

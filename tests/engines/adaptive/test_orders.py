@@ -1,0 +1,80 @@
+"""The method's orders, on a manufactured solution with every term on."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from chemodg.config.load import load_case
+from chemodg.engines.adaptive import linear
+from chemodg.engines.adaptive.assembly import compile_forms
+from chemodg.engines.adaptive.forest import Forest
+from chemodg.engines.adaptive.forms import Forms
+from chemodg.engines.adaptive.problem import Problem
+from chemodg.engines.adaptive.rosenbrock import rosenbrock
+from chemodg.engines.adaptive.space import Space
+from chemodg.mesh import lagrange
+from chemodg.mesh.base import base_mesh
+from chemodg.run.loop import march
+from chemodg.run.solve import make_engine
+from helpers import adaptive
+from manufactured import EVERY_TERM, manufactured
+
+KINDS = [{"tau": 0.5}, {"tau": 0}, {"kind": "nonlocal"}]
+
+
+def set_up(kind, dimension, end, **scheme):
+    initial, exact, forcing = manufactured(EVERY_TERM | kind, dimension)
+    shape = "rectangle" if dimension == 2 else "box"
+    # Elliptic signals need no data, and those of zero mean would be refused as negative.
+    data = adaptive(shape, 1, end, model=EVERY_TERM | kind, initial=initial, scheme=scheme)
+    return load_case(data), exact, forcing
+
+
+def errors(space, y, exact, time):
+    """In L², for each field."""
+    places = lagrange.resample(space.forest.places, space.element.points)
+    points = places.reshape(len(places), -1).T
+    expected = np.array([field(points, time) for field in exact.values()]).reshape(
+        3, *places.shape[1:]
+    )
+    squares = (space.on_cells(y) @ space.element.at_points - expected) ** 2
+    return np.sqrt((squares * space.weights).sum(axis=(1, 2)))
+
+
+def uniform_errors(kind, dimension, level, end, steps):
+    """On the base mesh with h halved `level` times, after equal steps."""
+    case, exact, forcing = set_up(kind, dimension, end)
+    forest = Forest.of(base_mesh(case.domain))
+    space = Space(forest.adapted(np.full(len(forest.leaves), level * dimension)), 3)
+    forms = Forms(case.model.system(), space.element, 1)
+    problem = Problem(forms, compile_forms(forms, MPI.COMM_SELF), space, MPI.COMM_SELF, forcing)
+    y = problem.settled(np.array([field(space.points, 0) for field in exact.values()]))
+    for n in range(steps):
+        y, _ = rosenbrock(problem, n * end / steps, y, end / steps)
+    return errors(space, y, exact, end)
+
+
+@pytest.mark.parametrize(
+    ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[0], 3), (KINDS[2], 3)], ids=str
+)
+def test_fourth_order_in_space(kind, dimension, monkeypatch):
+    monkeypatch.setattr(linear, "ITERATED", 1e-8)
+    coarse, fine = (uniform_errors(kind, dimension, n, 4e-3, 8) for n in (1, 2))
+    assert np.log2(coarse / fine).min() > 3.7
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_third_order_in_time(kind):
+    coarse, fine = (uniform_errors(kind, 2, 3, 0.2, steps) for steps in (8, 16))
+    assert np.log2(coarse / fine)[0] > 2.7
+
+
+def test_the_engine_meets_each_accuracy():
+    found = []
+    for accuracy in (1e-2, 1e-3, 1e-4):
+        case, exact, forcing = set_up(KINDS[0], 2, 0.5, accuracy=accuracy)
+        engine = make_engine(case, base_mesh(case.domain), MPI.COMM_SELF, forcing)
+        assert march(case, engine, MPI.COMM_SELF).status == "finished"
+        found.append(errors(engine.space, engine.y, exact, 0.5).max())
+        assert found[-1] < accuracy
+    assert found[2] < found[1] / 3 < found[0] / 9

@@ -1,0 +1,75 @@
+"""Several ranks, and runs that are interrupted."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import chemodg
+from chemodg.results.history import read_netcdf
+from chemodg.run.progress import Progress
+from helpers import BUMP, adaptive, assert_same_history, call, wait_until, write
+
+OFF_CENTRE = "600*exp(-100*((x - 0.5)^2 + (y - 0.3)^2))"
+PLANE = adaptive("disk", OFF_CENTRE, 1, model={"kind": "nonlocal"}, time={"stop_above": 3e3})
+SOLID = adaptive("box", f"500*{BUMP}", 5e-5, model={"chi": 5}, initial={"v": f"10*{BUMP}"})
+
+
+def test_the_same_results_on_1_2_and_3_ranks(tmp_path):
+    script = "import sys, chemodg\nfor path in sys.argv[1:]: chemodg.solve(path, path + '.out')"
+    for ranks in (1, 2, 3):
+        paths = [write(tmp_path / f"{n}-{ranks}", data) for n, data in enumerate((PLANE, SOLID))]
+        call("mpiexec", "-n", ranks, sys.executable, "-c", script, *paths)
+    for n, tolerance in enumerate((1e-8, 1e-3)):  # by elimination, and by iteration
+        for ranks in (2, 3):
+            histories = (tmp_path / f"{n}-{count}.out/history.nc" for count in (ranks, 1))
+            assert_same_history(*histories, tolerance)
+
+
+def test_a_killed_run_goes_on_with_other_ranks(tmp_path):
+    command = ["chemodg", "solve", write(tmp_path / "case.yaml", PLANE), "-o", tmp_path / "out"]
+    checkpoint = tmp_path / "out/.partial/checkpoint.npz"
+    with subprocess.Popen(command, env=os.environ | {"CHEMODG_CHECKPOINT_SECONDS": "0"}) as process:
+        seen = set()
+        wait_until(
+            lambda: (
+                checkpoint.exists() and (seen.add(checkpoint.stat().st_mtime_ns) or len(seen) > 8)
+            )
+        )
+        process.kill()
+    assert "resuming from t = 0.0" in call("mpiexec", "-n", 2, *command)
+    assert_same_history(tmp_path / "out/history.nc", chemodg.solve(PLANE), 1e-8)
+
+
+def test_an_interrupted_estimate_repeats_neither_run(tmp_path, monkeypatch, capsys):
+    data = PLANE | {"scheme": {}}
+
+    def update(self, now, u_max):
+        if self.task and u_max > 1000:
+            signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Progress, "update", update)
+        with pytest.raises(KeyboardInterrupt):
+            chemodg.solve(data, tmp_path)
+    chemodg.solve(data, tmp_path)
+    assert capsys.readouterr().err.count("resuming") == 2
+    whole, resumed = chemodg.solve(data), read_netcdf(tmp_path / "history.nc")
+    assert_same_history(resumed, whole, 1e-12)
+    assert resumed.attrs["error_estimate"] == pytest.approx(whole.attrs["error_estimate"])
+    assert sorted(path.name for path in (tmp_path / "snapshots").iterdir()) == [
+        "0000.vtu",
+        "0001.vtu",
+    ]
+
+
+def test_a_damaged_snapshot_is_not_resumed_from(tmp_path, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        patch.setattr(Progress, "update", lambda *_: signal.raise_signal(signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            chemodg.solve(PLANE, tmp_path)
+    os.truncate(tmp_path / ".partial/snapshots/0000.vtu", 5000)
+    assert chemodg.solve(PLANE, tmp_path).attrs["verdict"] == "blow-up"
+    assert "damaged" in capsys.readouterr().err

@@ -8,7 +8,7 @@ experiments:
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01} # the paper's mesh, to set beside the adaptive twins
     initial:
-      u: 100*exp(-35*((x - 0.7)**2 + y**2))
+      u: 100*exp(-35*((x - 0.85)**2 + y**2))
     time: {end: 3e-3, step: 1e-5, stop_above: 1e9}
     sweep: &damping
       c: [0, 1e-3, 0.1]
@@ -20,17 +20,17 @@ experiments:
     model: *test3
     domain: {shape: disk}
     initial:
-      u: 100*exp(-35*((x - 0.2)**2 + y**2)) + 80*exp(-35*((x + 0.2)**2 + (y - 0.1)**2))
+      u: 100*exp(-35*((x - 0.15)**2 + y**2)) + 80*exp(-35*((x + 0.15)**2 + (y - 0.1)**2))
     time: &time {end: 3e-3, snapshots: [0, 5e-4, 3e-3], stop_above: 1e9}
     sweep: *damping
 
-  near-the-wall:
+  off-centre-3d:
     title: Test 1 off centre
     model: {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1, gamma: 1.75}
     domain: {shape: ball}
     initial:
-      u: 500*exp(-35*((x - 0.9)**2 + y**2 + z**2))
-      v: 10*exp(-35*((x - 0.9)**2 + y**2 + z**2))
+      u: 500*exp(-35*((x - 0.7)**2 + y**2 + z**2))
+      v: 10*exp(-35*((x - 0.7)**2 + y**2 + z**2))
     time: *time
     sweep:
       c: [0, 0.1]
@@ -39,8 +39,8 @@ figures:
   off-centre-max-u: {kind: history, experiment: off-centre, panels: gamma, verify: true}
   two-bumps-max-u: {kind: history, experiment: two-bumps, panels: gamma}
   two-bumps-fields: {kind: fields, experiment: two-bumps, where: {c: 0.1, gamma: 1.75}}
-  wall-max-u: {kind: history, experiment: near-the-wall}
-  wall-fields: {kind: fields, experiment: near-the-wall, times: [3e-3]}
+  3d-max-u: {kind: history, experiment: off-centre-3d}
+  3d-fields: {kind: fields, experiment: off-centre-3d, times: [3e-3]}
 
 # The paper's claims, as in config.yaml.
 claims:
@@ -68,5 +68,5 @@ claims:
   - {<<: *any-c, experiment: two-bumps}
   - {<<: *small-c, experiment: two-bumps}
   - {<<: *large-c, experiment: two-bumps}
-  - {<<: *undamped, experiment: near-the-wall}
-  - {<<: *any-c, experiment: near-the-wall, where: {c: 0.1}}
+  - {<<: *undamped, experiment: off-centre-3d}
+  - {<<: *any-c, experiment: off-centre-3d, where: {c: 0.1}}

@@ -1,11 +1,12 @@
 """The model as data: its numbers, its bounds, its text, and who may ask for an engine's name."""
 
 import ast
+import re
 import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from chemodg.config.fields import number
@@ -63,20 +64,10 @@ def test_bounds_hold_every_value(text):
     points = dict(
         zip("xy", lows[:, None] + widths[:, None] * generator.random((2, 30, 50)), strict=True)
     )
-    if (
-        "log" in text
-        or "ln" in text
-        or "sqrt" in text
-        or "asin" in text
-        or "acos" in text
-        or "0.5" in text
-    ):
-        # A comparison or a choice can turn an undefined value into a number.
-        text = (
-            text
-            if not any(word in text for word in ["<", "=", "and", "or", "not", "where"])
-            else "x"
-        )
+    # A comparison or a choice can turn an undefined value into a number.
+    assume(
+        not (re.search("log|ln|sqrt|asin|acos|0.5", text) and re.search("[<=]|and|or|not|wh", text))
+    )
     low, high = bounds(parse(text).expression, boxes)
     values = parse(text)(points)
     with np.errstate(invalid="ignore"):

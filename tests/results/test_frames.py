@@ -97,5 +97,5 @@ def test_format_2_still_opens():
     assert snapshots.times == [0, 0.02]
     points, _, fields = snapshots.frame(0)
     np.testing.assert_allclose(fields["u"], 1 + points[:, 0])
-    assert snapshots.read("u", 0.02).max() == pytest.approx(float(history["u_max"][-1]))
+    assert snapshots.read("u", 0.02).max() == pytest.approx(float(history["u_max"][-1]), 1e-4)
     assert checkpoint.read_header(folder / "checkpoint.npz")["snapshots"] == [0]

@@ -135,6 +135,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     axes, twins = figure.subplots(), dict(zip(asked_for(experiment), TWIN_DASHES, strict=False))
     # Where the mesh follows the solution, its longest edge says nothing.
     by_accuracy = all(needs_of(history).mesh == "base" for history in everything)
+    by_accuracy &= "domain.size" not in experiment.sweep
     measure = "the accuracy" if by_accuracy else "h"
     for (line, runs), colour in zip(lines.items(), line_colours(len(lines)), strict=True):
         histories = [results.history(experiment.name, run) for run in runs]

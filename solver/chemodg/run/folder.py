@@ -3,7 +3,7 @@
 import os
 import shutil
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from chemodg.config.case import Case
-from chemodg.engines.interface import Engine
+from chemodg.engines.interface import Engine, FixedState
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic, remove, write_text
 from chemodg.fingerprint import digest
@@ -108,7 +108,9 @@ class RunFolder:
             return None
         self.times = header["snapshots"]
         with np.load(self.checkpoint) as stored:
-            engine.restore(stored)
+            # An engine may leave out `restore`, if its `state` can be filled in place.
+            restore: Callable = getattr(type(engine), "restore", FixedState.restore)
+            restore(engine, stored)
             names = [name for name in header["arrays"] if name.startswith(_COLUMN)]
             columns = {name.removeprefix(_COLUMN): array("d", stored[name]) for name in names}
         on_root(self.comm, lambda: say(f"resuming from t = {columns['time'][-1]:.6g}"))

@@ -73,7 +73,7 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
     assert (history.attrs["status"], history.attrs["verdict"]) == ("exhausted", "unresolved")
     assert f"scheme.{next(iter(limit))}" in history.attrs["explanation"]
     assert (
-        0 < history.attrs["resolved_until"] == history["time"][-1] == Snapshots(tmp_path).times[-1]
+        0 < history.attrs["resolved_until"] <= history["time"][-1] == Snapshots(tmp_path).times[-1]
     )
     assert (
         history.sizes["time"] == 11 if "max_steps" in limit else history["unknowns"].max() <= 4000

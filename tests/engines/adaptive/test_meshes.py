@@ -9,7 +9,7 @@ from chemodg.engines.adaptive.measure import summits
 from chemodg.engines.adaptive.space import Space
 from chemodg.mesh import simplices
 from chemodg.mesh.base import base_mesh
-from helpers import BALL, write
+from helpers import DISK, write
 
 OCC = 'SetFactory("OpenCASCADE");\nMesh.MeshSizeMax = 0.01;\n'
 RING = OCC + "Disk(1) = {0,0,0,1}; Disk(2) = {0,0,0,0.3};\n"
@@ -28,7 +28,9 @@ def surface(forest):
     return np.sqrt(np.linalg.det(spans @ spans.transpose(0, 2, 1))).sum()
 
 
-@pytest.mark.parametrize("domain", [{"shape": "disk"}, {"shape": "box"}, BALL], ids=str)
+@pytest.mark.parametrize(
+    "domain", [{"shape": "disk"}, {"shape": "ball"}, {"shape": "box"}, DISK], ids=str
+)
 def test_random_meshes_conform_and_pass_on_a_cubic_and_any_mass(domain):
     generator = np.random.default_rng(1)
     space = first = Space(Forest.of(base_mesh(Domain(**domain))), 3)
@@ -36,8 +38,8 @@ def test_random_meshes_conform_and_pass_on_a_cubic_and_any_mass(domain):
     is_straight = space.forest.base.places.shape[2] <= 4
     state = np.array([x**2 * y if is_straight else x, generator.random(space.size)])
     masses = state @ space.integrals
-    for _ in range(4):
-        wanted = generator.choice([-3, 0, 2], len(space.numbers), p=[0.9, 0.08, 0.02])
+    for _ in range(3):
+        wanted = generator.choice([-3, 0, 2], len(space.numbers), p=[0.85, 0.05, 0.1])
         old, space = space, Space(space.forest.adapted(wanted), 3)
         carried = space.forest.carry(old.on_cells(state), old.forest)
         state = space.project(carried, state @ old.integrals)

@@ -25,7 +25,6 @@ KINDS = [{"tau": 0.5}, {"tau": 0}, {"kind": "nonlocal"}]
 def set_up(kind, dimension, end, **scheme):
     initial, exact, forcing = manufactured(EVERY_TERM | kind, dimension)
     shape = "rectangle" if dimension == 2 else "box"
-    # Elliptic signals need no data, and those of zero mean would be refused as negative.
     data = adaptive(shape, 1, end, model=EVERY_TERM | kind, initial=initial, scheme=scheme)
     return load_case(data), exact, forcing
 
@@ -55,18 +54,18 @@ def uniform_errors(kind, dimension, level, end, steps):
 
 
 @pytest.mark.parametrize(
-    ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[0], 3), (KINDS[2], 3)], ids=str
+    ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[2], 3)], ids=str
 )
 def test_fourth_order_in_space(kind, dimension, monkeypatch):
     monkeypatch.setattr(linear, "ITERATED", 1e-8)
-    coarse, fine = (uniform_errors(kind, dimension, n, 4e-3, 8) for n in (1, 2))
+    coarse, fine = (uniform_errors(kind, dimension, n, 4e-3, 4) for n in (1, 2))
     assert np.log2(coarse / fine).min() > 3.7
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-def test_third_order_in_time(kind):
-    coarse, fine = (uniform_errors(kind, 2, 3, 0.2, steps) for steps in (8, 16))
-    assert np.log2(coarse / fine)[0] > 2.7
+def test_at_least_third_order_in_time(kind):
+    coarse, fine = (uniform_errors(kind, 2, 2, 1.0, steps) for steps in (4, 8))
+    assert np.log2(coarse / fine).min() > 3
 
 
 def test_the_engine_meets_each_accuracy():

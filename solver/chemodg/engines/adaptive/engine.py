@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.config.case import Case
-from chemodg.engines.adaptive import errors
+from chemodg.engines.adaptive import errors, regions
 from chemodg.engines.adaptive.assembly import compile_forms
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.forms import Forms
@@ -55,10 +55,9 @@ class AdaptiveEngine:
         self.problem = Problem(self.forms, self.compiled, first.space, comm, forcing)
         self.y = self.problem.settled(first.state)
         pace = comm.bcast(self.problem.pace(self.y, self.tolerances))
-        self.pacing = Pacing(
-            min(FIRST_CHANGE / (pace or 1e-200), self.tolerances.time * case.time.end)
-        )
-        self.halvings = np.zeros(0, int)  # of each cell, if a new mesh is due
+        longest = self.tolerances.time * case.time.end
+        self.pacing = Pacing(min(FIRST_CHANGE / (pace or 1e-200), longest))
+        self.halvings = first.halvings  # of each cell, if a new mesh is due
         self.grace, self.is_rough = 1.0, first.is_rough
         self.row = self._row(self.y)
 
@@ -102,27 +101,20 @@ class AdaptiveEngine:
         space, tolerances, end = self.space, self.tolerances, self.case.time.end
         if not np.isfinite(y).all():
             return np.nan, np.empty(0), 0.0
-        scales = errors.scales(
-            space, np.dstack([space.on_cells(self.y), space.on_cells(y)]), tolerances
-        )
-        evolves = self.problem.inertias > 0
-        in_time = errors.in_time(space, error[evolves], y[evolves], scales[evolves])
-        in_space = errors.in_space(space.element, space.on_cells(y), scales)
-        in_space /= tolerances.space
+        before, after = space.on_cells(self.y), space.on_cells(y)
+        scales = errors.scales(space, np.dstack([before, after]), tolerances)
+        live = self.problem.inertias > 0
+        in_time = errors.in_time(space, error[live], y[live], scales[live]) / tolerances.time
+        in_space = errors.in_space(space.element, after, scales) / tolerances.space
         if self.grace > 0:
-            in_space[errors.in_initial_layers(self.system, space, y, time, self.is_rough)] /= SLACK
-        in_tails, longest = errors.ahead_of_fronts(self.system, space, y, end - time, tolerances)
-        return (
-            in_time / tolerances.time,
-            np.maximum(in_space, in_tails),
-            min(longest, tolerances.share * end),
-        )
+            in_space[regions.in_initial_layers(self.system, space, y, time, self.is_rough)] /= SLACK
+        in_tails, longest = regions.ahead_of_fronts(self.system, space, y, end - time, tolerances)
+        return in_time, np.maximum(in_space, in_tails), min(longest, tolerances.share * end)
 
     def _plan_mesh(self, excess: Array) -> Indices:
-        forest = self.space.forest
-        least = np.maximum(
-            np.ceil(too_large(forest, self.case.domain.size)), -forest.depth[forest.leaves]
-        )
+        """How often to halve each cell; or nothing, if this mesh will do for another step."""
+        forest, size = self.space.forest, self.case.domain.size
+        least = np.maximum(np.ceil(too_large(forest, size)), -forest.depth[forest.leaves])
         wanted = np.maximum(errors.halvings(self.space.element, excess), least).astype(int)
         is_due = bool(excess.max() > 1)
         if not is_due and np.mean(2.0**wanted) < 1 - SPARE:

@@ -4,7 +4,6 @@ An error is measured against the field's size nearby plus its mean size. It is m
 field's spread if that is smaller, because a small ripple on a level state can be all that matters.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,7 @@ from chemodg.engines.adaptive.element import Element
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.table import DEGREE
-from chemodg.mesh.lagrange import Array, Indices, Mask
-from chemodg.mesh.simplices import opposite_sides
-from chemodg.model.system import System
+from chemodg.mesh.lagrange import Array, Indices
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
 LENIENCE = 5  # the most by which errors count less, far below the highest peak
@@ -27,9 +24,7 @@ class Tolerances(NamedTuple):
     """Each follows the order of the error that it controls, so that error is proportional to the
     accuracy. docs/adaptive.md has the errors that the factors give."""
 
-    space: (
-        float  # for the highest modes in a cell, which are of the order h^p and stand for h^(p+1)
-    )
+    space: float  # for a cell's highest modes: of the order h^p, they stand for an error of h^(p+1)
     time: float  # for the error of a step
     share: float  # of the whole run, that a step may take
     phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
@@ -37,13 +32,8 @@ class Tolerances(NamedTuple):
     @classmethod
     def of(cls, accuracy: float) -> "Tolerances":
         ratio = accuracy / 1e-2
-        cube_root = ratio ** (1 / 3)
-        return cls(
-            min(0.02 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST),
-            0.003 * ratio,
-            0.04 * cube_root,
-            0.6 * cube_root,
-        )
+        space = min(0.02 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST)
+        return cls(space, 0.003 * ratio, 0.04 * ratio ** (1 / 3), 0.6 * ratio ** (1 / 3))
 
 
 def nearby(forest: Forest, values: Array) -> Array:
@@ -62,53 +52,6 @@ def scales(space: Space, values: Array, tolerances: Tolerances) -> Array:
         local *= np.clip(np.sqrt(heights.max() / (local + 1e-200)), 1, lenience)
         found.append(np.minimum(local, np.ptp(field) + LEVEL * heights.max()))
     return np.maximum(found, 1e-200)
-
-
-def ahead_of_fronts(
-    system: System, space: Space, state: Array, time_left: float, tolerances: Tolerances
-) -> tuple[Array, float]:
-    """Where a trace of a field would multiply: each cell's error over the tolerance, and the
-    longest step.
-
-    An invasion front is pulled along by its thin tail, in which errors grow as fast as the field.
-    So cells must resolve the tail's length √(D/growth), as far out as it can grow to matter, and
-    steps must resolve its growth.
-    """
-    excess, step, means = np.zeros(len(space.numbers)), math.inf, space.means(state)
-    for n, equation in enumerate(system.equations):
-        if not (equation.nonnegative and system.inertias[n]):
-            continue
-        growth, diffusivity = system.near_vacuum(equation, means.tolist())
-        if not (growth * time_left > 1 and diffusivity > 0):
-            continue
-        field = space.on_cells(np.abs(state[n]))
-        thin = 1e-2 * field.max()
-        is_tail = field.min(axis=1) < thin
-        is_tail &= nearby(space.forest, field.max(axis=1)) > 1e-3 * thin * math.exp(
-            -growth * time_left
-        )
-        ratios = space.forest.diameters / math.sqrt(diffusivity / growth)
-        modes = 1e-3 * ratios**space.element.degree
-        excess = np.maximum(excess, is_tail * modes / tolerances.space)
-        if is_tail.any():
-            step = min(step, tolerances.phase / (3 * growth))
-    return excess, step
-
-
-def in_initial_layers(
-    system: System, space: Space, state: Array, time: float, is_rough: bool
-) -> Mask:
-    """The cells that may hold a layer still far thinner than they are, and need not follow it.
-
-    Data with a flux through the boundary start such a layer there, and a jump starts one anywhere.
-    Diffusion widens it, and wipes out its early errors.
-    """
-    cells, means = space.forest.cells, space.means(state).tolist()
-    evolving = [e for e, inertia in zip(system.equations, system.inertias, strict=True) if inertia]
-    diffusivity = min(system.near_vacuum(equation, means)[1] for equation in evolving)
-    on_boundary = (opposite_sides(cells) == np.arange(cells.size).reshape(cells.shape)).any(axis=1)
-    is_young = space.forest.diameters**2 > 10 * diffusivity * time
-    return is_young & (is_rough | (nearby(space.forest, 1.0 * on_boundary) > 0))
 
 
 def in_space(element: Element, polynomials: Array, scales: Array) -> Array:

@@ -90,9 +90,8 @@ class Problem:
         rates = self._finite_rates(y)[counts] / self.inertias[counts, None]
         means = rates.sum(axis=1, keepdims=True) / space.volume
         speeds = means + (rates - means * space.integrals) / space.mass_diagonal
-        return errors.in_time(
-            space, speeds, y[counts], errors.scales(space, space.on_cells(y[counts]), tolerances)
-        )
+        scales = errors.scales(space, space.on_cells(y[counts]), tolerances)
+        return errors.in_time(space, speeds, y[counts], scales)
 
     def _finite_rates(self, y: Array) -> Array:
         if not np.isfinite(rates := self.rates(0.0, y)).all():

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-# Every rule, on meshes far too coarse to trust.
+# The whole pipeline, on meshes far too coarse to trust.
 name: smoke
 title: A smoke test
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from chemodg.config.load import load_study
 from chemodg.engines.table import VERIFY
 from chemodg.report.page import render
 from chemodg.results.claims import judge
@@ -72,6 +73,15 @@ def test_through_snakemake(tmp_path):
         )
     )
     assert planned(tmp_path, *targets, *config) == {"verify": 1}
+    call("snakemake", *targets, "--cores", 1, *config, cwd=tmp_path)  # over its own snapshots
+    assert "accuracy: 0.02" in (tmp_path / "results/s/a/adaptive/base/case.yaml").read_text()
+
+
+def test_a_key_that_only_twins_use_can_be_swept_and_other_noise_is_pointed_out(tmp_path, capsys):
+    a = TWINNED | {"sweep": {"scheme.accuracy": [1e-2, 1e-3]}, "initial": {"u": "2 + noise"}}
+    study = load_study(write(tmp_path / "s.yaml", {"experiments": {"a": a}}))
+    assert list(study.experiments["a"].runs) == ["accuracy-0.01", "accuracy-0.001"]
+    assert "other, smoother noise" in capsys.readouterr().err
 
 
 def test_a_workflow_without_the_rule_runs_all_else_and_says_what_it_lacks(tmp_path):

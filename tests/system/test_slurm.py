@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from chemodg.results.history import read_netcdf
-from helpers import assert_same_history, call, wait_until
+from helpers import assert_same_history, call, case, wait_until, write
 
 pytestmark = pytest.mark.system
 
@@ -67,20 +67,19 @@ def slurm():
         yield
 
 
+ON_SLURM = (
+    *("--profile", "profiles/slurm", "--slurm-status-command", "squeue", "--slurm-no-account"),
+    *("--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2),
+)
+
+
 def test_slurm_gives_the_same_histories(slurm, tmp_path):
     local, cluster = tmp_path / "local", tmp_path / "on slurm"
     smoke = ("--configfile", "config/smoke.yaml")
     for folder in (local, cluster):
         call("chemodg", "init", folder)
     call("snakemake", "ball", "disk", "--cores", 2, *smoke, cwd=local)
-    no_accounting = ("--slurm-status-command", "squeue", "--slurm-no-account")
-    promptly = (
-        "--slurm-init-seconds-before-status-checks",
-        2,
-        "--seconds-between-status-checks",
-        2,
-    )
-    call("snakemake", "--profile", "profiles/slurm", *no_accounting, *promptly, *smoke, cwd=cluster)
+    call("snakemake", *ON_SLURM, *smoke, cwd=cluster)
 
     assert (cluster / "results/smoke/report.html").exists()
     histories = [path.relative_to(local) for path in local.rglob("history.nc")]
@@ -97,3 +96,12 @@ def test_slurm_gives_the_same_histories(slurm, tmp_path):
     solve = ("chemodg", "solve", "results/smoke/disk/runs/c-0/case.yaml", "-o", "copies")
     output = call("srun", "--mpi=none", "--mem=2000", "-n", 2, *solve, cwd=cluster, status=1)
     assert "this process is alone" in output
+
+
+def test_an_adaptive_twin_on_two_ranks(slurm, tmp_path):
+    call("chemodg", "init", tmp_path)
+    experiment = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
+    write(tmp_path / "s.yaml", {"experiments": {"a": experiment}})
+    call("snakemake", "verify/a/base", *ON_SLURM, "--configfile", "s.yaml", cwd=tmp_path)
+    facts = read_netcdf(tmp_path / "results/s/a/adaptive/base/history.nc").attrs
+    assert (facts["engine"], facts["ranks"], facts["verdict"]) == ("adaptive", 2, "bounded")

@@ -208,12 +208,17 @@ class Case(Section):
         return ENGINES[self.engine]
 
     @property
+    def has_noise(self) -> bool:
+        formulas = (parse(getattr(self.initial, name)) for name in self.model.evolving)
+        return any("noise" in formula.names for formula in formulas)
+
+    @property
     def unused(self) -> set[str]:
         """The dotted keys whose values have no effect on the result."""
         keys = {f"model.{key}" for key in self.model.unused}
         live = self.model.evolving
         keys |= {f"initial.{name}" for name in "vw" if name not in live}
-        if not any("noise" in parse(getattr(self.initial, name)).names for name in live):
+        if not self.has_noise:
             keys.add("initial.seed")
         return keys | (OPTIONAL_KEYS - {*self.needs.keys, "scheme.truncated"})
 

@@ -18,7 +18,7 @@ from chemodg.config.messages import keys_of, validate
 from chemodg.config.model import MODEL_KEYS, Model
 from chemodg.config.references import check_references
 from chemodg.config.spelling import suggestion
-from chemodg.config.study import Experiment, ExperimentOptions, Study, StudyOptions
+from chemodg.config.study import OTHER_NOISE, Experiment, ExperimentOptions, Study, StudyOptions
 from chemodg.engines.table import UNMESHED, VERIFY, asked_for
 from chemodg.errors import InputError, Problem
 
@@ -121,6 +121,11 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
                 problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
     if problems:
         raise InputError(*dict.fromkeys(problems), source=str(source))
+    for experiment in experiments.values() if is_new else ():
+        if experiment.twins_differ:
+            print(
+                f"notice: {source}: experiments.{experiment.name}: {OTHER_NOISE}", file=sys.stderr
+            )
     for key in study.drop_idle():
         if is_new:
             print(f"notice: {source}: {key}.where selects no run; left out", file=sys.stderr)

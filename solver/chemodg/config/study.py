@@ -14,9 +14,10 @@ from chemodg.config.fields import Name, Section, Where
 from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, PeaksFigure, ThresholdFigure
 from chemodg.config.formula import parse
 from chemodg.config.thresholds import Threshold
-from chemodg.engines.table import asked_for
+from chemodg.engines.table import VERIFY, asked_for
 
 Value = float | int | bool | str
+OTHER_NOISE = "An adaptive twin starts from other, smoother noise, so compare only outcomes."
 
 
 class ExperimentOptions(Section):
@@ -77,6 +78,11 @@ class Experiment:
         """The case at the sweep's first point."""
         return self.runs[self.points[0].label]
 
+    @property
+    def twins_differ(self) -> bool:
+        """Whether some twin starts from other data than its run."""
+        return self.verify and any(case.has_noise for case in self.runs.values())
+
     def select(self, where: Mapping[str, list[Any]]) -> list[Point]:
         """The points whose swept keys each have one of the listed values."""
         allowed = {key: set().union(*map(_readings, values)) for key, values in where.items()}
@@ -88,7 +94,7 @@ class Experiment:
     def values_of(self, label: str) -> dict[str, Value]:
         """The swept values that a run depends on."""
         point = next(point for point in self.points if point.label == label)
-        unused = self.runs[label].unused
+        unused = idle_keys(self.runs[label], self.verify)
         return {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
 
     def pair_with(
@@ -97,6 +103,11 @@ class Experiment:
         """The labels of runs at the same swept values, here and in the other experiment."""
         pairs = [(p, q) for p in self.select(where) for q in other.points if p.values == q.values]
         return list(dict.fromkeys((p.label, q.label) for p, q in pairs))
+
+
+def idle_keys(case: Case, verify: bool) -> set[str]:
+    """The keys that tell no two runs apart, nor their adaptive twins."""
+    return case.unused & case.as_twin(VERIFY).unused if verify else case.unused
 
 
 def _readings(typed: Any) -> set[Value]:

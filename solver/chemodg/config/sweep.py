@@ -12,7 +12,7 @@ from chemodg.config.fields import Section
 from chemodg.config.messages import keys_of
 from chemodg.config.model import MODEL_KEYS
 from chemodg.config.spelling import suggestion
-from chemodg.config.study import Experiment, ExperimentOptions, Point, Value
+from chemodg.config.study import Experiment, ExperimentOptions, Point, Value, idle_keys
 from chemodg.errors import Problem
 from chemodg.fingerprint import digest
 
@@ -61,7 +61,7 @@ def experiment(
     runs: dict[str, Case] = {}
     for case in cases:
         values = {key: _value_of(case, key, folder) for key in keys}
-        unused = case.unused
+        unused = idle_keys(case, options.verify)
         label = _label({key: x for key, x in values.items() if path_of(key) not in unused})
         points.setdefault(tuple(values.values()), Point(values, label))
         runs.setdefault(label, case)

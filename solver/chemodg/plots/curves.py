@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from chemodg.config.figures import HistoryFigure, PeaksFigure
-from chemodg.config.study import Point
+from chemodg.config.study import OTHER_NOISE, Point
 from chemodg.engines.table import asked_for
 from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
@@ -80,6 +80,7 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
             " where it has not converged. After its circle, a run on the mesh is unresolved and"
             " proves nothing."
         )
+        caption += f" {OTHER_NOISE}" * (spec.verify and experiment.twins_differ)
     if keys:
         figure.legend(handles=keys, loc="outside right center")
     return Drawing(figure, f"{caption} {note}.")
@@ -100,7 +101,8 @@ def _twin_curve(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, An
     if variable not in twin:
         return
     blows_up = twin.attrs["verdict"] == "blow-up"
-    trusted = np.inf if blows_up else twin.attrs.get("converged_until", np.inf)
+    untils = (twin.attrs.get(key, np.inf) for key in ("converged_until", "resolved_until"))
+    trusted = np.inf if blows_up else min(untils)
     for span, alpha in ((slice(None, trusted), 1), (slice(trusted, None), 0.3)):
         part = twin[variable].sel(time=span)
         axes.plot(part["time"], part, **style, alpha=alpha)

@@ -13,7 +13,7 @@ from matplotlib import rc_context
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
-from chemodg.config.study import Experiment
+from chemodg.config.study import OTHER_NOISE, Experiment
 from chemodg.config.sweep import path_of
 from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.equations import equations
@@ -93,7 +93,13 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
     swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
     return {
         "title": experiment.title,
-        "twins": [twin.engine for twin in asked_for(experiment)],
+        "twins": {
+            twin.engine: {
+                run: results.history(experiment.name, run, twin).attrs for run in experiment.runs
+            }
+            for twin in asked_for(experiment)
+        },
+        "warning": OTHER_NOISE * experiment.twins_differ,
         "is_estimated": any("error_estimate" in history.attrs for history in histories),
         "equations": list(equations(base.model, symbolic=swept)),
         "mesh": words.discretisation(histories),

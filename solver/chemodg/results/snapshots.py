@@ -61,7 +61,7 @@ def is_foreign(run: Path) -> bool:
     folder = run / FOLDER
     names = [path.name for path in folder.glob("[!.]*")]
     # Other programs write numbered VTK files too, so ours count only beside a run's own files.
-    is_run = (run / "history.nc").exists() or (run / ".partial").exists()
+    is_run = (run / "case.yaml").exists() or (run / ".partial").exists()
     ours = r"(mesh|\d+)\.h5" + r"|\d+\.vtu" * is_run
     has_other_index = (run / frames.INDEX).exists() and not is_run
     return folder.is_file() or has_other_index or not all(re.fullmatch(ours, n) for n in names)

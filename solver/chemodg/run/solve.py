@@ -110,7 +110,7 @@ def _estimate(
     case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, first: Outcome
 ) -> dict[str, float]:
     """Run the case again, with other errors, and compare."""
-    end = first.columns["time"][-1] if first.status == "exhausted" else case.time.end
+    end = case.time.end if first.status in ("finished", "stopped") else first.columns["time"][-1]
     if (second := _second_run(case)) is None or end == 0:
         return {}
     value, share = second.plan(getattr(case.scheme, second.key))

@@ -159,7 +159,7 @@ def compare(
             np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
         )
     estimate = share * max(abs(theirs - ours) / abs(ours or 1) for ours, theirs in pairs)
-    if fine.status not in (coarse.status, "exhausted"):
+    if fine.status not in (coarse.status, "exhausted", "failed"):
         estimate = 1.0
     if estimate > largest:
         until = min(until, times[-2:][0])

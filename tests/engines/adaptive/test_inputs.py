@@ -94,3 +94,14 @@ def test_a_formula_that_stops_being_finite_names_its_equation():
     with pytest.raises(chemodg.RunError, match="equation for v is not finite at") as caught:
         chemodg.solve(adaptive("disk", f"100*{BUMP}", 0.1, model=model))
     assert caught.value.history["u_max"][-1] == pytest.approx(200, rel=0.01)
+
+
+def test_a_root_of_a_negative_number_is_not_hidden():
+    with pytest.raises(chemodg.RunError, match="equation for v is not finite") as caught:
+        chemodg.solve(adaptive("rectangle", 0.9, 0.5, model={"f1": "sqrt(1 - u)", "lambda": 1}))
+    assert caught.value.history["u_max"][-1] == pytest.approx(1, abs=0.01)
+
+
+def test_a_parameter_of_zero_in_a_guarded_formula():
+    model = {"tau": 0, "f1": "where(c > 0, u/c + log(c), 3*u)"}
+    assert chemodg.solve(adaptive("rectangle", 2, 1, model=model))["v_max"][-1] == pytest.approx(6)

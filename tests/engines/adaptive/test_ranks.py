@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import meshio
 import pytest
 
 import chemodg
@@ -14,15 +15,20 @@ from helpers import BUMP, adaptive, assert_same_history, call, wait_until, write
 
 OFF_CENTRE = "600*exp(-100*((x - 0.5)^2 + (y - 0.3)^2))"
 PLANE = adaptive("disk", OFF_CENTRE, 1, model={"kind": "nonlocal"}, time={"stop_above": 3e3})
-SOLID = adaptive("box", f"500*{BUMP}", 5e-5, model={"chi": 5}, initial={"v": f"10*{BUMP}"})
+SOLID = adaptive("box", f"500*{BUMP}", 5e-5, scheme={"accuracy": 0.03}, model={"chi": 5, "tau": 0})
 
 
 def test_the_same_results_on_1_2_and_3_ranks(tmp_path):
     script = "import sys, chemodg\nfor path in sys.argv[1:]: chemodg.solve(path, path + '.out')"
+    # Two triangles leave a rank with none.
+    two = meshio.Mesh([[0.0, 0], [1, 0], [1, 1], [0, 1]], [("triangle", [[0, 1, 2], [0, 2, 3]])])
+    two.write(tmp_path / "two.xdmf")
+    tiny = adaptive({"file": str(tmp_path / "two.xdmf")}, "1 + x", 0.1, model={"kind": "nonlocal"})
+    cases = PLANE, SOLID, tiny
     for ranks in (1, 2, 3):
-        paths = [write(tmp_path / f"{n}-{ranks}", data) for n, data in enumerate((PLANE, SOLID))]
+        paths = [write(tmp_path / f"{n}-{ranks}", data) for n, data in enumerate(cases)]
         call("mpiexec", "-n", ranks, sys.executable, "-c", script, *paths)
-    for n, tolerance in enumerate((1e-8, 1e-3)):  # by elimination, and by iteration
+    for n, tolerance in enumerate((1e-8, 1e-3, 1e-8)):  # 3D solves are iterative
         for ranks in (2, 3):
             histories = (tmp_path / f"{n}-{count}.out/history.nc" for count in (ranks, 1))
             assert_same_history(*histories, tolerance)

@@ -77,7 +77,7 @@ class AdaptiveEngine:
             if self.pacing.faults > MOST_FAULTS:
                 raise RunError(self.problem.fault or "the solution is no longer finite")
             raise Rejected("the error of a step is too large")
-        self.halvings = on_root(self.comm, lambda: self._plan_mesh(in_space))
+        self.halvings = on_root(self.comm, lambda: self._plan_mesh(in_space, y))
         if in_space.max() > OVERDUE:
             self.pacing.limit = 0.8 * step
             raise Rejected("the solution outruns the mesh")
@@ -111,11 +111,14 @@ class AdaptiveEngine:
         in_tails, longest = regions.ahead_of_fronts(self.system, space, y, end - time, tolerances)
         return in_time, np.maximum(in_space, in_tails), min(longest, tolerances.share * end)
 
-    def _plan_mesh(self, excess: Array) -> Indices:
+    def _plan_mesh(self, excess: Array, y: Array) -> Indices:
         """How often to halve each cell; or nothing, if this mesh will do for another step."""
         forest, size = self.space.forest, self.case.domain.size
         least = np.maximum(np.ceil(too_large(forest, size)), -forest.depth[forest.leaves])
-        wanted = np.maximum(errors.halvings(self.space.element, excess), least).astype(int)
+        margins = errors.margins(self.space.on_cells(self.y), self.space.on_cells(y))
+        wanted = np.maximum(errors.halvings(self.space.element, margins * excess), least).astype(
+            int
+        )
         is_due = bool(excess.max() > 1)
         if not is_due and np.mean(2.0**wanted) < 1 - SPARE:
             is_due = len(forest.adapted(wanted).leaves) < (1 - SPARE) * len(wanted)

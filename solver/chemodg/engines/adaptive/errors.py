@@ -15,9 +15,10 @@ from chemodg.engines.table import DEGREE
 from chemodg.mesh.lagrange import Array, Indices
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
-LENIENCE = 5  # the most by which errors count less, far below the highest peak
+LENIENCE = 8  # the most by which errors count less, far below the highest peak
 COARSEST = 0.1  # the tolerance in space beyond which a mesh no longer sees its own errors
-AHEAD = 0.4  # a new mesh aims at this share of the tolerance, so that it lasts some steps
+# A new mesh aims this far below the tolerance, so that it lasts: in still cells, and in busy ones.
+STILL, BUSY = 1.3, 2.5
 
 
 class Tolerances(NamedTuple):
@@ -32,7 +33,7 @@ class Tolerances(NamedTuple):
     @classmethod
     def of(cls, accuracy: float) -> "Tolerances":
         ratio = accuracy / 1e-2
-        space = min(0.02 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST)
+        space = min(0.012 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST)
         return cls(space, 0.003 * ratio, 0.04 * ratio ** (1 / 3), 0.6 * ratio ** (1 / 3))
 
 
@@ -49,7 +50,7 @@ def scales(space: Space, values: Array, tolerances: Tolerances) -> Array:
     for field in values:
         heights, mean = np.abs(field).max(axis=1), np.abs(field).mean(axis=1) @ space.volumes
         local = nearby(space.forest, heights) + mean / space.volume
-        local *= np.clip(np.sqrt(heights.max() / (local + 1e-200)), 1, lenience)
+        local *= np.clip((heights.max() / (local + 1e-200)) ** 0.75, 1, lenience)
         found.append(np.minimum(local, np.ptp(field) + LEVEL * heights.max()))
     return np.maximum(found, 1e-200)
 
@@ -67,10 +68,16 @@ def in_time(space: Space, error: Array, state: Array, scales: Array) -> float:
     return float(max(ripples.max(), (np.abs(means) / (space.means(np.abs(state)) + 1e-200)).max()))
 
 
+def margins(before: Array, after: Array) -> Array:
+    """How far below the tolerance each cell should aim, given its polynomials around a step."""
+    changes = np.abs(after - before).max(axis=2) / (np.abs(after).max(axis=2) + 1e-200)
+    return np.minimum(STILL + 10 * changes.max(axis=0), BUSY)
+
+
 def halvings(element: Element, excess: Array) -> Indices:
-    """How often to halve each cell, given its error over the tolerance. d halvings halve h."""
+    """How often to halve each cell, given its error over its aim. d halvings halve h."""
     d = element.dimension
-    wanted = np.log2(np.maximum(excess, 1e-30) / AHEAD) * d / element.degree
+    wanted = np.log2(np.maximum(excess, 1e-30)) * d / element.degree
     # A cell's size may change by a factor of 2 at a time. Merging cells waits for a margin.
     wanted = np.where(wanted > 0, wanted, np.minimum(wanted + 0.5, 0))
     return np.clip(np.ceil(wanted), -d, d).astype(int)

@@ -16,11 +16,15 @@ import ufl
 
 from chemodg.engines.adaptive.element import SHAPES, Element
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.expressions import Call, Expression, Name, Number, names
+from chemodg.model.expressions import Call, Expression, Name, Number, names, parts
 from chemodg.model.system import System
 
 Expr = Any
 TINY = 1e-100  # keeps a power's derivative finite at 0
+
+
+def _nonzero(x: Expr) -> Expr:
+    return ufl.conditional(ufl.lt(abs(x), TINY), TINY, x)
 
 
 def _truth(test: Callable[..., Expr]) -> Callable[..., Expr]:
@@ -41,8 +45,8 @@ _OTHERS: dict[str, Callable[..., Expr]] = {
     "log": ufl.ln,
     "log10": lambda x: ufl.ln(x) / np.log(10),
     "abs": abs,
-    "sqrt": lambda x: ufl.sqrt(ufl.max_value(x, TINY)),
-    "^": lambda x, power: ufl.max_value(x, TINY) ** power,
+    "sqrt": lambda x: ufl.sqrt(_nonzero(x)),
+    "^": lambda x, power: _nonzero(x) ** power,
     "min": lambda *terms: reduce(ufl.min_value, terms),
     "max": lambda *terms: reduce(ufl.max_value, terms),
     "where": lambda test, yes, no: ufl.conditional(ufl.ne(test, 0), yes, no),
@@ -62,7 +66,7 @@ class Forms:
     """`rates` is F(y), and `matrix` is shifts·M − F′(y), with a shift for each field."""
 
     def __init__(self, system: System, element: Element, geometry_degree: int) -> None:
-        self.system = system.with_numbers([k for k, x in system.parameters.items() if x == 0])
+        self.system = system.with_numbers(_vanishing_factors(system))
         shape, count = SHAPES[element.dimension], len(system.equations)
         self.geometry = _lagrange(shape, geometry_degree, element.dimension)
         self.element = _lagrange(shape, element.degree, count)
@@ -121,6 +125,13 @@ class Forms:
             return None
         value = float(evaluate(power, self.system.parameters))
         return int(value) if value.is_integer() else None
+
+
+def _vanishing_factors(system: System) -> set[str]:
+    """The parameters that are 0 and only switch terms off, which then need no code."""
+    calls = [part for e in system.equations for part in (*parts(e.flux), *parts(e.source))]
+    others = [c for c in calls if isinstance(c, Call) and c.operation not in _POLYNOMIAL]
+    return {name for name, x in system.parameters.items() if x == 0}.difference(*map(names, others))
 
 
 def _lagrange(shape: str, degree: int, components: int) -> Any:

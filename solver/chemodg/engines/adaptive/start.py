@@ -48,7 +48,7 @@ def start(case: Case, base: Base) -> Start:
         excess = np.maximum(excess, tails)
         if not left or (excess.max() <= 1 and not len(suspects)):
             break
-        wanted = np.maximum(errors.halvings(space.element, excess), 0)
+        wanted = np.maximum(errors.halvings(space.element, errors.BUSY * excess), 0)
         wanted[suspects] = base.dimension
         finer = Space(space.forest.adapted(wanted), DEGREE)
         if finer.size * len(state) > case.scheme.max_unknowns:

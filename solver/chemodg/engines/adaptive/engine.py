@@ -47,7 +47,7 @@ class AdaptiveEngine:
     def __init__(self, case: Case, base: Base, comm: Comm, forcing: Forcing | None = None) -> None:
         self.case, self.comm, self.forcing = case, comm, forcing
         self.system, self.accuracy = case.model.system(), case.scheme.accuracy
-        self.tolerances = errors.Tolerances.of(self.accuracy)
+        self.tolerances = errors.Tolerances.of(self.accuracy, base.dimension)
         first = on_root(comm, lambda: start(case, base))
         geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
         self.forms = Forms(self.system, first.space.element, geometry)
@@ -116,9 +116,8 @@ class AdaptiveEngine:
         forest, size = self.space.forest, self.case.domain.size
         least = np.maximum(np.ceil(too_large(forest, size)), -forest.depth[forest.leaves])
         margins = errors.margins(self.space.on_cells(self.y), self.space.on_cells(y))
-        wanted = np.maximum(errors.halvings(self.space.element, margins * excess), least).astype(
-            int
-        )
+        wanted = errors.halvings(self.space.element, margins * excess)
+        wanted = np.maximum(wanted, least).astype(int)
         is_due = bool(excess.max() > 1)
         if not is_due and np.mean(2.0**wanted) < 1 - SPARE:
             is_due = len(forest.adapted(wanted).leaves) < (1 - SPARE) * len(wanted)

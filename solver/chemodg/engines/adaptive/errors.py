@@ -16,6 +16,8 @@ from chemodg.mesh.lagrange import Array, Indices
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
 LENIENCE = 8  # the most by which errors count less, far below the highest peak
+SIGNAL_LENIENCE = 2  # and the least, in fields other than the density
+AT_A_PEAK = {2: 0.012, 3: 0.02}  # the tolerance in space, at an accuracy of 1%
 COARSEST = 0.1  # the tolerance in space beyond which a mesh no longer sees its own errors
 # A new mesh aims this far below the tolerance, so that it lasts: in still cells, and in busy ones.
 STILL, BUSY = 1.3, 2.5
@@ -31,9 +33,9 @@ class Tolerances(NamedTuple):
     phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
 
     @classmethod
-    def of(cls, accuracy: float) -> "Tolerances":
+    def of(cls, accuracy: float, dimension: int) -> "Tolerances":
         ratio = accuracy / 1e-2
-        space = min(0.012 * ratio ** (DEGREE / (DEGREE + 1)), COARSEST)
+        space = min(AT_A_PEAK[dimension] * ratio ** (DEGREE / (DEGREE + 1)), COARSEST)
         return cls(space, 0.003 * ratio, 0.04 * ratio ** (1 / 3), 0.6 * ratio ** (1 / 3))
 
 
@@ -47,10 +49,11 @@ def nearby(forest: Forest, values: Array) -> Array:
 def scales(space: Space, values: Array, tolerances: Tolerances) -> Array:
     """What errors are measured against, (fields, cells), from values (fields, cells, points)."""
     found, lenience = [], np.clip(COARSEST / tolerances.space, 1, LENIENCE)
-    for field in values:
+    for n, field in enumerate(values):
         heights, mean = np.abs(field).max(axis=1), np.abs(field).mean(axis=1) @ space.volumes
         local = nearby(space.forest, heights) + mean / space.volume
-        local *= np.clip((heights.max() / (local + 1e-200)) ** 0.75, 1, lenience)
+        least = min(SIGNAL_LENIENCE, lenience) if n else 1
+        local *= np.clip((heights.max() / (local + 1e-200)) ** 0.75, least, lenience)
         found.append(np.minimum(local, np.ptp(field) + LEVEL * heights.max()))
     return np.maximum(found, 1e-200)
 

@@ -31,7 +31,7 @@ class Start(NamedTuple):
 def start(case: Case, base: Base) -> Start:
     """Refine until the data are resolved, or until a further round would need too many unknowns."""
     data, accuracy = Data(case, base), case.scheme.accuracy
-    tolerances = errors.Tolerances.of(accuracy)
+    tolerances = errors.Tolerances.of(accuracy, base.dimension)
     space = Space(bounded(Forest.of(base), case.domain.size), DEGREE)
     for left in reversed(range(ROUNDS)):
         fit = data.fit(space, tolerances)

@@ -113,19 +113,15 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
         problems += check_references(study, list(given)) if is_new else ()
         for name in options.figures.keys() & {*given, *RESERVED.split()}:
             problems.append(Problem(f"figures.{name}", "an experiment or a rule has this name"))
-        # The rule of this name exists only in a study that needs it.
-        for section in (
-            ("experiments", "figures") if any(e.verify for e in experiments.values()) else ()
-        ):
-            if VERIFY.key in getattr(study, section):
-                problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
+        if any(e.verify for e in experiments.values()):  # only then does the rule exist
+            for section, names in (("experiments", given), ("figures", options.figures)):
+                if VERIFY.key in names:
+                    problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
     if problems:
         raise InputError(*dict.fromkeys(problems), source=str(source))
-    for experiment in experiments.values() if is_new else ():
-        if experiment.twins_differ:
-            print(
-                f"notice: {source}: experiments.{experiment.name}: {OTHER_NOISE}", file=sys.stderr
-            )
+    for name, experiment in experiments.items():
+        if is_new and experiment.twins_differ:
+            print(f"notice: {source}: experiments.{name}.verify: {OTHER_NOISE}", file=sys.stderr)
     for key in study.drop_idle():
         if is_new:
             print(f"notice: {source}: {key}.where selects no run; left out", file=sys.stderr)

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from snakemake.io import ancient
 
 from chemodg.config.load import load_study, name_in
-from chemodg.engines.table import TWINS
+from chemodg.engines.table import TWINS, VERIFY
 from chemodg.errors import InputError, Problem, exit_on_error
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import digest
@@ -59,20 +59,19 @@ class Workflow:
 
         def paths(wildcards: Any) -> list[Any]:
             job = self.job(rule, wildcards)
-            self._require_rules({need.rule for need in job.needs})
+            if any(need.rule == VERIFY.key for need in job.needs):
+                self._require_verify()
             mark = ancient if rule == "solve" and job.is_current else str
             return [mark(str(need.output)) for need in job.needs]
 
         return paths
 
-    def _require_rules(self, names: set[str]) -> None:
-        """A workflow that an earlier release copied lacks the rules that came later."""
-        for name in names - {rule.name for rule in self._snakemake.rules}:
+    def _require_verify(self) -> None:
+        """A workflow that an earlier release copied lacks this rule."""
+        if not any(rule.name == VERIFY.key for rule in self._snakemake.rules):
             with exit_on_error():
-                cause = (
-                    f"this workflow has no rule {name}; take workflow/ from a new `chemodg init`"
-                )
-                raise InputError(Problem(name, cause), source=str(self.study.source))
+                cause = "this workflow has no rule verify; take it from a new `chemodg init`"
+                raise InputError(Problem(VERIFY.key, cause), source=str(self.study.source))
 
     def trigger(self, rule: str) -> Callable[[Any], Any]:
         """An input that is newer than the output only if the job's fingerprint has changed."""

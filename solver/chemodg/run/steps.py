@@ -18,9 +18,8 @@ class StepControl:
 
     def __init__(self, case: Case) -> None:
         self.time, self.kind = case.time, case.needs.steps
-        self.fixed = (
-            None if case.time.step == "auto" or self.kind != "given" else float(case.time.step)
-        )
+        is_given = self.kind == "given" and case.time.step != "auto"
+        self.fixed = float(case.time.step) if is_given else None
         self.stops = sorted({*(case.time.snapshots or ()), case.time.end})
         self.fineness = case.scheme.refinement if self.kind == "paced" else 1
 

@@ -18,7 +18,7 @@ from chemodg.mesh.shapes import current_mesh, gmsh_session
 CURVED = 3  # the degree of a curved cell
 CUBES = {2: 16, 3: 8}  # in a rectangle or box
 ARCS = {2: 32, 3: 16}  # around a circle
-FLATTEST = 0.2  # a curved cell's least Jacobian determinant, over its greatest
+FLATTEST = 0.2  # a curved cell's least Jacobian determinant, over its mean
 
 
 class Base(NamedTuple):

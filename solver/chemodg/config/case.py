@@ -1,5 +1,6 @@
 """A case: everything that one run needs."""
 
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -15,6 +16,7 @@ from chemodg.config.fields import (
     NonNegative,
     Number,
     Positive,
+    PositiveByField,
     Section,
     SizeFormula,
     number,
@@ -99,9 +101,14 @@ class Time(Section):
     """Take a fixed step even beyond the stability limit."""
     snapshots: Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS)] | None = None
     """Times at which to save the fields; the start and the end by default."""
-    stop_above: Positive | None = None
-    """End the run, successfully, when max u, or any typed field, passes this. For the radial and
-    adaptive engines the default is 1e7 times its start."""
+    stop_above: PositiveByField | None = None
+    """End the run, successfully, when max u, or any typed field, passes this; or a level under
+    each field's name. For the radial and adaptive engines the default is 1e7 times its start."""
+
+    def ceiling(self, field: str) -> float:
+        """The level at which a watched field ends the run."""
+        given = self.stop_above
+        return (given.get(field) if isinstance(given, dict) else given) or math.inf
 
     @field_validator("step", mode="before")
     @classmethod
@@ -192,6 +199,10 @@ class Case(Section):
     @property
     def needs(self) -> Needs:
         return ENGINES[self.engine]
+
+    @property
+    def ceilings(self) -> dict[str, float]:
+        return {name: self.time.ceiling(name) for name in self.model.watched}
 
     @property
     def data(self) -> InitialData:

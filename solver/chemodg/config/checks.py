@@ -46,6 +46,7 @@ def check_case(
         return
     unread = list(_check_initial(model, initial)) if initial else []
     yield from unread
+    yield from _check_stops(model, time) if time else ()
     if domain is None or in_domain:
         return
     yield from _problems(_check_size(model, domain, scheme))
@@ -119,6 +120,13 @@ def _check_initial(model: Model, initial: Initial) -> Iterator[Problem]:
         elif name in given:
             cause = "the model has no such field" if model.is_typed else "unknown key"
             yield Problem(f"initial.{name}", f"{cause}{suggestion(name, [*fields, 'seed'])}")
+
+
+def _check_stops(model: Model, time: Time) -> Iterator[Problem]:
+    for name in time.stop_above if isinstance(time.stop_above, dict) else ():
+        if name not in model.watched:
+            cause = f"no such field can end a run{suggestion(name, model.watched)}"
+            yield Problem(f"time.stop_above.{name}", cause)
 
 
 def _check_size(model: Model, domain: Domain, scheme: Scheme) -> Iterator[Problem]:

@@ -102,7 +102,9 @@ def _value_of(case: Case, key: str, folder: Path) -> Value:
     value = (getattr(case, section).model_dump() | own)[name]
     if isinstance(value, Path):
         return os.path.relpath(value, folder.resolve())
-    return value if isinstance(value, Value) else str(value and list(value))
+    return (
+        value if isinstance(value, Value) else str(list(value) if type(value) is tuple else value)
+    )
 
 
 def _label(values: dict[str, Value]) -> str:

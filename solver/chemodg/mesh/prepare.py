@@ -37,6 +37,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
     rates = local_rates(cells, opposite, couplings, lumped, mass, stiffness)
     blocks = _block_graph(block_of, opposite // corners)
     halos = _halos(cells, couplings, opposite, cell_starts, block_of)
+    pieces = simplices.pieces_of(cells)
 
     Mesh(
         folder,
@@ -47,7 +48,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
         volume=float(volumes.sum()),
         longest_edge=float(simplices.longest_edges(points, cells).max()),
         largest_rate=float(rates.max()),
-        components=simplices.count_components(cells),
+        components=int(pieces.max()) + 1,
         notices=list(notices),
     ).save(
         {
@@ -57,6 +58,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
             "couplings": couplings,
             "rates": rates,
             "lumped": lumped,
+            "pieces": pieces,
             "row_starts": mass.indptr,
             "columns": mass.indices,
             "mass": mass.data,

@@ -61,14 +61,18 @@ def centroids(points: NDArray[np.float64], cells: NDArray[np.integer]) -> NDArra
     return total / cells.shape[1]
 
 
-def count_components(cells: NDArray[np.integer]) -> int:
-    """The number of pieces that share no vertex."""
+def pieces_of(cells: NDArray[np.integer]) -> NDArray[np.int32]:
+    """Each vertex's piece, from 0. Pieces share no vertex."""
     from scipy import sparse  # slow to load, and planning a study does without it
 
     first, others = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
     size = cells.max() + 1
     graph = sparse.coo_array((np.ones(len(first), bool), (first, others)), shape=(size, size))
-    return int(sparse.csgraph.connected_components(graph, directed=False)[0])
+    return sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
+def count_components(cells: NDArray[np.integer]) -> int:
+    return int(pieces_of(cells).max()) + 1
 
 
 def without_repeats(mesh: Simplices) -> Simplices:

@@ -22,6 +22,7 @@ class Mesh:
     couplings    (cells, edges)      |K| ∇λ_i·∇λ_j for the barycentric coordinates λ
     rates        (cells,)            see `stability.local_rates`
     lumped       (vertices,)         the lumped mass matrix
+    pieces       (vertices,)         the connected piece of the domain that each is in
     row_starts, columns, mass, stiffness    the P1 matrices' off-diagonal entries, as CSR
     cell_starts, vertex_starts       where each block begins
     block_starts, block_neighbours   the blocks that share a facet, as CSR

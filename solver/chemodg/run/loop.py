@@ -55,27 +55,26 @@ def march(
 ) -> Outcome:
     """Step to the end, or until `is_enough`. A failed step leaves the history before it."""
     control, outcome = StepControl(case), Outcome()
-    snapshots, ceiling = case.time.snapshots or (), case.time.stop_above or math.inf
+    snapshots, ceilings, density = case.time.snapshots or (), case.ceilings, case.model.fields[0]
     most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
-    density, watched = case.model.fields[0], case.model.watched
 
     def record(now: float, step: float, row: dict[str, float]) -> None:
         outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
-        if folder and (now in snapshots or (snapshots and highest(row, watched)[0] > ceiling)):
+        if folder and (now in snapshots or (snapshots and highest(row, ceilings).share > 1)):
             folder.save_snapshot(now, engine)
 
     if folder and (columns := folder.resume(engine)):
         outcome.columns |= columns
     else:
         row = engine.measure()
-        control.check_start(engine.step_limit(), *highest(row, watched))
+        control.check_start(engine.step_limit(), *highest(row, ceilings)[:2])
         record(0.0, 0.0, row)
 
     saved_at = time.monotonic()
     with _deferring_signals() as received:
         for count in range(len(outcome.columns["time"]), limits.STEPS + 2):
             last = outcome.last()
-            height, name = highest(last, watched)
+            height, name, ceiling = highest(last, ceilings)
             if progress:
                 progress.update(last["time"], last[f"{density}_max"])
             if height > ceiling:

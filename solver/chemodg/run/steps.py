@@ -25,7 +25,7 @@ class StepControl:
 
     def check_start(self, limit: float, u_max: float, name: str = "u") -> None:
         """Refuse, before the run, what cannot work on this mesh with this data."""
-        if u_max > (self.time.stop_above or math.inf):
+        if u_max > self.time.ceiling(name.lstrip("−")):
             raise InputError(Problem("time.stop_above", f"is below max {name}₀, {u_max:.4g}"))
         if self._is_unsafe(limit):
             raise InputError(Problem("time.step", f"{self.fixed:g} is {_advice(limit)}"))

@@ -29,7 +29,7 @@ def search(threshold: Threshold, base: Case) -> xr.Dataset:
     return xr.Dataset(
         {"stays_below": (dimension, brackets[:, 0]), "passes": (dimension, brackets[:, 1])},
         threshold.against,
-        {"vary": threshold.vary, "limit": first.time.stop_above, "format_version": FORMAT_VERSION},
+        {"vary": threshold.vary, "limit": first.ceilings["u"], "format_version": FORMAT_VERSION},
     )
 
 

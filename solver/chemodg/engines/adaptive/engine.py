@@ -17,6 +17,7 @@ from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.ground import ground
 from chemodg.engines.adaptive.judge import OVERDUE, Judge
 from chemodg.engines.adaptive.levels import ordinary
+from chemodg.engines.adaptive.lift import lifted, lifts_of
 from chemodg.engines.adaptive.measure import history_row
 from chemodg.engines.adaptive.modes import fastest_unstable
 from chemodg.engines.adaptive.pacing import Pacing
@@ -31,6 +32,7 @@ from chemodg.errors import RunError
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
 from chemodg.mesh.lagrange import Array, Indices
+from chemodg.model.arithmetic import TINY
 from chemodg.model.system import System
 from chemodg.parallel import Comm, Field, on_root
 
@@ -41,18 +43,31 @@ MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
 LOWEST = 1e-3  # of the highest max u so far: below this, its course need not be followed closely
 BRIEFEST = 1e-9  # of the time so far: the shortest first step after a jump
 FIRST_CHANGE = 0.03  # of the fields in the first step, at most
+LARGEST = 1e308
+OVERSHADOWED = 1e4  # the most by which taller fields raise the density's default stop
 
 
-def stop_level(case: Case, base: Base) -> float:
-    """The default of `time.stop_above`. It is the same at every accuracy."""
-    system, (space, state, *_) = _posed(case.with_values("scheme", accuracy=0.1), base)
-    height = ordinary(system, space, state, case.time.end, len(case.model.watched))
-    return float(f"{STOP_FACTOR * (height or 1):.2g}")
+def stop_level(case: Case, base: Base) -> float | dict[str, float]:
+    """The default of `time.stop_above`. It is the same at every accuracy.
+
+    A thin density may feed on a tall field, but it may also just have small units.
+    """
+    *_, heights = _posed(case.with_values("scheme", accuracy=0.1), base)
+    tallest, watched = heights[: len(case.model.watched)].max() or 1, case.model.watched
+    own, common = (
+        float(f"{min(STOP_FACTOR * height, LARGEST):.2g}")
+        for height in (min(OVERSHADOWED * heights[0] or tallest, tallest), tallest)
+    )
+    return common if own == common else dict.fromkeys(watched, common) | {watched[0]: own}
 
 
-def _posed(case: Case, base: Base) -> tuple[System, Start]:
+def _posed(case: Case, base: Base) -> tuple[System, Start, Array]:
+    """Also each field's ordinary height."""
     system = system_of(case).expanded(base.symmetry.dimension)
-    return system, start(case, system, ground(case, system, base))
+    first = start(case, system, ground(case, system, base))
+    levels = ordinary(system, first.space, first.state, case.time.end)
+    system, state = lifted(system, first.space, first.state, levels)
+    return system, first._replace(state=state), levels.heights
 
 
 class AdaptiveEngine:
@@ -61,7 +76,8 @@ class AdaptiveEngine:
     def __init__(self, case: Case, base: Base, comm: Comm, forcing: Forcing | None = None) -> None:
         self.case, self.comm, self.forcing = case, comm, forcing
         self.accuracy = case.scheme.accuracy
-        self.system, first = on_root(comm, lambda: _posed(case, base))
+        self.system, first, heights = on_root(comm, lambda: _posed(case, base))
+        self.units = heights / (1 + lifts_of(self.system))
         self.judge = Judge(case, self.system, first)
         self.timeline = Timeline(self.system, case.time.end)
         geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
@@ -121,14 +137,17 @@ class AdaptiveEngine:
             self.pacing.limit = 0.8 * step
             raise Rejected("the solution outruns the mesh")
 
-        row, ceiling = self._row(y), self.case.time.stop_above or np.inf
-        rise, room = np.log([self._height(row), ceiling]) - np.log(self._height(self.row))
-        if rise > room + self.accuracy / 4:  # the time of a blow-up is that of the last row
-            self.pacing.limit = step * (room + self.accuracy / 8) / rise
+        row = self._row(y)
+        before, after = (
+            np.log(highest(r, self.case.ceilings).share + TINY) for r in (self.row, row)
+        )
+        if after > self.accuracy / 4:  # the time of a blow-up is that of the last row
+            self.pacing.limit = step * (self.accuracy / 8 - before) / (after - before)
             raise Rejected("max u leaps over the level at which the run stops")
         if self.pacing.needs_modes(step) and not is_level:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
+        rise = np.log(self._height(row)) - np.log(self._height(self.row))
         self.pacing.accept(step, judged.in_time, rise, self.accuracy, judged.longest)
         self.pacing.highest = max(self.pacing.highest, self._height(row))
         self.judge.accept(rise)
@@ -139,9 +158,9 @@ class AdaptiveEngine:
         return np.inf  # nothing but the equations bounds the mass
 
     def _height(self, row: dict[str, float]) -> float:
-        """Its logarithm sets the pace, so it must not reach 0 if the fields do."""
-        least = LOWEST * self.pacing.highest or 1e-200
-        return max(least, highest(row, self.case.model.watched)[0])
+        """The density's. Its logarithm sets the pace, so it must not reach 0."""
+        least, u = LOWEST * self.pacing.highest or 1e-200, self.system.fields[0]
+        return max(least, row[f"{u}_max"], -row[f"{u}_min"])
 
     def _plan_mesh(self, excess: Array, y: Array) -> Indices:
         """How often to halve each cell; or nothing, if this mesh will do for another step."""
@@ -174,10 +193,13 @@ class AdaptiveEngine:
 
     def _problem_on(self, space: Space) -> Problem:
         thin = self.judge.tolerances.thin
-        return Problem(self.forms, self.compiled, space, self.comm, self.forcing, thin)
+        return Problem(self.forms, self.compiled, space, self.comm, self.forcing, thin, self.units)
 
     def _row(self, y: Array) -> dict[str, float]:
-        return on_root(self.comm, lambda: history_row(self.system.fields, self.space, y, self.y))
+        fields = self.problem.fields(y)
+        return on_root(
+            self.comm, partial(history_row, self.system.fields, self.space, fields, self.y)
+        )
 
     def measure(self) -> dict[str, float]:
         return self.row
@@ -186,7 +208,7 @@ class AdaptiveEngine:
         return self.timeline.longest(self.time, self.pacing.limit)
 
     def fields(self) -> dict[str, Field]:
-        return dict(zip(self.system.fields, map(Field, self.y), strict=True))
+        return dict(zip(self.system.fields, map(Field, self.problem.fields(self.y)), strict=True))
 
     def geometry(self) -> tuple[Array, Indices]:
         return self.space.points, self.space.numbers

@@ -64,7 +64,7 @@ class Judge:
         y = fronts.cleaned(earlier := space.on_cells(before))
         self._heed_first_changes(before, y)
         after, (of_ripples, of_means) = space.on_cells(y), self.tried
-        scales = self._scales(space, np.dstack([earlier, after]))
+        scales = self._scales(problem, y, np.dstack([earlier, after]))
         scales = np.maximum(scales, of_ripples[:, None])
         sizes = np.maximum(space.means(np.abs(y)), of_means)
         in_time = errors.in_time(space, error[live], sizes[live], scales[live]) / tolerances.time
@@ -105,7 +105,7 @@ class Judge:
         )
         self.young_until = time + min(0.3 * self.layer**2 / (diffusivity or 1e-300), wait / 10)
 
-        scales = self._scales(space, after)
+        scales = self._scales(problem, y, after)
         in_space = self._in_space(problem, after, np.where(live[:, None], np.inf, scales), time)
         ramps = (np.abs(after - space.on_cells(before)).max(axis=2) / scales)[live].max(axis=0)
         is_blunt = (ramps > self.tolerances.time) & (space.forest.diameters > self.layer)
@@ -113,11 +113,11 @@ class Judge:
             is_blunt, np.maximum(in_space, (space.forest.diameters / self.layer) ** 3), in_space
         )
 
-    def _scales(self, space: Space, values: Array) -> Array:
-        """A field of zero mean may hold nothing but the rounding of the others."""
-        found = errors.scales(space, values, self.tolerances, self.system.signals)
-        is_zero_mean = np.array([[equation.zero_mean] for equation in self.system.equations])
-        return np.maximum(found, is_zero_mean * errors.LEVEL / 100 * np.abs(values).max())
+    def _scales(self, problem: Problem, y: Array, values: Array) -> Array:
+        """A field of zero mean may hold nothing but the rounding of its sources."""
+        found = errors.scales(problem.space, values, self.tolerances, self.system.signals)
+        is_zero_mean = np.array([equation.zero_mean for equation in self.system.equations])
+        return np.maximum(found, (is_zero_mean * errors.LEVEL / 100 * problem.sizes(y))[:, None])
 
     def _in_space(self, problem: Problem, polynomials: Array, scales: Array, time: float) -> Array:
         found = errors.in_space(problem.space.element, polynomials, scales) / self.tolerances.space

@@ -1,4 +1,6 @@
-"""The heights that fields reach with no blow-up, roughly. A run's default stop lies far above."""
+"""The sizes that fields reach with no blow-up, roughly. Each may have units of its own."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,31 +10,78 @@ from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.walls import Walls
 from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.probes import diffusivity
+from chemodg.model.expressions import terms
+from chemodg.model.probes import Values, diffusivity
 from chemodg.model.system import System
 
 
-def ordinary(system: System, space: Space, state: Array, end: float, count: int) -> float:
-    """The greatest among the first `count` fields, from their start."""
-    state = Walls(system, space).imposed(state, 0.0)
-    heights = summits(space, np.abs(state[:count]))[0]
-    supplied = (_supplied(system, n, space, state, end) for n in range(count))
-    return max(*heights, *supplied, _capacity(system, space, state))
+class Levels(NamedTuple):
+    """For each field; 0 where the start does not tell."""
+
+    heights: Array
+    swings: Array  # by which its sources make it vary across the domain, against its diffusion
 
 
-def _supplied(system: System, n: int, space: Space, state: Array, end: float) -> float:
-    """The level at which a field's decay, its inertia or else its diffusion meets its source."""
-    equation, height = system.equations[n], np.abs(state).max() or 1
-    values = in_cells(system, space, state, 0.0) | {equation.field: 0.0}
-    source, loaded = (
-        evaluate(equation.source, values | {equation.field: level}) for level in (0.0, height)
-    )
-    supply, decay, spreading = (
-        np.average(np.broadcast_to(x, space.volumes.shape), weights=space.volumes)
-        for x in (np.abs(source), (source - loaded) / height, diffusivity(equation, values))
-    )
-    loss = max(decay, 0) + system.inertias[n] / end or spreading / space.forest.base.extent**2
-    return float(np.nan_to_num(supply / (loss or np.inf), posinf=0))
+def ordinary(system: System, space: Space, state: Array, end: float) -> Levels:
+    """From the start. A field that is blank there counts with the level that it will reach."""
+    walls = Walls(system, space)
+    state = walls.imposed(state, 0.0)
+    values, starts = in_cells(system, space, state, 0.0), summits(space, np.abs(state))[0]
+    heights, swings = starts.copy(), np.zeros(len(state))
+    for n in [*range(len(state))] * 2:  # twice, as a field may be fed by a later one
+        budget = _Budget(walls, n, values, end)
+        heights[n] = max(starts[n], budget.balance(heights[n]))
+        swings[n] = budget.swing(heights[n])
+        values |= {} if starts[n] else {system.fields[n]: heights[n]}
+    heights[0] = max(heights[0], _capacity(system, space, state))
+    return Levels(heights, swings)
+
+
+class _Budget:
+    """What a field would gain and lose if it were level, for each volume of the domain."""
+
+    def __init__(self, walls: Walls, n: int, values: Values, end: float) -> None:
+        self.equation, self.values = walls.system.equations[n], values
+        volumes, self.extent = walls.space.volumes, walls.space.forest.base.extent
+        self.inertia = walls.system.inertias[n] / end
+        self.is_tied = self.equation.zero_mean or walls.is_fixed[n].any()
+        # Each term, and its weight in each cell.
+        self.terms = [(term, volumes / volumes.sum()) for _, term in terms(self.equation.source)]
+        for k, rule in enumerate(self.equation.boundary):
+            if rule.kind == "flux" and len(cells := walls.sides[n, k][0]):
+                shares = np.bincount(cells, minlength=len(volumes)) / len(cells)
+                self.terms.append((rule.formula, shares / self.extent))
+
+    def balance(self, guess: float) -> float:
+        """The level at which its decay, its inertia or its walls meet its supply, by bisection."""
+        blank = self._terms_at(0.0)
+        if not 0 < (supply := self._total(blank)) < np.inf:
+            return 0.0
+        rate, low, high = self.inertia + self.is_tied * self._spreading(guess), -305.0, 305.0
+        for _ in range(40):
+            level = 10 ** (middle := (low + high) / 2)
+            loss = self._total(self._terms_at(level) - blank) + rate * level
+            low, high = (middle, high) if loss < supply else (low, middle)
+        return level if high < 305 else 0.0
+
+    def swing(self, level: float) -> float:
+        turnover = self._total(self._terms_at(level)) + self.inertia * level
+        found = turnover / (self._spreading(level) or np.inf)
+        return found if np.isfinite(found) else 0.0
+
+    def _spreading(self, level: float) -> float:
+        """The rate at which diffusion levels it across the domain."""
+        values = self.values | {self.equation.field: level}
+        found = np.mean(diffusivity(self.equation, values, level / self.extent or 1))
+        return float(np.nan_to_num(abs(found), posinf=0)) / self.extent**2
+
+    def _terms_at(self, level: float) -> Array:
+        values = self.values | {self.equation.field: level}
+        return np.array([np.where(w, w * evaluate(term, values), 0) for term, w in self.terms])
+
+    @staticmethod
+    def _total(found: Array) -> float:
+        return float(np.abs(found).sum())
 
 
 def _capacity(system: System, space: Space, state: Array) -> float:

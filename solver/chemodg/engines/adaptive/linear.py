@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chemodg.engines.adaptive.assembly import Assembly
+from chemodg.engines.adaptive.lift import lifts_of
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.petsc import make_solver
 from chemodg.mesh.lagrange import Array
@@ -47,6 +48,7 @@ class StepSolver:
     def __init__(self, system: System, space: Space, assembly: Assembly, method: Method) -> None:
         self.space, self.assembly, self.matrix = space, assembly, assembly.matrix
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
+        self.tied = [*self.zero_mean, *np.flatnonzero(lifts_of(system))]
         self.method = method
         self.has_mass = bool(system.inertias[0]) and not assembly.is_fixed[0].any()
         self.ksp: Any = None
@@ -57,10 +59,11 @@ class StepSolver:
     def is_iterative(self) -> bool:
         return self.method in (ILU, TWO_LEVELS)
 
-    def prepare(self, scales: Array, spread: float) -> None:
+    def prepare(self, scales: Array, spread: float, mean_shifts: Array) -> None:
         """Take the assembly's new matrix. Unknowns are measured in `scales`, (fields, nodes).
 
         An iteration's error must also be small beside the fields' relative `spread`.
+        A field's mean is shifted further, by its entry in `mean_shifts`.
         """
         part, self.scales = self.assembly.part, scales
         self.tolerance = max(ITERATED * min(spread, 1), 1e-13)
@@ -74,7 +77,11 @@ class StepSolver:
             self.density_sums = self.assembly.whole(self.solution.array) / scales  # of its rows
         # The whole matrix differs from this one by terms load ⊗ probe, or has them as borders.
         terms = [(load, probe, 1) for load, probe in self.assembly.through_means()]
-        if self.zero_mean:
+        for n in np.flatnonzero(mean_shifts):
+            terms.append(
+                (-mean_shifts[n] * self._constant(n), self._constant(n) / self.space.volume, 1)
+            )
+        if self.tied:
             terms += self._tie()
         self.probes = np.array([probe for _, probe, _ in terms])
         self.responses = np.array([self._solve(load) for load, _, _ in terms])
@@ -83,16 +90,20 @@ class StepSolver:
             self.capacitance = np.diag([own for _, _, own in terms]) - effects
 
     def _tie(self) -> list[tuple[Array, Array, int]]:
-        """Doubling its first diagonal entry makes a field of zero mean regular. One term undoes
-        that, and a border takes from its source the constant for which its mean stays 0."""
-        part, fields = self.assembly.part, np.eye(len(self.scales))[self.zero_mean, :, None]
+        """Doubling its first diagonal entry makes a nearly singular field regular. One term undoes
+        that. For a zero mean, a border takes from its source the constant for which that stays."""
+        part, fields = self.assembly.part, np.eye(len(self.scales))[self.tied, :, None]
         ties = fields * (np.arange(self.space.size) == 0)
         self.matrix.getDiagonal(self.load)
         diagonal = self.assembly.whole(self.load.array)
         self.load.array *= part(1 + ties.sum(axis=0))
         self.matrix.setDiagonal(self.load)
-        borders = [(constant, constant, 0) for constant in fields * self.space.integrals]
+        borders = [(constant, constant, 0) for constant in map(self._constant, self.zero_mean)]
         return [(diagonal * tie, tie, 1) for tie in ties] + borders
+
+    def _constant(self, n: int) -> Array:
+        """The load of a source of 1 in one field."""
+        return np.eye(len(self.scales))[n, :, None] * self.space.integrals
 
     def solve(self, load: Array) -> Array:
         """By Woodbury's formula."""

@@ -7,6 +7,7 @@ import numpy as np
 from chemodg.engines.adaptive import errors, regions
 from chemodg.engines.adaptive.assembly import Assembly
 from chemodg.engines.adaptive.forms import Forms
+from chemodg.engines.adaptive.lift import lifts_of
 from chemodg.engines.adaptive.linear import StepSolver, method_for
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.walls import Walls
@@ -33,10 +34,14 @@ class Problem:
         comm: Comm,
         forcing: Forcing | None,
         thin_share: float = 0,
+        units: Array | None = None,
     ) -> None:
         self.system, self.space, self.forcing = forms.system, space, forcing
         self.thin_share = thin_share  # see regions.thin_level
         self.inertias, self.walls = np.array(self.system.inertias), Walls(self.system, space)
+        self.lifts = lifts_of(self.system)
+        # Each field's ordinary size, or 0 if that is not known.
+        self.units = np.zeros(len(self.inertias)) if units is None else units
         method = method_for(self.system, space.element.dimension)
         self.assembly = Assembly(forms, compiled, self.walls, comm, method.storage)
         self.solver = StepSolver(self.system, space, self.assembly, method)
@@ -61,8 +66,13 @@ class Problem:
         later = time + 1e-5 * step
         return (self.rates(later, y) - self.rates(time, y)) / (later - time or np.inf)
 
+    def fields(self, y: Array) -> Array:
+        """Those that the unknowns stand for; see `lift`."""
+        return y + (self.lifts * self.space.means(y))[:, None]
+
     def inertia(self, y: Array) -> Array:
-        return self.inertias[:, None] * ~self.walls.is_fixed * self.space.mass_times(y)
+        masses = self.space.mass_times(self.fields(y))
+        return self.inertias[:, None] * ~self.walls.is_fixed * masses
 
     def linearise(self, time: float, y: Array, shift: float) -> None:
         self.shift, sizes = shift, self.space.means(np.abs(y))
@@ -70,8 +80,13 @@ class Problem:
             self.assembly.thin[n] = max(regions.thin_level(self.space, y[n], self.thin_share), TINY)
         self.assembly.linearise(time, y, shift * self.inertias, FLOOR * sizes)
         scales = np.abs(y) + sizes[:, None]
-        scales = np.where(scales > 1e-150, scales, scales.max() or 1)
-        self.solver.prepare(scales, self.spreads(y).max())
+        scales = np.where(scales > 1e-150, scales, self.sizes(y)[:, None] + 1e-150)
+        self.solver.prepare(scales, self.spreads(y).max(), shift * self.inertias * self.lifts)
+
+    def sizes(self, y: Array) -> Array:
+        """Each field's, also while it is blank. With no units, it must borrow the others'."""
+        heights = np.abs(y).max(axis=1)
+        return np.where(self.units, np.maximum(heights, self.units), heights.max() or 1)
 
     def spreads(self, y: Array) -> Array:
         """How far from level each field is, relative to its size. Elliptic ones only follow."""
@@ -92,7 +107,7 @@ class Problem:
         # At 0 a nonnegative field may make the equations singular, as in u/v.
         is_blank = is_elliptic & ~y.any(axis=1, keepdims=True)
         is_blank &= [[equation.nonnegative] for equation in self.system.equations]
-        y = self.walls.imposed(np.where(is_blank, self.space.means(np.abs(y)).max() or 1, y), time)
+        y = self.walls.imposed(np.where(is_blank, self.sizes(y)[:, None], y), time)
         rates, earlier = self._finite_rates(time, y), np.inf
         for _ in range(NEWTON_STEPS):
             if not is_elliptic.any():
@@ -100,9 +115,9 @@ class Problem:
             self.linearise(time, y, HELD)
             change = is_elliptic * self.solve(is_elliptic * rates)
             y, rates = self._damped(time, y, change)
-            # A field may be 0 but for the rounding of the others.
+            # A field may be 0 but for the rounding of its sources.
             sizes, heights = np.abs(change).max(axis=1), np.abs(y).max(axis=1)
-            if (sizes <= SETTLED * np.where(sizes > earlier / 2, heights.max(), heights)).all():
+            if (sizes <= SETTLED * np.where(sizes > earlier / 2, self.sizes(y), heights)).all():
                 break
             earlier = sizes
         else:
@@ -112,11 +127,11 @@ class Problem:
 
     def _damped(self, time: float, y: Array, change: Array) -> tuple[Array, Array]:
         """The state after a Newton step, and its rates. The next step must come out no longer."""
-        is_elliptic = (self.inertias == 0)[:, None]
+        is_elliptic, sizes = (self.inertias == 0)[:, None], self.sizes(y)[:, None]
         for share in 0.5 ** np.arange(30):
             rates = self.rates(time, trial := y + share * change)
-            following = np.abs(is_elliptic * self.solve(is_elliptic * rates)).max()
-            if following <= max(np.abs(change).max(), SETTLED * np.abs(trial).max()):
+            following = np.abs(is_elliptic * self.solve(is_elliptic * rates) / sizes).max()
+            if following <= max(np.abs(change / sizes).max(), SETTLED):
                 return trial, rates
         raise RunError(self.fault or "the elliptic equations are singular")
 
@@ -129,7 +144,10 @@ class Problem:
             return 0.0
         rates = self._finite_rates(time, y)[counts] / self.inertias[counts, None]
         means = rates.sum(axis=1, keepdims=True) / space.volume
-        speeds = means + (rates - means * space.integrals) / space.mass_diagonal
+        speeds = (
+            means / (1 + self.lifts[counts, None])
+            + (rates - means * space.integrals) / space.mass_diagonal
+        )
         scales = errors.scales(space, space.on_cells(y[counts]), tolerances)
         is_level = spreads[counts, None] < errors.LEVEL
         scales = np.where(is_level, np.abs(y[counts]).max(axis=1, keepdims=True), scales)

@@ -34,7 +34,7 @@ class FastEngine(MeshEngine):
 
         self.u = Trend(cells, DEPTH, floor=0.0)
         self.log_u = Projection(part, self.tolerance)
-        self.signal_solver = Signals(part, self.signals, self.tolerance)
+        self.signal_solver = Signals(part, self.signals, self.tolerance, case.time.end)
         self.systems = self.signal_solver.systems
         halos = part.cells.halo_cells, part.cells.halo_starts
         self.relaxation = Relaxation(comm, cells, *halos, part.cells.volumes)
@@ -137,16 +137,18 @@ class FastEngine(MeshEngine):
             return self.summarise(self.block_max.max(initial=-np.inf), *self._extremes)
 
     def values(self) -> dict[str, Array]:
-        signals = {s.signal.name: s.trend.now[: len(self.vertex_ids)] for s in self.systems}
+        owned = len(self.vertex_ids)
+        signals = {s.signal.name: s.level.added_to(s.trend.now[:owned]) for s in self.systems}
         return {"u": self.u.now[: len(self.cell_ids)], "u_lumped": self.u_lumped} | signals
 
     def count_above(self, level: float) -> tuple[int, int, float]:
         return loads.count_above(self.part.cells, self.block_max, self.u.now, level)
 
     def state(self) -> dict[str, Field]:
-        return {
-            k: f for name, trend in self._trends().items() for k, f in trend.state(name).items()
-        }
+        found = {f"{s.signal.name}_level": Field(s.level.values) for s in self.systems}
+        for name, trend in self._trends().items():
+            found |= trend.state(name)
+        return found
 
     def refresh(self) -> None:
         for trend in self._trends().values():

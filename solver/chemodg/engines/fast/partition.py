@@ -136,6 +136,7 @@ class Part:
             row_starts[mesh["vertex_starts"]], "columns", "mass", "stiffness"
         )
         owned = vertices.ids
+        self.pieces = mesh["pieces"][owned]
         local_cell = cells.add_ghosts(halo_cells)
         local_vertex = vertices.add_ghosts(columns, corners, halo_corners)
 

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chemodg.config.model import Signal
@@ -12,9 +11,9 @@ from chemodg.engines.fast.factorised import Factorisation
 from chemodg.engines.fast.partition import Part
 from chemodg.engines.fast.relax import Relaxation, block_norms, sweep_vertices
 from chemodg.engines.fast.trend import Trend
+from chemodg.engines.level import Level
 from chemodg.engines.petsc import DIRECT_BELOW, SymmetricSolver
 from chemodg.errors import RunError
-from chemodg.parallel import reduce
 
 DEPTH = 5  # solutions that each extrapolation uses
 RELAX_BELOW = 2  # the ratio of stiffness to shift up to which Gauss–Seidel beats PETSc
@@ -58,28 +57,27 @@ class Projection(VertexSystem):
 class SignalSystem(VertexSystem):
     """τ (δ_t s, φ)_h + diffusion (∇s, ∇φ) + decay (s, φ)_h = (f(u), φ), divided by diffusion."""
 
-    def __init__(self, part: Part, signal: Signal, tolerance: float) -> None:
+    def __init__(self, part: Part, signal: Signal, tolerance: float, end: float = np.inf) -> None:
         super().__init__(part, part.rows.stiffness, tolerance)
         self.signal = signal
         rows = np.repeat(np.arange(part.vertex_numbers.owned), np.diff(part.rows.starts))
         self.stiffness_diagonal = -np.bincount(rows, part.rows.stiffness, part.vertex_numbers.owned)
-        trace, volume = reduce(
-            part.comm, MPI.SUM, self.stiffness_diagonal.sum(), part.rows.lumped.sum()
-        )
-        self.mean_stiffness = trace / volume
+        diagonals = part.rows.lumped, self.stiffness_diagonal
+        self.level = Level(signal, end, part.pieces, *diagonals, part.comm)
         self.shift, self.diagonal = 0.0, self.stiffness_diagonal
 
     def solve(self, inertia: float, production: NDArray[np.float64]) -> None:
         """Find the newest value. `inertia` is τ/Δt, and `production` is (f(u), φ)."""
         vertices, lumped, signal = self.part.vertex_numbers, self.part.rows.lumped, self.signal
         load = inertia * lumped * self.trend.before[: vertices.owned] + production
+        shift = self.level.advance(inertia, load)
         load /= signal.diffusion
-        shift = (inertia + signal.decay) / signal.diffusion
         if shift != self.shift:
             self.shift, self.diagonal = shift, self.stiffness_diagonal + shift * lumped
-        if self.mean_stiffness < RELAX_BELOW * shift and self.relax(self.diagonal, load):
+        if self.level.stiffness < RELAX_BELOW * shift and self.relax(self.diagonal, load):
             return
         self._petsc.solve(shift, vertices.view(load), vertices.view(self.trend.now), self.tolerance)
+        self.level.centre(self.trend.now[: vertices.owned])
         self.trend.vector.scatter_forward()
 
     @cached_property
@@ -95,12 +93,15 @@ class SignalSystem(VertexSystem):
 class Signals:
     """v and w, by the quickest method that suits their matrices."""
 
-    def __init__(self, part: Part, signals: list[Signal], tolerance: float) -> None:
-        self.systems = [SignalSystem(part, signal, tolerance) for signal in signals]
+    def __init__(
+        self, part: Part, signals: list[Signal], tolerance: float, end: float = np.inf
+    ) -> None:
+        self.systems = [SignalSystem(part, signal, tolerance, end) for signal in signals]
         self.factorisation = None
         shifts = {signal.decay / signal.diffusion for signal in signals}
         small = part.vertex_numbers.owned < DIRECT_BELOW[len(part.cells.facets) - 1]
-        if signals[0].tau == 0 and len(shifts) == 1 and small and part.comm.size == 1:
+        is_plain = signals[0].tau == 0 and not any(s.level.is_apart for s in self.systems)
+        if is_plain and len(shifts) == 1 and small and part.comm.size == 1:
             self.factorisation = Factorisation(part, self.systems[0].stiffness_diagonal, *shifts)
 
     def advance(self, step: float | None, loads: NDArray[np.float64]) -> None:

@@ -25,10 +25,13 @@ Array = NDArray[np.float64]
 ACCURACY = 1e-5  # of a step, at refinement 1
 MAX_HALVINGS = 12
 MAX_CORRECTIONS = 15
+# A signal's loss over its diffusion across the domain: below this, its mean would drown its slopes
+# and is kept apart; and less than this is lost in rounding.
+NEARLY_SINGULAR, LEAST_LOSS = 1e-2, 1e-12
 
 
 class Stage(NamedTuple):
-    fields: dict[str, Array]
+    fields: dict[str, Array]  # a signal's last entry is a level, to be added to the others
     mass_bound: float
 
 
@@ -38,8 +41,8 @@ def make(case: Case, mesh: None, comm: Comm, forcing: Forcing | None = None) -> 
 
 def stop_level(case: Case, mesh: None = None) -> float:
     """`time.stop_above`, or its default for this engine."""
-    if case.time.stop_above is not None:
-        return case.time.stop_above
+    if case.time.stop_above:
+        return case.time.ceiling("u")
     grid = graded_grid(case.domain.radius, 2, np.inf, 1)
     return STOP_FACTOR * (case.data.sample("u", grid.centres[:, None]).max() or 1)
 
@@ -49,6 +52,7 @@ class RadialEngine(FixedState):
 
     def __init__(self, case: Case, forcing: Forcing | None = None) -> None:
         self.model, self.signals, self.forcing = case.model, case.model.signals, forcing
+        self.end = case.time.end
         self.dimension, refinement = case.domain.dimension, case.scheme.refinement
         width = narrowest_peak(self.model, stop_level(case))
         self.grid = graded_grid(case.domain.radius, self.dimension, width, refinement)
@@ -61,9 +65,9 @@ class RadialEngine(FixedState):
         self.s = {}
         for signal in self.signals:
             if signal.tau > 0:
-                start = case.data.sample(signal.name, self.points)
+                start = np.r_[case.data.sample(signal.name, self.points), 0]
             else:
-                start = self._solve_signal(signal, self.u[0], 0.0, 0.0, 0.0)
+                start = self._solve_signal(signal, self.u[0], 0.0, np.zeros(2), 0.0)
             self.s[signal.name] = np.tile(start, (2, 1))
 
     def advance(self, time: float, step: float, halvings: int = 0) -> float:
@@ -105,7 +109,8 @@ class RadialEngine(FixedState):
         for s in self.signals:
             start = _start(self.s[s.name], ratio)
             fields[s.name] = self._solve_signal(s, guess, s.tau / length, start, time)
-            velocity += s.sensitivity * between ** (s.n - 1) * np.diff(fields[s.name]) / grid.gaps
+            slopes = np.diff(fields[s.name][:-1]) / grid.gaps
+            velocity += s.sensitivity * between ** (s.n - 1) * slopes
         source = _start(self.u, ratio) / length + m.lambda_ * guess**m.rho + self._forced("u", time)
         fields["u"], converged = solve_cells(
             grid,
@@ -130,17 +135,22 @@ class RadialEngine(FixedState):
         return np.maximum(now + step * (slope + (step + last) * bend), 0)
 
     def _solve_signal(
-        self, signal: Signal, u: Array, inertia: float, start: Array | float, time: float
+        self, signal: Signal, u: Array, inertia: float, start: Array, time: float
     ) -> Array:
-        volumes = self.grid.volumes
-        source = signal.production(u) + inertia * start + self._forced(signal.name, time)
-        if not np.isfinite(total := volumes @ source):
+        shares, loss = self.grid.volumes / self.grid.volumes.sum(), inertia + signal.decay
+        source = signal.production(u) + inertia * start[:-1] + self._forced(signal.name, time)
+        if not np.isfinite(mean := shares @ source):
             raise RunError(f"the production of {signal.name}, {signal.f}, is not finite")
-        if signal.zero_mean:
-            source -= total / volumes.sum()
-        shift = (inertia + signal.decay) / signal.diffusion
-        s = solve_signal(self.grid, shift, source / signal.diffusion)
-        return s - volumes @ s / volumes.sum() if signal.zero_mean else s
+        spreading = signal.diffusion / self.grid.faces[-1] ** 2
+        if signal.tau / self.end + signal.decay > NEARLY_SINGULAR * spreading:
+            s = solve_signal(self.grid, loss / signal.diffusion, source / signal.diffusion)
+            return np.r_[s, 0]
+        shift = max(loss, LEAST_LOSS * spreading) / signal.diffusion
+        s = solve_signal(self.grid, shift, (source - mean) / signal.diffusion)
+        return np.r_[s - shares @ s, (inertia * start[-1] + mean) / loss if loss else 0]
+
+    def _signals(self) -> dict[str, Array]:
+        return {name: levels[0, :-1] + levels[0, -1] for name, levels in self.s.items()}
 
     def _forced(self, name: str, time: float) -> Array | float:
         return self.forcing(name, self.points, time) if self.forcing else 0.0
@@ -159,8 +169,8 @@ class RadialEngine(FixedState):
             "peak_cells": 2 * np.diff(self.grid.faces)[peak].sum() / flanks if flanks else len(u),
             "peak_mass": (volumes * u) @ peak / (mass or 1),
         }
-        for name, levels in self.s.items():
-            row |= {f"{name}_max": levels[0].max(), f"{name}_min": levels[0].min()}
+        for name, s in self._signals().items():
+            row |= {f"{name}_max": s.max(), f"{name}_min": s.min()}
         return row
 
     def step_limit(self) -> float:
@@ -170,8 +180,8 @@ class RadialEngine(FixedState):
         return np.interp(self.grid.faces, self.grid.centres, values)
 
     def fields(self) -> dict[str, Field]:
-        smooth = {"u_lumped": self.u} | self.s
-        on_faces = {name: Field(self._on_faces(levels[0])) for name, levels in smooth.items()}
+        smooth = {"u_lumped": self.u[0]} | self._signals()
+        on_faces = {name: Field(self._on_faces(values)) for name, values in smooth.items()}
         return {"u": Field(self.u[0])} | on_faces
 
     def state(self) -> dict[str, Field]:

@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
 from chemodg.engines.interface import Forcing
+from chemodg.engines.level import Level
 from chemodg.engines.onmesh import Array, MeshEngine
 from chemodg.engines.petsc import SymmetricSolver, mass_solver, solve_m_matrix
 from chemodg.engines.ufl import forms
@@ -46,6 +47,9 @@ class UflEngine(MeshEngine):
         self.solvers = {
             n: SymmetricSolver(stiffness, self.lumped, mesh.dimension, n) for n in self.s
         }
+        pieces, end = mesh["pieces"][self.vertex_ids], case.time.end
+        diagonals = self.lumped.array, stiffness.getDiagonal().array
+        self.levels = {s.name: Level(s, end, pieces, *diagonals, comm) for s in self.signals}
         self._compile_cell_forms(P0)
 
         _owned(self.u)[:] = _owned(self.u_m)[:] = self.initial("u")
@@ -102,13 +106,15 @@ class UflEngine(MeshEngine):
 
     def _solve_signal(self, signal: Signal, inertia: float, time: float) -> None:
         """τ (δ_t s, s̄)_h + diffusion (∇s, ∇s̄) + decay (s, s̄)_h = (f(u), s̄)"""
-        s = self.s[signal.name]
+        s, level = self.s[signal.name], self.levels[signal.name]
         production = signal.production(_owned(self.u)) + self.forced(signal.name, time)
         self.require_finite(signal, production.sum())
         load = self._load(production)
-        load.array[:] = (load.array + inertia * self.lumped.array * _owned(s)) / signal.diffusion
-        shift = (inertia + signal.decay) / signal.diffusion
+        load.array += inertia * self.lumped.array * _owned(s)
+        shift = level.advance(inertia, load.array)
+        load.array /= signal.diffusion
         self.solvers[signal.name].solve(shift, load, s.x.petsc_vec, self.tolerance)
+        level.centre(_owned(s))
         s.x.scatter_forward()
 
     def _solve_for_u(self, load: Any) -> None:
@@ -159,8 +165,8 @@ class UflEngine(MeshEngine):
             return self.summarise(*extremes, float(self.volumes @ u), jump)
 
     def values(self) -> dict[str, Array]:
-        functions = {"u": self.u, "u_lumped": self.u_lumped} | self.s
-        return {name: _owned(function) for name, function in functions.items()}
+        signals = {name: self.levels[name].added_to(_owned(s)) for name, s in self.s.items()}
+        return {"u": _owned(self.u), "u_lumped": _owned(self.u_lumped)} | signals
 
     def count_above(self, level: float) -> tuple[int, int, float]:
         above = self.u.x.array >= level
@@ -170,7 +176,10 @@ class UflEngine(MeshEngine):
         return int(own.sum()), int((above[one] != above[other]).sum()), float(mass)
 
     def state(self) -> dict[str, Field]:
-        return self.fields() | {"log_u": Field(_owned(self.log_u), self.vertex_ids)}
+        found = {f"{name}_level": Field(level.values) for name, level in self.levels.items()}
+        for name, function in ({"log_u": self.log_u} | self.s).items():
+            found[name] = Field(_owned(function), self.vertex_ids)
+        return found | {"u": Field(_owned(self.u), self.cell_ids)}
 
     def refresh(self) -> None:
         for function in (self.u, self.log_u, *self.s.values()):

@@ -23,7 +23,8 @@ def describe(path: Path) -> str:
 
 
 def _case(case: Case) -> Iterator[str]:
-    yield from ("", *_problem(case), "", "1 job:", *(f"  {line}" for line in _run(case)))
+    notices = [f"notice: {notice}" for notice in survey(case.domain).notices]
+    yield from ("", *_problem(case), *notices, "", "1 job:", *(f"  {line}" for line in _run(case)))
 
 
 def _study(study: Study) -> Iterator[str]:

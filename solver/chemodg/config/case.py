@@ -42,7 +42,7 @@ class Domain(Section):
     size: SizeFormula | None = None
     """gmsh's target edge length, or the adaptive engine's longest: a number or a formula."""
     file: Path | None = None
-    """A .msh, .geo or .xdmf file, relative to the YAML file, instead of a shape."""
+    """Instead of a shape: a .geo, a .msh or a mesh that meshio reads, relative to the YAML file."""
 
     symmetry: Literal["radial", "axial"] | None = None
     """Solve a disk or ball in r alone, or a ball in the half disk about the z axis."""
@@ -142,7 +142,7 @@ class Scheme(Section):
     truncated: bool = False
     """Solve the paper's nonlinear truncated scheme, by Newton's method on the UFL forms."""
     epsilon: Positive = 1e-5
-    """ε in log(u + ε)."""
+    """ε in log(u + ε). The default is 1e-5 of max u₀ if that is below 1."""
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = 1e-9
     """The relative residual at which linear solves stop."""
     refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1

@@ -16,9 +16,8 @@ from chemodg.config.spelling import suggestion
 from chemodg.config.system import system_of
 from chemodg.engines.table import ENGINES, NODES_PER_CELL, UNMESHED, Needs
 from chemodg.errors import InputError, Problem
+from chemodg.mesh.readers import check_file
 from chemodg.mesh.survey import least_cells, survey
-
-SUFFIXES = (".msh", ".geo", ".xdmf")
 
 
 def check_case(
@@ -167,10 +166,7 @@ def _check_domain(domain: Domain, needs: Needs) -> Iterator[Problem]:
     for key in sorted(domain.model_fields_set - allowed):
         yield Problem(f"domain.{key}", f"has no meaning for the {domain.shape or 'file'}")
     if domain.file:
-        if domain.file.suffix.lower() not in SUFFIXES:
-            yield Problem("domain.file", f"must end in {', '.join(SUFFIXES)}: {domain.file.name}")
-        elif not domain.file.is_file():
-            yield Problem("domain.file", f"there is no file {domain.file}")
+        check_file(domain.file)
         return
     if domain.size is None and needs.mesh == "prepared":
         yield Problem("domain.size", "this key is required for the paper's scheme")

@@ -1,6 +1,7 @@
 """Read a case or a study, and report all of its mistakes at once."""
 
 import math
+import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
@@ -23,6 +24,7 @@ from chemodg.config.spelling import suggestion
 from chemodg.config.study import OTHER_NOISE, Experiment, ExperimentOptions, Study, StudyOptions
 from chemodg.engines.table import UNMESHED, VERIFY, asked_for
 from chemodg.errors import InputError, Problem
+from chemodg.mesh.survey import survey
 
 Source = Mapping[str, Any] | str | PathLike[str]
 
@@ -125,6 +127,10 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
     for name, experiment in experiments.items():
         if is_new and experiment.twins_differ:
             print(f"notice: {source}: experiments.{name}.verify: {OTHER_NOISE}", file=sys.stderr)
+    domains = (case.domain for e in experiments.values() for case in e.runs.values() if is_new)
+    for file, domain in {domain.file: domain for domain in domains if domain.file}.items():
+        for notice in survey(domain).notices:
+            print(f"notice: {os.path.relpath(file)}: {notice}", file=sys.stderr)
     for key in study.drop_idle():
         if is_new:
             print(f"notice: {source}: {key}.where selects no run; left out", file=sys.stderr)
@@ -168,7 +174,16 @@ def _build_case(
         problems += check_case(
             model, domain, sections["initial"], scheme, boundary, sections["time"]
         )
-    return Case(**sections) if len(problems) == count else None
+    return _with_epsilon(Case(**sections)) if len(problems) == count else None
+
+
+def _with_epsilon(case: Case) -> Case:
+    """A density below ε does not diffuse, so by default ε follows one that is small."""
+    if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
+        return case
+    height = float(case.data.sample("u", survey(case.domain).points).max())
+    epsilon = float(f"{case.scheme.epsilon * height:.6g}")  # the same on every processor
+    return case.with_values("scheme", epsilon=epsilon) if 0 < height < 1 else case
 
 
 def _build_experiment(

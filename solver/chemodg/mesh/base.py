@@ -1,6 +1,7 @@
 """A coarse mesh for an engine to refine. Where the boundary is curved, so are its cells."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.groups import groups_on
 from chemodg.mesh.isolated import isolated
 from chemodg.mesh.lagrange import Array, Indices, Mask
-from chemodg.mesh.readers import is_of_gmsh, loaded, read_file
-from chemodg.mesh.shapes import current_mesh, gmsh_session
+from chemodg.mesh.readers import cells_in, is_of_gmsh, loaded, read_file, scale_as_saved, sound
+from chemodg.mesh.scripts import is_script, run_script
+from chemodg.mesh.shapes import gmsh_session
 from chemodg.mesh.symmetry import Symmetry
 
 CURVED = 3  # the degree of a curved cell
@@ -62,7 +64,7 @@ def base_mesh(domain: Domain) -> Base:
     stored = cache_folder("bases") / f"{mesh_fingerprint(domain)}.npz"
     with FileLock(stored.with_suffix(".lock")):
         if not stored.exists():
-            base = isolated(_read, domain)
+            base = isolated(_read, domain.file)
             with atomic(stored) as draft:
                 np.savez(draft, *base[:3], list(base.groups), *base.groups.values())
     with np.load(stored) as arrays:
@@ -116,27 +118,27 @@ def _section(domain: Domain) -> Base:
     return Base(kept, places[:, is_kept], stands_for=symmetry)
 
 
-def _read(domain: Domain) -> Base:
-    assert domain.file
-    if domain.file.suffix.lower() == ".geo" and (base := _mesh_geometry(domain)):
+def _read(file: Path) -> Base:
+    if is_script(file) and (base := _mesh_geometry(file)):
         return base
-    points, cells, notices = simplices.tidy(read_file(domain.file))
-    if domain.file.suffix.lower() == ".geo":
+    if is_of_gmsh(file):
+        with loaded(file) as gmsh:
+            points, cells, notices = sound(cells_in(gmsh, file), file)
+            groups = groups_on(gmsh, points, cells)
+    else:
+        (points, cells, notices), groups = sound(read_file(file), file), {}
+    if is_script(file):
         notices += ("gmsh made no sound curved cells for this .geo, so its mesh is used as it is",)
-    base = Base(cells, _places(points[cells], 1), notices)
-    if not is_of_gmsh(domain.file):
-        return base
-    with loaded(domain.file) as gmsh:
-        return base._replace(groups=groups_on(gmsh, points, cells))
+    return Base(cells, _places(points[cells], 1), notices, groups)
 
 
-def _mesh_geometry(domain: Domain) -> Base | None:
+def _mesh_geometry(file: Path) -> Base | None:
     """The coarsest sound mesh of a .geo file's geometry, whatever sizes the file asks for."""
     for fineness in (1, 1.5, 2, 3, 5):
         try:
             with gmsh_session("domain.file") as gmsh:
-                gmsh.merge(str(domain.file))
-                base = _mesh_coarsely(gmsh, fineness)
+                run_script(gmsh, file)
+                base = _mesh_coarsely(gmsh, file, fineness)
         except InputError:
             continue
         stretch = lagrange.stretch(base.places, lagrange.lattice(base.dimension, 6) / 6)
@@ -145,7 +147,7 @@ def _mesh_geometry(domain: Domain) -> Base | None:
     return None
 
 
-def _mesh_coarsely(gmsh: Any, fineness: float) -> Base:
+def _mesh_coarsely(gmsh: Any, file: Path, fineness: float) -> Base:
     model, dimension = gmsh.model, gmsh.model.getDimension()
     if any(model.getType(*entity).startswith("Discrete") for entity in model.getEntities()):
         raise simplices.unusable("it holds a mesh, not a geometry")
@@ -156,11 +158,16 @@ def _mesh_coarsely(gmsh: Any, fineness: float) -> Base:
     sizes = {"Min": 0, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
     for name, value in (sizes | {"FromCurvature": ARCS[dimension]}).items():
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
-    for name in ("SecondOrderLinear", "SecondOrderIncomplete"):
-        gmsh.option.setNumber(f"Mesh.{name}", 0)
+    for name, value in {
+        "SecondOrderLinear": 0,
+        "SecondOrderIncomplete": 0,
+        "ElementOrder": 1,
+    }.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
     model.mesh.generate(dimension)
-    simplices.tidy(current_mesh(gmsh))  # refuses what no engine takes
+    *_, notices = sound(cells_in(gmsh, file), file)
     model.mesh.setOrder(CURVED)
+    scale_as_saved(gmsh)
 
     [kind] = model.mesh.getElementTypes(dimension)
     *_, count, reference, _ = model.mesh.getElementProperties(kind)
@@ -170,7 +177,9 @@ def _mesh_coarsely(gmsh: Any, fineness: float) -> Base:
     order = np.argsort(lagrange.rows_of(nodes))
     places = coordinates.reshape(-1, count, 3).transpose(2, 0, 1)[:dimension, :, order]
     straight = np.moveaxis(lagrange.resample(places, np.eye(dimension + 1)), 0, -1)
-    is_straight = np.abs(places - _places(straight, CURVED)).max() < 1e-9 * extent
+    is_straight = (
+        np.abs(places - _places(straight, CURVED)).max() < 1e-9 * np.ptp(places, axis=(1, 2)).max()
+    )
     base = Base(corners.reshape(-1, dimension + 1), _places(straight, 1) if is_straight else places)
     model.mesh.setOrder(1)
-    return base._replace(groups=groups_on(gmsh, base.vertices, base.cells))
+    return base._replace(notices=notices, groups=groups_on(gmsh, base.vertices, base.cells))

@@ -8,7 +8,7 @@ from chemodg.config.case import Domain
 from chemodg.files import atomic, cache_folder
 from chemodg.fingerprint import code_digest, digest, file_digest
 from chemodg.mesh.isolated import isolated
-from chemodg.mesh.readers import parts_of, read_file
+from chemodg.mesh.readers import parts_of, read_file, sound
 from chemodg.mesh.shapes import mesh_shape
 from chemodg.mesh.store import Mesh
 
@@ -25,9 +25,9 @@ def build_mesh(domain: Domain, folder: Path) -> None:
     """Mesh and prepare the domain in this process."""
     from chemodg.mesh.prepare import prepare
 
-    fingerprint = mesh_fingerprint(domain)
+    fingerprint, file = mesh_fingerprint(domain), domain.file
     with atomic(folder) as draft:
-        prepare(read_file(domain.file) if domain.file else mesh_shape(domain), draft, fingerprint)
+        prepare(sound(read_file(file), file) if file else mesh_shape(domain), draft, fingerprint)
 
 
 def cached_mesh(domain: Domain) -> Mesh:

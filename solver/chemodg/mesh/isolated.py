@@ -26,6 +26,10 @@ def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
         raise RunError(
             f"meshing ended with status {child.returncode}; -9 is often a lack of memory"
         )
+    if not child.stdout:
+        raise InputError(
+            Problem("domain.file", "a file that it includes ends gmsh: remove its Exit")
+        )
     outcome = pickle.loads(child.stdout)
     if isinstance(outcome, Exception):
         raise outcome

@@ -1,58 +1,107 @@
-"""Read a user's .msh, .geo or .xdmf file."""
+"""Read a user's mesh file or .geo, as its author meant it."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from xml.etree import ElementTree
 
-import numpy as np
-
+from chemodg.mesh import formats, scripts
+from chemodg.mesh.scripts import is_script, run_script
 from chemodg.mesh.shapes import current_mesh, gmsh_session
-from chemodg.mesh.simplices import Simplices, other_cells, unusable, without_repeats
+from chemodg.mesh.simplices import Simplices, tidy, unusable, without_repeats
 
-_GEO_REFERENCE = re.compile(r'\b(?:Include|Merge|ShapeFromFile\s*\()\s*"([^"]+)"')
-_XDMF_REFERENCE = re.compile(r">\s*([^<>]+?):/[^<>]*<")
+MSH = (".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".msh41")
+OF_GMSH = (*MSH, *scripts.SUFFIXES, ".unv")
+
+
+def check_file(file: Path) -> None:
+    name = file.name.lower()
+    if not name.endswith(OF_GMSH) and not name.endswith(tuple(formats.suffixes())):
+        known = ", ".join(dict.fromkeys([".geo", ".msh", ".unv", *formats.suffixes()]))
+        raise unusable(f"{file.name} must end in {known}. A .geo can `Merge` a CAD file")
+    if not file.is_file():
+        raise unusable(f"there is no file {file}")
 
 
 def parts_of(file: Path) -> list[Path]:
-    """The file and those that it refers to: a .geo's includes, or an .xdmf's HDF5 files."""
+    """The file and those that it takes in, such as a .geo's includes or an .xdmf's HDF5 files."""
     parts = [file]
     for part in parts:
-        pattern = {".geo": _GEO_REFERENCE, ".xdmf": _XDMF_REFERENCE}.get(part.suffix.lower())
-        for name in pattern.findall(part.read_text(errors="replace")) if pattern else ():
-            if (path := (part.parent / name).resolve()).is_file() and path not in parts:
-                parts.append(path)
+        if is_script(part) or part.suffix == ".opt":
+            found = [
+                *scripts.named_in(part),
+                *(scripts.opened_by(file) if scripts.computes_names(part) else ()),
+            ]
+        else:
+            found = list(formats.named_in(part))
+        for path in (*found, Path(f"{part}.opt")):
+            if path.is_file() and path.resolve() not in parts:
+                parts.append(path.resolve())
     return parts
 
 
 def read_file(file: Path, coarsening: float = 1) -> Simplices:
     """The file's cells. A .geo is meshed, with its sizes multiplied by `coarsening`."""
     if not is_of_gmsh(file):
-        return without_repeats(_read_xdmf(file))
+        return without_repeats(formats.read_format(file))
     with loaded(file, coarsening) as gmsh:
-        mesh = current_mesh(gmsh)
-    return without_repeats(mesh) if file.suffix.lower() == ".msh" else mesh
+        return cells_in(gmsh, file)
+
+
+def sound(mesh: Simplices, file: Path) -> Simplices:
+    """Tidy and seamless. A .geo must be joined by its author, as all its meshes must be."""
+    from chemodg.mesh.seams import seamless  # slow to load, and planning a study does without it
+
+    return seamless(tidy(mesh), may_join=not is_script(file))
 
 
 def is_of_gmsh(file: Path) -> bool:
-    return file.suffix.lower() in (".msh", ".geo")
+    """ANSYS has .msh files too, and meshio writes those unless it is told otherwise."""
+    with file.open("rb") as stream:
+        is_of_ansys = file.suffix.lower() == ".msh" and stream.read(1) == b"("
+    return file.suffix.lower() in OF_GMSH and not is_of_ansys
 
 
 @contextmanager
 def loaded(file: Path, coarsening: float = 1) -> Iterator[ModuleType]:
-    """gmsh, holding the mesh of a .msh or a .geo."""
-    if is_mesh := file.suffix.lower() == ".msh":
+    """gmsh, holding the mesh of a file of its own, or that which it would save for a .geo."""
+    if file.suffix.lower() in MSH:
         _check_msh(file)
     with gmsh_session("domain.file") as gmsh:
-        gmsh.merge(str(file))
-        factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
-        gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * coarsening)
-        dimension = gmsh.model.getDimension()
-        if not is_mesh and dimension > 0 and not len(gmsh.model.mesh.getElementTypes(dimension)):
-            gmsh.model.mesh.generate(dimension)
+        if is_script(file):
+            run_script(gmsh, file)
+            factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
+            gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * coarsening)
+            dimension = gmsh.model.getDimension()
+            if dimension > 0 and not len(gmsh.model.mesh.getElementTypes(dimension)):
+                gmsh.model.mesh.generate(dimension)
+            scale_as_saved(gmsh)
+        else:
+            gmsh.merge(str(file))
         yield gmsh
+
+
+def scale_as_saved(gmsh: ModuleType) -> None:
+    if (s := gmsh.option.getNumber("Mesh.ScalingFactor")) != 1:
+        gmsh.model.mesh.affineTransform([s, 0, 0, 0, 0, s, 0, 0, 0, 0, s, 0])
+
+
+def cells_in(gmsh: ModuleType, file: Path) -> Simplices:
+    mesh = current_mesh(gmsh)
+    mesh = mesh._replace(notices=(*mesh.notices, *unheeded(gmsh, mesh.cells.shape[1] - 1)))
+    return mesh if is_script(file) else without_repeats(mesh)
+
+
+def unheeded(gmsh: ModuleType, dimension: int) -> Iterator[str]:
+    """Notices of what the model says and no run uses."""
+    model = gmsh.model
+    sides = [tag for _, tag in model.getEntities(dimension - 1)]
+    if list(model.mesh.getPeriodic(dimension - 1, sides)) != sides:
+        yield "the mesh is periodic, but the periodicity is not used: those sides are boundary"
+    filled = [e for e in model.getEntities(dimension) if len(model.mesh.getElementTypes(*e))]
+    if len({len(model.getPhysicalGroupsForEntity(*entity)) > 0 for entity in filled}) > 1:
+        yield "some cells are in no physical group, and are used all the same"
 
 
 def _check_msh(file: Path) -> None:
@@ -61,37 +110,7 @@ def _check_msh(file: Path) -> None:
         head = stream.read(64)
         stream.seek(max(0, file.stat().st_size - 256))
         tail = stream.read()
-    if not head.startswith((b"$MeshFormat", b"$Comments")):
+    if not head.startswith((b"$MeshFormat", b"$Comments", b"$NOD")):
         raise unusable(f"{file.name} is not a gmsh mesh: it does not start with $MeshFormat")
-    if not re.search(rb"\$End(?!MeshFormat|Nodes|Entities|PhysicalNames)\w+\s*$", tail):
+    if not re.search(rb"(?i)\$End(?!MeshFormat|Nodes|Nod\b|Entities|PhysicalNames)\w+\s*$", tail):
         raise unusable(f"{file.name} is truncated: it ends before its elements do")
-
-
-def _read_xdmf(file: Path) -> Simplices:
-    """gmsh has no XDMF reader, so meshio reads the first grid that has cells."""
-    from meshio.xdmf.main import XdmfReader
-
-    try:
-        root = ElementTree.parse(file).getroot()
-        grid = next(grid for grid in root.iter("Grid") if grid.find("Topology") is not None)
-        # meshio refuses the further grids in which DOLFINx keeps tags and time series.
-        alone = ElementTree.Element("Xdmf")
-        kept = ElementTree.SubElement(ElementTree.SubElement(alone, "Domain"), "Grid")
-        kept.extend(part for part in grid if part.tag in ("Topology", "Geometry"))
-        mesh = XdmfReader(file).read_xdmf3(alone)
-    except Exception as error:  # meshio lets the XML and HDF5 libraries' own errors through
-        raise unusable(f"{file.name} is not a whole XDMF mesh: {error}") from None
-    points, blocks = mesh.points, mesh.cells
-    dimension = max((block.dim for block in blocks), default=0)
-    if dimension < 2:
-        raise other_cells("no surface or volume cells")
-    blocks = [block for block in blocks if block.dim == dimension]
-    for block in blocks:
-        if not block.type.startswith(("triangle", "tetra")):
-            raise other_cells(block.type)
-    curved = any(block.data.shape[1] > dimension + 1 for block in blocks)
-    notices = ("the mesh has cells of higher order; their corner nodes are used",) * curved
-    cells = np.concatenate([block.data[:, : dimension + 1] for block in blocks])
-    if cells.min() < 0 or cells.max() >= len(points):
-        raise unusable(f"{file.name} has cells whose nodes it does not list")
-    return Simplices(points, cells, notices)

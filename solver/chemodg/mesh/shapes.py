@@ -10,9 +10,10 @@ import numpy as np
 from chemodg.config.case import Domain
 from chemodg.config.formula import parse
 from chemodg.errors import InputError, Problem, RunError, exit_on_error
-from chemodg.mesh.simplices import Simplices, other_cells
+from chemodg.mesh.simplices import Simplices, no_cells, other_cells
 
 SIMPLEX_NAMES = {2: "Triangle", 3: "Tetrahedron"}
+_TOO_SMALL = "OpenCASCADE takes no length below 1e-7: draw larger, and set Mesh.ScalingFactor"
 
 
 @contextmanager
@@ -32,7 +33,8 @@ def gmsh_session(key: str) -> Iterator[ModuleType]:
     except Exception as error:
         if type(error) is not Exception:  # gmsh raises the bare class
             raise
-        raise InputError(Problem(key, f"gmsh failed: {error}")) from None
+        hint = f". {_TOO_SMALL}" if "BRep" in str(error) else ""
+        raise InputError(Problem(key, f"gmsh failed: {error}{hint}")) from None
     finally:
         gmsh.finalize()
 
@@ -44,37 +46,49 @@ def check_gmsh() -> None:
 
 
 def mesh_shape(domain: Domain) -> Simplices:
-    lower, upper = domain.corners
-    extent = np.subtract(upper, lower)
+    """gmsh's tolerances are absolute, so it meshes the shape in units of its radius or length."""
+    corners = np.array(domain.corners)
+    unit = domain.radius if domain.is_round else float(np.ptp(corners, axis=0).max())
+
+    def scaled(length: float) -> float:
+        """Without the rounding, which would give other units another mesh."""
+        return length if unit == 1 else float(f"{length / unit:.14g}")
+
+    lower, upper = np.vectorize(scaled)(corners)
+    extent = upper - lower
     with gmsh_session("domain") as gmsh:
         occ = gmsh.model.occ
         match domain.shape:
             case "disk":
-                occ.addDisk(0, 0, 0, domain.radius, domain.radius)
+                occ.addDisk(0, 0, 0, 1, 1)
             case "ball":
-                occ.addSphere(0, 0, 0, domain.radius)
+                occ.addSphere(0, 0, 0, 1)
             case "rectangle":
                 occ.addRectangle(*lower, 0, *extent)
             case "box":
                 occ.addBox(*lower, *extent)
         occ.synchronize()
         if isinstance(domain.size, str):
-            _generate_graded(gmsh, domain.size, len(lower))
+            _generate_graded(gmsh, domain.size, len(lower), unit)
         else:
-            gmsh.option.setNumber("Mesh.MeshSizeMin", domain.size)
-            gmsh.option.setNumber("Mesh.MeshSizeMax", domain.size)
+            for bound in ("Min", "Max"):
+                gmsh.option.setNumber(f"Mesh.MeshSize{bound}", scaled(domain.size or unit))
             gmsh.model.mesh.generate(len(lower))
-        return current_mesh(gmsh)
+        mesh = current_mesh(gmsh)
+    points = unit * mesh.points
+    points[:, : len(lower)] = points[:, : len(lower)].clip(*corners)
+    return mesh._replace(points=points)
 
 
-def _generate_graded(gmsh: ModuleType, size: str, dimension: int) -> None:
+def _generate_graded(gmsh: ModuleType, size: str, dimension: int, unit: float) -> None:
     formula, problems = parse(size), []
 
     def size_at(_dim: int, _tag: int, x: float, y: float, z: float, default: float) -> float:
+        x, y, z = unit * x, unit * y, unit * z
         value = float(formula({"x": x, "y": y, "z": z, "r": math.hypot(x, y, z)}))
         if not 0 < value < math.inf:
             problems.append(Problem("domain.size", f"is {value:g} at ({x:.3g}, {y:.3g}, {z:.3g})"))
-        return default if problems else value  # an exception cannot cross gmsh
+        return default if problems else value / unit  # an exception cannot cross gmsh
 
     for source in ("ExtendFromBoundary", "FromPoints", "FromCurvature"):
         gmsh.option.setNumber(f"Mesh.MeshSize{source}", 0)
@@ -89,7 +103,7 @@ def current_mesh(gmsh: ModuleType) -> Simplices:
     mesh = gmsh.model.mesh
     dimension = next((d for d in (3, 2) if len(mesh.getElementTypes(d))), None)
     if dimension is None:
-        raise other_cells("no surface or volume cells")
+        raise no_cells()
     corner_tags, notices = [], []
     for kind in mesh.getElementTypes(dimension):
         name, _, order, nodes, *_ = mesh.getElementProperties(kind)

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.errors import InputError, Problem
+from chemodg.errors import InputError, Problem, shown_point
 
 FLATNESS = 1e-9  # the spread of z, relative to the mesh's extent, that still counts as flat
 DEGENERACY = 1e-12  # the least volume of a cell, relative to (longest edge)^d
+OVERLAP = (
+    "cells overlap at {}. In a .geo, BooleanFragments makes one domain of shapes that overlap, and "
+    "BooleanDifference cuts a hole; with `Delete`, so that the shapes themselves are not meshed"
+)
 _PLURALS = {
     "quad": "quadrilaterals",
     "hexa": "hexahedra",
@@ -32,7 +36,15 @@ def unusable(cause: str) -> InputError:
 
 def other_cells(kind: str) -> InputError:
     kind = _PLURALS.get(kind[:4].lower(), kind)
-    return unusable(f"the mesh has {kind}; it must consist of triangles or of tetrahedra")
+    mend = "In gmsh, mesh it without Recombine"
+    return unusable(f"the mesh has {kind}; it must consist of triangles or of tetrahedra. {mend}")
+
+
+def no_cells() -> InputError:
+    return unusable(
+        "the mesh has no surface or volume cells. If there are physical groups, gmsh saves only "
+        "their cells: add a Physical Surface or Volume. A line is `shape: interval`"
+    )
 
 
 def edges_of(corners: int) -> list[tuple[int, int]]:
@@ -91,17 +103,31 @@ def tidy(mesh: Simplices) -> Simplices:
     if not np.isfinite(points).all():
         raise unusable("the mesh has coordinates that are not finite")
     if points.shape[1] > dimension:
-        extent = np.ptp(points, axis=0)
-        if extent[2] > FLATNESS * extent.max():
-            raise unusable("the surface is not flat: its triangles must lie in a plane z = const")
+        _check_plane(points)
         points = points[:, :2].copy()
     volumes = signed_volumes(points, cells)
     degenerate = np.abs(volumes) <= DEGENERACY * longest_edges(points, cells) ** dimension
     if degenerate.any():
-        where = ", ".join(f"{x:.4g}" for x in centroids(points, cells[degenerate])[0])
-        raise unusable(f"the mesh has {degenerate.sum()} degenerate cell(s), one at ({where})")
+        where = shown_point(centroids(points, cells[degenerate])[0])
+        raise unusable(f"the mesh has {degenerate.sum()} degenerate cell(s), one at {where}")
     cells[volumes < 0, :2] = cells[volumes < 0, 1::-1]
     return Simplices(points, cells, mesh.notices)
+
+
+def _check_plane(points: NDArray[np.float64]) -> None:
+    """A surface is not turned for the user, whose formulas would then mean something else."""
+    extent = np.ptp(points, axis=0)
+    if (is_level := extent <= FLATNESS * extent.max())[2]:
+        return
+    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if spreads[2] > 1e-6 * spreads[0]:
+        raise unusable(
+            "the surface is not flat: its triangles must lie in a plane z = const. If it bounds a "
+            "solid, mesh that in 3D, and give it a Physical Volume if there are physical groups"
+        )
+    plane = f"the plane {'xy'[is_level.argmax()]} = const" if is_level.any() else "a tilted plane"
+    mend = "draw it in x and y, or Rotate it there"
+    raise unusable(f"the surface lies in {plane}, but must lie in a plane z = const: {mend}")
 
 
 def opposite_sides(cells: NDArray[np.integer]) -> NDArray[np.int32]:
@@ -117,7 +143,7 @@ def opposite_sides(cells: NDArray[np.integer]) -> NDArray[np.int32]:
     order = np.lexsort((facets[:, -1], first_two))
     same = (np.diff(first_two[order]) == 0) & (np.diff(facets[order, -1]) == 0)
     if (same[1:] & same[:-1]).any():
-        raise unusable("cells overlap: more than two of them share a facet")
+        raise unusable(OVERLAP.format("a facet that more than two of them share"))
     opposite = np.arange(cells.size, dtype=np.int32)
     one, other = order[:-1][same], order[1:][same]
     opposite[one], opposite[other] = other, one

@@ -15,7 +15,8 @@ from chemodg.files import atomic, cache_folder
 from chemodg.mesh import simplices
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.isolated import isolated
-from chemodg.mesh.readers import read_file
+from chemodg.mesh.readers import read_file, sound
+from chemodg.mesh.scripts import is_script
 from chemodg.mesh.symmetry import Symmetry
 
 CELLS_PER_SIZE = {1: 1, 2: 2.32, 3: 4.5}  # that gmsh puts in a square or cube of its target size
@@ -23,6 +24,7 @@ HALVED_PER_SIZE = {1: 1.5, 2: 5.5, 3: 35}  # when cells are halved until no edge
 SAMPLES = 20_000
 ZOOMS = 20
 TELLING = 3_000  # cells, from which on their number scales with the size
+TRUSTED = 100_000  # cells, from which on a fault of a coarsened mesh is not put down to that
 
 
 class Survey(NamedTuple):
@@ -30,6 +32,7 @@ class Survey(NamedTuple):
     weights: NDArray[np.float64]  # the volume that each point stands for
     cells: float  # roughly
     components: int = 1
+    notices: tuple[str, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -44,7 +47,7 @@ def survey(domain: Domain) -> Survey:
 def least_cells(domain: Domain) -> float:
     """Roughly, the cells that a mesh file and `size` force upon an engine that refines."""
     found = survey(domain)
-    is_mesh = domain.file is not None and domain.file.suffix.lower() != ".geo"
+    is_mesh = domain.file is not None and not is_script(domain.file)
     sizes = at_points(domain.size or np.finfo(float).max, found.points)
     _require_positive(sizes, found.points)
     symmetry = Symmetry.of(domain.symmetry, found.dimension)
@@ -100,27 +103,26 @@ def _of_file(file: Path, fingerprint: str) -> Survey:
         with atomic(stored) as draft:
             np.savez(draft, *found)
     with np.load(stored) as arrays:
-        points, weights, cells, components = arrays.values()
-    return Survey(points, weights, float(cells), int(components))
+        points, weights, cells, components, notices = arrays.values()
+    return Survey(points, weights, float(cells), int(components), tuple(notices.tolist()))
 
 
 def _read(file: Path) -> Survey:
     """A .geo is meshed ever less coarsely, until its number of cells can be told."""
-    for coarsening in (*(3.0**n for n in range(12, 0, -1) if file.suffix.lower() == ".geo"), 1):
+    for coarsening in (*(3.0**n for n in range(12, 0, -1) if is_script(file)), 1):
+        count: float = 0
         try:
-            points, cells, _ = simplices.tidy(read_file(file, coarsening))
-        except InputError:
-            if coarsening == 1:
-                raise
-        else:
-            if len(cells) > TELLING:
+            mesh = read_file(file, coarsening)
+            if (count := len(mesh.cells)) > TELLING or coarsening == 1:
+                points, cells, notices = sound(mesh, file)
                 break
-    simplices.opposite_sides(cells)
-    count = len(cells) * coarsening ** points.shape[1]
+        except InputError:
+            if coarsening == 1 or count > TRUSTED:
+                raise
+    count *= coarsening ** points.shape[1]
     if coarsening > 1 and len(read_file(file, coarsening * 2).cells) == len(cells):
         count = len(cells)  # its sizes do not scale, as in a transfinite mesh
     some = cells[:: math.ceil(len(cells) / SAMPLES)]
     weights = simplices.signed_volumes(points, some) * len(cells) / len(some)
-    return Survey(
-        simplices.centroids(points, some), weights, count, simplices.count_components(cells)
-    )
+    pieces = simplices.count_components(cells)
+    return Survey(simplices.centroids(points, some), weights, count, pieces, notices)

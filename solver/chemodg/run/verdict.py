@@ -22,6 +22,8 @@ TIME_SLACK = 0.005  # by which two runs may be out of step, relative to the time
 LARGEST_UNDERSHOOT = 0.1  # of u below 0, relative to max u
 # Of its first height: a density that dies out, or rises from 0, is judged against this.
 FAINT = 0.01
+LEVEL = 0.1  # a density that varies by less than this share of its height has no peak
+LEAST_HEIGHT = 10  # in units of ε: the paper's scheme has a diffusivity u/(u + ε)
 
 
 def judge(history: xr.Dataset) -> dict[str, str | float]:
@@ -36,7 +38,8 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             explanation = ending if first == len(times) else f"{explanation}; {ending}"
         verdict = "unresolved"
         is_narrow = last["peak_cells"] <= COLLAPSED_CELLS and needs_of(history).mesh != "base"
-        if is_narrow and last["peak_mass"] >= COLLAPSED_MASS:
+        is_peak = last[f"{u}_min"] < last[f"{u}_max"] / 2
+        if is_narrow and is_peak and last["peak_mass"] >= COLLAPSED_MASS:
             verdict = "collapsed"
             explanation = (
                 f"{float(last['peak_mass']):.0%} of the mass ends in a few cells, which is the "
@@ -96,18 +99,22 @@ def _undershoot(history: xr.Dataset) -> np.ndarray:
 
 def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
     """The first row that cannot be trusted and why, or no cause if all can."""
-    needs, facts = needs_of(history), history.attrs
+    needs, facts, case, u = needs_of(history), history.attrs, case_of(history), density_of(history)
     steps, limits = history["step"].values, history["step_limit"].values
-    doubts = {f"{density_of(history)} falls far below 0": _undershoot(history) > LARGEST_UNDERSHOOT}
+    is_uneven = history[f"{u}_min"].values < (1 - LEVEL) * u_max(history)
+    doubts = {f"{u} falls far below 0": _undershoot(history) > LARGEST_UNDERSHOOT}
     if needs.mesh != "base":
         is_narrow = history["peak_cells"].values < FEWEST_PEAK_CELLS
-        doubts["the peak is too narrow for the mesh"] = is_narrow
+        doubts["the peak is too narrow for the mesh"] = is_narrow & is_uneven
+    if "scheme.epsilon" not in case.unused:
+        is_faint = u_max(history) < LEAST_HEIGHT * case.scheme.epsilon
+        doubts["u is too near to scheme.epsilon to diffuse"] = is_faint & is_uneven
     if needs.steps != "own":
         doubts["u changes too fast for the step"] = history["change"].values > LARGEST_CHANGE
     if needs.second_run is None:
         doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
         doubts["the peak grows faster than the mesh can follow"] = _lag(history) > LARGEST_LAG
-    elif facts.get("error_estimate", 0) > largest_error(case_of(history)):
+    elif facts.get("error_estimate", 0) > largest_error(case):
         converged = history["time"].values <= facts["converged_until"]
         doubts[f"the result changes with scheme.{needs.second_run.key}"] = ~converged
     found = [(int(rows.argmax()), cause) for cause, rows in doubts.items() if rows.any()]
@@ -167,7 +174,7 @@ def compare(
         pairs += zip(
             np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
         )
-    estimate = share * max(abs(theirs - ours) / abs(ours or 1) for ours, theirs in pairs)
+    estimate = share * max(abs(theirs - ours) / abs(ours or theirs or 1) for ours, theirs in pairs)
     if fine.status not in (coarse.status, "exhausted", "failed"):
         estimate = 1.0
     if estimate > largest:

@@ -10,7 +10,6 @@ from chemodg.config.case import Case
 from chemodg.engines.adaptive import errors, regions
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.problem import Problem
-from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.start import Start
 from chemodg.mesh.lagrange import Array
 from chemodg.model.system import System

@@ -48,7 +48,7 @@ class StepSolver:
     def __init__(self, system: System, space: Space, assembly: Assembly, method: Method) -> None:
         self.space, self.assembly, self.matrix = space, assembly, assembly.matrix
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
-        self.tied = [*self.zero_mean, *np.flatnonzero(lifts_of(system))]
+        self.tied = [*self.zero_mean, *np.flatnonzero(lifts_of(system)).tolist()]
         self.method = method
         self.has_mass = bool(system.inertias[0]) and not assembly.is_fixed[0].any()
         self.ksp: Any = None
@@ -77,7 +77,7 @@ class StepSolver:
             self.density_sums = self.assembly.whole(self.solution.array) / scales  # of its rows
         # The whole matrix differs from this one by terms load ⊗ probe, or has them as borders.
         terms = [(load, probe, 1) for load, probe in self.assembly.through_means()]
-        for n in np.flatnonzero(mean_shifts):
+        for n in np.flatnonzero(mean_shifts).tolist():
             terms.append(
                 (-mean_shifts[n] * self._constant(n), self._constant(n) / self.space.volume, 1)
             )

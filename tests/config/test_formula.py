@@ -36,7 +36,7 @@ def test_value(text, expected):
     [
         "__import__('os').getcwd()",
         "x.real",
-        "x[0]",
+        "x[3]",
         "[x for x in (1,)]",
         "'text'",
         "exp(x=1)",

@@ -1,93 +1,33 @@
 """A case: everything that one run needs."""
 
 import math
-import os
-from pathlib import Path
+import re
 from typing import Annotated, Any, Literal, Self
 
 import yaml
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from chemodg.config import limits
 from chemodg.config.boundary import Boundary
+from chemodg.config.domain import DIMENSIONS as DIMENSIONS
+from chemodg.config.domain import Domain
 from chemodg.config.fields import (
     NUMBER_OR_TEXT,
+    NUMBERS,
     Count,
     NonNegative,
     Number,
     Positive,
     PositiveByField,
     Section,
-    SizeFormula,
     number,
 )
 from chemodg.config.initial import Initial, InitialData
 from chemodg.config.model import Model
+from chemodg.config.ranges import linspace
 from chemodg.engines.table import ENGINES, OPTIONAL_KEYS, RADIAL, TRUNCATED, Needs, Twin
 
-DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "ball": 3, "box": 3}
-
-
-class Domain(Section):
-    """A shape for gmsh to mesh, or a file."""
-
-    shape: Literal["interval", "disk", "ball", "rectangle", "box"] | None = None
-    """A disk or ball about the origin, or an interval, rectangle or box along the axes."""
-    radius: Positive = 1
-    """The radius of a disk or ball."""
-    lower: tuple[Number, ...] | None = None
-    """The lowest corner of an interval, rectangle or box; the origin by default."""
-    upper: tuple[Number, ...] | None = None
-    """The highest corner of an interval, rectangle or box; all ones by default."""
-    size: SizeFormula | None = None
-    """gmsh's target edge length, or the adaptive engine's longest: a number or a formula."""
-    file: Path | None = None
-    """Instead of a shape: a .geo, a .msh or a mesh that meshio reads, relative to the YAML file."""
-
-    symmetry: Literal["radial", "axial"] | None = None
-    """Solve a disk or ball in r alone, or a ball in the half disk about the z axis."""
-
-    @field_validator("lower", "upper", mode="before")
-    @classmethod
-    def _an_end_is_a_corner(cls, corner: Any, info: ValidationInfo) -> Any:
-        is_end = info.data.get("shape") == "interval" and isinstance(corner, int | float | str)
-        return [corner] if is_end else corner
-
-    @field_validator("file")
-    @classmethod
-    def _beside_the_yaml(cls, file: Path | None, info: ValidationInfo) -> Path | None:
-        folder = (info.context or {}).get("folder", Path())
-        return file and (folder / os.path.expanduser(file)).resolve()  # noqa: PTH111 - never raises
-
-    @field_validator("size")
-    @classmethod
-    def _positive(cls, size: float | str | None) -> float | str | None:
-        if isinstance(size, float) and size <= 0:
-            raise ValueError(f"must be greater than 0, not {size:g}")
-        return size
-
-    @model_validator(mode="after")
-    def _shape_or_file(self) -> Self:
-        if (self.shape is None) == (self.file is None):
-            raise ValueError("give either a shape or a file")
-        return self
-
-    @property
-    def is_round(self) -> bool:
-        return self.shape in ("disk", "ball")
-
-    @property
-    def dimension(self) -> int:
-        """That of a shape. A file's is known only once it is read."""
-        return DIMENSIONS[str(self.shape)]
-
-    @property
-    def corners(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """The lowest and highest corner of a shape's bounding box."""
-        dimension = self.dimension
-        if self.is_round:
-            return (-self.radius,) * dimension, (self.radius,) * dimension
-        return self.lower or (0.0,) * dimension, self.upper or (1.0,) * dimension
+Snapshots = Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), NUMBERS]
 
 
 class Time(Section):
@@ -99,8 +39,8 @@ class Time(Section):
     """Δt of the paper's scheme, or auto to follow the stability limit and the pace of u."""
     allow_unstable: bool = False
     """Take a fixed step even beyond the stability limit."""
-    snapshots: Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS)] | None = None
-    """Times at which to save the fields; the start and the end by default."""
+    snapshots: Snapshots | None = None
+    """Times at which to save the fields, or how many; the start and the end by default."""
     stop_above: PositiveByField | None = None
     """End the run, successfully, when max u, or any typed field, passes this; or a level under
     each field's name. For the radial and adaptive engines the default is 1e7 times its start."""
@@ -121,6 +61,16 @@ class Time(Section):
         if info.data.get("end", 0) / step > limits.STEPS:
             raise ValueError(f"would take more than the limit of {limits.STEPS:,} steps")
         return step
+
+    @field_validator("snapshots", mode="before")
+    @classmethod
+    def _a_count_is_evenly_spaced(cls, value: Any, info: ValidationInfo) -> Any:
+        if not re.fullmatch(r"[1-9]\d*", str(value)) or (end := info.data.get("end")) is None:
+            return value
+        if (count := float(value)) <= end:
+            mends = f"write [{value}] for that time, or linspace(0, {end!r}, {value}) for so many"
+            raise ValueError(f"{value} could be a time or a count; {mends}")
+        return linspace(0, end, count) if count > 1 else [end]
 
     @field_validator("snapshots")
     @classmethod

@@ -15,10 +15,12 @@ from pydantic import (
 )
 
 from chemodg.config.formula import parse
+from chemodg.config.ranges import listed
 
 NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+NUMBERS = BeforeValidator(listed, json_schema_input_type=list[float | str] | float | str)
 
 
 class Section(BaseModel):
@@ -75,13 +77,13 @@ Text = Annotated[str, NUMBER_OR_TEXT]
 # Names become folders, files and Snakemake targets.
 NAME_PATTERN = r"^\w[\w.-]{0,79}$"
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
-# Values by key. A single value stands for a list of one.
+# Values by key.
 Where = dict[
     str,
     Annotated[
         list[Any],
         Field(min_length=1),
-        ONE_OR_MORE,
+        NUMBERS,
         WithJsonSchema({}),
     ],
 ]

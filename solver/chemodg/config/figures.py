@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from chemodg.config.fields import NonNegative, Section, Where
+from chemodg.config.fields import NUMBERS, NonNegative, Section, Where
 from chemodg.config.spelling import plain
 
 # Which of them there are depends on the experiment, so `references` checks them.
@@ -31,7 +31,7 @@ class FieldsFigure(_OfRuns):
     """Selects this kind of figure."""
     fields: list[FieldName] = Field(default=["u_lumped"], min_length=1)
     """The fields to draw; the density by default. u_lumped is Π₁ʰu."""
-    times: list[NonNegative] | None = None
+    times: Annotated[list[NonNegative], NUMBERS] | None = None
     """Some of the snapshot times; all of them by default."""
     view: Literal["map", "surface"] = "map"
     """How to draw a 2D field. A 3D field is drawn on the half below its middle plane."""

@@ -8,6 +8,7 @@ import ast
 import re
 import warnings
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 
@@ -15,13 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chemodg.config import limits
-from chemodg.config.spelling import plain, suggestion
+from chemodg.config.dialects import COMMA, SHORTHANDS, Unreadable, translated
+from chemodg.config.notation import in_python
+from chemodg.config.spelling import GREEK, as_product, plain, suggestion
+from chemodg.config.tokens import Vocabulary
 from chemodg.model.arithmetic import FUNCTIONS, OPERATIONS, evaluate, folded
 from chemodg.model.expressions import Expression, Name, Number, names
 
 Values = Mapping[str, ArrayLike]
 
-_COMMA = "a decimal comma, or a comma outside a function; write decimals with a point"
 CONSTANTS = {"pi": np.pi, "e": np.e}
 _OPERATIONS: dict[type[ast.AST], str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "^",
@@ -41,10 +44,12 @@ class Reader:
         source = re.sub(r"\blambda\b", "lambda_", source)
         try:
             with warnings.catch_warnings(action="error"):  # such as for `1if`
-                return ast.parse(" ".join(source.split()), mode="eval").body
+                tree = ast.parse(" ".join(source.split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            hint = f": {_COMMA}" if re.search(r"\d,\d", text) else ""
-            raise ValueError(f"cannot read {text[:60]!r} as a number or a formula{hint}") from None
+            raise Unreadable(text) from None
+        if re.search(r"[&~]|!\(|\)\s*\|+\s*\(", text) and any(map(_joins_numbers, ast.walk(tree))):
+            raise ValueError("put brackets about the whole condition, as in 5*((x > 0) & (y > 0))")
+        return tree
 
     def read(self, node: ast.expr, depth: int = 0) -> Expression:
         if depth > limits.FORMULA_NESTING:
@@ -70,11 +75,13 @@ class Reader:
                 return self._balanced("and", tests)
             case ast.IfExp(test, body, orelse):
                 return self.apply("where", *read(test, body, orelse))
+            case ast.Call(ast.Name(id="heaviside"), [argument], []):
+                return self._call("heaviside", *read(argument), Number(0.5))
             case ast.Call(ast.Name(id=name), arguments, []):
                 self._check_function(name, len(arguments))
-                return self.apply(name, *read(*arguments))
+                return self._call(name, *read(*arguments))
             case ast.Tuple():
-                raise ValueError(_COMMA)
+                raise ValueError(COMMA)
         raise ValueError("a formula admits only arithmetic, comparisons and mathematical functions")
 
     def name(self, name: str) -> Expression:
@@ -85,11 +92,18 @@ class Reader:
 
     def functions(self) -> dict[str, int | None]:
         """The number of arguments of each; None is two or more."""
-        return {name: count for name, (_, count) in FUNCTIONS.items()}
+        return {name: count for name, (_, count) in (FUNCTIONS | SHORTHANDS).items()}
+
+    def _call(self, name: str, *arguments: Expression) -> Expression:
+        if name in SHORTHANDS:
+            return SHORTHANDS[name][0](self._call, *arguments)
+        return self.apply(name, *arguments)
 
     def _check_function(self, name: str, count: int) -> None:
         if name not in (known := self.functions()):
-            raise ValueError(f"unknown function {name!r}{suggestion(name, known)}")
+            is_symbol = count == 1 and (len(name) == 1 or name in GREEK.values())
+            hint = f"; a product is {name}*(…)" if is_symbol else suggestion(name, known)
+            raise ValueError(f"unknown function {name!r}{hint}")
         if count != ((expected := known[name]) or max(count, 2)):
             hint = "; is there a decimal comma?" if count > (expected or count) else ""
             takes = f"{name} takes {expected or 'at least 2'} argument(s)"
@@ -101,6 +115,12 @@ class Reader:
             return terms[0]
         halves = terms[: len(terms) // 2], terms[len(terms) // 2 :]
         return self.apply(operation, *(self._balanced(operation, half) for half in halves))
+
+
+def _joins_numbers(node: ast.AST) -> bool:
+    """As in 5*(x > 0) & (y > 0), which would be 0 or 1."""
+    is_logic = isinstance(node, ast.BoolOp) or isinstance(getattr(node, "op", None), ast.Not)
+    return is_logic and any(isinstance(child, ast.BinOp) for child in ast.iter_child_nodes(node))
 
 
 def check_text(text: str) -> None:
@@ -115,7 +135,7 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         check_text(text)
-        tree = Reader().tree(plain(text).replace("^", "**"), text)
+        tree = _tree(text)
         self.expression = Reader().read(tree)
         self.names = names(self.expression)
         self.text = re.sub(r"\blambda_\b", "lambda", ast.unparse(tree))
@@ -126,8 +146,34 @@ class Formula:
 
     def require_names(self, allowed: Collection[str]) -> None:
         for name in sorted(self.names - set(allowed)):
-            hint = suggestion(name, [*allowed, *CONSTANTS])
+            known = [*allowed, *CONSTANTS]
+            hint = suggestion(name, known)
+            if name.lower() in FUNCTIONS:
+                hint = f"; the function is {name.lower()}(…)"
+            elif product := as_product(name, known):
+                hint = f"; a product is {product}"
             raise ValueError(f"unknown name {name!r} in {self.text!r}{hint}")
+
+
+def _tree(text: str) -> ast.expr:
+    """In Python's spelling, or else in a paper's, as 2x, |x| and e^{-x} are."""
+    reader, source = Reader(), re.sub(r"(?<=[^\W_])π|π(?=[^\W\d_])", " π ", translated(text))
+    with suppress(Unreadable):
+        tree = reader.tree(plain(source).replace("^", "**"), text)
+        if not any(map(_is_of_a_paper, ast.walk(tree))):
+            return tree
+    try:
+        source = in_python(Vocabulary((), (), reader.functions(), is_open=True).tokens(source))
+    except ValueError as error:
+        raise Unreadable(text, str(error)) from None
+    return reader.tree(source.replace("norm(", "abs(").replace("@", "*"), text)
+
+
+def _is_of_a_paper(node: ast.AST) -> bool:
+    """Python takes 2(1 + x) and x(1 − x) for calls, e^{x} for a set, and 2|x| − 1 for an or."""
+    if isinstance(node, ast.Call):
+        return not isinstance(node.func, ast.Name) or node.func.id in (*"xyzru", "pi")
+    return isinstance(node, ast.Set | ast.Subscript | ast.List | ast.BitOr)
 
 
 @lru_cache(maxsize=1024)

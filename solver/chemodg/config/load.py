@@ -1,7 +1,6 @@
 """Read a case or a study, and report all of its mistakes at once."""
 
 import math
-import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
@@ -124,17 +123,19 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
                     problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
     if problems:
         raise InputError(*dict.fromkeys(problems), source=str(source))
-    for name, experiment in experiments.items():
-        if is_new and experiment.twins_differ:
-            print(f"notice: {source}: experiments.{name}.verify: {OTHER_NOISE}", file=sys.stderr)
-    domains = (case.domain for e in experiments.values() for case in e.runs.values() if is_new)
-    for file, domain in {domain.file: domain for domain in domains if domain.file}.items():
-        for notice in survey(domain).notices:
-            print(f"notice: {os.path.relpath(file)}: {notice}", file=sys.stderr)
-    for key in study.drop_idle():
-        if is_new:
-            print(f"notice: {source}: {key}.where selects no run; left out", file=sys.stderr)
+    idle = study.drop_idle()
+    for notice in _notices(study, idle) if is_new else ():
+        print(f"notice: {source}: {notice}", file=sys.stderr)
     return study
+
+
+def _notices(study: Study, idle: list[str]) -> Iterator[Problem]:
+    for name, experiment in study.experiments.items():
+        if experiment.twins_differ:
+            yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
+        of_meshes = (n for case in experiment.runs.values() for n in survey(case.domain).notices)
+        yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
+    yield from (Problem("", f"{key}.where selects no run; left out") for key in idle)
 
 
 def _take(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from chemodg.config import limits
 from chemodg.config.formula import parse
 from chemodg.errors import InputError, Problem
-from chemodg.model.arithmetic import FUNCTIONS
+from chemodg.model.arithmetic import FUNCTIONS, exactly
 
 OPERATORS = {"grad": 1, "div": 1, "laplace": 1, "dot": 2, "norm": 1, "mean": 1}  # and arguments
 _RESERVED = {
@@ -72,7 +72,7 @@ def parameter_values(parameters: Mapping[str, float | str]) -> dict[str, float]:
         try:
             formulas[name].require_names(parameters)
             check_lent(parameters[name], {"e"} & parameters.keys())
-            values[name] = float(formulas[name](values))
+            values[name] = exactly(formulas[name].expression, values)
             if not math.isfinite(values[name]):
                 raise ValueError(f"{parameters[name]} is not a finite number")
         except ValueError as error:

@@ -1,6 +1,6 @@
 """The several ways to type one thing, and the nearest name to a misspelt one."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 GREEK = {
@@ -26,6 +26,12 @@ def symbol(key: str) -> str:
 def plain(text: str) -> str:
     """Spell a key or a formula in ASCII."""
     return text.translate(_PLAIN)
+
+
+def as_product(word: str, names: Collection[str]) -> str:
+    """Such as x*y for xy; or nothing."""
+    cuts = (n for n in range(len(word)) if word[:n] in names and word[n:] in names)
+    return next((f"{word[:n]}*{word[n:]}" for n in cuts), "")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

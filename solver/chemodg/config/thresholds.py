@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from chemodg.config.case import Case
-from chemodg.config.fields import Number, Positive, Section
+from chemodg.config.fields import NUMBERS, Number, Positive, Section
 
 
 class Threshold(Section):
@@ -17,7 +17,7 @@ class Threshold(Section):
     """The model parameter to search over."""
     between: tuple[Number, Number]
     """The range to search. It is halved on a log scale if it is positive."""
-    against: dict[str, Annotated[list[Number], Field(min_length=1)]] = Field(
+    against: dict[str, Annotated[list[Number], Field(min_length=1), NUMBERS]] = Field(
         default_factory=dict, max_length=1
     )
     """Another model parameter and its values, with a search for each."""

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from chemodg.config.spelling import GREEK, plain, suggestion
+from chemodg.config.spelling import GREEK, as_product, plain, suggestion
 
 _RAISED = "".join(c for c in map(chr, range(0x2080)) if "<super>" in unicodedata.decomposition(c))
 _SIGNS = {"−": "-", "–": "-", "×": "*", "∗": "*", "≤": "<=", "≥": ">=", "≠": "!=", "‖": "|"}
@@ -46,6 +46,7 @@ _TOKEN = re.compile(
     r"|(?P<word>[^\W\d_Δ][^\WΔ]*)"
     r"|(?P<sign>[<>=!]=|[-+*/%·^<>=,|()\[\]{}⁄]))"
 )
+_BARE_E = r"(?<![\w.])[\d.]+\s*e(?:(?![\w^]|[-+]\d)|\^(?:[-+]?\d|[({][-+]?\d+[)}]))"  # 1e^-5
 _KEYWORDS = ("and", "or", "not", "if", "else")
 _GREEK_APART = re.compile("[{0}](?:_?[0-9]+|_[A-Za-z]+)?|[^{0}]+".format("".join(GREEK)))
 
@@ -60,12 +61,15 @@ class Vocabulary(NamedTuple):
     fields: Collection[str]
     others: Collection[str]  # names
     functions: Collection[str]
+    is_open: bool = False  # any other word is a name too
 
     def tokens(self, text: str) -> list[Token]:
         for pattern, replacement in _REWRITES:
             text = re.sub(pattern, replacement, text)
         text = re.sub(rf"\bd\s*({_FIELD})\s*/\s*d\s*t\b", self._rate, text)
         text = re.sub(rf"({_FIELD})e(?=\^)", self._exponential, text).rstrip()
+        if "e" not in self.fields and re.search(_BARE_E, text):
+            raise ValueError("write 2e-5 for a power of ten, or 2*e for a multiple of e")
         found, position = [], 0
         while position < len(text):
             if not (match := _TOKEN.match(text, position)):
@@ -93,6 +97,8 @@ class Vocabulary(NamedTuple):
         for kind, known in kinds.items():
             if word in known:
                 return [Token(kind, word)]
+        if self.is_open:
+            return [Token("name", word)]
         constants = set(self.others) - set("xyzr")
         if (match := re.fullmatch(r"(.+)(_[txyz]+)", typed)) and plain(match[1]) not in constants:
             return [*self._words(match[1]), Token("suffix", match[2])]
@@ -104,7 +110,7 @@ class Vocabulary(NamedTuple):
         if (match := re.fullmatch("(.+?)(t|x+)", word)) and match[1] in self.fields:
             raise ValueError(f"unknown name {word[:40]!r}; did you mean '{match[1]}_{match[2]}'?")
         hint = suggestion(word, [*names, *self.functions]).split("; known")[0]
-        for n in [n for n in range(len(word)) if {word[:n], word[n:]} <= set(names)][:1]:
-            hint += f"{' A' if hint else '; a'} product is {word[:n]}*{word[n:]}"
+        if product := as_product(word, names):
+            hint += f"{' A' if hint else '; a'} product is {product}"
         known = f"; it is no field with an equation and no parameter. Known: {', '.join(names)}"
         raise ValueError(f"unknown name {word[:40]!r}{hint or known}")

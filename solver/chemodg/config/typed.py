@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import lru_cache
 
+from chemodg.config.dialects import translated
 from chemodg.config.formula import CONSTANTS, Reader, check_text
 from chemodg.config.names import OPERATORS
 from chemodg.config.notation import DERIVATIVES, in_python
@@ -62,7 +63,10 @@ class TypedReader(Reader):
 
     def _tokens(self, text: str) -> list[Token]:
         check_text(text)
-        return self.vocabulary.tokens(text)
+        for axis in {"y", "z"}.intersection(self.own):
+            if f"x[{'xyz'.index(axis)}]" in text:
+                raise ValueError(f"{axis} is the model's own, so it is no coordinate; rename it")
+        return self.vocabulary.tokens(translated(text))
 
     def _scalar(self, tokens: list[Token], text: str) -> Expression:
         """[a] only groups, unless a vector must stand there."""

@@ -99,8 +99,18 @@ class _Reader:
             return self._mapping(node, path)
         if isinstance(node, yaml.SequenceNode):
             self._find_decimal_comma(node, path)
-            return [self.read(item, (*path, str(n))) for n, item in enumerate(node.value)]
+            return self._sequence(node, path)
         return None if node.tag == f"{_TAG}null" else node.value
+
+    def _sequence(self, node: yaml.SequenceNode, path: tuple[str, ...]) -> list[Any]:
+        items: list[Any] = []
+        for item in node.value:
+            value = self.read(item, (*path, str(len(items))))
+            if node.flow_style and items and _is_unclosed(items[-1]) and isinstance(value, str):
+                items[-1] += f", {value}"  # YAML cuts [max(0, x)] at the comma
+            else:
+                items.append(value)
+        return items
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
         inherited: dict[str, Any] = {}

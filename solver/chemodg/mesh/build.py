@@ -15,7 +15,9 @@ from chemodg.mesh.store import Mesh
 
 def mesh_fingerprint(domain: Domain) -> str:
     """Changes with the shape and size, a mesh file's content, or the code that prepares it."""
-    code = code_digest("mesh/*.py", "config/formula.py", "model/arithmetic.py")
+    code = code_digest(
+        "mesh/*.py", "config/formula.py", "config/dialects.py", "model/arithmetic.py"
+    )
     if domain.file:
         return digest(code, [file_digest(part) for part in parts_of(domain.file)])
     return digest(code, domain.shape, domain.corners, domain.size)

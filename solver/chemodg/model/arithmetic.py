@@ -97,6 +97,14 @@ def where_defined(expression: Expression, values: Mapping[str, ArrayLike], count
     return np.nan_to_num(np.broadcast_to(evaluate(expression, values), count), posinf=0, neginf=0)
 
 
+def exactly(expression: Expression, values: Mapping[str, float]) -> float:
+    """A scalar's value, with each operation `folded`."""
+    match expression:
+        case Call(operation, arguments):
+            expression = folded(operation, *(Number(exactly(a, values)) for a in arguments))
+    return float(evaluate(expression, values))
+
+
 def folded(operation: str, *arguments: Expression) -> Expression:
     """The call, or its value if all its arguments are numbers.
 

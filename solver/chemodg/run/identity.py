@@ -4,7 +4,7 @@ from chemodg.config.case import Case
 from chemodg.fingerprint import code_digest, digest
 from chemodg.mesh.build import mesh_fingerprint
 
-_READERS = "formula initial model names notation system tokens typed"
+_READERS = "dialects domain formula initial model names notation system tokens typed"
 _SHARED_CODE = (
     "compiled.py",
     "parallel.py",

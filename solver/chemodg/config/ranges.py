@@ -1,0 +1,84 @@
+"""Lists of numbers, typed as NumPy would make them.
+
+They are worked out in fractions, so that the fourth of linspace(0, 1, 11) is the 0.3 that users
+type, on every processor.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from chemodg.config import limits
+from chemodg.config.dialects import MODULE
+from chemodg.config.formula import parse
+
+_CALL = re.compile(rf"(?:{MODULE})?(\w+)\((.*)\)", re.DOTALL)
+_OUTER_COMMA = re.compile(r",(?![^()]*\))")
+
+
+def linspace(first: float, last: float, count: float) -> list[float]:
+    a, b = Fraction(str(first)), Fraction(str(last))
+    return [float(a + (b - a) * n / max(int(count) - 1, 1)) for n in _counted(count)]
+
+
+def logspace(first: float, last: float, count: float) -> list[float]:
+    """From 10^first to 10^last."""
+    return [_number(f"10^({power})") for power in linspace(first, last, count)]
+
+
+def geomspace(first: float, last: float, count: float) -> list[float]:
+    if min(first, last) <= 0:
+        raise ValueError("the ends of a geomspace must be positive")
+    inner = (_number(f"{first}*({last}/{first})^{s}") for s in linspace(0, 1, count)[1:-1])
+    return [first, *(float(f"{x:.14g}") for x in inner), last][: int(count)]
+
+
+def arange(start: float, stop: float, step: float) -> list[float]:
+    """Without `stop`."""
+    a, b, h = (Fraction(str(x)) for x in (start, stop, step))
+    return [float(a + n * h) for n in _counted(math.ceil((b - a) / h) if h else 0)]
+
+
+_RANGES: dict[str, Callable[..., list[float]]] = {"range": arange} | {
+    function.__name__: function for function in (linspace, logspace, geomspace, arange)
+}
+
+
+def listed(value: Any) -> list[Any]:
+    """A single value stands for a list of one, and a range for its numbers, also within a list."""
+    values = value if isinstance(value, list | tuple) else [value]
+    found: list[Any] = []
+    for item in values:
+        found += _expanded(item)
+        if len(found) > len(values) + limits.RUNS:
+            raise ValueError(f"its ranges may have at most {limits.RUNS:,} values")
+    return found
+
+
+def _expanded(item: Any) -> list[Any]:
+    call = _CALL.fullmatch(item.strip()) if isinstance(item, str) else None
+    if not call or call[1] not in _RANGES:
+        return [item]
+    texts = [re.sub(r"^\s*num\s*=", "", text) for text in _OUTER_COMMA.split(call[2])]
+    if is_stepped := _RANGES[call[1]] is arange:
+        texts = {1: ["0", *texts, "1"], 2: [*texts, "1"]}.get(len(texts), texts)
+    if len(texts) != 3:
+        arguments = "start, stop, step" if is_stepped else "first, last, count"
+        raise ValueError(f"write {call[1]}({arguments}), with decimal points")
+    return _RANGES[call[1]](*map(_number, texts))
+
+
+def _number(text: str) -> float:
+    formula = parse(text)
+    formula.require_names(())
+    if not math.isfinite(value := float(formula({}))):
+        raise ValueError(f"{text.strip()} is not a finite number")
+    return value
+
+
+def _counted(count: float) -> range:
+    if count not in range(1, limits.RUNS + 1):
+        raise ValueError(f"a range needs a whole number of values, from 1 to {limits.RUNS:,}")
+    return range(int(count))

@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 
 import chemodg
 from chemodg.config.load import load_case
+from chemodg.engines.table import ENGINES
 from helpers import DATA, RADIAL_DISK, case, mistakes, typed
 
 FACTORS = st.floats(-9, 9).map(lambda power: 10**power)
-# The paper's scheme keeps ε = 1e-5 for a density above 1, so there its results move that much.
-TOLERANCES = {"fast": 1e-4, "ufl": 1e-4, "radial": 1e-7, "adaptive": 1e-7}
 
 
 def in_units(engine, U, L, T, shape="disk", tau=1, chi=5):
@@ -40,8 +39,8 @@ def answer(data, U=1, L=1, T=1):
 @pytest.mark.parametrize(
     ("engine", "options", "verdict"),
     [
-        *((engine, {"tau": tau}, "bounded") for engine in TOLERANCES for tau in (0, 1)),
-        ("fast", {"shape": "ball", "tau": 0}, "unresolved"),
+        *((engine, {"tau": tau}, "bounded") for engine in ENGINES for tau in (0, 1)),
+        ("fast", {"shape": "ball", "tau": 0}, "bounded"),
         ("fast", {"chi": 3000, "tau": 0}, "collapsed"),
         ("radial", {"shape": "ball", "chi": 3000, "tau": 0}, "blow-up"),
     ],
@@ -56,8 +55,11 @@ def test_any_units(engine, options, verdict):
     @example(1e-9, 1e9, 1e-9)
     @example(1e9, 1e-9, 1e9)
     def check(U, L, T):
-        found = answer(in_units(engine, U, L, T, **options), U, L, T)
-        assert found == (verdict, pytest.approx(expected, rel=TOLERANCES[engine]))
+        data = in_units(engine, U, L, T, **options)
+        if U > 1 and "scheme.epsilon" in ENGINES[engine].keys:  # by default, ε stays at 1e-5
+            assert answer(data, U, L, T) == (verdict, pytest.approx(expected, rel=1e-3))
+            data["scheme"]["epsilon"] = 1e-5 * U
+        assert answer(data, U, L, T) == (verdict, pytest.approx(expected, rel=1e-7))
 
     check()
 

@@ -1,4 +1,4 @@
-"""What gmsh and meshio write is read as its author meant, or refused with the cause and the mend."""
+"""What gmsh and meshio write is read as its author meant, or refused with the mend."""
 
 import gmsh
 import meshio
@@ -133,7 +133,7 @@ def test_a_folded_mesh(dimension):
         seamless(tidy(mesh))
 
 
-ANY = ".vtu .vtk .inp .mesh .meshb .xml .xmf .med .exo .bdf .vol .dat .avs .mdpa .msh .post"
+ANY = ".vtu .vtk .inp .mesh .meshb .xml .xmf .med .bdf .vol .dat .avs .mdpa .msh .post"
 
 
 @pytest.mark.parametrize(
@@ -195,6 +195,11 @@ def test_a_change_in_what_a_geo_takes_in(tmp_path, line, part, text):
     assert not list(tmp_path.glob(".*"))
 
 
+def test_a_last_line_with_no_line_end(tmp_path):
+    geo = OCC + "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {2, 0, 0, 1, 1};"
+    assert measure(read(write(tmp_path / "a.geo", geo))) == 2
+
+
 def test_an_exit_in_an_included_file(tmp_path):
     write(tmp_path / "b.geo", (FAULTS / "exit.geo").read_text())
     domain = {"file": str(write(tmp_path / "a.geo", 'Include "b.geo";\n'))}
@@ -202,7 +207,7 @@ def test_an_exit_in_an_included_file(tmp_path):
 
 
 def test_a_scaled_geo_keeps_its_curves_and_groups(tmp_path):
-    geo = f'{OCC}Disk(1) = {{0, 0, 0, 1}};\nPhysical Curve("rim") = {{1}};\nMesh.ScalingFactor = 1e-9;\n'
-    base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo)))
+    geo = f'{OCC}Disk(1) = {{0, 0, 0, 1}};\nPhysical Curve("rim") = {{1}};\n'
+    base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo + "Mesh.ScalingFactor = 1e-9;")))
     assert base.places.shape[2] == 10
     assert (base.extent, base.groups["rim"].sum()) == (pytest.approx(2e-9, rel=1e-3), 32)

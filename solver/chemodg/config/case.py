@@ -18,7 +18,6 @@ from chemodg.config.fields import (
     NonNegative,
     Number,
     Positive,
-    PositiveByField,
     Section,
     number,
 )
@@ -41,7 +40,7 @@ class Time(Section):
     """Take a fixed step even beyond the stability limit."""
     snapshots: Snapshots | None = None
     """Times at which to save the fields, or how many; the start and the end by default."""
-    stop_above: PositiveByField | None = None
+    stop_above: Positive | dict[str, Positive] | None = None
     """End the run, successfully, when max u, or any typed field, passes this; or a level under
     each field's name. For the radial and adaptive engines the default is 1e7 times its start."""
 
@@ -61,6 +60,15 @@ class Time(Section):
         if info.data.get("end", 0) / step > limits.STEPS:
             raise ValueError(f"would take more than the limit of {limits.STEPS:,} steps")
         return step
+
+    @field_validator("stop_above", mode="before")
+    @classmethod
+    def _one_level_or_several(cls, given: Any) -> Any:
+        """A mistake is said here once, and not for each of the two kinds of value."""
+        levels = given.values() if isinstance(given, dict) else [] if given is None else [given]
+        for level in filter(lambda level: float(number(level)) <= 0, levels):
+            raise ValueError(f"must be greater than 0, not {level}")
+        return given
 
     @field_validator("snapshots", mode="before")
     @classmethod

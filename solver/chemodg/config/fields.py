@@ -4,15 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    WithJsonSchema,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from chemodg.config.formula import parse
 from chemodg.config.ranges import listed
@@ -63,11 +55,6 @@ COORDINATES = ("x", "y", "z", "r")
 Number = Annotated[float, BeforeValidator(number), NUMBER_OR_TEXT]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number), NUMBER_OR_TEXT]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), NUMBER_OR_TEXT]
-# One number for all fields, or one under each name.
-PositiveByField = Annotated[
-    Annotated[Positive, Tag("all")] | Annotated[dict[str, Positive], Tag("each")],
-    Discriminator(lambda value: "each" if isinstance(value, dict) else "all"),
-]
 AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 Count = Annotated[int, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]

@@ -57,10 +57,11 @@ def sound(mesh: Simplices, file: Path) -> Simplices:
 
 
 def is_of_gmsh(file: Path) -> bool:
-    """ANSYS has .msh files too, and meshio writes those unless it is told otherwise."""
+    """meshio writes a .msh in the format of ANSYS by default, and cannot read gmsh's .bdf."""
     with file.open("rb") as stream:
-        is_of_ansys = file.suffix.lower() == ".msh" and stream.read(1) == b"("
-    return file.suffix.lower() in OF_GMSH and not is_of_ansys
+        head, suffix = stream.read(64), file.suffix.lower()
+    by_content = {".msh": not head.startswith(b"("), ".bdf": b"Gmsh" in head}
+    return by_content.get(suffix, suffix in OF_GMSH)
 
 
 @contextmanager
@@ -89,19 +90,12 @@ def scale_as_saved(gmsh: ModuleType) -> None:
 
 def cells_in(gmsh: ModuleType, file: Path) -> Simplices:
     mesh = current_mesh(gmsh)
-    mesh = mesh._replace(notices=(*mesh.notices, *unheeded(gmsh, mesh.cells.shape[1] - 1)))
+    dimension = mesh.cells.shape[1] - 2  # of the sides
+    sides = [tag for _, tag in gmsh.model.getEntities(dimension)]
+    if list(gmsh.model.mesh.getPeriodic(dimension, sides)) != sides:
+        notice = "the mesh is periodic, but the periodicity is not used: those sides are boundary"
+        mesh = mesh._replace(notices=(*mesh.notices, notice))
     return mesh if is_script(file) else without_repeats(mesh)
-
-
-def unheeded(gmsh: ModuleType, dimension: int) -> Iterator[str]:
-    """Notices of what the model says and no run uses."""
-    model = gmsh.model
-    sides = [tag for _, tag in model.getEntities(dimension - 1)]
-    if list(model.mesh.getPeriodic(dimension - 1, sides)) != sides:
-        yield "the mesh is periodic, but the periodicity is not used: those sides are boundary"
-    filled = [e for e in model.getEntities(dimension) if len(model.mesh.getElementTypes(*e))]
-    if len({len(model.getPhysicalGroupsForEntity(*entity)) > 0 for entity in filled}) > 1:
-        yield "some cells are in no physical group, and are used all the same"
 
 
 def _check_msh(file: Path) -> None:

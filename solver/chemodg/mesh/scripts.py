@@ -19,6 +19,8 @@ SUFFIXES = (".geo", ".geo_unrolled")
 _TEXT = r""""[^"]*"|'[^']*'"""
 _COMMENT = r"//[^\n]*|/\*.*?\*/"
 _TAKEN = r"\b(Include|Merge|MergeWithBoundingBox|ShapeFromFile|FileName)\b[\s(=]*"
+# gmsh stops after the first statement that it finishes on a last line with no line end.
+_WHOLE_END = r"(\n|;\s*\n[^;\n]*;?[^;\n]*)\Z"
 _CAD = (".step", ".stp", ".brep", ".iges", ".igs")
 
 
@@ -27,17 +29,19 @@ def is_script(file: Path) -> bool:
 
 
 def run_script(gmsh: ModuleType, file: Path) -> None:
-    """`Exit` would end the process, so a copy beside the script has `Abort`, which ends only it."""
+    """A copy beside it is run instead, if gmsh would misread the script or end the process."""
     text = file.read_text("latin-1")
-    harmless = re.sub(
+    mended = re.sub(
         rf"(?s)({_TEXT}|{_COMMENT})|\bExit\b[^;]*;", lambda found: found[1] or "Abort;", text
     )
-    if harmless == text:
+    if not re.search(_WHOLE_END, text):
+        mended += "\n"
+    if mended == text:
         gmsh.merge(str(file))
         return
     folder = file.parent if os.access(file.parent, os.W_OK) else None
     with tempfile.NamedTemporaryFile(dir=folder, prefix=".", suffix=f"-{file.name}") as copy:
-        Path(copy.name).write_text(harmless, "latin-1")
+        Path(copy.name).write_text(mended, "latin-1")
         gmsh.merge(copy.name)
     if (options := Path(f"{file}.opt")).is_file():
         gmsh.merge(str(options))

@@ -2,7 +2,8 @@
 
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -81,10 +82,15 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def read_netcdf(path: Path) -> xr.Dataset:
     """A history or a collection of them, read whole."""
+    return read_with(partial(xr.load_dataset, engine="scipy"), path)
+
+
+def read_with(load: Callable[[Path], xr.Dataset], path: Path) -> xr.Dataset:
+    """Refuse a file that is missing, damaged or of a later format."""
     if not path.is_file():
         raise InputError(Problem("", "there is no such file"), source=str(path))
     try:
-        dataset = xr.load_dataset(path, engine="scipy")
+        dataset = load(path)
     except (TypeError, ValueError, IndexError):
         raise InputError(Problem("", "it is not a whole history"), source=str(path)) from None
     if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:

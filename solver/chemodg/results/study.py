@@ -7,6 +7,7 @@ import xarray as xr
 
 from chemodg.config.study import Study
 from chemodg.engines.table import Twin
+from chemodg.results.histories import read_histories
 from chemodg.results.history import read_netcdf
 from chemodg.results.layout import Layout
 from chemodg.results.snapshots import Snapshots
@@ -25,6 +26,10 @@ class Results:
         if path not in self._read:
             self._read[path] = read_netcdf(path)
         return self._read[path]
+
+    def histories(self, experiment: str) -> xr.Dataset:
+        """All its runs, along the swept keys."""
+        return read_histories(self.layout.histories(experiment))
 
     def snapshots(self, experiment: str, label: str) -> Snapshots:
         return Snapshots(self.layout.history(experiment, label).parent)

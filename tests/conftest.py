@@ -2,7 +2,6 @@ import os
 import sysconfig
 from pathlib import Path
 
-import h5py  # noqa: F401 - it fails to load after the HDF5 that the DOLFINx wheel brings
 from hypothesis import HealthCheck, settings
 
 # Meshes and compiled code are kept between runs, but apart from the user's own.

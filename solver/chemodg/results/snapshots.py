@@ -7,15 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from chemodg import hdf5
 from chemodg.files import atomic, write_text
 from chemodg.results import frames
+
+if TYPE_CHECKING:
+    import h5py
+else:
+    h5py = hdf5.load("h5py")
 
 FOLDER, INDEX = frames.FOLDER, "snapshots.xdmf"
 INDEXES = (INDEX, frames.INDEX)

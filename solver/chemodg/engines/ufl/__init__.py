@@ -1,1 +1,5 @@
 """The paper's scheme as UFL forms. Start at `forms`."""
+
+from chemodg.engines.loading import load_dolfinx
+
+load_dolfinx()

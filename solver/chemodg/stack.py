@@ -1,0 +1,58 @@
+"""Whether this Python's MPI and DOLFINx can serve chemodg, and if not, why.
+
+It imports nothing of the package, so `./run` executes it to judge a Python that has no chemodg.
+"""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+RELEASE = "0.11"
+ADVICE = (
+    f"chemodg needs DOLFINx {RELEASE} with petsc4py, and a PETSc of real double precision. Its "
+    "wheel is for x86-64 Linux; elsewhere, use conda, with envs/environment.yaml."
+)
+
+
+def mpi_fault() -> str | None:
+    """The wheel of mpi4py installs without an MPI library, and then fails to import."""
+    return _import_fault("mpi4py.MPI")
+
+
+def dolfinx_fault() -> str | None:
+    if (found := find_spec("dolfinx")) is None:
+        return "DOLFINx is not installed"
+    # MPI goes first, as it loads the library that the others link to.
+    cause = mpi_fault() or _import_fault("dolfinx") or _release_fault() or _petsc_fault()
+    return cause and f"the DOLFINx at {found.origin} cannot be used: {cause}"
+
+
+def _import_fault(name: str) -> str | None:
+    try:
+        import_module(name)
+    except Exception as error:  # a broken build raises errors of many kinds
+        return f"{name} fails to import ({error!r})"
+    return None
+
+
+def _release_fault() -> str | None:
+    version = getattr(import_module("dolfinx"), "__version__", "unknown")
+    return None if f"{version}.".startswith(f"{RELEASE}.") else f"its version is {version}"
+
+
+def _petsc_fault() -> str | None:
+    if cause := _import_fault("petsc4py.PETSc"):
+        return cause
+    if not getattr(import_module("dolfinx"), "has_petsc4py", True):
+        return "it was built without petsc4py"
+    scalar = import_module("petsc4py.PETSc").ScalarType.__name__
+    if scalar in ("float64", "float"):
+        return None
+    kind = "complex" if "complex" in scalar else "not of double precision"
+    return f"its PETSc is {kind} ({scalar})"
+
+
+if __name__ == "__main__":
+    if fault := dolfinx_fault():
+        print(fault)
+        sys.exit(1)

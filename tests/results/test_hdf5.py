@@ -1,0 +1,25 @@
+"""The HDF5 builds of three wheels share a user's script, whatever it imports first."""
+
+import sys
+
+import pytest
+
+from chemodg.results.snapshots import Snapshots
+from helpers import call, case, write
+
+SCRIPT = """
+import chemodg, xarray
+history = chemodg.solve("case.yaml", "out")
+history.to_netcdf("mine.nc", engine="netcdf4", format="NETCDF4")
+assert xarray.load_dataset("mine.nc").equals(history)
+"""
+
+
+@pytest.mark.parametrize(
+    ("first", "engine"),
+    [("", "ufl"), ("from mpi4py import MPI; import dolfinx.fem.petsc", "fast")],
+)
+def test_a_script_solves_and_writes_hdf5(tmp_path, first, engine):
+    write(tmp_path / "case.yaml", case(scheme={"engine": engine}, time={"snapshots": [0]}))
+    call(sys.executable, "-c", first + SCRIPT, cwd=tmp_path)
+    assert Snapshots(tmp_path / "out").read("u", 0).max() > 50

@@ -9,7 +9,7 @@ dependencies:
   - petsc4py
   # These link MPI or HDF5, and must share those of DOLFINx.
   - mpi4py >=4.1
-  - h5py >=3.11
+  - h5py >=3.12.1
   - netcdf4 >=1.7.2
   # gmsh has no wheel for Linux on ARM.
   - python-gmsh >=4.13

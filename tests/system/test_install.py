@@ -1,12 +1,31 @@
-"""The wheel carries the workflow, and works outside the checkout."""
+"""The wheel works outside the checkout, and the package with its oldest dependencies."""
 
+import json
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from helpers import ROOT, call
 
 pytestmark = pytest.mark.system
+
+# Between them, they use every dependency and every engine.
+QUICK = (
+    "config",
+    "model",
+    "mesh/test_files.py",
+    "results",
+    "engines/test_reference.py",
+    "engines/test_radial.py::test_logistic_growth",
+    "engines/test_convergence.py::test_first_order_to_a_manufactured_solution",
+    "pipeline/test_results.py",
+    "pipeline/test_verify.py::test_every_kind_of_figure_of_adaptive_runs",
+    "pipeline/test_workflow.py::test_the_smoke_study_leaves_every_result",
+)
 
 
 def test_the_smoke_study_runs_from_a_wheel(tmp_path):
@@ -22,3 +41,28 @@ def test_the_smoke_study_runs_from_a_wheel(tmp_path):
     cache["PYTHONDONTWRITEBYTECODE"] = ""  # uv compiles nothing ahead
     call(environment / "bin/snakemake", *arguments, cwd=tmp_path / "my-study", **cache)
     assert "<figure>" in (tmp_path / "my-study/results/smoke/report.html").read_text()
+
+
+def lower_bounds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for need in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]):
+        [bound] = (part.version for part in need.specifier if part.operator in (">=", "=="))
+        yield canonicalize_name(need.name), Version(bound)
+
+
+def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path):
+    python = tmp_path / "lowest/bin/python"
+    call("uv", "venv", "--python", sys.executable, tmp_path / "lowest")
+    install = ("uv", "pip", "install", "--python", python, "--compile-bytecode")
+    needs = ("--requirement", "pyproject.toml", "--extra", "dev")
+    call(*install, "--resolution", "lowest-direct", *needs, cwd=ROOT)
+    call(*install, "--no-deps", "--no-build-isolation", "--editable", ROOT)
+
+    listed = json.loads(call("uv", "pip", "list", "--quiet", "--python", python, "--format=json"))
+    installed = {canonicalize_name(row["name"]): Version(row["version"]) for row in listed}
+    bounds = dict(lower_bounds())
+    assert {name: installed[name] for name in bounds} == bounds
+
+    tests = (f"tests/{name}" for name in QUICK)
+    options = ("-k", "not random", "--basetemp", tmp_path / "tests", "-p", "no:cacheprovider")
+    call(python, "-m", "pytest", *options, *tests, cwd=ROOT, CHEMODG_CACHE=str(tmp_path / "cache"))

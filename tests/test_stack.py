@@ -8,6 +8,8 @@ import venv
 
 import pytest
 
+from chemodg import RunError
+from chemodg.engines.loading import load_mpi
 from helpers import ROOT, call, case, write
 
 PETSC = "class {0}: ...\nScalarType = {0}"
@@ -168,6 +170,12 @@ def test_solving_names_the_cause(tmp_path, engine, cause):
     said = solve(tmp_path, mocks, engine, status=1)
     assert re.search(f"error: the DOLFINx at .*{cause}", said)
     assert "Traceback" not in said
+
+
+def test_a_missing_mpi_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py.MPI", None)
+    with pytest.raises(RunError, match=r"mpi4py\.MPI fails to import.*conda"):
+        load_mpi()
 
 
 def test_the_radial_engine_needs_no_dolfinx(tmp_path):

@@ -12,6 +12,6 @@ dependencies:
   - h5py >=3.12.1
   - netcdf4 >=1.7.2
   # gmsh has no wheel for Linux on ARM.
-  - python-gmsh >=4.13
+  - python-gmsh >=4.14
   - c-compiler
   - pip

@@ -13,6 +13,7 @@ from helpers import ROOT, call
 
 pytestmark = pytest.mark.system
 
+SLOW = "random or test_any_ or (manufactured and not ufl)"
 # Between them, they use every dependency and every engine.
 QUICK = (
     "config",
@@ -22,6 +23,7 @@ QUICK = (
     "engines/test_reference.py",
     "engines/test_radial.py::test_logistic_growth",
     "engines/test_convergence.py::test_first_order_to_a_manufactured_solution",
+    "run/test_verdict.py::test_on_the_default_meshes[attraction-c-10_gamma-1.75-unresolved-0.0001]",
     "pipeline/test_results.py",
     "pipeline/test_verify.py::test_every_kind_of_figure_of_adaptive_runs",
     "pipeline/test_workflow.py::test_the_smoke_study_leaves_every_result",
@@ -64,5 +66,5 @@ def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path)
     assert {name: installed[name] for name in bounds} == bounds
 
     tests = (f"tests/{name}" for name in QUICK)
-    options = ("-k", "not random", "--basetemp", tmp_path / "tests", "-p", "no:cacheprovider")
+    options = ("-k", f"not ({SLOW})", "--basetemp", tmp_path / "tests", "-p", "no:cacheprovider")
     call(python, "-m", "pytest", *options, *tests, cwd=ROOT, CHEMODG_CACHE=str(tmp_path / "cache"))

@@ -4,23 +4,23 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from filelock import FileLock
 from numba.core import config
 
 from chemodg.files import cache_folder
 from chemodg.fingerprint import code_digest
+from chemodg.locks import locked
 
 # Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
 # for each version of the code makes the cache safe, and works when the package is read-only.
 _SOURCES = ("compiled.py", "mesh/*.py", "engines/fast/*.py", "engines/radial/*.py")
-_CACHE = str(cache_folder("kernels") / code_digest(*_SOURCES))
+_CACHE = cache_folder("kernels") / code_digest(*_SOURCES)
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
 _FLAGS = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code for later runs."""
-    before, config.CACHE_DIR = config.CACHE_DIR, _CACHE
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE)
     try:
         dispatcher = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
     finally:
@@ -29,7 +29,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     def compile_alone(signature: Any) -> Any:
         # Two processes that add to Numba's index at once can mix up each other's machine code.
-        with FileLock(f"{_CACHE}/{function.__name__}.lock"):
+        with locked(_CACHE / f"{function.__name__}.lock"):
             return compile_unguarded(signature)
 
     dispatcher.compile = compile_alone

@@ -1,12 +1,11 @@
 """Compile forms in a cache that many jobs can share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from filelock import FileLock
-
 from chemodg.files import cache_folder
+from chemodg.locks import locked
 from chemodg.parallel import Comm, on_root
 
 
@@ -14,16 +13,13 @@ from chemodg.parallel import Comm, on_root
 def form_cache(comm: Comm) -> Iterator[Path]:
     """FFCx locks by leaving a file, which outlives a kill. This lock ends with its process."""
     folder = cache_folder("forms")
-    lock = FileLock(folder / "lock")
 
     def claim() -> None:
-        lock.acquire()
+        held.enter_context(locked(folder / "lock"))
         for source in folder.glob("*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
 
-    on_root(comm, claim)
-    try:
+    with ExitStack() as held:
+        on_root(comm, claim)
         yield folder
-    finally:
-        lock.release()

@@ -4,18 +4,18 @@ import os
 import shutil
 from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from chemodg.config.case import Case
 from chemodg.engines.interface import Engine, FixedState
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic, remove, write_text
 from chemodg.fingerprint import digest
+from chemodg.locks import locked
 from chemodg.parallel import Comm, Field, on_root
 from chemodg.results import snapshots
 from chemodg.results.history import HISTORY, read_netcdf, write_netcdf
@@ -47,25 +47,23 @@ class RunFolder:
 
         If this had to wait for a run of the same case, it yields that run's history.
         """
-        lock = FileLock(self.path / ".lock")
+        lock = self.path / ".lock"
 
         def acquire() -> xr.Dataset | None:
             self._refuse_to_overwrite()
-            with suppress(Timeout):
-                lock.acquire(timeout=0)
+            with suppress(TimeoutError):
+                held.enter_context(locked(lock, wait=False))
                 return None
             say(f"waiting for another run in {self.path}")
-            lock.acquire()
+            held.enter_context(locked(lock))
             if not (self.path / HISTORY).exists():
                 return None
             history = read_netcdf(self.path / HISTORY)
             is_ours = history.attrs["fingerprint"] == self.fingerprint
             return history if is_ours and history.attrs["status"] != "failed" else None
 
-        try:
+        with ExitStack() as held:
             yield on_root(self.comm, acquire)
-        finally:
-            lock.release()
 
     def _refuse_to_overwrite(self) -> None:
         case = self.path / CASE

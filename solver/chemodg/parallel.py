@@ -11,18 +11,18 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from chemodg.errors import InputError, RunError
+from chemodg.errors import InputError, Problem, RunError
+from chemodg.launcher import announced_size
 
 Comm = MPI.Intracomm
-# How launchers tell each process the size of the launch.
-_SIZE_VARIABLES = ("CHEMODG_RANKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_TAG = 27183  # apart from the messages that a caller has under way
 
 
 def world() -> Comm:
     """All ranks, after a check that the launcher did not start serial copies instead."""
     comm = MPI.COMM_WORLD
-    variable = next((name for name in _SIZE_VARIABLES if name in os.environ), None)
-    if comm.size == 1 and variable and (size := os.environ[variable]) != "1":
+    variable, size = announced_size()
+    if comm.size == 1 and size != "1":
         raise RunError(
             f"{size} ranks were launched ({variable}), but this process is alone: the launcher "
             "does not match the MPI library. Use this environment's mpiexec, or srun with the "
@@ -30,6 +30,38 @@ def world() -> Comm:
             "CHEMODG_RANKS=1."
         )
     return comm
+
+
+def chosen(comm: Comm | None) -> Comm:
+    """A caller's communicator, or all ranks."""
+    everyone = world()
+    if comm is not None and (not isinstance(comm, Comm) or comm == MPI.COMM_NULL):
+        cause = "expected an mpi4py communicator that this rank is in, such as MPI.COMM_SELF"
+        raise InputError(Problem("comm", cause))
+    return everyone if comm is None else comm
+
+
+def require_same(comm: Comm, **values: object) -> None:
+    """Ranks that were given different work would blend it into one result."""
+    first, *others = comm.allgather(values)
+    for rank, theirs in enumerate(others, 1):
+        if name := next((name for name in first if theirs[name] != first[name]), None):
+            raise InputError(
+                Problem(
+                    name,
+                    f"differs between ranks 0 and {rank}, which solve one case together. For each "
+                    "rank to solve its own, pass comm=MPI.COMM_SELF to chemodg.solve",
+                )
+            )
+
+
+def start_petsc(comm: Comm) -> None:
+    """Importing PETSc waits for all ranks, so start it on each alone unless all will import it."""
+    is_started = comm.allreduce("petsc4py.PETSc" in sys.modules, MPI.LOR)
+    if is_started or comm.size < MPI.COMM_WORLD.size:
+        import petsc4py
+
+        petsc4py.init(comm=MPI.COMM_SELF)  # does nothing a second time
 
 
 @contextmanager
@@ -90,9 +122,10 @@ class Field(NamedTuple):
         if self.ids is None:
             return self.values
         if comm.rank != 0:
-            comm.send((self.ids, self.values), dest=0)
+            comm.send((self.ids, self.values), dest=0, tag=_TAG)
             return np.empty(0)
-        parts = [(self.ids, self.values), *(comm.recv(source=r) for r in range(1, comm.size))]
+        parts = [(self.ids, self.values)]
+        parts += [comm.recv(source=rank, tag=_TAG) for rank in range(1, comm.size)]
         whole = np.empty(sum(len(ids) for ids, _ in parts))
         for ids, values in parts:
             whole[ids] = values

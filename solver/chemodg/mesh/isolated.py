@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from chemodg.errors import InputError, Problem, RunError
+from chemodg.launcher import unlaunched
 
 
 def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
@@ -18,6 +19,7 @@ def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
         [sys.executable, "-P", "-m", __name__],
         input=pickle.dumps((function, arguments)),
         stdout=subprocess.PIPE,
+        env=unlaunched(),
         check=False,
     )
     if child.returncode in (-11, -6):  # a segmentation fault or an abort

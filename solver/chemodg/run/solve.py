@@ -1,5 +1,6 @@
 """Solve one case: make its engine, march, judge the result, and store it."""
 
+import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, nullcontext
@@ -20,7 +21,7 @@ from chemodg.errors import RunError
 from chemodg.mesh.base import Base, base_mesh
 from chemodg.mesh.build import cached_mesh
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, aborting, on_root, world
+from chemodg.parallel import Comm, aborting, on_root, require_same, start_petsc, together, world
 from chemodg.results.history import make_history
 from chemodg.run import verdict
 from chemodg.run.folder import RunFolder
@@ -32,12 +33,17 @@ _MESHERS: dict[str, Callable[[Domain], Mesh | Base]] = {"prepared": cached_mesh,
 
 
 def solve_case(
-    case: Case, output: Path | None = None, mesh: Mesh | Base | None = None
+    case: Case,
+    output: Path | None = None,
+    mesh: Mesh | Base | None = None,
+    comm: Comm | None = None,
 ) -> xr.Dataset:
     """Return the history. Without a prepared `mesh`, the user's cache provides one."""
-    comm, started = world(), time.perf_counter()
+    comm, started = comm or world(), time.perf_counter()
     with aborting(comm), ExitStack() as stack:
-        fingerprint = run_fingerprint(case)
+        with together(comm):
+            fingerprint = run_fingerprint(case)
+        require_same(comm, case=fingerprint, output=output and os.path.realpath(output))
         folder = RunFolder(output, case, fingerprint, comm) if output else None
         if folder and (finished := stack.enter_context(folder.claimed())) is not None:
             return finished
@@ -45,6 +51,7 @@ def solve_case(
             mesh = on_root(comm, lambda: mesher(case.domain))
         for notice in mesh.notices if mesh and comm.rank == 0 else ():
             say(f"notice: {notice}")
+        start_petsc(comm)
         _engine_module(case)  # its BLAS must be loaded before it can be limited
         stack.enter_context(threadpool_limits(1))  # a rank is one core; BLAS would take them all
         stack.enter_context(np.errstate(all="ignore"))  # the loop's checks report what matters

@@ -1,0 +1,89 @@
+"""Ranks that are given different cases, by mistake or each with a communicator of its own."""
+
+import json
+import sys
+
+import pytest
+from mpi4py import MPI
+
+import chemodg
+from helpers import adaptive, assert_same_history, call, case, write
+
+START = """
+import json, sys, chemodg
+from mpi4py import MPI
+world, rank, given = MPI.COMM_WORLD, MPI.COMM_WORLD.rank, json.loads(sys.argv[1])
+"""
+
+
+def on_ranks(ranks, script, given, folder):
+    launcher = ("timeout", 600, "mpiexec", "-n", ranks)
+    return call(*launcher, sys.executable, "-c", START + script, json.dumps(given), cwd=folder)
+
+
+def test_ranks_must_agree_and_all_hear_of_it(tmp_path):
+    script = """
+for pair in given:
+    try:
+        outcome = chemodg.solve(*pair[rank]).attrs["status"]
+    except chemodg.InputError as error:
+        outcome = error.problems[0].key
+    if outcomes := world.gather(outcome):
+        print("outcomes:", *outcomes, flush=True)
+"""
+    (tmp_path / "link").symlink_to(tmp_path)
+    one = case()
+    pairs = [
+        ("case", [one], [case(model={"chi": 2})]),
+        ("case", [one], [case(scheme={"engine": "ufl"})]),
+        ("case", [one], [case(time={"snapshots": [1e-4]})]),
+        ("output", [one, "a"], [one, "b"]),
+        ("output", [one], [one, "b"]),
+        ("time.end", [one], [case(time={"end": -1})]),
+        ("time.end", [case(time={"end": -1})], [one]),
+        ("finished", [one, "a"], [write(tmp_path / "c.yaml", one).name, f"{tmp_path}/link/a/"]),
+    ]
+    output = on_ranks(2, script, [pair for _, *pair in pairs], tmp_path)
+    found = [line.split()[1:] for line in output.splitlines() if line.startswith("outcomes:")]
+    assert found == [[key, key] for key, *_ in pairs]
+    assert not (tmp_path / "b").exists()
+
+
+CASES = {
+    "fast": case(model={"tau": 0}),
+    "ufl": case(scheme={"engine": "ufl"}),
+    "adaptive": adaptive("interval", "2 + cos(pi*x)", 0.01),
+    "radial": case(domain={"shape": "disk"}, scheme={"engine": "radial"}),
+}
+
+
+@pytest.mark.parametrize(
+    ("ranks", "work"),
+    [(2, [[], list(CASES)]), (3, [list(CASES), ["radial", "ufl"]])],
+    ids=["one rank idles", "a pair and a single rank"],
+)
+def test_each_communicator_solves_its_own(tmp_path, ranks, work):
+    script = """
+cases, work = given
+group = int(rank == world.size - 1)
+comm = world.Split(group)
+for name in work[group]:
+    assert chemodg.solve(cases[name], f"{group}/{name}", comm).attrs["ranks"] == comm.size
+chemodg.solve(cases["fast"], "all/fast")
+"""
+    on_ranks(ranks, script, [CASES, work], tmp_path)
+    histories = list(tmp_path.glob("*/*/history.nc"))
+    assert len(histories) == len(work[0]) + len(work[1]) + 1
+    for path in histories:
+        assert_same_history(path, chemodg.solve(CASES[path.parent.name]), 1e-5)
+
+
+@pytest.mark.parametrize("comm", [MPI.COMM_NULL, 2])
+def test_what_is_no_communicator_is_refused(comm):
+    with pytest.raises(chemodg.InputError, match="comm: expected an mpi4py communicator"):
+        chemodg.solve(case(), comm=comm)
+
+
+def test_importing_the_package_loads_no_mpi():
+    script = "import sys, chemodg; print('mpi4py' in sys.modules)"
+    assert call(sys.executable, "-c", script) == "False\n"

@@ -20,6 +20,14 @@ experiments:
       c: [0, 0.1]
     radial: true
 
+  line:
+    model: {chi: 3}
+    domain: {shape: interval}
+    initial: {u: 2 + cos(pi*x)}
+    time: {end: 0.05}
+    scheme: {engine: adaptive}
+    ranks: 2
+
 thresholds:
   least-c:
     experiment: disk

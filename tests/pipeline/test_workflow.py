@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 from chemodg.fingerprint import PACKAGE
-from chemodg.pipeline.launch import split
 from helpers import DATA, ROOT, call, case, planned, write
 
 SMOKE = ("--configfile", "config/smoke.yaml")
@@ -19,7 +18,10 @@ AFTER_RUNS = {"summary": 1, "report": 1}
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("workflow") / "my étude"
     call("chemodg", "init", folder)
-    assert "results/smoke/report.html" in call("snakemake", "--cores", 2, *SMOKE, cwd=folder)
+    # As the one task of a launch, in a shell that announces others.
+    command = ("mpiexec", "-n", 1, "snakemake", "--cores", 2, *SMOKE)
+    output = call(*command, cwd=folder, SLURM_STEP_NUM_TASKS="4", CHEMODG_RANKS="1")
+    assert "results/smoke/report.html" in output
     return folder
 
 
@@ -45,7 +47,9 @@ def test_the_smoke_study_leaves_every_result(finished):
     for name in ("half-ball", "max-u", "phase"):
         assert (results / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
     assert list(xr.load_dataset(results / "disk/histories.nc")["c"]) == [0, 0.1]
-    assert xr.load_dataset(results / "ball/runs/base/history.nc").attrs["ranks"] == 2
+    for name, engine in (("ball", "fast"), ("line", "adaptive")):
+        facts = xr.load_dataset(results / name / "runs/base/history.nc").attrs
+        assert (facts["engine"], facts["ranks"]) == (engine, 2)
     assert (results / "benchmarks/disk/c-0.tsv").exists()
     page = (results / "report.html").read_text()
     assert page.count("data:image/png") == 3
@@ -165,6 +169,14 @@ def test_a_failed_run_lets_the_others_finish_and_a_changed_mesh_reruns(project):
     assert planned(project, "a/lambda-0", *mine) == {"mesh": 1, "solve": 1}
 
 
-def test_run_keeps_study_files_from_snakemakes_parser():
-    arguments = ["--configfile", "a b.yaml", "c.yml", "fig3", "--cores", "2", "--configfile=d"]
-    assert split(arguments) == (["a b.yaml", "c.yml", "d"], ["fig3", "--cores", "2"])
+def test_touch_marks_its_targets_as_current_and_no_others(project):
+    history = project / "results/smoke/ball/runs/base/history.nc"
+    before = history.read_bytes()
+    edit(project / "config/smoke.yaml", "lambda: 1, mu: 1, k: 1.1}", "lambda: 2, mu: 1, k: 1.1}")
+    write(project / "../code/chemodg/mesh/new.py", "OUTDATES = 'every mesh'")
+    touch = ("snakemake", "--touch", *SMOKE)
+    code = {"cwd": project, "PYTHONPATH": str(project.parent / "code")}
+    call(*touch, "--", "disk", **code)
+    assert (plan(project, "disk"), plan(project, "ball")["solve"]) == ({}, 1)
+    call(*touch, **code)
+    assert (plan(project), history.read_bytes()) == ({}, before)

@@ -2,7 +2,7 @@ rule figure:
     """Draw one figure, by running the figure notebook with papermill."""
     input:
         results=study.needs("figure"),
-        notebook="report/figure.ipynb",
+        notebook=study.notebook("figure"),
         trigger=study.trigger("figure"),
     output:
         png=report(

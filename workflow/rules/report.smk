@@ -2,7 +2,7 @@ rule report:
     """Write report.html, by running the report notebook with papermill."""
     input:
         results=study.needs("report"),
-        notebook="report/report.ipynb",
+        notebook=study.notebook("report"),
         trigger=study.trigger("report"),
     output:
         page=report(layout.report, caption="../captions/report.rst", category="Report"),

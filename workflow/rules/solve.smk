@@ -15,6 +15,7 @@ rule solve:
         cpus_per_task=1,
         mpi=study.mpi,
         mem_mb=study.memory("solve"),
+        mem_mb_per_cpu=study.memory_per_rank("solve"),
         runtime=study.minutes("solve"),
     conda:
         ENVIRONMENT
@@ -39,6 +40,7 @@ if study.outputs("verify"):
             cpus_per_task=1,
             mpi=lambda wildcards: study.mpi(wildcards, "verify"),
             mem_mb=study.memory("verify"),
+            mem_mb_per_cpu=study.memory_per_rank("verify"),
             runtime=study.minutes("verify"),
         conda:
             ENVIRONMENT

@@ -1,17 +1,16 @@
 """`chemodg job RULE NAME`: what each rule does. Each imports only what it needs."""
 
 import os
-import shlex
-import sys
 from collections.abc import Callable
-from pathlib import Path
 
 from chemodg.config.load import naming_source
 from chemodg.engines.table import TWINS
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.files import remove
-from chemodg.pipeline import frozen
+from chemodg.launcher import forget_inherited_launch
+from chemodg.pipeline import frozen, template
 from chemodg.pipeline.plan import Job, Plan
+from chemodg.pipeline.ranks import relaunch
 
 FAILED_HISTORY = "history.failed.nc"  # Snakemake deletes the output of a job that fails
 
@@ -19,22 +18,12 @@ FAILED_HISTORY = "history.failed.nc"  # Snakemake deletes the output of a job th
 def run_job(rule: str, name: str, cores: int) -> None:
     plan = Plan(frozen.thaw())
     job = plan.jobs[rule][name]
-    if job.ranks > 1 and "CHEMODG_RANKS" not in os.environ:
-        _relaunch(job, cores)
+    forget_inherited_launch()
+    relaunch(job, cores)
     job.begin()
     with naming_source(plan.study.source):
         ACTIONS[rule](plan, job)
     job.finish()
-
-
-def _relaunch(job: Job, cores: int) -> None:
-    """Become the MPI launcher. On a cluster the allocation has all ranks; here, `cores` may not."""
-    launcher = os.environ.get("CHEMODG_LAUNCHER", "mpiexec")
-    ranks = job.ranks if "SLURM_JOB_ID" in os.environ and "srun" in launcher else cores
-    os.environ["CHEMODG_RANKS"] = str(ranks)
-    command = [*shlex.split(launcher), "-n", str(ranks), sys.executable, "-m", "chemodg"]
-    if ranks > 1:
-        os.execvp(command[0], [*command, "job", job.rule, job.name])
 
 
 def _mesh(plan: Plan, job: Job) -> None:
@@ -47,7 +36,6 @@ def _mesh(plan: Plan, job: Job) -> None:
 
 
 def _solve(plan: Plan, job: Job) -> None:
-    from chemodg.mesh.build import mesh_fingerprint
     from chemodg.mesh.store import Mesh
     from chemodg.parallel import on_root, world
     from chemodg.run.solve import solve_case
@@ -55,7 +43,7 @@ def _solve(plan: Plan, job: Job) -> None:
     experiment, label = job.name.split("/")
     case = plan.study.experiments[experiment].runs[label]
     mesh = Mesh.open(job.needs[0].output) if job.needs else None
-    if mesh and mesh.fingerprint != mesh_fingerprint(case.domain):
+    if not all(need.is_current for need in job.needs):
         raise RunError("the mesh's file or code changed while the study ran; start it again")
     failed = job.output.with_name(FAILED_HISTORY)
     on_root(world(), lambda: remove(failed))
@@ -100,7 +88,7 @@ def _notebook(plan: Plan, job: Job) -> None:
     is_figure = job.rule == "figure"
     parameters = {"study": os.environ[frozen.VARIABLE]} | ({"name": job.name} if is_figure else {})
     executed = plan.layout.notebook(f"figures/{job.name}" if is_figure else "report")
-    execute(Path("report", f"{job.rule}.ipynb"), executed, parameters)
+    execute(template.find(f"report/{job.rule}.ipynb"), executed, parameters)
 
 
 ACTIONS: dict[str, Callable[[Plan, Job], None]] = {

@@ -1,5 +1,6 @@
 """A study's jobs: what each needs and makes, and a fingerprint of all that it depends on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -39,10 +40,16 @@ class Job:
         is_whole = self.rule != "solve" or self.output.with_name("snapshots").exists()
         return is_whole and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
 
+    @property
+    def notice(self) -> Path:
+        """Exists from the job's end until Snakemake is known to have seen that."""
+        return self.stamp.with_suffix(".new")
+
     def begin(self) -> None:
         remove(self.stamp)
 
     def finish(self) -> None:
+        write_text(self.notice, "")
         write_text(self.stamp, self.fingerprint)
 
 
@@ -51,6 +58,7 @@ class Plan:
 
     def __init__(self, study: Study) -> None:
         self.study, self.layout = study, Layout.of(study.name)
+        self.lock = self.layout.root / ".lock"
         self.jobs: dict[str, dict[str, Job]] = {rule: {} for rule in RULES}
         self.domains: dict[str, Domain] = {}
         for experiment in study.experiments.values():
@@ -71,6 +79,9 @@ class Plan:
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
         needs = [*self.jobs["figure"].values(), *self.jobs["summary"].values(), *runs]
         self._add("report", "", self.layout.report, contents, needs)
+
+    def __iter__(self) -> Iterator[Job]:
+        return (job for jobs in self.jobs.values() for job in jobs.values())
 
     def _add(
         self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: int

@@ -1,5 +1,6 @@
-"""`chemodg init`: copy the workflow that the package carries."""
+"""The workflow's own files: finding them, and copying those that the package carries."""
 
+import os
 import shlex
 import shutil
 from pathlib import Path
@@ -8,10 +9,17 @@ from chemodg.errors import InputError, Problem
 from chemodg.fingerprint import PACKAGE
 
 PARTS = ("Snakefile", "workflow", "profiles", "report", "config", "envs/environment.yaml")
+VARIABLE = "CHEMODG_WORKFLOW"  # the Snakefile's folder, which jobs inherit
+
+
+def find(name: str) -> Path:
+    """A file in the working folder, or else beside the Snakefile, as under `--directory`."""
+    own = Path(os.environ.get(VARIABLE, ""), name)
+    return Path(name) if Path(name).exists() or not own.exists() else own
 
 
 def initialise(folder: Path) -> str:
-    """Returns what to do next. No existing file is replaced."""
+    """`chemodg init`. Returns what to do next. No existing file is replaced."""
     # A wheel has a copy. An editable install has the checkout itself.
     source = PACKAGE / "template" if (PACKAGE / "template").is_dir() else PACKAGE.parents[1]
     if folder.is_file() or (taken := [part for part in PARTS if (folder / part).exists()]):

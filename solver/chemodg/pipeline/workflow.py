@@ -1,28 +1,33 @@
 """The Snakefile's view of a study: find it, freeze it, and answer the rules' questions."""
 
 import atexit
-import base64
 import json
+import math
 import os
 import sys
 import sysconfig
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
 from snakemake.io import ancient
+from snakemake.settings.types import ConfigSettings
 
 from chemodg.config.load import load_study, name_in
 from chemodg.engines.table import TWINS, VERIFY
 from chemodg.errors import InputError, Problem, exit_on_error
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import digest
-from chemodg.pipeline import frozen
+from chemodg.launcher import forget_launch
+from chemodg.locks import locked
+from chemodg.pipeline import frozen, template
 from chemodg.pipeline.plan import Job, Plan
+from chemodg.pipeline.ranks import note_allocation
+from chemodg.pipeline.records import Outdated, acknowledge, adopt_orphans
 
-DEFAULT_STUDY = Path("config/config.yaml")
+DEFAULT_STUDY = "config/config.yaml"
 STATE = Path(".snakemake/chemodg")
 # Touched whenever a study is planned, and ignored by the jobs whose stamps are current. So a job
 # reruns exactly if its fingerprint has changed, whether or not Snakemake's own records survive.
@@ -32,18 +37,16 @@ TRIGGER = STATE / "settings-or-code-changed"
 class Workflow:
     def __init__(self, snakemake: Any) -> None:
         """`snakemake` is the Snakefile's `workflow` object."""
-        # Jobs use this environment's chemodg and mpiexec, and one thread for each rank.
+        # Jobs use this environment's chemodg and mpiexec, and are no ranks of Snakemake's launch.
         os.environ["PATH"] = os.pathsep.join((sysconfig.get_path("scripts"), os.environ["PATH"]))
-        if snakemake.remote_exec and "SLURM_JOB_ID" in os.environ:
-            os.environ.setdefault("CHEMODG_LAUNCHER", "srun --mpi=pmi2")
+        forget_launch()
+        os.environ[template.VARIABLE] = str(Path(snakemake.main_snakefile).parent)
         with exit_on_error():
-            if snakemake.is_main_process or frozen.VARIABLE not in os.environ:
-                self.plan = _plan_anew(snakemake.config_settings)
-            else:
-                self.plan = Plan(frozen.thaw())
+            self.plan = _plan(snakemake.config_settings)
         self.study, self.layout = self.plan.study, self.plan.layout
-        self._snakemake = snakemake
         self.started = time.time()
+        self._rules: set[str] = set()
+        self._running = ExitStack()
 
     def job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)
@@ -68,17 +71,27 @@ class Workflow:
 
     def _require_verify(self) -> None:
         """A workflow that an earlier release copied lacks this rule."""
-        if not any(rule.name == VERIFY.key for rule in self._snakemake.rules):
+        if VERIFY.key not in self._rules:
             with exit_on_error():
                 cause = "this workflow has no rule verify; take it from a new `chemodg init`"
                 raise InputError(Problem(VERIFY.key, cause), source=str(self.study.source))
 
     def trigger(self, rule: str) -> Callable[[Any], Any]:
         """An input that is newer than the output only if the job's fingerprint has changed."""
+        self._rules.add(rule)
         return lambda w: ancient(str(TRIGGER)) if self.job(rule, w).is_current else str(TRIGGER)
 
     def memory(self, rule: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: self.job(rule, wildcards).mem_mb * attempt
+
+    def memory_per_rank(self, rule: str) -> Callable[[Any, int], int | None]:
+        """Slurm takes this before `memory`, which it would ask of each of the job's nodes."""
+
+        def share(wildcards: Any, attempt: int) -> int | None:
+            ranks = self.ranks(wildcards, rule)
+            return math.ceil(self.memory(rule)(wildcards, attempt) / ranks) if ranks > 1 else None
+
+        return share
 
     def minutes(self, rule: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: self.job(rule, wildcards).minutes * 2 ** (attempt - 1)
@@ -89,6 +102,9 @@ class Workflow:
     def mpi(self, wildcards: Any, rule_name: str = "solve") -> str | None:
         """Slurm's plugin refuses this resource for a job of one rank."""
         return "srun" if self.ranks(wildcards, rule_name) > 1 else None
+
+    def notebook(self, rule: str) -> str:
+        return str(template.find(f"report/{rule}.ipynb"))
 
     def outputs(self, *rules: str) -> list[str]:
         return [str(job.output) for rule in rules for job in self.plan.jobs[rule].values()]
@@ -105,14 +121,15 @@ class Workflow:
 
     def start(self) -> None:
         """Claim the results. Unlike Snakemake's lock, this one ends with its process."""
-        self._lock = FileLock(self.layout.root / ".lock")
         with exit_on_error():
             try:
-                self._lock.acquire(timeout=0)
-            except Timeout:
+                self._running.enter_context(locked(self.plan.lock, wait=False))
+            except TimeoutError:
                 cause = f"another Snakemake is running in {self.layout.root}"
                 raise InputError(Problem("name", cause), source=str(self.study.source)) from None
             write_text(self.layout.root / ".source", os.path.relpath(self.study.source))
+        self._running.callback(acknowledge, self.plan)
+        self._outdated = Outdated(self.plan)
         for stamp in (self.layout.root / ".stamps" / "figure").glob("*.txt"):
             if stamp.stem not in self.study.figures:
                 for file in (*(self.layout.figure(stamp.stem, s) for s in ("png", "pdf")), stamp):
@@ -121,13 +138,16 @@ class Workflow:
     def succeed(self) -> None:
         for draft in list(self.layout.root.rglob(".draft-*")):  # left by jobs that were killed
             remove(draft)
+        self._outdated.stamp_touched()
+        self._running.close()
         if self.plan.jobs["report"][""].is_current:
             atexit.register(print, f"The report is {self.layout.report}", file=sys.stderr)
 
     def fail(self) -> None:
         """Say which jobs failed and why, after Snakemake has had its say."""
+        self._running.close()
         lines = []
-        for job in (job for jobs in self.plan.jobs.values() for job in jobs.values()):
+        for job in self.plan:
             log = self.layout.log(job.rule, job.name)
             if not job.is_current and log.exists() and log.stat().st_mtime >= self.started:
                 said = [
@@ -141,19 +161,20 @@ class Workflow:
         atexit.register(print, "\n".join(lines), file=sys.stderr)
 
 
-def _plan_anew(settings: Any) -> Plan:
+def _plan(settings: ConfigSettings) -> Plan:
     """A given file replaces the default study. Snakemake's own reading of it is not used."""
-    given = [*settings.configfiles, *json.loads(os.environ.get("CHEMODG_STUDIES", "[]"))]
-    paths = [Path(os.path.relpath(path)) for path in given or [DEFAULT_STUDY]]
+    given = json.loads(os.environ.get("CHEMODG_STUDIES", "[]")) or settings.configfiles
+    paths = [Path(os.path.relpath(path)) for path in given or [template.find(DEFAULT_STUDY)]]
+    # Snakemake runs itself again within a submitted job, with the same files and overrides.
+    copies = STATE / digest(list(map(str, paths)), repr(dict(settings.config)))
+    if frozen.is_inherited(copies):
+        return Plan(frozen.thaw())
     plan = Plan(load_study(*paths, overrides=settings.config))
     _refuse_another_study(plan)
-    frozen.freeze(plan.study, STATE / f"{digest(plan.study.data, str(paths[0]))}.json")
+    frozen.freeze(plan.study, copies / f"{digest(plan.study.data, str(paths[0]))}.json")
     write_text(TRIGGER, str(time.time_ns()))
-    for job in (job for jobs in plan.jobs.values() for job in jobs.values() if job.is_current):
-        # A job may finish after Snakemake is killed, and stay marked as incomplete.
-        marker = base64.urlsafe_b64encode(str(job.output).encode()).decode()
-        if len(marker) < 255:
-            remove(Path(".snakemake/incomplete", marker))
+    note_allocation()
+    adopt_orphans(plan)
     return plan
 
 

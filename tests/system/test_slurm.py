@@ -3,6 +3,7 @@
 import os
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -34,14 +35,15 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
+MpiDefault={mpi}
 MinJobAge=43200
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000 State=UNKNOWN
 PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 """
 
 
-@pytest.fixture
-def slurm():
+@pytest.fixture(params=["none", "pmi2"])
+def slurm(request):
     if CONFIG.exists():
         pytest.fail(f"{CONFIG} exists, and this test will not overwrite it")
     with ExitStack() as stack:
@@ -54,7 +56,8 @@ def slurm():
 
         with CONFIG.open("x") as file:
             stack.callback(CONFIG.unlink)
-            file.write(SETTINGS.format(host=socket.gethostname().split(".")[0], folder=folder))
+            host = socket.gethostname().split(".")[0]
+            file.write(SETTINGS.format(host=host, folder=folder, mpi=request.param))
         (folder / "munge.key").write_bytes(os.urandom(128))
         (folder / "munge.key").chmod(0o400)
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
@@ -71,37 +74,62 @@ ON_SLURM = (
     *("--profile", "profiles/slurm", "--slurm-status-command", "squeue", "--slurm-no-account"),
     *("--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2),
 )
+SMOKE = ("--configfile", "config/smoke.yaml")
 
 
-def test_slurm_gives_the_same_histories(slurm, tmp_path):
-    local, cluster = tmp_path / "local", tmp_path / "on slurm"
-    smoke = ("--configfile", "config/smoke.yaml")
-    for folder in (local, cluster):
-        call("chemodg", "init", folder)
-    call("snakemake", "ball", "disk", "--cores", 2, *smoke, cwd=local)
-    call("snakemake", *ON_SLURM, *smoke, cwd=cluster)
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    call("chemodg", "init", folder)
+    call("snakemake", "ball", "disk", "line", "--cores", 2, *SMOKE, cwd=folder)
+    return folder
+
+
+def test_slurm_gives_the_same_histories(slurm, local, tmp_path):
+    cluster = tmp_path / "on slurm"
+    call("chemodg", "init", cluster)
+    call("snakemake", *ON_SLURM, *SMOKE, cwd=cluster)
 
     assert (cluster / "results/smoke/report.html").exists()
     histories = [path.relative_to(local) for path in local.rglob("history.nc")]
-    assert len(histories) == 3
+    assert len(histories) == 4
     for path in histories:
         assert_same_history(cluster / path, local / path, 1e-12)
-    assert read_netcdf(cluster / "results/smoke/ball/runs/base/history.nc").attrs["ranks"] == 2
-    jobs = call("squeue", "--noheader", "--states=all", "--format=%T %C %k").splitlines()
+        assert read_netcdf(cluster / path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
+    jobs = call("squeue", "--noheader", "--states=all", "--format=%T %C %k %i").splitlines()
     assert all(job.startswith("COMPLETED") for job in jobs)
-    assert [job for job in jobs if job.split()[1] == "2"] == [j for j in jobs if "ball_base" in j]
     assert not any(rule in job for job in jobs for rule in ("collect", "summary", "report"))
-
-    # Without --mpi=pmi2, srun starts serial copies of this MPICH.
-    solve = ("chemodg", "solve", "results/smoke/disk/runs/c-0/case.yaml", "-o", "copies")
-    output = call("srun", "--mpi=none", "--mem=2000", "-n", 2, *solve, cwd=cluster, status=1)
-    assert "this process is alone" in output
+    for _, cpus, name, number in map(str.split, jobs):
+        is_per_cpu = "MinMemoryCPU" in call("scontrol", "show", "job", number)
+        assert (cpus == "2") == is_per_cpu == name.endswith(("ball_base", "line_base"))
 
 
-def test_an_adaptive_twin_on_two_ranks(slurm, tmp_path):
+def test_a_shell_of_two_tasks_solves_on_the_ranks_asked_for(slurm, tmp_path):
     call("chemodg", "init", tmp_path)
-    experiment = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
-    write(tmp_path / "s.yaml", {"experiments": {"a": experiment}})
-    call("snakemake", "verify/a/base", *ON_SLURM, "--configfile", "s.yaml", cwd=tmp_path)
-    facts = read_netcdf(tmp_path / "results/s/a/adaptive/base/history.nc").attrs
-    assert (facts["engine"], facts["ranks"], facts["verdict"]) == ("adaptive", 2, "bounded")
+    write(tmp_path / "config/config.yaml", {"experiments": {"a": case(ranks=2)}})
+    write(tmp_path / "a.yaml", case())
+    solve = "chemodg solve a.yaml -o"
+    typed = f"""[ $SLURM_PROCID = 0 ] || exit 0
+        {solve} alone
+        snakemake a/base --cores 2
+        SLURM_OVERLAP=1 mpiexec -n 2 {solve} mpiexec
+        srun --overlap --mpi=pmi2 -n 2 sh -c '{solve} srun; true'
+        srun --overlap --mpi=none -n 2 sh -c '{solve} copies; true'
+    """
+    terminal = (sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])")
+    output = call(
+        *terminal,
+        "srun",
+        "--pty",
+        "--mem=4000",
+        "--time=2",
+        "-n",
+        2,
+        "sh",
+        "-c",
+        typed,
+        cwd=tmp_path,
+    )
+    ranks = {p.parent.name: read_netcdf(p).attrs["ranks"] for p in tmp_path.rglob("history.nc")}
+    assert ranks == {"alone": 1, "base": 2, "mpiexec": 2, "srun": 2}, output
+    assert output.count("this process is alone") == 2

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from chemodg.engines.loading import load_mpi
 from chemodg.launcher import forget_inherited_launch
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def solve(
     Raises `InputError` for a bad case, and `RunError`, holding the history so far, if a step fails.
     """
     forget_inherited_launch()
+    load_mpi()
 
     from chemodg.config.load import load_case, naming_source
     from chemodg.parallel import aborting, chosen, together

@@ -1,3 +1,5 @@
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -83,11 +85,20 @@ def _combine(pair, symbol, function):
         return f"({a}) {symbol} ({b})", function(x, y)
 
 
+def _power(x, y):
+    """Correctly rounded, which NumPy's is not on every processor."""
+    rough = np.power(x, y)
+    if not all(np.isfinite([rough, x, y])) or 0 in (rough, x, y):
+        return rough
+    with localcontext(prec=60):
+        return np.float64(Decimal(x) ** Decimal(y))
+
+
 SUMS = st.recursive(
     st.floats(-9, 9).map(lambda x: (repr(x), np.float64(x))),
     lambda terms: st.one_of(
         st.tuples(terms, terms).map(lambda pair, op=op: _combine(pair, *op))
-        for op in {"+": np.add, "−": np.subtract, "*": np.multiply, "^": np.power}.items()
+        for op in {"+": np.add, "−": np.subtract, "*": np.multiply, "^": _power}.items()
     ),
     max_leaves=8,
 )

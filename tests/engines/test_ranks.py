@@ -13,7 +13,7 @@ LOPSIDED = "(80 + 20*noise)*exp(-20*((x - 0.4)**2 + (y + 0.2)**2 + z**2))*(x > 0
 MODEL = {"xi": 1, "lambda": 1, "mu": 1, "k": 1.1, "c": 0.1, "gamma": 1.75}
 CASES = {
     "local": case(model=MODEL, domain=BALL, initial={"u": LOPSIDED, "v": "2 + noise"}),
-    # Enough blocks for the graph partitioner.
+    # Many blocks for each rank.
     "nonlocal": case(
         model=MODEL | {"kind": "nonlocal"},
         domain={"shape": "disk", "size": 0.01},

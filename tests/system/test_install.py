@@ -18,9 +18,10 @@ SLOW = "random or test_any_ or (manufactured and not ufl)"
 QUICK = (
     "config",
     "model",
-    "mesh/test_files.py",
+    "mesh",
     "results",
     "engines/test_reference.py",
+    "run/test_locks.py",
     "engines/test_radial.py::test_logistic_growth",
     "engines/test_convergence.py::test_first_order_to_a_manufactured_solution",
     "run/test_verdict.py::test_on_the_default_meshes[attraction-c-10_gamma-1.75-unresolved-0.0001]",

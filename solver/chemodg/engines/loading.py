@@ -8,10 +8,10 @@ def load_mpi() -> None:
     _refuse(stack.mpi_fault())
 
 
-def load_dolfinx() -> None:
+def load_dolfinx(with_forms: bool = False) -> None:
+    """After an engine with forms, a script could import no other HDF5, as `to_netcdf` does."""
     _refuse(stack.dolfinx_fault())
-    # A script may go on to call `history.to_netcdf`, which imports netCDF4 with no such care.
-    for name in ("h5py", "netCDF4"):
+    for name in ("h5py", "netCDF4") if with_forms else ():
         hdf5.load(name)
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from filelock import FileLock
 
 from chemodg.config.case import Domain
 from chemodg.errors import InputError
 from chemodg.files import atomic, cache_folder
+from chemodg.locks import locked
 from chemodg.mesh import lagrange, simplices
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.groups import groups_on
@@ -62,7 +62,7 @@ def base_mesh(domain: Domain) -> Base:
     if not domain.file:
         return _round(domain) if domain.is_round else _box(domain)
     stored = cache_folder("bases") / f"{mesh_fingerprint(domain)}.npz"
-    with FileLock(stored.with_suffix(".lock")):
+    with locked(stored.with_suffix(".lock")):
         if not stored.exists():
             base = isolated(_read, domain.file)
             with atomic(stored) as draft:

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from filelock import FileLock
-
 from chemodg.config.case import Domain
 from chemodg.files import atomic, cache_folder
 from chemodg.fingerprint import code_digest, digest, file_digest
+from chemodg.locks import locked
 from chemodg.mesh.isolated import isolated
 from chemodg.mesh.readers import parts_of, read_file, sound
 from chemodg.mesh.shapes import mesh_shape
@@ -35,7 +34,7 @@ def build_mesh(domain: Domain, folder: Path) -> None:
 def cached_mesh(domain: Domain) -> Mesh:
     """The domain's prepared mesh, from the user's cache."""
     folder = cache_folder("meshes") / mesh_fingerprint(domain)
-    with FileLock(folder.with_suffix(".lock")):
+    with locked(folder.with_suffix(".lock")):
         if not folder.exists():
             isolated(build_mesh, domain, folder)
     return Mesh.open(folder)

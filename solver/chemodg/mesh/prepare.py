@@ -35,7 +35,6 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
     edge_mass = volumes[:, None] / (corners * (corners + 1))
     mass = _off_diagonal(cells, np.broadcast_to(edge_mass, couplings.shape))
     rates = local_rates(cells, opposite, couplings, lumped, mass, stiffness)
-    blocks = _block_graph(block_of, opposite // corners)
     halos = _halos(cells, couplings, opposite, cell_starts, block_of)
     pieces = simplices.pieces_of(cells)
 
@@ -65,8 +64,6 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
             "stiffness": stiffness.data,
             "cell_starts": cell_starts,
             "vertex_starts": vertex_starts,
-            "block_starts": blocks.indptr,
-            "block_neighbours": blocks.indices,
             **halos,
         }
     )
@@ -142,10 +139,3 @@ def _halos(
         "halo_corners": cells[far_cell[:, None], rotated],
         "halo_couplings": couplings[far_cell[:, None], edge[apex[:, None], rotated[:, 1:]]],
     }
-
-
-def _block_graph(block_of: NDArray, neighbours: NDArray) -> sparse.csr_array:
-    here, there = np.broadcast_arrays(block_of[:, None], block_of[neighbours])
-    across = here != there
-    shape = (block_of[-1] + 1,) * 2
-    return sparse.csr_array((np.ones(across.sum(), bool), (here[across], there[across])), shape)

@@ -21,6 +21,8 @@ def gmsh_session(key: str) -> Iterator[ModuleType]:
     """A quiet gmsh, whose complaints become an `InputError` at `key`."""
     try:
         import gmsh
+    except ModuleNotFoundError:
+        raise RunError("gmsh is missing. On ARM, install conda-forge's python-gmsh.") from None
     except OSError as error:
         raise RunError(
             f"gmsh cannot load: {error}. On Debian or Ubuntu, install libglu1-mesa libgl1 "

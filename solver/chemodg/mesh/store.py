@@ -25,7 +25,6 @@ class Mesh:
     pieces       (vertices,)         the connected piece of the domain that each is in
     row_starts, columns, mass, stiffness    the P1 matrices' off-diagonal entries, as CSR
     cell_starts, vertex_starts       where each block begins
-    block_starts, block_neighbours   the blocks that share a facet, as CSR
 
     A block's halo lists the far side of each facet that it shares with another block:
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 
 from chemodg.config.load import naming_source
+from chemodg.engines.loading import load_mpi
 from chemodg.engines.table import TWINS
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.files import remove
@@ -36,6 +37,8 @@ def _mesh(plan: Plan, job: Job) -> None:
 
 
 def _solve(plan: Plan, job: Job) -> None:
+    load_mpi()
+
     from chemodg.mesh.store import Mesh
     from chemodg.parallel import on_root, world
     from chemodg.run.solve import solve_case
@@ -60,6 +63,8 @@ def _solve(plan: Plan, job: Job) -> None:
 
 
 def _threshold(plan: Plan, job: Job) -> None:
+    load_mpi()
+
     from chemodg.results.history import write_netcdf
     from chemodg.run.threshold import search
 
@@ -69,10 +74,10 @@ def _threshold(plan: Plan, job: Job) -> None:
 
 def _collect(plan: Plan, job: Job) -> None:
     from chemodg.results.collect import collect
-    from chemodg.results.history import write_netcdf
+    from chemodg.results.histories import write_histories
     from chemodg.results.study import Results
 
-    write_netcdf(collect(Results(plan.study), job.name), job.output)
+    write_histories(collect(Results(plan.study), job.name), job.output)
 
 
 def _summary(plan: Plan, job: Job) -> None:

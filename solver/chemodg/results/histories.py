@@ -5,13 +5,15 @@ The format is the classic one, which SciPy reads too. It has no HDF5, and so no 
 
 from pathlib import Path
 
-import netCDF4
 import xarray as xr
 from scipy.io import netcdf_file
 from xarray.backends import NetCDF4DataStore
 
+from chemodg import hdf5
 from chemodg.files import atomic
 from chemodg.results.history import read_with
+
+netCDF4 = hdf5.load("netCDF4")
 
 
 def write_histories(histories: xr.Dataset, path: Path) -> None:

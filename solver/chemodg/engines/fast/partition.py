@@ -3,16 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpi4py import MPI
+from mpi4py import MPI  # noqa: F401 - loads the MPI library that DOLFINx links to
 
 # isort: split
-from dolfinx import common, graph, la
+from dolfinx import common, la
 from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, on_root
+from chemodg.parallel import Comm
 
 Index = np.uint32  # unsigned, so that kernels need not look for negative indices
 
@@ -114,7 +114,9 @@ class Part:
 
     def __init__(self, mesh: Mesh, comm: Comm) -> None:
         self.comm = comm
-        owners = on_root(comm, lambda: _block_owners(mesh, comm.size))
+        # Blocks follow a k-d tree, so any stretch of them is compact.
+        blocks = len(mesh["cell_starts"]) - 1
+        owners = (np.arange(blocks) * comm.size // blocks).astype(np.int32)
         mine = owners == comm.rank
         self.cell_numbers = cells = Numbering(comm, mesh["cell_starts"], owners)
         self.vertex_numbers = vertices = Numbering(comm, mesh["vertex_starts"], owners)
@@ -166,14 +168,3 @@ class Part:
 
 def _starts(sizes: NDArray) -> NDArray[Index]:
     return np.r_[0, np.cumsum(sizes)].astype(Index)
-
-
-def _block_owners(mesh: Mesh, ranks: int) -> NDArray[np.int32]:
-    """Partition the graph of blocks. It is a thousandth of the mesh, so this takes no time."""
-    starts = mesh["block_starts"].astype(np.int32)
-    blocks = len(starts) - 1
-    if ranks == 1 or blocks < 8 * ranks:
-        return (np.arange(blocks) * ranks // blocks).astype(np.int32)
-    links = graph.adjacencylist(mesh["block_neighbours"].astype(np.int64), starts)
-    owners = graph.partitioner()(MPI.COMM_SELF, ranks, links._cpp_object, False)
-    return np.array(owners.array, dtype=np.int32)

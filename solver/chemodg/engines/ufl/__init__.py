@@ -2,4 +2,4 @@
 
 from chemodg.engines.loading import load_dolfinx
 
-load_dolfinx()
+load_dolfinx(with_forms=True)

@@ -37,6 +37,8 @@ PLACE = {"x": x, "y": y, "r": r}
         ("100e^(-5r²)", 100 * np.exp(-5 * r**2)),
         (r"\frac{1}{1 + x^2}", 1 / (1 + x**2)),
         ("x.^2.*y", x**2 * y),
+        ("1.5.*x + 2.^x[ 1 ]", 1.5 * x + 2**y),
+        ("10²³/1e23 + x²²", 1 + x**22),
         ("pow(x, 2) + hypot(x, y)", x**2 + r),
         ("sech(x) + log2(8) + mod(x, 2)", 1 / np.cosh(x) + 3 + x % 2),
         ("heaviside(x)", np.heaviside(x, 0.5)),
@@ -55,7 +57,17 @@ def test_taken_in_data_and_in_equations(text, expected):
     [
         ("1/2x", "write * and brackets"),
         ("5*(x > 0) & (y > 0)", "5*((x > 0) & (y > 0))"),
+        ("5*(x > 0) ∧ (y > 0)", "5*((x > 0) & (y > 0))"),
+        ("5*(x > 0) | y > 0", "5*((x > 0) & (y > 0))"),
+        ("¬(x > 0)*5", "5*((x > 0) & (y > 0))"),
+        ("e^πx", "write * and brackets"),
+        (r"\sqrt[3]{x}", "x^(1/3)"),
+        ("x[-1]", "x, y and z"),
+        ("p[1]", "x, y and z"),
+        ("2*linspace(0,1,3)", "must stand alone"),
         ("1e^-5", "2e-5"),
+        ("1.5 e-3", "2e-5"),
+        ("1.0D-3", "2e-5"),
         ("x > 0 ? 1 : 0", "where(condition, a, b)"),
         ("1 + np.random.rand()", "noise"),
         ("u(x) = exp(x)", "after the ="),
@@ -67,6 +79,24 @@ def test_taken_in_data_and_in_equations(text, expected):
 )
 def test_the_mend_is_named(text, mend):
     assert mend in mistakes(case(initial={"u": text}))["initial.u"]
+
+
+@pytest.mark.parametrize(
+    ("text", "shape", "is_doubted"),
+    [
+        ("exp(-|x|^2)", "disk", True),
+        ("1 + ‖x − 1‖", "ball", True),
+        ("|x| + |y|", "disk", False),
+        ("abs(x)", "disk", False),
+        ("|x|", "interval", False),
+    ],
+)
+def test_a_papers_x_is_the_whole_point(tmp_path, capsys, text, shape, is_doubted):
+    data = case(initial={"u": text}) | {"domain": {"shape": shape}}
+    load_case(data)
+    assert ("notice: initial.u: x is the first" in capsys.readouterr().err) == is_doubted
+    load_study(write(tmp_path / "a.yaml", {"experiments": {"a": data}}))
+    assert ("experiments.a.initial.u: x is the first" in capsys.readouterr().err) == is_doubted
 
 
 def test_constants_are_the_same_on_every_processor():
@@ -95,6 +125,8 @@ experiments:
         ("np.logspace(-5,-4,num=2)", [1e-5, 1e-4]),
         ("[0, geomspace(1e-3, 0.1, 3), max(1, 2)]", [0, 1e-3, 1e-2, 0.1, 2]),
         ("arange(0.1, 0.4, 0.1)", [0.1, 0.2, 0.3]),
+        ("arange(0, 1, 1/3)", [0, 1 / 3, 2 / 3]),
+        ("logspace(0, log10(5), 2)", [1, 5]),
         ("range(3)", [0, 1, 2]),
     ],
 )
@@ -122,5 +154,6 @@ def test_snapshots_by_their_count_or_a_range():
 
     assert times(10) == times("linspace(0, 0.9, 10)") == tuple(n / 10 for n in range(10))
     assert times(0.5) == (0.5,)
+    assert times("logspace(-2, log10(2/3), 4)", end=2 / 3)[-1] == 2 / 3
     cause = mistakes(case(time={"end": 30, "step": 1, "snapshots": 10}))["time.snapshots"]
     assert "[10] for that time, or linspace(0, 30.0, 10)" in cause

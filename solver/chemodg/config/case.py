@@ -85,8 +85,9 @@ class Time(Section):
     def _within_the_run(cls, times: tuple[float, ...] | None, info: ValidationInfo) -> Any:
         if (end := info.data.get("end")) is None:
             return times
+        times = times and tuple(end if math.isclose(t, end, rel_tol=1e-13) else t for t in times)
         if times and max(times) > end:
-            raise ValueError(f"{max(times):g} is after the end, {end:g}")
+            raise ValueError(f"{max(times):.15g} is after the end, {end:.15g}")
         return (0.0, end) if times is None else tuple(sorted(set(times)))
 
 

@@ -2,13 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from chemodg.model.expressions import ONE, ZERO, Expression, Number
 
 COMMA = "a decimal comma, or a comma outside a function; write decimals with a point"
+INDEX = "nothing has an index; the coordinates are x, y and z"
 MODULE = r"\b(?:(?:np|numpy|[mM]ath|ufl|sp|sympy)\.|std::)(?=[A-Za-z])"
 _COMPARISON = r"(?:[<>≤≥≠]|[=!]=)"
+_BARRED_X = r"(\||‖|\\+l?[vV]ert)\s*x(\s*[-−]\s*[\w₀]+)?\s*(\\+right)?(\||‖|\\+r?[vV]ert)"
 _SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")}
 _SYNONYMS |= {"fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow", "fmin": "min"}
 _SYNONYMS |= {"fmax": "max", "minimum": "min", "ifelse": "where", "conditional": "where"}
@@ -17,8 +20,8 @@ _REWRITES = (
     (r"\b(?:np|numpy)\.maximum\b", "max"),  # without its module, it is that over the domain
     (MODULE, ""),
     (rf"\b({'|'.join(_SYNONYMS)})(?=\()", lambda found: _SYNONYMS[found[1]]),
-    (r"\bx\[([012])\]", lambda found: "xyz"[int(found[1])]),
-    (r"(?<![\d.])\.(?=[*/^])", ""),
+    (r"\bx\[\s*([012])\s*\]", lambda found: "xyz"[int(found[1])]),
+    (r"((?<![\w.])\d+\.)(?=[*/^])|\.(?=[*/^])", r"\1"),  # MATLAB's .* but not the point of 2.*x
     (r"~=", "!="),
     (r"[~!¬](?=\s*\()", " not "),
     # Only between conditions, since & also aligns TeX, and | also makes an absolute value.
@@ -36,8 +39,15 @@ _MENDS = {
     r"^\s*\w+(\([^()]*\))?\s*=(?!=)": "write only what stands after the =",
 }
 _REFUSED = {
-    r"\bx\[\d+\]": "the coordinates are x, y and z",
+    r"\b((lin|log|geom)space|arange)\(": "a range must stand alone, where a list may stand",
+    r"\bx\[\s*-?\d+\s*\]|\w\[\s*0\s*\]": INDEX,
+    r"(\\sqrt|√)\s*\[\s*\w+\s*\]\s*[{(]|[∛∜]": "write a root as a power, as in x^(1/3)",
     r"\brand(om|n)?[.(]": "for random data, write noise, which is uniform in [−1, 1]",
+}
+# An equation may hold these, as products.
+_REFUSED_IN_DATA = {
+    r"[^\W\d]\w*\[\s*-?\d+\s*\]": INDEX,
+    r"(?<![\w.])[\d.]+[dD][-+]\d": "write 2e-5 for a power of ten",
 }
 
 # Functions that others stand for, and the numbers of their arguments.
@@ -56,18 +66,30 @@ SHORTHANDS: dict[str, tuple[Callable[..., Expression], int]] = {
 class Unreadable(ValueError):
     """It says what to write instead, if that can be guessed."""
 
-    def __init__(self, text: str, why: str = "") -> None:
-        why = next((mend for pattern, mend in _MENDS.items() if re.search(pattern, text)), why)
+    def __init__(self, text: str, why: str = "", mend: str = "") -> None:
+        guesses = (guess for pattern, guess in _MENDS.items() if re.search(pattern, text))
+        why = mend or next(guesses, why)
         super().__init__(
             f"cannot read {text[:60]!r} as a number or a formula{': ' * bool(why)}{why}"
         )
 
 
-def translated(text: str) -> str:
+def translated(text: str, in_equation: bool = False) -> str:
     """In the project's own spelling. Raises `ValueError` for what has none."""
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
-    for pattern, mend in _REFUSED.items():
+    for pattern, mend in (_REFUSED if in_equation else _REFUSED | _REFUSED_IN_DATA).items():
         if re.search(pattern, text):
-            raise Unreadable(text, mend)
+            raise Unreadable(text, mend=mend)
     return text
+
+
+def keys_that_may_mean_r(data: Mapping[str, Any]) -> list[str]:
+    """Those with |x|, and no other coordinate. In a paper, x is the whole point."""
+    found = []
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            found += [f"{key}.{inner}" for inner in keys_that_may_mean_r(value)]
+        elif re.search(_BARRED_X, str(value)) and not re.search(r"\b[yzr]\b", str(value)):
+            found.append(key)
+    return found

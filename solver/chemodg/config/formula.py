@@ -32,6 +32,7 @@ _OPERATIONS: dict[type[ast.AST], str] = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
     ast.Not: "not", ast.And: "and", ast.Or: "or",
 }  # fmt: skip
+_LOGIC = re.compile(r"\b(?:and|or|not)\b")
 OPERATORS = {node: OPERATIONS[operation] for node, operation in _OPERATIONS.items()}
 
 
@@ -47,7 +48,8 @@ class Reader:
                 tree = ast.parse(" ".join(source.split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise Unreadable(text) from None
-        if re.search(r"[&~]|!\(|\)\s*\|+\s*\(", text) and any(map(_joins_numbers, ast.walk(tree))):
+        has_signs = len(_LOGIC.findall(source)) > len(_LOGIC.findall(text))  # as & for and
+        if has_signs and any(map(_joins_numbers, ast.walk(tree))):
             raise ValueError("put brackets about the whole condition, as in 5*((x > 0) & (y > 0))")
         return tree
 
@@ -157,10 +159,11 @@ class Formula:
 
 def _tree(text: str) -> ast.expr:
     """In Python's spelling, or else in a paper's, as 2x, |x| and e^{-x} are."""
-    reader, source = Reader(), re.sub(r"(?<=[^\W_])π|π(?=[^\W\d_])", " π ", translated(text))
+    reader, source = Reader(), translated(text)
     with suppress(Unreadable):
         tree = reader.tree(plain(source).replace("^", "**"), text)
-        if not any(map(_is_of_a_paper, ast.walk(tree))):
+        is_run_together = re.search(r"[^\W_]π|π[^\W\d_]|[²³]{2}", source)  # as πx and 10²³
+        if not is_run_together and not any(map(_is_of_a_paper, ast.walk(tree))):
             return tree
     try:
         source = in_python(Vocabulary((), (), reader.functions(), is_open=True).tokens(source))

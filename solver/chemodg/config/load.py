@@ -13,6 +13,7 @@ from chemodg.config import limits, sweep
 from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
 from chemodg.config.checks import check_case
+from chemodg.config.dialects import keys_that_may_mean_r
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.fields import NAME_PATTERN, Section
 from chemodg.config.initial import Initial
@@ -66,6 +67,8 @@ def load_case(source: Source) -> Case:
         case = _build_case(merge({}, data), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
+    for notice in _doubts(data, case):
+        print(f"notice: {notice}", file=sys.stderr)
     return case
 
 
@@ -133,9 +136,18 @@ def _notices(study: Study, idle: list[str]) -> Iterator[Problem]:
     for name, experiment in study.experiments.items():
         if experiment.twins_differ:
             yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
+        doubts = _doubts(study.data["experiments"][name], experiment.base)
+        yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in doubts)
         of_meshes = (n for case in experiment.runs.values() for n in survey(case.domain).notices)
         yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
     yield from (Problem("", f"{key}.where selects no run; left out") for key in idle)
+
+
+def _doubts(data: dict[str, Any], case: Case) -> list[Problem]:
+    """What a formula's author may have meant otherwise."""
+    doubt = "x is the first coordinate. For the distance from the origin write r, or else abs(x)"
+    keys = keys_that_may_mean_r(data)
+    return [Problem(key, doubt) for key in keys if survey(case.domain).dimension > 1]
 
 
 def _take(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:

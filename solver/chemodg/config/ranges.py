@@ -25,20 +25,20 @@ def linspace(first: float, last: float, count: float) -> list[float]:
 
 def logspace(first: float, last: float, count: float) -> list[float]:
     """From 10^first to 10^last."""
-    return [_number(f"10^({power})") for power in linspace(first, last, count)]
+    return [_rounded(f"10^({power})") for power in linspace(first, last, count)]
 
 
 def geomspace(first: float, last: float, count: float) -> list[float]:
     if min(first, last) <= 0:
         raise ValueError("the ends of a geomspace must be positive")
-    inner = (_number(f"{first}*({last}/{first})^{s}") for s in linspace(0, 1, count)[1:-1])
-    return [first, *(float(f"{x:.14g}") for x in inner), last][: int(count)]
+    inner = (_rounded(f"{first}*({last}/{first})^{s}") for s in linspace(0, 1, count)[1:-1])
+    return [first, *inner, last][: int(count)]
 
 
 def arange(start: float, stop: float, step: float) -> list[float]:
-    """Without `stop`."""
+    """Without `stop`, even if a step of 1/3 falls short of it by rounding."""
     a, b, h = (Fraction(str(x)) for x in (start, stop, step))
-    return [float(a + n * h) for n in _counted(math.ceil((b - a) / h) if h else 0)]
+    return [float(a + n * h) for n in _counted(math.ceil(round((b - a) / h, 9)) if h else 0)]
 
 
 _RANGES: dict[str, Callable[..., list[float]]] = {"range": arange} | {
@@ -76,6 +76,11 @@ def _number(text: str) -> float:
     if not math.isfinite(value := float(formula({}))):
         raise ValueError(f"{text.strip()} is not a finite number")
     return value
+
+
+def _rounded(power: str) -> float:
+    """So that 10^log10(5) is 5."""
+    return float(f"{_number(power):.14g}")
 
 
 def _counted(count: float) -> range:

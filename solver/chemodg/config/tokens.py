@@ -46,7 +46,8 @@ _TOKEN = re.compile(
     r"|(?P<word>[^\W\d_Δ][^\WΔ]*)"
     r"|(?P<sign>[<>=!]=|[-+*/%·^<>=,|()\[\]{}⁄]))"
 )
-_BARE_E = r"(?<![\w.])[\d.]+\s*e(?:(?![\w^]|[-+]\d)|\^(?:[-+]?\d|[({][-+]?\d+[)}]))"  # 1e^-5
+# As in 2e, 1e^-5 and 1 e-5.
+_BARE_E = r"(?<![\w.])[\d.]+(?:\s*e(?:(?![\w^]|[-+]\d)|\^(?:[-+]?\d|[({][-+]?\d+[)}]))|\s+e[-+]\d)"
 _KEYWORDS = ("and", "or", "not", "if", "else")
 _GREEK_APART = re.compile("[{0}](?:_?[0-9]+|_[A-Za-z]+)?|[^{0}]+".format("".join(GREEK)))
 
@@ -98,7 +99,10 @@ class Vocabulary(NamedTuple):
             if word in known:
                 return [Token(kind, word)]
         if self.is_open:
-            return [Token("name", word)]
+            pieces = [piece for piece in re.split(r"(π)(?![\d_])", typed) if piece]
+            if len(pieces) == 1:
+                return [Token("name", word)]
+            return [token for piece in pieces for token in self._words(piece)]
         constants = set(self.others) - set("xyzr")
         if (match := re.fullmatch(r"(.+)(_[txyz]+)", typed)) and plain(match[1]) not in constants:
             return [*self._words(match[1]), Token("suffix", match[2])]

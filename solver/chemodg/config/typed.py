@@ -64,9 +64,9 @@ class TypedReader(Reader):
     def _tokens(self, text: str) -> list[Token]:
         check_text(text)
         for axis in {"y", "z"}.intersection(self.own):
-            if f"x[{'xyz'.index(axis)}]" in text:
+            if f"x[{'xyz'.index(axis)}]" in text.replace(" ", ""):
                 raise ValueError(f"{axis} is the model's own, so it is no coordinate; rename it")
-        return self.vocabulary.tokens(translated(text))
+        return self.vocabulary.tokens(translated(text, in_equation=True))
 
     def _scalar(self, tokens: list[Token], text: str) -> Expression:
         """[a] only groups, unless a vector must stand there."""

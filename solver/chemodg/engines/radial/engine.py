@@ -44,7 +44,7 @@ def stop_level(case: Case, mesh: None = None) -> float:
     if case.time.stop_above:
         return case.time.ceiling("u")
     grid = graded_grid(case.domain.radius, 2, np.inf, 1)
-    return STOP_FACTOR * (case.data.sample("u", grid.centres[:, None]).max() or 1)
+    return STOP_FACTOR * float(case.data.sample("u", grid.centres[:, None]).max() or 1)
 
 
 class RadialEngine(FixedState):

@@ -34,6 +34,15 @@ def block(dimension, size=0.4):
     return tidy(mesh_shape(Domain(shape=shape, size=size)))
 
 
+def saved_by_gmsh(path, shape):
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.merge(str(write(path.with_suffix(".geo"), f"{OCC}{shape}\nMesh 3;\n")))
+    gmsh.write(str(path))
+    gmsh.finalize()
+    return path
+
+
 def beside(one, other, shift=0, scale=1):
     points = np.r_[one.points, other.points * scale + shift]
     return Simplices(points, np.r_[one.cells, other.cells + len(one.points)])
@@ -114,9 +123,11 @@ def test_pieces_in_every_position(dimension, unit):
             joined(beside(one, piece, shift, scale))
     with pytest.raises(InputError, match="not joined"):
         joined(beside(one, other, along))
-    for shift in (1.0001 * along, 1):  # a thin gap, and a corner in common
+    for shift in (1.001 * along, 1):  # a thin gap, and a corner in common
         mesh = joined(beside(one, other, shift))
         assert (count_components(mesh.cells), mesh.notices) == (2, ())
+    [notice] = joined(beside(one, other, 1.00001 * along)).notices
+    assert "all but touch" in notice
     mirrored = joined(beside(one, one, 0, 1 - 2 * along))
     loose = joined(
         Simplices(one.points[one.cells.ravel()], np.arange(one.cells.size).reshape(one.cells.shape))
@@ -134,6 +145,8 @@ def test_a_folded_mesh(dimension):
 
 
 ANY = ".vtu .vtk .inp .mesh .meshb .xml .xmf .med .bdf .vol .dat .avs .mdpa .msh .post"
+OF_GMSH = ".vtk .inp .mesh .unv .bdf .med .msh1 .msh2"
+TEXTS = ".vtk .unv .bdf .stl .off .inp .obj .post .dat .mdpa"
 
 
 @pytest.mark.parametrize(
@@ -151,17 +164,40 @@ def test_what_meshio_writes(tmp_path, dimension, suffix):
     assert measure(read(path)) == 1
 
 
-@pytest.mark.parametrize("suffix", [".vtk", ".inp", ".mesh", ".unv", ".bdf", ".msh1", ".msh2"])
+@pytest.mark.parametrize("suffix", OF_GMSH.split())
 @pytest.mark.parametrize(
     "shape", ["Rectangle(1) = {0, 0, 0, 2, 1};", "Box(1) = {0, 0, 0, 2, 1, 1};"]
 )
 def test_what_gmsh_writes_with_its_points_and_lines(tmp_path, shape, suffix):
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.merge(str(write(tmp_path / "a.geo", f"{OCC}{shape}\nMesh 3;\n")))
-    gmsh.write(str(tmp_path / f"a{suffix}"))
-    gmsh.finalize()
-    assert measure(read(tmp_path / f"a{suffix}")) == 2
+    assert measure(read(saved_by_gmsh(tmp_path / f"a{suffix}", shape))) == 2
+
+
+@pytest.mark.parametrize("suffix", TEXTS.split())
+def test_a_file_that_is_cut_short(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    if suffix in (".obj", ".post", ".dat", ".mdpa"):
+        points, cells, _ = block(2, 0.15)
+        meshio.write_points_cells(path, np.pad(points, ((0, 0), (0, 1))), [("triangle", cells)])
+    else:
+        saved_by_gmsh(path, "Rectangle(1) = {0, 0, 0, 1, 1};")
+    assert (measure(read(path)), read(path).notices) == (1, ())
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[: len(lines) * (95 if suffix == ".vtk" else 70) // 100]))
+    if suffix in (".inp", ".obj"):
+        assert "cut short" in read(path).notices[0]
+    else:
+        with pytest.raises(InputError, match=r"domain\.file"):
+            read(path)
+
+
+def test_a_surface_that_gmsh_would_not_save(tmp_path):
+    geo = OCC + "Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 0.5};\n"
+    geo += "BooleanFragments{ Surface{:}; Delete; }{ }\nPhysical Surface(1) = {3};\n"
+    [notice] = read(write(tmp_path / "a.geo", geo)).notices
+    assert "Surface 2 is in no physical group" in notice
+    holed = read(write(tmp_path / "a.geo", geo + "Delete{ Surface{2}; }\n"))
+    assert not holed.notices
+    assert signed_volumes(*holed[:2]).sum() == pytest.approx(0.75 * np.pi, rel=0.02)
 
 
 @pytest.mark.parametrize("suffix", [*ANY.split(), ".unv", ".stl"])
@@ -181,12 +217,14 @@ def test_an_unknown_ending(tmp_path):
         ("Include 'side.geo';", "side.geo", "side = {};"),
         ('n = "si"; Include StrCat("parts/", n, "de.geo");', "parts/side.geo", "side = {};"),
         ('Include Sprintf("side%g.txt", 1);', "side1.txt", "side = {};"),
+        ('Include "names.dat";', "side.txt", "side = {};"),
         ("side = 1;", "a.geo.opt", "Mesh.ScalingFactor = Sqrt({});"),
     ],
 )
 def test_a_change_in_what_a_geo_takes_in(tmp_path, line, part, text):
     geo = f"{OCC}{line}\nRectangle(1) = {{0, 0, 0, side, 1}};\nExit; // and Exit;\n"
     path, fingerprints = write(tmp_path / "a.geo", geo), set()
+    write(tmp_path / "names.dat", 'Include "side.txt";\n')
     for side in (2, 3):
         write(tmp_path / part, text.format(side) + "\n")
         assert measure(read(path)) == side

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.errors import InputError
+from chemodg.mesh import truncation
 from chemodg.mesh.simplices import Simplices, no_cells, other_cells, unusable
 
 XDMF = (".xdmf", ".xmf")
@@ -46,9 +47,14 @@ def read_format(file: Path) -> Simplices:
 
     said = io.StringIO()
     try:
-        with redirect_stdout(said), redirect_stderr(io.StringIO()):
+        truncation.check_end(file)
+        limit = truncation.time_limit(file, *filter(Path.is_file, named_in(file)))
+        with limit, redirect_stdout(said), redirect_stderr(io.StringIO()):
             mesh = _read_xdmf(file) if file.suffix.lower() in XDMF else meshio.read(file)
-        return _simplices(np.asarray(mesh.points), [block for block in mesh.cells if len(block)])
+        blocks = [block for block in mesh.cells if len(block)]
+        truncation.check_count(file, sum(map(len, blocks)))
+        found = _simplices(np.asarray(mesh.points), blocks)
+        return found._replace(notices=(*found.notices, *truncation.doubts(file, mesh)))
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # meshio prints and exits, or lets any error through

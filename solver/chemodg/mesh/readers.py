@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from chemodg.mesh import formats, scripts
+from chemodg.mesh import formats, scripts, truncation
 from chemodg.mesh.scripts import is_script, run_script
 from chemodg.mesh.shapes import current_mesh, gmsh_session
 from chemodg.mesh.simplices import Simplices, tidy, unusable, without_repeats
 
 MSH = (".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".msh41")
 OF_GMSH = (*MSH, *scripts.SUFFIXES, ".unv")
+_DATA = (*MSH, *scripts.CAD, ".unv", ".stl", ".vtk", ".pos")
 
 
 def check_file(file: Path) -> None:
@@ -28,7 +29,8 @@ def parts_of(file: Path) -> list[Path]:
     """The file and those that it takes in, such as a .geo's includes or an .xdmf's HDF5 files."""
     parts = [file]
     for part in parts:
-        if is_script(part) or part.suffix == ".opt":
+        # gmsh runs a file of any unknown ending as a script.
+        if part.suffix == ".opt" or (is_script(file) and not part.name.lower().endswith(_DATA)):
             found = [
                 *scripts.named_in(part),
                 *(scripts.opened_by(file) if scripts.computes_names(part) else ()),
@@ -57,10 +59,11 @@ def sound(mesh: Simplices, file: Path) -> Simplices:
 
 
 def is_of_gmsh(file: Path) -> bool:
-    """meshio writes a .msh in the format of ANSYS by default, and cannot read gmsh's .bdf."""
+    """meshio writes a .msh in the format of ANSYS by default, and cannot read some of gmsh's."""
     with file.open("rb") as stream:
-        head, suffix = stream.read(64), file.suffix.lower()
-    by_content = {".msh": not head.startswith(b"("), ".bdf": b"Gmsh" in head}
+        head, suffix = stream.read(16_384), file.suffix.lower()
+    by_content = {".msh": not head.startswith(b"("), ".off": bool(re.match(rb"OFF \d", head))}
+    by_content |= dict.fromkeys((".bdf", ".med"), b"Gmsh" in head)
     return by_content.get(suffix, suffix in OF_GMSH)
 
 
@@ -68,7 +71,8 @@ def is_of_gmsh(file: Path) -> bool:
 def loaded(file: Path, coarsening: float = 1) -> Iterator[ModuleType]:
     """gmsh, holding the mesh of a file of its own, or that which it would save for a .geo."""
     if file.suffix.lower() in MSH:
-        _check_msh(file)
+        truncation.check_msh(file)
+    truncation.check_end(file)
     with gmsh_session("domain.file") as gmsh:
         if is_script(file):
             run_script(gmsh, file)
@@ -95,16 +99,22 @@ def cells_in(gmsh: ModuleType, file: Path) -> Simplices:
     if list(gmsh.model.mesh.getPeriodic(dimension, sides)) != sides:
         notice = "the mesh is periodic, but the periodicity is not used: those sides are boundary"
         mesh = mesh._replace(notices=(*mesh.notices, notice))
+    if is_script(file) and (unsaved := _unsaved(gmsh, dimension + 1)):
+        notice = (
+            f"{unsaved} is in no physical group, so gmsh would not save its cells, but they are "
+            "used. If it is a hole, `Delete` it"
+        )
+        mesh = mesh._replace(notices=(*mesh.notices, notice))
     return mesh if is_script(file) else without_repeats(mesh)
 
 
-def _check_msh(file: Path) -> None:
-    # gmsh would run any other text as a script, and accepts some files that are cut short.
-    with file.open("rb") as stream:
-        head = stream.read(64)
-        stream.seek(max(0, file.stat().st_size - 256))
-        tail = stream.read()
-    if not head.startswith((b"$MeshFormat", b"$Comments", b"$NOD")):
-        raise unusable(f"{file.name} is not a gmsh mesh: it does not start with $MeshFormat")
-    if not re.search(rb"(?i)\$End(?!MeshFormat|Nodes|Nod\b|Entities|PhysicalNames)\w+\s*$", tail):
-        raise unusable(f"{file.name} is truncated: it ends before its elements do")
+def _unsaved(gmsh: ModuleType, dimension: int) -> str:
+    """A part of the domain that is left out of the physical groups of its fellows; or nothing."""
+    model = gmsh.model
+    if not model.getPhysicalGroups(dimension) or gmsh.option.getNumber("Mesh.SaveAll"):
+        return ""
+    for part in model.getEntities(dimension):
+        is_meshed = len(model.mesh.getElementTypes(*part))
+        if is_meshed and not len(model.getPhysicalGroupsForEntity(*part)):
+            return f"{'Volume' if dimension == 3 else 'Surface'} {part[1]}"
+    return ""

@@ -16,12 +16,12 @@ from chemodg.mesh.isolated import isolated
 from chemodg.mesh.shapes import gmsh_session
 
 SUFFIXES = (".geo", ".geo_unrolled")
+CAD = (".step", ".stp", ".brep", ".iges", ".igs")
 _TEXT = r""""[^"]*"|'[^']*'"""
 _COMMENT = r"//[^\n]*|/\*.*?\*/"
 _TAKEN = r"\b(Include|Merge|MergeWithBoundingBox|ShapeFromFile|FileName)\b[\s(=]*"
 # gmsh stops after the first statement that it finishes on a last line with no line end.
 _WHOLE_END = r"(\n|;\s*\n[^;\n]*;?[^;\n]*)\Z"
-_CAD = (".step", ".stp", ".brep", ".iges", ".igs")
 
 
 def is_script(file: Path) -> bool:
@@ -55,7 +55,7 @@ def named_in(script: Path) -> Iterator[Path]:
             yield script.parent / name[1:-1]
         elif command == "ShapeFromFile":  # gmsh does not say which
             near = sorted([*script.parent.glob("*"), *script.parent.glob("*/*")])
-            yield from (path for path in near if path.suffix.lower() in _CAD)
+            yield from (path for path in near if path.suffix.lower() in CAD)
 
 
 def computes_names(script: Path) -> bool:

@@ -23,10 +23,15 @@ from chemodg.mesh.simplices import (
 )
 
 CLOSE = 1e-6  # of a cell's size: a narrower gap is none
+NARROW = 1e-3  # of a cell's size: such a gap may come from rounded coordinates
 CHUNK = 20_000  # cells whose pairs with nearby points are held at once
 UNJOINED = (
     "pieces touch at {} but are not joined, so they share no facets there. In a .geo, join them "
     "with `Coherence;` or BooleanFragments. If a wall is meant, draw a gap"
+)
+NEARLY_JOINED = (
+    "pieces all but touch at {}, and the gap is a wall. If rounded coordinates made it, save the "
+    "mesh with more digits"
 )
 
 
@@ -40,8 +45,7 @@ def seamless(mesh: Simplices, may_join: bool = True) -> Simplices:
     is_inner = opposite != np.arange(cells.size).reshape(cells.shape)
     for cell in np.nonzero(is_inner & (facing == facing.ravel()[opposite]))[0][:1]:
         raise unusable(OVERLAP.format(shown_point(points[cells[cell]].mean(axis=0))))
-    _check_boundary(points, cells, *_boundary(opposite))
-    return mesh
+    return mesh._replace(notices=(*mesh.notices, *_across(points, cells, *_boundary(opposite))))
 
 
 def _boundary(opposite: NDArray) -> tuple[NDArray, ...]:
@@ -90,14 +94,15 @@ def _facing(cells: NDArray) -> NDArray[np.bool_]:
     return facing
 
 
-def _check_boundary(points: NDArray, cells: NDArray, owners: NDArray, sides: NDArray) -> None:
-    """At the middle of each facet and near its corners."""
+def _across(points: NDArray, cells: NDArray, owners: NDArray, sides: NDArray) -> list[str]:
+    """Look across each facet, at its middle and near its corners. Returns the notices."""
     d = points.shape[1]
     weights = np.r_[[np.full(d, 1 / d)], 0.05 / d + 0.95 * np.eye(d)]
     samples = weights @ points[_corners_of(cells, owners, sides)]
-    inward = (CLOSE * (points[cells[owners, sides], None] - samples)).reshape(-1, d)
-    samples, owners, touching = samples.reshape(-1, d), owners.repeat(d + 1), []
-    for some, cell, sample in _pairs(points, cells, samples):
+    inward = (points[cells[owners, sides], None] - samples).reshape(-1, d)
+    samples, owners, touching, near = samples.reshape(-1, d), owners.repeat(d + 1), [], []
+    unstretch = _unstretching(points, cells)
+    for some, cell, sample in _pairs(points @ unstretch, cells, samples @ unstretch):
         origins = points[cells[some, 0]]
         inverses = np.linalg.inv(points[cells[some, 1:]] - origins[:, None])[cell]
         on, across = (
@@ -105,11 +110,22 @@ def _check_boundary(points: NDArray, cells: NDArray, owners: NDArray, sides: NDA
             for x in (samples[sample] - origins[cell], inward[sample])
         )
         is_other = some[cell] != owners[sample]
-        for found in sample[is_other & _is_inside(on + across)][:1]:
+        for found in sample[is_other & _is_inside(on + CLOSE * across)][:1]:
             raise unusable(OVERLAP.format(shown_point(samples[found])))
-        touching += list(sample[is_other & _is_inside(on - across)][:1])
+        touching += list(sample[is_other & _is_inside(on - CLOSE * across)][:1])
+        near += list(sample[is_other & _is_inside(on - NARROW * across)][:1])
     if touching:
         raise unusable(UNJOINED.format(shown_point(samples[touching[0]])))
+    return [NEARLY_JOINED.format(shown_point(samples[found])) for found in near[:1]]
+
+
+def _unstretching(points: NDArray, cells: NDArray) -> NDArray:
+    """A linear map after which the cells are about as wide as long, on average."""
+    some = points[cells[:: len(cells) // 1000 + 1]]
+    spokes = some - some.mean(axis=1, keepdims=True)
+    spokes /= np.abs(spokes).max(axis=(1, 2), keepdims=True)
+    _, lengths, axes = np.linalg.svd(spokes.reshape(-1, points.shape[1]), full_matrices=False)
+    return axes.T / lengths
 
 
 def _is_inside(coordinates: NDArray) -> NDArray[np.bool_]:

@@ -244,6 +244,13 @@ def test_an_exit_in_an_included_file(tmp_path):
     assert "remove its Exit" in mistakes(case(domain=domain))["domain.file"]
 
 
+def test_the_tip_of_a_cone_is_not_refined_without_end(tmp_path):
+    geo = f"{OCC}Mesh.MeshSizeMax = 0.1;\nCone(1) = {{0, 0, 0, 0, 0, 1, 0.5, 0}};\n"
+    base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo)))
+    assert len(base.cells) < 2000
+    assert "its mesh is used as it is" in base.notices[0]
+
+
 def test_a_scaled_geo_keeps_its_curves_and_groups(tmp_path):
     geo = f'{OCC}Disk(1) = {{0, 0, 0, 1}};\nPhysical Curve("rim") = {{1}};\n'
     base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo + "Mesh.ScalingFactor = 1e-9;")))

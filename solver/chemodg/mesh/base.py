@@ -23,6 +23,8 @@ from chemodg.mesh.symmetry import Symmetry
 CURVED = 3  # the degree of a curved cell
 CUBES = {1: 16, 2: 16, 3: 8}  # in an interval, rectangle or box
 ARCS = {2: 32, 3: 16}  # around a circle
+TIP = 0.01  # the least size of a tetrahedron, over that of the smallest curve
+MANY = 8_000  # cells, beyond which a finer base is not tried
 FLATTEST = 0.2  # a curved cell's least Jacobian determinant, over its mean
 
 
@@ -144,18 +146,27 @@ def _mesh_geometry(file: Path) -> Base | None:
         stretch = lagrange.stretch(base.places, lagrange.lattice(base.dimension, 6) / 6)
         if (stretch / stretch.mean(axis=1, keepdims=True) > FLATTEST).all():
             return base
+        if len(base.cells) > MANY:
+            break
     return None
+
+
+def _extent(model: Any, dimension: int, tag: int) -> float:
+    return float(np.ptp(np.reshape(model.getBoundingBox(dimension, tag), (2, 3)), axis=0).max())
 
 
 def _mesh_coarsely(gmsh: Any, file: Path, fineness: float) -> Base:
     model, dimension = gmsh.model, gmsh.model.getDimension()
     if any(model.getType(*entity).startswith("Discrete") for entity in model.getEntities()):
         raise simplices.unusable("it holds a mesh, not a geometry")
-    extent = np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+    extent = _extent(model, -1, -1)
+    # A cone's curvature has no bound, and gmsh would follow it to the tip.
+    curves = (_extent(model, *curve) for curve in model.getEntities(1) if dimension == 3)
+    least = TIP * min((length for length in curves if length > 1e-5 * extent), default=0)
     model.mesh.clear()
     for field in model.mesh.field.list():
         model.mesh.field.remove(field)
-    sizes = {"Min": 0, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
+    sizes = {"Min": least, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
     for name, value in (sizes | {"FromCurvature": ARCS[dimension]}).items():
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
     for name, value in {

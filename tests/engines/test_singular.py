@@ -44,10 +44,17 @@ def test_each_piece_has_a_level_of_its_own(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("source", "boundary"),
-    [("− a*v + u", {}), ("− a*u*v + u", {}), ("+ u", {"v": {"flux": "-a*v"}})],
+    ("source", "boundary", "order"),
+    [
+        ("− a*v + u", {}, 1),
+        ("− a*u*v + u", {}, 1),
+        ("+ u", {"v": {"flux": "-a*v"}}, 1),
+        ("− a*v + 5*t*u", {}, 1),
+        ("− a^2*v^2 + u", {}, 1),
+        ("− a*v + 2*(u − mean(u))", {}, 0),
+    ],
 )
-def test_typed_signals(source, boundary):
+def test_typed_signals(source, boundary, order):
     def run(a):
         equations = {"u": "u_t = Δu − div(u*grad(v))", "v": f"0 = Δv {source}"}
         return chemodg.solve(
@@ -57,7 +64,7 @@ def test_typed_signals(source, boundary):
     slow, slower = run(1e-4), run(1e-30)
     assert slower.attrs["verdict"] == "bounded"
     np.testing.assert_allclose(slower["u_max"][-1], slow["u_max"][-1], rtol=1e-4)
-    np.testing.assert_allclose(1e-30 * slower["v_max"][-1], 1e-4 * slow["v_max"][-1], rtol=1e-3)
+    np.testing.assert_allclose(slower["v_max"][-1], 1e26**order * slow["v_max"][-1], rtol=1e-3)
 
 
 @pytest.mark.parametrize("engine", ["fast", "ufl"])

@@ -77,6 +77,39 @@ def test_each_typed_field_has_units_of_its_own(signal):
     np.testing.assert_allclose(times, times[0], rtol=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize(
+    ("supply", "wall", "height"),
+    [
+        (" + S*t", {}, 0.5),
+        (" + S*(t > 0.9)", {}, 0.1),
+        (" + S*(0.41 < t < 0.42)*10", {}, 0.1),
+        ("", {"value": "S*sin(t)"}, np.sin(1)),
+        ("", {"flux": "S*t"}, 1.1639),
+    ],
+)
+def test_a_supply_that_starts_later_is_no_blow_up(unit, supply, wall, height):
+    data = typed(f"u_t = Δu{supply}", 0, 1, "interval", {"S": unit})
+    history = chemodg.solve(data | {"boundary": {"u": wall} if wall else {}})
+    assert history.attrs["verdict"] == "bounded"
+    assert history["u_max"][-1] / unit == pytest.approx(height, rel=1e-3)
+
+
+def test_a_supply_that_waits_for_a_threshold_is_no_blow_up():
+    equations = {"u": "u_t = Δu + u", "v": "v_t = Δv − v + max(1e9*u − 1.6, 0)"}
+    history = chemodg.solve(typed(equations, {"u": 1e-9}))
+    exact = (np.e - 1.6**2 / np.e) / 2 - 1.6 * (1 - 1.6 / np.e)
+    assert history["v_max"][-1] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("engine", ["radial", "adaptive"])
+def test_a_thin_density_grows_to_its_capacity(engine):
+    data = case(model={"lambda": 1, "mu": 1, "k": 2, "chi": 0}, initial={"u": 1e-9})
+    data |= {"domain": {"shape": "disk"}, "time": {"end": 40}, "scheme": {"engine": engine}}
+    history = chemodg.solve(data)
+    assert (history.attrs["verdict"], history["u_max"][-1]) == ("bounded", pytest.approx(1, 1e-3))
+
+
 def test_a_level_to_stop_at_for_each_field():
     data = typed({"u": "u_t = Δu + u", "v": "v_t = Δv + v"}, {"u": 1, "v": 1e9}, 2)
     data["time"]["stop_above"] = {"u": "e", "v": 1e10}

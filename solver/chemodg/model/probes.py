@@ -7,7 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.expressions import AXES, RADIUS, TIME, Expression
+from chemodg.model.expressions import (
+    AXES,
+    RADIUS,
+    TIME,
+    Call,
+    Expression,
+    Number,
+    names,
+    operations,
+    parts,
+    replaced,
+    terms,
+)
 from chemodg.model.system import Equation, System
 
 Array = NDArray[np.float64]
@@ -87,6 +99,25 @@ class Probes:
             far = evaluate(equation.source, touching | {equation.field: 1e12})
             is_drained = is_drained or np.any(far > gains[0])
         return not (is_drained or equation.zero_mean)
+
+    def has_no_mean(self, equation: Equation) -> bool:
+        """Whether nothing flows in, and the source has mean 0 whenever the field has."""
+        if equation.boundary or "mean" not in operations(equation.source):
+            return False
+        values = self.states(decades=1) | self.slopes()
+        values[equation.field] -= values[equation.field].mean()
+        means = (p for p in parts(equation.source) if isinstance(p, Call) and p.operation == "mean")
+        levels: dict[Expression, Expression] = {
+            mean: Number(np.mean(evaluate(mean.arguments[0], values))) for mean in means
+        }
+        decay, supply = [], []  # apart, since the one may be far smaller
+        for sign, term in terms(equation.source):
+            found = sign * evaluate(replaced(term, levels), values)
+            (decay if equation.field in names(term) else supply).append(found)
+        return all(
+            abs(sum(map(np.mean, some))) < 1e-9 * min((np.abs(x).mean() for x in some), default=0)
+            for some in (decay, supply)
+        )
 
     def is_symmetric(self, formula: Expression, turn: Array) -> bool:
         """Whether the formula turns with the place and the gradients, by this 3 × 3 matrix."""

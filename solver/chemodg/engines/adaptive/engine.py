@@ -17,7 +17,7 @@ from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.ground import ground
 from chemodg.engines.adaptive.judge import OVERDUE, Judge
 from chemodg.engines.adaptive.levels import ordinary
-from chemodg.engines.adaptive.lift import lifted, lifts_of
+from chemodg.engines.adaptive.lift import lifted, lifts_of, with_evident_means
 from chemodg.engines.adaptive.measure import history_row
 from chemodg.engines.adaptive.modes import fastest_unstable
 from chemodg.engines.adaptive.pacing import Pacing
@@ -65,6 +65,7 @@ def _posed(case: Case, base: Base) -> tuple[System, Start, Array]:
     """Also each field's ordinary height."""
     system = system_of(case).expanded(base.symmetry.dimension)
     first = start(case, system, ground(case, system, base))
+    system = with_evident_means(system, first.space, case.time.end)
     levels = ordinary(system, first.space, first.state, case.time.end)
     system, state = lifted(system, first.space, first.state, levels)
     return system, first._replace(state=state), levels.heights
@@ -143,7 +144,7 @@ class AdaptiveEngine:
         )
         if after > self.accuracy / 4:  # the time of a blow-up is that of the last row
             self.pacing.limit = step * (self.accuracy / 8 - before) / (after - before)
-            raise Rejected("max u leaps over the level at which the run stops")
+            raise Rejected("a field leaps over time.stop_above")
         if self.pacing.needs_modes(step) and not is_level:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))

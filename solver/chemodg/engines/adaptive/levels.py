@@ -7,12 +7,15 @@ import numpy as np
 from chemodg.engines.adaptive.measure import summits
 from chemodg.engines.adaptive.regions import in_cells
 from chemodg.engines.adaptive.space import Space
+from chemodg.engines.adaptive.timeline import Timeline
 from chemodg.engines.adaptive.walls import Walls
 from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.expressions import terms
+from chemodg.model.expressions import TIME, terms
 from chemodg.model.probes import Values, diffusivity
 from chemodg.model.system import System
+
+NUDGES = (1, 10, 0.1, 1000)  # factors on the other fields, for a supply that has a threshold
 
 
 class Levels(NamedTuple):
@@ -24,17 +27,28 @@ class Levels(NamedTuple):
 
 def ordinary(system: System, space: Space, state: Array, end: float) -> Levels:
     """From the start. A field that is blank there counts with the level that it will reach."""
-    walls = Walls(system, space)
+    walls, times = Walls(system, space), Timeline(system, end).telling_times()
     state = walls.imposed(state, 0.0)
     values, starts = in_cells(system, space, state, 0.0), summits(space, np.abs(state))[0]
-    heights, swings = starts.copy(), np.zeros(len(state))
+    given = np.fmax.reduce([starts, *(np.abs(walls.values(t)[0]).max(axis=1) for t in times)])
+    heights, swings = given.copy(), np.zeros(len(state))
     for n in [*range(len(state))] * 2:  # twice, as a field may be fed by a later one
-        budget = _Budget(walls, n, values, end)
-        heights[n] = max(starts[n], budget.balance(heights[n]))
+        budget = _best_supplied(walls, n, values, times, end)
+        heights[n] = max(given[n], budget.balance(heights[n]))
         swings[n] = budget.swing(heights[n])
         values |= {} if starts[n] else {system.fields[n]: heights[n]}
     heights[0] = max(heights[0], _capacity(system, space, state))
     return Levels(heights, swings)
+
+
+def _best_supplied(walls: Walls, n: int, values: Values, times: Array, end: float) -> "_Budget":
+    """A field's budget at the time of its greatest supply, which may be none at the start."""
+    for nudge in NUDGES:
+        nudged = values | {name: nudge * values[name] for name in walls.system.fields}
+        budgets = (_Budget(walls, n, nudged | {TIME: time}, end) for time in times)
+        if (best := max(budgets, key=lambda budget: budget.supply)).supply:
+            return best
+    return _Budget(walls, n, values, end)
 
 
 class _Budget:
@@ -51,17 +65,18 @@ class _Budget:
             if rule.kind == "flux" and len(cells := walls.sides[n, k][0]):
                 shares = np.bincount(cells, minlength=len(volumes)) / len(cells)
                 self.terms.append((rule.formula, shares / self.extent))
+        self.blank = self._terms_at(0.0)
+        self.supply = float(np.nan_to_num(self._total(self.blank), posinf=0))
 
     def balance(self, guess: float) -> float:
         """The level at which its decay, its inertia or its walls meet its supply, by bisection."""
-        blank = self._terms_at(0.0)
-        if not 0 < (supply := self._total(blank)) < np.inf:
+        if not self.supply:
             return 0.0
         rate, low, high = self.inertia + self.is_tied * self._spreading(guess), -305.0, 305.0
         for _ in range(40):
             level = 10 ** (middle := (low + high) / 2)
-            loss = self._total(self._terms_at(level) - blank) + rate * level
-            low, high = (middle, high) if loss < supply else (low, middle)
+            loss = self._total(self._terms_at(level) - self.blank) + rate * level
+            low, high = (middle, high) if loss < self.supply else (low, middle)
         return level if high < 305 else 0.0
 
     def swing(self, level: float) -> float:

@@ -9,7 +9,7 @@ from chemodg.model.intervals import Interval, may_jump
 from chemodg.model.system import System
 
 SAMPLES = 2**16
-MOST_JUMPS = 10_000
+MOST_JUMPS, FEW = 10_000, 8
 INSTANT = 1e-12  # of the run: a jump is located to less than this
 BEND = 0.1  # of a function's range, by which it may leave its chord over a step
 
@@ -29,6 +29,14 @@ class Timeline:
     def just_after(self, time: float) -> float:
         """When to read the values that hold from this time on."""
         return time + self.instant * self.has_jump(time)
+
+    def telling_times(self) -> Array:
+        """The start, and a few times at which the functions are at their greatest, or change."""
+        if not self.pieces:
+            return np.zeros(1)
+        extremes = self.times[np.r_[self.curves.argmax(axis=1), self.curves.argmin(axis=1)]]
+        after_jumps = self.jumps[:FEW] + self.instant
+        return np.unique(np.r_[np.linspace(0, self.end, FEW), extremes, after_jumps])
 
     def longest(self, now: float, step: float) -> float:
         """The longest step from now, up to this one. It may end on a jump."""

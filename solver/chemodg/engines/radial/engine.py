@@ -23,6 +23,7 @@ from chemodg.parallel import Comm, Field
 Array = NDArray[np.float64]
 
 ACCURACY = 1e-5  # of a step, at refinement 1
+HEADROOM, MOST_GROWTH = 100, 1e13  # the default stop is so far above what growth alone gives
 MAX_HALVINGS = 12
 MAX_CORRECTIONS = 15
 # A signal's loss over its diffusion across the domain: below this, its mean would drown its slopes
@@ -44,7 +45,18 @@ def stop_level(case: Case, mesh: None = None) -> float:
     if case.time.stop_above:
         return case.time.ceiling("u")
     grid = graded_grid(case.domain.radius, 2, np.inf, 1)
-    return STOP_FACTOR * float(case.data.sample("u", grid.centres[:, None]).max() or 1)
+    height = case.data.sample("u", grid.centres[:, None]).max() or 1
+    return float(height * max(STOP_FACTOR, HEADROOM * _logistic_growth(case, height)))
+
+
+def _logistic_growth(case: Case, height: float) -> float:
+    """The most by which a thin density multiplies on its way to a carrying capacity."""
+    model = case.model
+    if not (model.lambda_ and model.mu and model.k > model.rho):
+        return 1.0
+    room = np.log(model.lambda_ / model.mu) / (model.k - model.rho) - np.log(height)
+    rate = model.lambda_ * np.power(height, model.rho - 1)
+    return min(np.exp(min(room, rate * case.time.end)), MOST_GROWTH)
 
 
 class RadialEngine(FixedState):

@@ -110,7 +110,8 @@ class Probes:
         levels: dict[Expression, Expression] = {
             mean: Number(np.mean(evaluate(mean.arguments[0], values))) for mean in means
         }
-        decay, supply = [], []  # apart, since the one may be far smaller
+        decay: list[Array] = []  # apart from the supply, which may be far larger
+        supply: list[Array] = []
         for sign, term in terms(equation.source):
             found = sign * evaluate(replaced(term, levels), values)
             (decay if equation.field in names(term) else supply).append(found)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -99,6 +100,7 @@ def aborting(comm: Comm) -> Iterator[None]:
             raise
         traceback.print_exc()
         print(f"error: rank {comm.rank} failed: {error}", file=sys.stderr, flush=True)
+        time.sleep(1)  # on an abort, mpiexec drops the output that it has not yet passed on
         comm.Abort(RunError.status)
         os._exit(RunError.status)  # MPICH can return from an abort, and shutting down communicates
 

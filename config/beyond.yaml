@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=schema.json
-# The paper's tests are radial. Do its claims about damping survive when the symmetry is broken?
-title: Damping without symmetry
+# Two questions that the paper leaves open. Do its claims about damping survive when the radial
+# symmetry is broken? And is the theorem's condition on γ sharp?
+title: Beyond the paper
 
 experiments:
   off-centre:
@@ -26,7 +27,7 @@ experiments:
 
   off-centre-3d:
     title: Test 1 off centre
-    model: {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1, gamma: 1.75}
+    model: &test1 {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1, gamma: 1.75}
     domain: {shape: ball}
     initial:
       u: 500*exp(-35*((x - 0.7)**2 + y**2 + z**2))
@@ -35,12 +36,41 @@ experiments:
     sweep:
       c: [0, 0.1]
 
+  test1:
+    title: Test 1
+    model: *test1
+    domain: {shape: ball}
+    initial: {u: 500*exp(-35*r**2), v: 10*exp(-35*r**2)}
+    time: *time
+    scheme: {engine: radial}
+
+  test3:
+    title: Test 3
+    model: *test3
+    domain: {shape: disk}
+    initial: {u: 100*exp(-35*r**2)}
+    time: *time
+    scheme: {engine: radial}
+
+# Where any damping prevents a blow-up, the least c that keeps max u down falls to 0 as the limit rises.
+thresholds:
+  test1: &least-c
+    experiment: test1
+    vary: c
+    between: [1e-10, 1e3]
+    against:
+      gamma: [1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.75]
+    limit: [1e5, 1e7, 1e9, 1e11]
+  test3: {<<: *least-c, experiment: test3, limit: [1e4, 1e5, 1e6, 1e7]}
+
 figures:
   off-centre-max-u: {kind: history, experiment: off-centre, panels: gamma, verify: true}
   two-bumps-max-u: {kind: history, experiment: two-bumps, panels: gamma}
   two-bumps-fields: {kind: fields, experiment: two-bumps, where: {c: 0.1, gamma: 1.75}}
   3d-max-u: {kind: history, experiment: off-centre-3d}
   3d-fields: {kind: fields, experiment: off-centre-3d, times: [3e-3]}
+  test1-limits: {kind: threshold, threshold: test1}
+  test3-limits: {kind: threshold, threshold: test3}
 
 # The paper's claims, as in config.yaml.
 claims:

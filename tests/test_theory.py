@@ -5,7 +5,7 @@ import pytest
 from chemodg import theory
 from chemodg.config.load import load_case
 from chemodg.config.model import Model
-from helpers import case
+from helpers import case, typed
 
 LOGISTIC = {"lambda": 1, "mu": 1, "k": 1.1, "c": 1}
 TEST_3 = LOGISTIC | {"kind": "nonlocal", "xi": 1, "alpha": 1.5}
@@ -46,3 +46,50 @@ def test_the_mass_bound():
 def test_the_criterion_for_blow_up(model, mass, holds):
     checked = load_case(case(model=TEST_3 | {"c": 0} | model))
     assert theory.blow_up_criterion(checked, 2, math.pi, mass).holds == holds
+
+
+def minimal(u="u_t = Δu − ∇·(u∇v)", v="v_t = Δv − v + u", domain="disk", data="exp(-r^2)"):
+    return typed({"u": u, "v": v}, {"u": data}, domain=domain)
+
+
+@pytest.mark.parametrize(
+    ("data", "angle"),
+    [
+        (case(domain={"shape": "disk"}, model={"chi": 2, "diffusion_v": 3, "tau": 0}), 3),
+        (case(domain={"shape": "disk"}, model={"kind": "nonlocal", "f1": "4*u"}), 1 / 2),
+        (minimal(), 2),
+        (minimal(data="1 + x"), 1),
+        (minimal(domain="rectangle"), 1 / 2),
+        (minimal("2u_t = 3Δu − ∇·(u∇v)", "−Δv = u − mean(u)"), 6),
+        (minimal(domain="ball"), None),
+        (minimal(data="x"), None),
+        (minimal("u_t = Δu + ∇·(u∇v)"), None),
+        (minimal("u_t = Δu − ∇·(u∇v) − 1e-6 u^2"), None),
+        (minimal("u_t = Δu − ∇·(u(1 + x^2)∇v)"), None),
+        (minimal(v="v_t = Δv − v + min(u, 1e4)"), None),
+        (minimal(v="v_t = Δv − u v"), None),
+        (minimal() | {"boundary": {"v": {"value": 0}}}, None),
+        (case(domain={"shape": "disk"}, model={"xi": 1}), None),
+    ],
+)
+def test_the_critical_mass_is_four_times_an_angle(data, angle):
+    checked = load_case(data)
+    found = theory.critical_mass(checked, checked.domain.dimension, mass=1)
+    assert found.get("critical_mass") == (angle and pytest.approx(4 * math.pi * angle))
+
+
+@pytest.mark.parametrize(
+    ("model", "mass", "topics"),
+    [
+        ({}, 12, ["bounded if no corner"]),
+        ({}, 13, ["some data blow up"]),
+        (LOGISTIC | {"c": 0}, 1, ["mass stays"]),
+        (LOGISTIC | {"gamma": 1.2}, 1, ["1.333 < γ", "mass stays"]),
+        (LOGISTIC | {"rho": 2}, 1, []),
+        (TEST_3 | {"c": 0}, 9, ["mass stays", "criterion for blow-up"]),
+    ],
+)
+def test_only_what_bears_on_a_case_is_said(model, mass, topics):
+    checked = load_case(case(model=model))
+    said = theory.statements(checked, 2, theory.findings(checked, 2, math.pi, mass))
+    assert all(topic in sentence for topic, sentence in zip(topics, said, strict=True))

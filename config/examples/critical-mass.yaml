@@ -20,3 +20,5 @@ thresholds:
     vary: chi
     between: [0.5, 2]
     precision: 0.005
+    # The critical χ settles as the limit rises. With `f1: u/(1 + u/1e5)` there is only a high peak.
+    limit: [1e4, 1e6, 1e8]

@@ -17,4 +17,5 @@ experiments:
 
 figures:
   fields: {kind: fields, experiment: square, where: {chi: 17}, fields: [u]}
+  dispersion: {kind: stability, experiment: square, vary: chi}
   peak: {kind: history, experiment: square}

@@ -3,7 +3,27 @@
 Importing the package loads no solver: DOLFINx, MPI and Numba load when a case is solved.
 """
 
-from chemodg.api import open_results, plot, solve
+from chemodg.api import (
+    blow_up,
+    convergence,
+    open_results,
+    open_run,
+    plot,
+    solve,
+    stability,
+    threshold,
+)
 from chemodg.errors import InputError, RunError
 
-__all__ = ["InputError", "RunError", "open_results", "plot", "solve"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "blow_up",
+    "convergence",
+    "open_results",
+    "open_run",
+    "plot",
+    "solve",
+    "stability",
+    "threshold",
+]

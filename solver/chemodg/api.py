@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chemodg.engines.loading import load_mpi
+from chemodg.errors import InputError, Problem
 from chemodg.launcher import forget_inherited_launch
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
     from mpi4py import MPI
 
+    from chemodg.results.run import Run
+    from chemodg.results.singularity import BlowUp
     from chemodg.results.study import Results
 
 
@@ -45,16 +49,104 @@ def solve(
         return solve_case(checked, None if output is None else Path(output), comm=comm)
 
 
-def plot(history: xr.Dataset) -> Figure:
-    """Draw a history: max u, the mass and the width of the peak, under its verdict."""
-    from chemodg.plots.run import plot_history
+def open_run(folder: str | PathLike[str]) -> Run:
+    """Any run's folder: `history`, the snapshots' `times`, and fields by `sample` and `grid`."""
+    from chemodg.results.run import Run
 
-    return plot_history(history)
+    wanted = "a run's folder, such as the `output` of `chemodg.solve(case, output)`"
+    return Run(_as_path(folder, wanted))
 
 
 def open_results(study: str | PathLike[str]) -> Results:
     """A study's results, given its file. Call this in the workflow's folder."""
     from chemodg.pipeline.frozen import thaw
-    from chemodg.results.study import Results
+    from chemodg.results.study import Results, require_study
 
-    return Results(thaw(Path(study)))
+    path = _as_path(study, "a study's YAML file")
+    require_study(path)
+    return Results(thaw(path))
+
+
+def plot(history: xr.Dataset | Run, field: str | None = None, time: float | None = None) -> Figure:
+    """Draw a history: max u, the mass and the width of the peak, under its verdict.
+
+    Of an opened run, draw a `field`, by default the density, at one `time` or at its snapshots.
+    """
+    from chemodg.plots.run import plot_field, plot_history
+    from chemodg.results.run import Run
+
+    if isinstance(history, Run):
+        return plot_field(history, field, time)
+    if field is not None or time is not None:
+        raise InputError(Problem("", "a history has no fields; draw `chemodg.open_run(folder)`"))
+    return plot_history(history)
+
+
+def blow_up(history: xr.Dataset) -> BlowUp:
+    """T and p of max u ~ (T − t)^−p, with their errors, and the place; or why there is no law."""
+    from chemodg.results import singularity
+
+    return singularity.blow_up(history)
+
+
+def threshold(
+    case: Mapping[str, Any] | str | PathLike[str],
+    vary: str,
+    between: tuple[float, float],
+    **keys: Any,
+) -> xr.Dataset:
+    """Bisect for the value of `vary` at which max u just stays below a `limit`, or each of a list.
+
+    The further `keys` are those of a study's threshold. Under MPI each rank searches by itself.
+    """
+    forget_inherited_launch()
+    load_mpi()
+
+    from chemodg.config.load import load_case, naming_source
+    from chemodg.config.thresholds import load_threshold
+
+    with naming_source(case):
+        base = load_case(case)
+        spec = load_threshold(keys | {"vary": vary, "between": between}, base)
+
+        from chemodg.run.threshold import search
+
+        return search(spec, base)
+
+
+def convergence(
+    histories: Iterable[xr.Dataset],
+    variable: str | None = None,
+    along: str | None = None,
+    at: float | None = None,
+    exact: float | None = None,
+) -> pd.DataFrame:
+    """The observed order and extrapolated value, from runs at several sizes, steps or accuracies.
+
+    The arguments are the keys of a study's figure of the kind `convergence`.
+    """
+    from chemodg.results import convergence
+
+    return convergence.convergence(histories, variable, along, at, exact)
+
+
+def stability(case: Mapping[str, Any] | str | PathLike[str], vary: str | None = None) -> xr.Dataset:
+    """The `growth` of each of the domain's modes about the level steady state, by `wavenumber`.
+
+    Its attributes give the state, the fastest mode, and the `critical` value of the parameter
+    `vary`. Raises `InputError`, which says why, if the case has no such state.
+    """
+    from chemodg.config.load import load_case, naming_source
+    from chemodg.config.spelling import plain
+    from chemodg.linear.stability import Stability
+
+    with naming_source(case):
+        return Stability(load_case(case)).dataset(vary and plain(vary))
+
+
+def _as_path(given: object, wanted: str) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(
+            Problem("", f"expected the path of {wanted}, not a {type(given).__name__}")
+        )
+    return Path(given)

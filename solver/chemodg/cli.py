@@ -21,7 +21,7 @@ def _solve(arguments: argparse.Namespace) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     from chemodg.describe import describe
 
-    print(describe(arguments.file))
+    print(describe(arguments.file, arguments.vary))
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -61,6 +61,8 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("check", help="validate a case or study, and say what would run")
     command.add_argument("file", type=Path, metavar="FILE")
+    wanted = "also find the value of this parameter at which the level state loses stability"
+    command.add_argument("--vary", action="append", default=[], metavar="KEY", help=wanted)
     command.set_defaults(act=_check)
 
     command = commands.add_parser("init", help="make a working copy of the workflow")

@@ -1,39 +1,61 @@
-"""What `chemodg check` prints: the equations, the theory, and the jobs with their sizes."""
+"""What `chemodg check` prints: the equations, their stability, the theory, and the jobs."""
 
 from collections.abc import Collection, Iterator
+from itertools import islice
 from pathlib import Path
 
 from chemodg import theory
 from chemodg.config.case import Case
+from chemodg.config.figures import StabilityFigure
+from chemodg.config.keys import why_not_a_number
 from chemodg.config.load import load
-from chemodg.config.spelling import symbol
+from chemodg.config.spelling import plain, symbol
 from chemodg.config.study import Study
 from chemodg.config.sweep import path_of
 from chemodg.equations import conditions, parameters, shown
+from chemodg.errors import InputError, Problem
+from chemodg.linear import summary
+from chemodg.linear.stability import Stability
+from chemodg.mesh.means import mean_of, volume_of
 from chemodg.mesh.survey import survey
 from chemodg.model.printing import Style
 from chemodg.pipeline import resources
 from chemodg.pipeline.plan import Plan
 
+MOST_LINEARISED = 50  # of an experiment's runs
 
-def describe(path: Path) -> str:
-    found = load(path)
-    lines = _study(found) if isinstance(found, Study) else _case(found)
+
+def describe(path: Path, vary: Collection[str] = ()) -> str:
+    """`vary` names the parameters whose critical values are wanted."""
+    found, vary = load(path), list(map(plain, vary))
+    cases = [e.base for e in found.experiments.values()] if isinstance(found, Study) else [found]
+    for key in vary:
+        if all(causes := [why_not_a_number(case, key) for case in cases]):
+            raise InputError(Problem("--vary", causes[0]), source=str(path))
+    lines = _study(found, vary) if isinstance(found, Study) else _case(found, vary)
     return "\n".join([f"{path} is valid.", *lines])
 
 
-def _case(case: Case) -> Iterator[str]:
+def _case(case: Case, vary: list[str]) -> Iterator[str]:
     notices = [f"notice: {notice}" for notice in survey(case.domain).notices]
-    yield from ("", *_problem(case), *notices, "", "1 job:", *(f"  {line}" for line in _run(case)))
+    yield from ("", *_problem(case), *notices, *_stability({"": case}, _to_vary(case, vary, [])))
+    yield from ("", "1 job:", *(f"  {line}" for line in _run(case)))
 
 
-def _study(study: Study) -> Iterator[str]:
+def _study(study: Study, vary: list[str]) -> Iterator[str]:
     for experiment in study.experiments.values():
         swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
         yield from ("", f"Experiment {experiment.name}:")
         yield from (f"  {line}" for line in _problem(experiment.base, swept))
         for key, values in experiment.sweep.items():
             yield f"  {key} in {', '.join(map(_short, values))}"
+        figures = (f for f in study.figures.values() if isinstance(f, StabilityFigure))
+        asked = [*vary, *(f.vary for f in figures if f.vary and f.experiment == experiment.name)]
+        keys = _to_vary(experiment.base, asked, list(experiment.sweep))
+        yield from (
+            f"  {line}"
+            for line in _stability(dict(islice(experiment.runs.items(), MOST_LINEARISED)), keys)
+        )
         for label, case in experiment.runs.items():
             first, *rest = _run(case, experiment.ranks)
             yield from (f"  {experiment.name}/{label}: {first}", *(f"    {line}" for line in rest))
@@ -63,14 +85,32 @@ def _run(case: Case, ranks: int = 1) -> Iterator[str]:
         "base": f"accuracy {case.scheme.accuracy:g}, ",
     }.get(case.needs.mesh, "")
     yield f"{case.engine} engine, {fineness}{resources.solve_mb(case, ranks):,} MB of memory"
-    mass = float(found.weights @ case.data.sample(case.model.fields[0], found.points))
-    findings = theory.findings(case, found.dimension, found.weights.sum(), mass)
-    if "theorem" in findings:
-        yield f"the theorem on boundedness {findings['theorem']}"
-    if "mass_bound" in findings:
-        yield f"the mass stays below about {findings['mass_bound']:.3g}"
-    if "blow_up_criterion" in findings:
-        yield f"the criterion for blow-up {findings['blow_up_criterion']}"
+    volume = volume_of(case.domain)
+    mass = volume * mean_of(case, case.model.fields[0])
+    findings = theory.findings(case, found.dimension, volume, mass)
+    yield from theory.statements(case, found.dimension, findings)
+
+
+def _stability(cases: dict[str, Case], vary: list[str]) -> Iterator[str]:
+    """`cases` are by their headings. What is the same for all is said once."""
+    found: dict[str, str] = {}
+    critical: list[str] = []
+    for heading, case in cases.items():
+        try:
+            stability = Stability(case)
+            found[heading] = summary.of_the_state(stability)
+            if not critical:
+                critical = [summary.of_the_critical_value(stability, key) for key in vary]
+        except InputError as error:
+            found[heading] = str(error)
+    is_common = len(set(found.values())) == 1
+    yield from set(found.values()) if is_common else (f"{k}: {x}" for k, x in found.items())
+    yield from critical
+
+
+def _to_vary(case: Case, asked: Collection[str], swept: list[str]) -> list[str]:
+    keys = asked or [summary.parameter_to_vary(case, swept) or ""]
+    return [key for key in dict.fromkeys(keys) if not why_not_a_number(case, key)]
 
 
 def _short(value: float | str) -> str:

@@ -1,13 +1,19 @@
-"""What the paper's theorems, and the blow-up criterion that it quotes, say of a case."""
+"""What is known of a case: by the paper's theorems, the blow-up criterion that it quotes, and the
+classical critical masses in 2D."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from chemodg.config.case import Case, extensions
+from chemodg.config.checks import check_radial
 from chemodg.config.model import Model, Signal
+from chemodg.config.system import probes_of, system_of
+from chemodg.model.classical import attraction
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,16 +112,68 @@ def blow_up_criterion(case: Case, dimension: int, volume: float, mass: float) ->
     )
 
 
-def findings(case: Case, dimension: int, volume: float, mass: float) -> dict[str, str | float]:
-    """Of the paper's problem: `theorem`, and perhaps `mass_bound` and `blow_up_criterion`."""
-    if extensions(case.model, case.domain, case.boundary).keys() - {"domain.symmetry"}:
+def is_of_the_paper(case: Case) -> bool:
+    return not extensions(case.model, case.domain, case.boundary).keys() - {"domain.symmetry"}
+
+
+def critical_mass(case: Case, dimension: int, mass: float) -> dict[str, str | float]:
+    """Of the minimal model in 2D, however it is typed: `critical_mass`, and what that implies.
+
+    A peak needs χ∫u > 8π, in units in which the other constants are 1. On the boundary it needs
+    its share of the full angle: 4θ in a corner of angle θ. Radial data collapse only at the centre.
+    """
+    if dimension != 2:
         return {}
-    found: dict[str, str | float] = {"theorem": str(boundedness(case, dimension))}
+    system, domain = system_of(case), case.domain
+    if not (system.equations[0].nonnegative and (unit := attraction(probes_of(case, system)))):
+        return {}
+    if domain.file:  # whose corners are not known
+        least, name, data = 4 * math.pi, "4π", "on a smooth domain, and 4θ with a corner of θ < π"
+    elif not domain.is_round:
+        least, name, data = 2 * math.pi, "2π", "in a rectangle"
+    elif any(check_radial(case.model, domain, case.initial)):
+        least, name, data = 4 * math.pi, "4π", "in a disk"
+    else:
+        least, name, data = 8 * math.pi, "8π", "for radial data"
+    share = unit * mass / least
+    outcome = "below it, so the solution stays bounded" + " if no corner lowers it" * bool(
+        domain.file
+    )
+    outcome = "above it, where some data blow up" if share > 1 else outcome
+    outcome = "too near to it to tell" if abs(share - 1) < 1e-3 else outcome
+    scaled = name if unit == 1 else f"{name}/{unit:.4g}"
+    words = f"the critical mass is {scaled} = {least / unit:.4g} {data}; {mass:.4g} is {outcome}"
+    return {"mass_criterion": words} | ({} if domain.file else {"critical_mass": least / unit})
+
+
+def findings(case: Case, dimension: int, volume: float, mass: float) -> dict[str, str | float]:
+    """The paper's problem has `theorem`, and perhaps `mass_bound` and `blow_up_criterion`."""
+    found = critical_mass(case, dimension, mass)
+    if not is_of_the_paper(case):
+        return found
+    found["theorem"] = str(boundedness(case, dimension))
     if (bound := mass_bound(case.model, volume, mass)) is not None:
         found["mass_bound"] = bound
     if dimension == 2 and case.model.kind == "nonlocal":
         found["blow_up_criterion"] = str(blow_up_criterion(case, dimension, volume, mass))
     return found
+
+
+def bears_on(case: Case, dimension: int) -> bool:
+    """Whether the paper's theorem does: all of its hypotheses hold, but perhaps that on γ."""
+    return is_of_the_paper(case) and all("γ" in text for text in boundedness(case, dimension).unmet)
+
+
+def statements(case: Case, dimension: int, found: Mapping[str, Any]) -> Iterator[str]:
+    """Those of the `findings` whose hypotheses fit the case."""
+    if bears_on(case, dimension):
+        yield f"the theorem on boundedness {found['theorem']}"
+    if "mass_bound" in found and case.model.lambda_:
+        yield f"the mass stays below about {found['mass_bound']:.3g}"
+    if found.get("blow_up_criterion") == "holds":
+        yield "the criterion for blow-up holds"
+    if "mass_criterion" in found:
+        yield found["mass_criterion"]
 
 
 def summary(case: Case, history: xr.Dataset) -> dict[str, str | float]:

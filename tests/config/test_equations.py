@@ -277,7 +277,11 @@ def test_check_shows_the_conditions(tmp_path):
         ),
         (
             {},
-            {"thresholds": {"t": {"experiment": "a", "vary": "chi", "between": [1, 2]}}},
+            {
+                "thresholds": {
+                    "t": {"experiment": "a", "vary": "chi", "between": [1, 2], "engine": "radial"}
+                }
+            },
             "thresholds.t.experiment",
             "typed",
         ),

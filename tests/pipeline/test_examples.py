@@ -2,8 +2,10 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
+import chemodg
 from chemodg.report.page import render
 from gallery import ANSWERS
 from helpers import ROOT
@@ -31,7 +33,37 @@ def test_critical_mass(run_here):
     coarse = {"critical-chi": {"precision": 0.03, "between": [0.9, 1.1]}}
     results = run_here(EXAMPLES / "critical-mass.yaml", experiments=small, thresholds=coarse)
     assert verdicts(results) == ["bounded", "blow-up"]
-    assert results.threshold("critical-chi")["passes"] == pytest.approx(1, abs=0.05)
+    found = results.threshold("critical-chi")
+    assert found["verdict"].item() == "threshold"
+    assert found["settles_at"].item() == pytest.approx(1, abs=0.03)
+    assert "A true threshold" in render(results)
+
+
+def test_a_bounded_production_has_only_a_high_peak(run_here):
+    bounded = {"disk": {"model": {"f1": "u/(1 + u/1e5)"}, "sweep": {"chi": [1.2]}}}
+    results = run_here(EXAMPLES / "critical-mass.yaml", experiments=bounded)
+    assert results.threshold("critical-chi")["verdict"].item() == "high peak"
+    assert "Only a high peak" in results.layout.caption("critical-chi-threshold").read_text()
+
+
+def test_quarter_disk(run_here):
+    near = {"critical-mass": {"between": [5, 8], "limit": 1e6}}
+    results = run_here(EXAMPLES / "quarter-disk.yaml", thresholds=near)
+    assert verdicts(results) == ["bounded", "blow-up"]
+    disk = {"shape": "disk"}
+    whole = results.study.experiments["corner"].base.resolved() | {"domain": disk}
+    radial = chemodg.threshold(whole, "M", (5, 8), precision=0.01)  # its mass is 4M
+    corner = results.threshold("critical-mass")
+    assert (radial.attrs["engine"], corner.attrs["engine"]) == ("radial", "adaptive")
+    assert corner["passes"].item() == pytest.approx(radial["passes"].item(), rel=0.02)
+
+
+def test_heat_kernel(run_here):
+    results = run_here(EXAMPLES / "heat-kernel.yaml")
+    table = pd.read_csv(results.layout.figure("order", "csv"))
+    assert table["value"].tolist() == pytest.approx([3.3e-2, 1.6e-2, 7.5e-3], rel=0.1)
+    assert table["order"].tolist()[1:] == pytest.approx([1, 1], abs=0.15)
+    assert f"{table['order'][2]:.2f}" in results.layout.figure("order", "tex").read_text()
 
 
 def test_patterns(run_here):

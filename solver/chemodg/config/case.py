@@ -19,12 +19,16 @@ from chemodg.config.fields import (
     Number,
     Positive,
     Section,
+    Text,
     number,
 )
 from chemodg.config.initial import Initial, InitialData
 from chemodg.config.model import Model
+from chemodg.config.quantities import read_quantities
 from chemodg.config.ranges import linspace
 from chemodg.engines.table import ENGINES, OPTIONAL_KEYS, RADIAL, TRUNCATED, Needs, Twin
+from chemodg.mesh.symmetry import Symmetry
+from chemodg.model.expressions import Expression, names
 
 Snapshots = Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), NUMBERS]
 
@@ -122,10 +126,12 @@ class Scheme(Section):
 
 
 class Output(Section):
-    """How results are stored."""
+    """What is recorded, and how it is stored."""
 
     precision: Literal["double", "single"] = "double"
     """The precision of snapshots. Histories are always double."""
+    quantities: dict[str, Text] | None = Field(default=None, max_length=limits.QUANTITIES)
+    """Further variables of the history, by name: formulas such as integral(u^2)^0.5."""
 
 
 def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[str, str]:
@@ -168,13 +174,27 @@ class Case(Section):
         return InitialData.of(self.initial, self.model)
 
     @property
+    def quantities(self) -> dict[str, str]:
+        return self.output.quantities or {}
+
+    @property
+    def quantity_formulas(self) -> dict[str, Expression]:
+        return read_quantities(self.quantities, self.model)
+
+    def symmetry(self, dimension: int) -> Symmetry:
+        """How its engine's mesh stands for the domain. Only a file's `dimension` is not known."""
+        kind = "radial" if self.needs.mesh == "radii" else self.domain.symmetry
+        return Symmetry.of(kind, dimension if self.domain.file else self.domain.dimension)
+
+    @property
     def has_noise(self) -> bool:
         return any(map(self.data.has_noise, self.model.evolving))
 
     @property
     def unused(self) -> set[str]:
         """The dotted keys whose values have no effect on the result."""
-        keys = {f"model.{key}" for key in self.model.unused}
+        idle = self.model.unused.difference(*map(names, self.quantity_formulas.values()))
+        keys = {f"model.{key}" for key in idle}
         live = self.model.evolving
         keys |= {f"initial.{name}" for name in self.initial.formulas if name not in live}
         if not self.has_noise:

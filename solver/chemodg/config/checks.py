@@ -6,14 +6,15 @@ import numpy as np
 
 from chemodg.config import limits, soundness
 from chemodg.config.boundary import Boundary
-from chemodg.config.case import Case, Domain, Scheme, Time, extensions
+from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
 from chemodg.config.fields import COORDINATES
 from chemodg.config.formula import parse
 from chemodg.config.initial import Initial, InitialData
 from chemodg.config.model import MODEL_KEYS, PARAMETERS, Model
 from chemodg.config.names import check_lent, check_names
+from chemodg.config.quantities import read_quantities
 from chemodg.config.spelling import suggestion
-from chemodg.config.system import system_of
+from chemodg.config.system import check_space, system_of
 from chemodg.engines.table import ENGINES, NODES_PER_CELL, UNMESHED, Needs
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.readers import check_file
@@ -27,6 +28,7 @@ def check_case(
     scheme: Scheme,
     boundary: Boundary | None = None,
     time: Time | None = None,
+    output: Output | None = None,
 ) -> Iterator[Problem]:
     """A section that could not be read is None. Each check needs those before it to pass."""
     needs, boundary = ENGINES[scheme.engine], boundary or Boundary()
@@ -46,6 +48,10 @@ def check_case(
     unread = list(_check_initial(model, initial)) if initial else []
     yield from unread
     yield from _check_stops(model, time) if time else ()
+    if output and output.quantities:
+        yield from _problems(
+            _check_quantities(output.quantities, model, None if in_domain else domain)
+        )
     if domain is None or in_domain:
         return
     yield from _problems(_check_size(model, domain, scheme))
@@ -60,6 +66,12 @@ def check_case(
         yield from _problems(_check_problem(case))
         if needs.mesh == "radii":
             yield from check_radial(model, domain, initial)
+
+
+def check_whole(case: Case) -> Iterator[Problem]:
+    """A variant of a case that was read, such as its twin."""
+    sections = case.model, case.domain, case.initial, case.scheme, case.boundary, case.time
+    return check_case(*sections, case.output)
 
 
 def _problems(check: Iterator[Problem]) -> list[Problem]:
@@ -83,8 +95,8 @@ def check_engine(
 
 def _check_model(model: Model) -> Iterator[Problem]:
     taken = () if model.is_typed else (*MODEL_KEYS, *"uvw")
-    if misnamed := list(check_names(model.equations or (), model.own, taken)):
-        yield from misnamed
+    if mistakes := list(check_names(model.equations or (), model.own, taken)):
+        yield from mistakes
         return
     if model.is_typed:
         given = {Model.model_fields[name].alias or name for name in model.model_fields_set}
@@ -126,6 +138,14 @@ def _check_stops(model: Model, time: Time) -> Iterator[Problem]:
         if name not in model.watched:
             cause = f"no such field can end a run{suggestion(name, model.watched)}"
             yield Problem(f"time.stop_above.{name}", cause)
+
+
+def _check_quantities(
+    texts: dict[str, str], model: Model, domain: Domain | None
+) -> Iterator[Problem]:
+    formulas = {f"output.quantities.{k}": f for k, f in read_quantities(texts, model).items()}
+    if domain:
+        yield from check_space(formulas.items(), model.fields, survey(domain).dimension)
 
 
 def _check_size(model: Model, domain: Domain, scheme: Scheme) -> Iterator[Problem]:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, WithJsonSchema
 
-from chemodg.config.fields import NUMBERS, NonNegative, Section, Where
+from chemodg.config.fields import NUMBERS, ONE_OR_MORE, NonNegative, Number, Section, Where
 from chemodg.config.spelling import plain
 
 # Which of them there are depends on the experiment, so `references` checks them.
@@ -63,8 +63,35 @@ class PeaksFigure(_OfRuns):
     """Selects this kind of figure."""
 
 
+class ConvergenceFigure(_OfRuns):
+    """The error against the size, the step or the accuracy, and its table as CSV and LaTeX."""
+
+    kind: Literal["convergence"]
+    """Selects this kind of figure."""
+    variable: Annotated[
+        list[Variable], ONE_OR_MORE, WithJsonSchema({"type": ["string", "array"]})
+    ] = Field(default=[])
+    """One or more of the history's, or peak, blow_up_time, singular_time or blow_up_rate. By
+    default it is the density's maximum, or blow_up_time if all runs stop."""
+    along: str | None = None
+    """The swept key that is refined; by default the first that can be."""
+    at: NonNegative | None = None
+    """The snapshot time at which variables are taken; the end by default."""
+    exact: Number | None = None
+    """The exact value, such as 0 for a quantity that is an error."""
+
+
+class StabilityFigure(_OfRuns):
+    """The growth of the domain's modes about the level steady state. It needs no run."""
+
+    kind: Literal["stability"]
+    """Selects this kind of figure."""
+    vary: str | None = None
+    """The parameter whose critical value is wanted; χ, or else the first swept one, by default."""
+
+
 class ThresholdFigure(_Captioned):
-    """A phase diagram."""
+    """A phase diagram, and with several limits, the critical value against the limit."""
 
     kind: Literal["threshold"]
     """Selects this kind of figure."""
@@ -73,5 +100,11 @@ class ThresholdFigure(_Captioned):
 
 
 Figure = Annotated[
-    FieldsFigure | HistoryFigure | PeaksFigure | ThresholdFigure, Field(discriminator="kind")
+    FieldsFigure
+    | HistoryFigure
+    | PeaksFigure
+    | ConvergenceFigure
+    | StabilityFigure
+    | ThresholdFigure,
+    Field(discriminator="kind"),
 ]

@@ -12,5 +12,7 @@ FORMULA_LENGTH = 2_000
 FORMULA_NESTING = 100
 FIELDS = 12
 PARAMETERS = 200
+QUANTITIES = 50
+LIMITS = 20  # of one threshold
 RULES = 20  # on the boundary, for each field
 NAME_LENGTH = 24

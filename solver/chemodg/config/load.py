@@ -12,7 +12,7 @@ from typing import Any
 from chemodg.config import limits, sweep
 from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
-from chemodg.config.checks import check_case
+from chemodg.config.checks import check_case, check_whole
 from chemodg.config.dialects import keys_that_may_mean_r
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.fields import NAME_PATTERN, Section
@@ -180,12 +180,13 @@ def _build_case(
     model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
     domain, boundary = sections["domain"], sections["boundary"] or Boundary()
     has_no_size = domain and domain.shape and not domain.size
-    is_unmeshed = has_no_size or extensions(model, domain, boundary)
+    output = sections["output"] or Output()
+    is_unmeshed = has_no_size or extensions(model, domain, boundary) or output.quantities
     if is_unmeshed and not scheme.gives_engine and not scheme.truncated:
         scheme = sections["scheme"] = scheme.model_copy(update={"engine": UNMESHED})
     if check:
         problems += check_case(
-            model, domain, sections["initial"], scheme, boundary, sections["time"]
+            model, domain, sections["initial"], scheme, boundary, sections["time"], output
         )
     return _with_epsilon(Case(**sections)) if len(problems) == count else None
 
@@ -223,14 +224,6 @@ def _build_experiment(
         if case := _build_case(point, folder, found, check):
             cases.append(case)
             for twin in asked_for(options) if check else ():
-                other = case.as_twin(twin)
-                found += check_case(
-                    other.model,
-                    other.domain,
-                    other.initial,
-                    other.scheme,
-                    other.boundary,
-                    other.time,
-                )
+                found += check_whole(case.as_twin(twin))
         problems += [Problem(blame.get(key, key), cause) for key, cause in found]
     return None if problems else sweep.experiment(name, options, list(swept), cases, folder)

@@ -35,14 +35,9 @@ def check_names(
     """
     for section, names in (("equations", fields), ("parameters", parameters)):
         for name in names:
-            key, stem = f"model.{section}.{name[:40]}", re.sub(r"_[txyz]+$", "", name)
-            if not re.fullmatch(_NAME, name):
-                cause = f"at most {limits.NAME_LENGTH} letters, digits and inner _"
-                yield Problem(key, f"a name starts with a letter, and has {cause}")
-            elif name in _RESERVED:
-                yield Problem(key, f"{name} is {_RESERVED[name]}; choose another name")
-            elif stem != name and stem in fields:
-                yield Problem(key, f"this is a derivative of {stem}; choose another name")
+            key = f"model.{section}.{name[:40]}"
+            if cause := misnamed(name, fields):
+                yield Problem(key, cause)
             elif name in taken:
                 yield Problem(
                     key, f"the paper's model has its own {name}; set that, or rename this"
@@ -51,6 +46,18 @@ def check_names(
                 yield Problem(key, "the results use this name; choose another")
             elif section == "parameters" and name in fields:
                 yield Problem(key, "a field has this name")
+
+
+def misnamed(name: str, fields: Collection[str]) -> str:
+    """Why a formula could not use this name; or nothing."""
+    if not re.fullmatch(_NAME, name):
+        allowed = f"at most {limits.NAME_LENGTH} letters, digits and inner _"
+        return f"a name starts with a letter, and has {allowed}"
+    if name in _RESERVED:
+        return f"{name} is {_RESERVED[name]}; choose another name"
+    stem = re.sub(r"_[txyz]+$", "", name)
+    is_derivative = stem != name and stem in fields
+    return f"this is a derivative of {stem}; choose another name" * is_derivative
 
 
 def check_lent(formula: float | str, own: Collection[str]) -> None:

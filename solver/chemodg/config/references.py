@@ -1,20 +1,25 @@
 """Check that a study's figures, claims and thresholds refer to things that it has."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from chemodg.config import limits
 from chemodg.config.case import Case
-from chemodg.config.checks import check_engine, check_radial
 from chemodg.config.claims import Claim
-from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, ThresholdFigure
-from chemodg.config.messages import validate
-from chemodg.config.model import PARAMETERS, Model
+from chemodg.config.figures import (
+    ConvergenceFigure,
+    FieldsFigure,
+    Figure,
+    HistoryFigure,
+    StabilityFigure,
+    ThresholdFigure,
+)
+from chemodg.config.keys import why_not_a_number
 from chemodg.config.spelling import suggestion
 from chemodg.config.study import Experiment, Study
 from chemodg.config.thresholds import Threshold
-from chemodg.engines.table import ENGINES, RADIAL, asked_for
+from chemodg.config.variables import FINENESS, OUTCOMES
+from chemodg.engines.table import ENGINES, asked_for
 from chemodg.errors import Problem
 from chemodg.mesh.survey import survey
 
@@ -43,7 +48,7 @@ def _check(
     if (experiment := study.experiments.get(item.experiment)) is None:
         return
     if isinstance(item, Threshold):
-        yield from _check_threshold(item, experiment.base)
+        yield from item.mistakes(experiment.base)
         return
     if mistakes := list(_check_where(item.where, experiment)):
         yield from mistakes
@@ -61,14 +66,38 @@ def _check(
         for key, _ in set(asked_for(item)) - set(asked_for(experiment)):
             yield Problem(key, f"needs `{key}: true` in the experiment {experiment.name}")
         yield from _check_variable(item.variable, cases)
+    elif isinstance(item, ConvergenceFigure):
+        yield from _check_convergence(item, experiment, cases)
+    elif isinstance(item, StabilityFigure) and item.vary:
+        yield from (Problem("vary", why) for why in [why_not_a_number(cases[0], item.vary)] if why)
 
 
-def _check_variable(variable: str, cases: list[Case]) -> Iterator[Problem]:
+def _check_convergence(
+    figure: ConvergenceFigure, experiment: Experiment, cases: list[Case]
+) -> Iterator[Problem]:
+    if not experiment.refined:
+        cause = f"it needs a sweep over one of {', '.join(FINENESS)} that its engine uses"
+        yield Problem("experiment", cause)
+    elif figure.along:
+        yield from _known("along", figure.along, experiment.refined)
+    for variable in figure.variable:
+        yield from _check_variable(variable, cases, OUTCOMES)
+    landings = [[0.0, *(case.time.snapshots or ()), case.time.end] for case in cases]
+    for times in [times for times in landings if figure.at not in (None, *times)][:1]:
+        yield Problem("at", f"must be among the snapshot times, {sorted(set(times))}")
+
+
+def _check_variable(
+    variable: str, cases: list[Case], others: Collection[str] = ()
+) -> Iterator[Problem]:
     fields = list(dict.fromkeys(name for case in cases for name in case.model.fields))
     known = [f"{name}_{kind}" for name in fields for kind in ("max", "min", "mass")]
     known += ["u_lumped_max"] * (fields[0] == "u") + ["mass", "peak_cells", "unknowns"]
     known += [f"peak_{axis}" for axis in "xyz"[: max(survey(c.domain).dimension for c in cases)]]
-    having = [name for name, needs in ENGINES.items() if needs.adds(variable)]
+    known += (own := [*cases[0].quantities, *others])
+    having = [
+        name for name, needs in ENGINES.items() if needs.adds(variable) and variable not in own
+    ]
     if variable.startswith("w_") and variable not in known and not cases[0].model.is_typed:
         yield Problem("variable", NO_W)
     elif variable not in known:
@@ -111,24 +140,3 @@ def _check_fields(figure: FieldsFigure, cases: list[Case]) -> Iterator[Problem]:
             yield Problem("times", f"must be among the snapshot times, {list(saved)}")
     if panels > limits.PANELS:
         yield Problem("", f"has {panels} panels; the limit is {limits.PANELS}, so narrow `where`")
-
-
-def _check_threshold(search: Threshold, base: Case) -> Iterator[Problem]:
-    if mistakes := list(check_engine(RADIAL.engine, base.model, base.domain, base.boundary)):
-        yield from (
-            Problem("experiment", f"a search cannot take it: {cause}") for _, cause in mistakes
-        )
-        return
-    names = [("vary", search.vary), *(("against", key) for key in search.against)]
-    mistakes = [problem for key, name in names for problem in _known(key, name, list(PARAMETERS))]
-    if search.vary in search.against:
-        mistakes.append(Problem("against", "must be another parameter than `vary`"))
-    if len(search.settings) > limits.RUNS:
-        mistakes.append(Problem("against", f"has more than the limit of {limits.RUNS} values"))
-    for setting in [] if mistakes else search.settings:
-        for end in search.between:
-            values = base.model.model_dump() | search.model | setting | {search.vary: end}
-            validate(Model, values, "", Path(), mistakes)
-    yield from mistakes
-    for problem in check_radial(base.model, base.domain, base.initial):
-        yield Problem("experiment", str(problem))

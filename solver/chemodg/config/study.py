@@ -11,9 +11,17 @@ from pydantic import Field
 from chemodg.config.case import Case
 from chemodg.config.claims import Claim
 from chemodg.config.fields import Name, Section, Where
-from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, PeaksFigure, ThresholdFigure
+from chemodg.config.figures import (
+    ConvergenceFigure,
+    FieldsFigure,
+    Figure,
+    HistoryFigure,
+    PeaksFigure,
+    ThresholdFigure,
+)
 from chemodg.config.formula import parse
 from chemodg.config.thresholds import Threshold
+from chemodg.config.variables import FINENESS
 from chemodg.engines.table import VERIFY, asked_for
 
 Value = float | int | bool | str
@@ -84,6 +92,16 @@ class Experiment:
         return max((case.model.fields for case in self.runs.values()), key=len)
 
     @property
+    def quantities(self) -> dict[str, str]:
+        return self.base.quantities
+
+    @property
+    def refined(self) -> list[str]:
+        """The swept keys along which its runs converge."""
+        keys = (key for key, values in self.sweep.items() if key in FINENESS and len(values) > 1)
+        return [key for key in keys if key not in self.base.unused]
+
+    @property
     def twins_differ(self) -> bool:
         """Whether some twin starts from other data than its run."""
         return self.verify and any(case.has_noise for case in self.runs.values())
@@ -146,8 +164,12 @@ class Study:
         if isinstance(figure, ThresholdFigure) or figure.experiment not in self.experiments:
             return figure
         model = self.experiments[figure.experiment].base.model
-        defaults = {"variable": f"{model.fields[0]}_max", "fields": model.fields[:1]}
-        keys = defaults.keys() & type(figure).model_fields.keys() - figure.model_fields_set
+        by_kind: dict[str, dict[str, Any]] = {
+            "history": {"variable": f"{model.fields[0]}_max"},
+            "fields": {"fields": model.fields[:1]},
+        }
+        defaults = by_kind.get(figure.kind, {})
+        keys = defaults.keys() - figure.model_fields_set
         return figure.model_copy(update={key: defaults[key] for key in keys if model.is_typed})
 
     def drop_idle(self) -> list[str]:
@@ -174,6 +196,14 @@ class Study:
             twins = {twin.key: True for twin in asked_for(experiment)}
             figures[f"{name}-max-{model.fields[0]}"] = history.model_copy(update=twins)
             figures[f"{name}-mass"] = history.model_copy(update={"variable": "mass"})
+            for variable in experiment.quantities:
+                figures.setdefault(
+                    f"{name}-{variable}", history.model_copy(update={"variable": variable})
+                )
+            if experiment.refined:
+                figures[f"{name}-convergence"] = ConvergenceFigure(
+                    kind="convergence", experiment=name
+                )
             if {"domain.size", "scheme.accuracy"} & set(keys):
                 figures[f"{name}-peaks"] = PeaksFigure(kind="peaks", experiment=name)
             for suffix, point in {"": experiment.points[0], "-last": experiment.points[-1]}.items():

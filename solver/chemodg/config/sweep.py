@@ -9,6 +9,7 @@ from typing import Any
 
 from chemodg.config.case import Case
 from chemodg.config.fields import Section
+from chemodg.config.keys import path_of as path_of
 from chemodg.config.messages import keys_of
 from chemodg.config.model import MODEL_KEYS
 from chemodg.config.spelling import suggestion
@@ -18,12 +19,6 @@ from chemodg.fingerprint import digest
 
 LONGEST_LABEL = 100
 UNSWEPT_LABEL = "base"
-
-
-def path_of(key: str) -> str:
-    """The dotted path of a swept key: `c` is `model.c`, also if it is among `model.parameters`."""
-    key = key.removeprefix("model.").removeprefix("parameters.")
-    return key if "." in key else f"model.{key}"
 
 
 def usable_keys(

@@ -1,6 +1,6 @@
 """A case's whole problem as a `System`: its equations, its boundary rules, and what follows."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,9 @@ def system_of(case: Case, varying: Collection[str] = ()) -> System:
     system = case.model.system(varying, [name for name in rules if held(name, rules[name])])
     equations = tuple(replace(e, boundary=rules.get(e.field, ())) for e in system.equations)
     system, found = replace(system, equations=equations), survey(case.domain)
-    if problems := list(_check_space(case, system, found.dimension)):
+    if problems := list(
+        check_space(keys_of_formulas(case, system), system.fields, found.dimension)
+    ):
         raise InputError(*problems)
     if case.model.is_typed:
         system = well_posed(system, probes_of(case, system), varying)
@@ -61,9 +63,11 @@ def keys_of_formulas(case: Case, system: System) -> Iterator[tuple[str, Expressi
                 yield f"{key}.where", rule.where
 
 
-def _check_space(case: Case, system: System, dimension: int) -> Iterator[Problem]:
+def check_space(
+    formulas: Iterable[tuple[str, Expression]], fields: list[str], dimension: int
+) -> Iterator[Problem]:
     """Whether the formulas fit the domain's dimension, and can be differentiated."""
-    for key, formula in keys_of_formulas(case, system):
+    for key, formula in formulas:
         used = {word[-1] for word in names(formula) & PLACE}
         used |= {word[-1] for word in operations(formula) if word.startswith(("∂", "along"))}
         for axis in sorted(used.intersection("xyz"[dimension:])):
@@ -74,7 +78,7 @@ def _check_space(case: Case, system: System, dimension: int) -> Iterator[Problem
                     cause = f"a vector needs {dimension} component(s) here, not {len(components)}"
                     yield Problem(key, cause)
         try:
-            expanded(formula, system.fields, dimension)
+            expanded(formula, fields, dimension)
         except ValueError as error:
             yield Problem(key, str(error))
 

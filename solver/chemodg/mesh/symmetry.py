@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _SPHERES = (1, 2 * math.pi, 4 * math.pi)  # the measures of a point, a circle and a sphere
+_COPIES = {1: 64, 2: 24}  # of the mesh about the z axis, by the dimensions that it does without
 
 
 class Symmetry(NamedTuple):
@@ -36,8 +37,31 @@ class Symmetry(NamedTuple):
         embedded[..., self.axes] = points
         return embedded
 
+    def reduce(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mesh's points that stand for these of the domain."""
+        if not self.lost:
+            return points
+        radii = np.linalg.norm(points[:, : self.lost + 1], axis=1)
+        return np.c_[radii, points[:, self.lost + 1 :]]
+
+    def orbit(self) -> list[tuple[NDArray[np.float64], float]]:
+        """3 × 3 rotations that carry the mesh through the domain, and the share of each."""
+        count = _COPIES[self.lost]
+        about_z = [_turn((n + 0.5) * 2 * math.pi / count, 0, 1) for n in range(count)]
+        heights, shares = np.polynomial.legendre.leggauss(count // 2 if self.lost == 2 else 1)
+        return [
+            (turn @ _turn(math.asin(height), 0, 2), share / 2 / count)
+            for turn in about_z
+            for height, share in zip(heights, shares, strict=True)
+        ]
+
     def turns(self) -> list[NDArray[np.float64]]:
         """3 × 3 rotations whose products come near to each rotation of the symmetry."""
-        c, s = math.cos(1), math.sin(1)
-        about_z = np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]])
-        return [about_z, np.roll(about_z, 1, axis=(0, 1))][: self.lost]
+        return [_turn(1, 0, 1), _turn(1, 1, 2)][: self.lost]
+
+
+def _turn(angle: float, start: int, towards: int) -> NDArray[np.float64]:
+    """From one axis towards another."""
+    turn, c, s = np.eye(3), math.cos(angle), math.sin(angle)
+    turn[np.ix_((start, towards), (start, towards))] = [[c, -s], [s, c]]
+    return turn

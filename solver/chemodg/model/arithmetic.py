@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chemodg.model.expressions import Call, Expression, Name, Number
+from chemodg.model.expressions import REDUCTIONS, Call, Expression, Name, Number
 
 _UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
 # Each name has its NumPy function and its number of arguments; None is two or more.
@@ -56,7 +56,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "vector": _vector,
     "dot": lambda a, b: np.sum(a * b, axis=0),
     "norm": lambda a: np.linalg.norm(a, axis=0),
-    "mean": lambda level: level,
+    **dict.fromkeys(REDUCTIONS, lambda level: level),
     "<": _indicator(np.less),
     "<=": _indicator(np.less_equal),
     ">": _indicator(np.greater),

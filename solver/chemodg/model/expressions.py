@@ -53,6 +53,8 @@ ZERO, ONE = Number(0.0), Number(1.0)  # ZERO is also the zero vector
 # Users may call a field z or a parameter r, so equations mark the coordinates.
 AXES, RADIUS, TIME = ("@x", "@y", "@z"), "@r", "@t"
 PLACE = frozenset((*AXES, RADIUS))
+# Each makes one number of a function on the domain. Equations know only the mean.
+REDUCTIONS = frozenset(("mean", "integral", "maximum"))
 
 
 def call(operation: str, *arguments: Expression | float) -> Call:
@@ -82,10 +84,10 @@ def operations(expression: Expression) -> set[str]:
 
 
 def local_names(expression: Expression) -> set[str]:
-    """Those outside any mean over the domain."""
+    """Those outside any of the `REDUCTIONS`."""
     match expression:
         case Call(operation, arguments):
-            return set().union(*map(local_names, arguments if operation != "mean" else ()))
+            return set().union(*map(local_names, () if operation in REDUCTIONS else arguments))
     return names(expression)
 
 

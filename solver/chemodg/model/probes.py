@@ -120,9 +120,9 @@ class Probes:
             for some in (decay, supply)
         )
 
-    def is_symmetric(self, formula: Expression, turn: Array) -> bool:
+    def is_symmetric(self, formula: Expression, turn: Array, given: Values | None = None) -> bool:
         """Whether the formula turns with the place and the gradients, by this 3 × 3 matrix."""
-        states, slopes = self.states(decades=1), self.slopes()
+        states, slopes = self.states(decades=1) | (given or {}), self.slopes()
         dimension = self.points.shape[1]
         turned = states | place(self.points @ turn[:dimension, :dimension].T, self.times)
         turned[RADIUS] = states[RADIUS]  # to the last digit, for a condition such as r == 1

@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from chemodg.config.case import Domain
-from chemodg.config.figures import FieldsFigure, Figure, HistoryFigure, ThresholdFigure
+from chemodg.config.figures import (
+    ConvergenceFigure,
+    FieldsFigure,
+    Figure,
+    HistoryFigure,
+    StabilityFigure,
+    ThresholdFigure,
+)
 from chemodg.config.study import Experiment, Study
 from chemodg.config.thresholds import Threshold
 from chemodg.engines.table import TWINS, asked_for
@@ -19,6 +26,14 @@ from chemodg.run.identity import run_fingerprint
 
 RULES = ("mesh", "solve", *TWINS, "threshold", "collect", "figure", "summary", "report")
 _READING = ("results/*.py", "config/study.py", "config/spelling.py")
+_SEARCHING = (
+    "run/threshold.py",
+    "config/thresholds.py",
+    "config/keys.py",
+    "results/settling.py",
+    "results/extrapolation.py",
+)
+_LINEARISING = ("linear/*.py", "mesh/means.py", "config/keys.py")
 
 
 @dataclass
@@ -34,10 +49,11 @@ class Job:
     mem_mb: int = resources.PROCESS_MB * 2
     minutes: int = resources.START_MINUTES
     ranks: int = 1
+    beside: list[Path] = field(default_factory=list)  # what it also writes, unknown to Snakemake
 
     @property
     def is_current(self) -> bool:
-        is_whole = self.rule != "solve" or self.output.with_name("snapshots").exists()
+        is_whole = all(path.exists() for path in self.beside)
         return is_whole and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
 
     @property
@@ -75,16 +91,21 @@ class Plan:
             [e.title for e in study.experiments.values()],
             study.data["experiments"],
         ]
-        code = code_digest(*_READING, "report/*.py", "report/*.html", "equations.py", "model/*.py")
+        code = code_digest(
+            *_READING, "report/*.py", "report/*.html", "equations.py", "theory.py", "model/*.py"
+        )
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
-        needs = [*self.jobs["figure"].values(), *self.jobs["summary"].values(), *runs]
+        shown = (
+            job for rule in ("figure", "summary", "threshold") for job in self.jobs[rule].values()
+        )
+        needs = [*shown, *runs]
         self._add("report", "", self.layout.report, contents, needs)
 
     def __iter__(self) -> Iterator[Job]:
         return (job for jobs in self.jobs.values() for job in jobs.values())
 
     def _add(
-        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: int
+        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: Any
     ) -> Job:
         fingerprint = digest(settings, [(job.name, job.fingerprint) for job in needs])
         stamp = self.layout.root / ".stamps" / f"{Path(rule, name)}.txt"
@@ -104,7 +125,7 @@ class Plan:
             twins = {twin.key: given.as_twin(twin) for twin in asked_for(experiment)}
             for rule, case in ({"solve": given} | twins).items():
                 ranks = experiment.ranks if case.needs.is_parallel else 1
-                self._add(
+                job = self._add(
                     rule,
                     f"{experiment.name}/{label}",
                     self.layout.history(experiment.name, label, TWINS.get(rule)),
@@ -114,17 +135,20 @@ class Plan:
                     minutes=resources.solve_minutes(case, ranks),
                     ranks=ranks,
                 )
+                job.beside += [job.output.with_name("snapshots")] * (rule == "solve")
         settings = [self._shape(experiment, {}), code_digest(*_READING)]
         output, runs = self.layout.histories(experiment.name), self._runs("solve", experiment, {})
         self._add("collect", experiment.name, output, settings, runs)
 
     def _add_threshold(self, name: str, search: Threshold) -> None:
         base = self.study.experiments[search.experiment].base
-        trials = [search.case(base, setting, search.between[1]) for setting in search.settings]
+        solver = search.solver(base)
+        trials = [search.case(base, one, search.between[1], solver) for one in search.settings]
         settings = [search.model_dump(), list(map(run_fingerprint, trials))]
-        settings.append(code_digest("run/threshold.py", "config/thresholds.py"))
-        minutes = resources.solve_minutes(trials[0], 1) + len(trials)
-        self._add("threshold", name, self.layout.threshold(name), settings, [], minutes=minutes)
+        settings.append(code_digest(*_SEARCHING))
+        minutes = resources.search_minutes(trials[0], len(trials) * max(1, len(search.limits)))
+        sizes = {"minutes": minutes, "mem_mb": max(Job.mem_mb, resources.solve_mb(trials[0], 1))}
+        self._add("threshold", name, self.layout.threshold(name), settings, [], **sizes)
 
     def _add_figure(self, name: str, figure: Figure) -> None:
         settings: list[Any] = [
@@ -141,11 +165,16 @@ class Plan:
             needs = self._runs("solve", experiment, figure.where)
             if isinstance(figure, FieldsFigure):
                 cases = list(experiment.select_runs(figure.where).values())
-            else:
+            elif isinstance(figure, StabilityFigure):  # it depends on the cases, not on their runs
+                settings += [[job.fingerprint for job in needs], code_digest(*_LINEARISING)]
+                needs = []
+            elif not isinstance(figure, ConvergenceFigure):
                 for twin in asked_for(figure if isinstance(figure, HistoryFigure) else experiment):
                     needs += self._runs(twin.key, experiment, figure.where)
         output, memory = self.layout.figure(name, "png"), resources.figure_mb(cases)
-        self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
+        job = self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
+        if isinstance(figure, ConvergenceFigure):
+            job.beside += [self.layout.figure(name, suffix) for suffix in ("csv", "tex")]
 
     def _runs(self, rule: str, experiment: Experiment, where: dict) -> list[Job]:
         return [

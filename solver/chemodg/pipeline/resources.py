@@ -12,6 +12,7 @@ PROCESS_MB = 600  # Python, the libraries and a compiler
 BYTES_PER_CELL = {"mesh": 700, "figure": 400}
 SECONDS_PER_CELL = {"mesh": 2e-4}
 START_MINUTES = 10
+TRIALS = 12  # of a bisection
 OWN_STEPS = 300  # of an engine that chooses them, with its second run, at an accuracy of 1e-2
 
 
@@ -54,6 +55,12 @@ def solve_minutes(case: Case, ranks: int) -> int:
     if case.needs.steps == "paced":
         return math.ceil(START_MINUTES * max(1, case.scheme.refinement))
     return math.ceil(START_MINUTES + _steps(case) * _cost(case).seconds / ranks / 60)
+
+
+def search_minutes(case: Case, searches: int) -> int:
+    """Each is a bisection with trials of this case."""
+    each = TRIALS * _steps(case) * _cost(case).seconds / 60 if case.needs.steps == "own" else 0
+    return math.ceil(solve_minutes(case, 1) + searches * max(1, each))
 
 
 def _steps(case: Case) -> float:

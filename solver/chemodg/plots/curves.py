@@ -12,10 +12,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from chemodg.config.figures import HistoryFigure, PeaksFigure
 from chemodg.config.study import OTHER_NOISE, Point
+from chemodg.config.variables import variables_of
 from chemodg.engines.table import asked_for
 from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
-from chemodg.results.history import case_of, density_of, needs_of, u_max, variables_of
+from chemodg.results.history import case_of, density_of, needs_of, u_max
 from chemodg.results.study import Results
 
 DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 1.5, 1.5, 1.5)), (0, (9, 2)))
@@ -42,7 +43,8 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
 
     twins = dict(zip(asked_for(spec), TWIN_DASHES, strict=False))
     columns = min(3, len(panels))
-    rows, name = math.ceil(len(panels) / columns), variables_of(experiment.fields)[spec.variable]
+    rows = math.ceil(len(panels) / columns)
+    name = variables_of(experiment.fields, experiment.quantities)[spec.variable]
     note = f"Mesh: {words.discretisation(histories.values())}"
     figure = new_figure(WIDTH, 1 + 2.6 * rows, f"{experiment.title}: {name}", note)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
@@ -64,7 +66,8 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
 
     shown = lines[:: math.ceil(len(lines) / MOST_LABELS)] if lines != [""] else []
     keys = [Line2D([], [], label=literal(line, 28), **styles[line]) for line in shown]
-    caption = f"{experiment.title}: {name} over time."
+    formula = experiment.quantities.get(spec.variable)
+    caption = f"{experiment.title}: {name}{f' = {formula}' if formula else ''} over time."
     if twins:
         keys += [
             Line2D([], [], color="0.4", label="mesh"),
@@ -118,9 +121,20 @@ def label_time_axes(axes: Axes, name: str, title: str = "") -> None:
     axes.grid()
 
 
+def label_sizes(axes: Axes, name: str) -> None:
+    """Along a logarithmic x axis, from coarse to fine."""
+    axes.set_xlabel(name)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.invert_xaxis()
+    axes.grid()
+
+
 def choose_scale(panels: list[Axes], scale: str) -> None:
     values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines] or [[0]])
-    is_wide = values.min() > 0 and values.max() > 10 * values.min()
+    values = values[np.isfinite(values)]
+    is_wide = len(values) and values.min() > 0 and values.max() > 10 * values.min()
     if scale == "log" or (scale == "auto" and is_wide):
         panels[0].set_yscale("log")
 
@@ -162,12 +176,8 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     for twin, dashes in twins.items():
         axes.plot([], [], color="0.4", linestyle=dashes, label=f"{twin.engine}, if bounded")
-    axes.set(xlabel="accuracy" if by_accuracy else "h, the longest edge", ylabel=f"highest max {u}")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.invert_xaxis()
-    axes.grid()
+    axes.set_ylabel(f"highest max {u}")
+    label_sizes(axes, "accuracy" if by_accuracy else "h, the longest edge")
     figure.legend(loc="outside right center")
     caption = "As h falls, the peak levels off for a bounded solution, and grows in a collapse."
     caption = (

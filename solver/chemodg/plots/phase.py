@@ -1,6 +1,8 @@
-"""A phase diagram: the value of one parameter that just keeps max u down, against another."""
+"""Figures of a threshold: the value of one parameter that just keeps max u down, against another
+parameter, and against the limit."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -9,66 +11,126 @@ from chemodg.config.case import Case
 from chemodg.config.figures import ThresholdFigure
 from chemodg.config.spelling import symbol
 from chemodg.config.thresholds import Threshold
-from chemodg.plots.style import WIDTH, Drawing, new_figure
+from chemodg.mesh.survey import survey
+from chemodg.plots.curves import MOST_LABELS
+from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.study import Results
 
-SHADE = "#cfe6f5"
+SHADE, BEYOND = "#cfe6f5", "#D55E00"
+DASHES = {"threshold": "-", "high peak": ":", "undecided": "--"}
 
 
 def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
     search, found = results.study.thresholds[spec.threshold], results.threshold(spec.threshold)
     experiment = results.study.experiments[search.experiment]
-    against = next(iter(search.against), None)
-    if against:
-        found = found.sortby(against)
-    x = found[against].values if against else np.zeros(1)
-    safe, passes = found["stays_below"].values, found["passes"].values
-    name, (low, high) = symbol(search.vary), search.between
-    goal = (
-        f"max u below {words.number(found.attrs['limit'])} "
-        f"until t = {words.number(experiment.base.time.end)}"
-    )
-    note = f"No mesh: bisection with the radial engine, to {100 * search.precision:g}%"
-    figure = new_figure(0.8 * WIDTH, 4, f"{experiment.title}: the {name} that keeps {goal}", note)
-    axes = figure.subplots()
-    axes.set(ylabel=name, yscale="log" if search.is_logarithmic else "linear")
+    against, has_limits = next(iter(search.against), None), "limit" in found.dims
+    found = found.sortby(search.dimension) if against else found
+    name, u = symbol(search.vary), words.field(experiment.base.model.fields[0])
+    level = "a limit" if has_limits else words.number(found.attrs["limit"])
+    goal = f"max {u} below {level}"
+    goal += f" until t = {words.number(experiment.base.time.end)}" * (against != "time.end")
+    engine = found.attrs.get("engine", search.solver(experiment.base).engine)
+    note = f"No fixed mesh: bisection with the {engine} engine, to {100 * search.precision:g}%"
+    count = bool(against or not has_limits) + has_limits
+    title = f"{experiment.title}: the {name} that keeps {goal}"
+    figure = new_figure((0.8, 1.35)[count - 1] * WIDTH, 4, title, note)
+    panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
+    low, high = search.between
+    panels[0].set(ylabel=literal(name), yscale="log" if 0 < 10 * low < high else "linear")
+    if not against:  # or a value that has settled would fill the axis with its last digits
+        panels[0].update_datalim([(1, low), (1, high)], updatex=False)
 
-    is_bracketed = np.isfinite(safe + passes)
-    extreme = "greatest" if (safe < passes).any() else "least"
-    curve = np.where(is_bracketed, safe, np.nan)
-    axes.plot(x, curve, "o-", color="black", markersize=4, label=f"{extreme} such {name}")
-    for rows, level, marker, label in (
-        (np.isnan(passes), low, "v", f"every {name} tried does"),
-        (np.isnan(safe), high, "^", f"no {name} tried does"),
-    ):
-        if rows.any():
-            axes.plot(x[rows], np.full(rows.sum(), level), marker, color="#D55E00", label=label)
-    keys = axes.get_legend_handles_labels()[0]
+    extreme = "greatest" if (found["stays_below"] < found["passes"]).any() else "least"
     caption = f"{experiment.title}: the {extreme} {name} that keeps {goal}"
-    if against:
-        axes.set_xlabel(symbol(against))
-        caption += f", against {symbol(against)}"
-    else:
-        axes.set_xticks([])
+    caption += f", against {symbol(against)}" if against else ""
     caption += ". Passing that level is evidence of blow-up, not proof."
-    if against and _shade_theorem(axes, search, experiment.base, against):
-        keys.append(Patch(color=SHADE, label="bounded, by the theorem"))
-        caption += " In the shaded region the theorem gives a bound, which may exceed that level."
-    axes.legend(handles=keys, frameon=True, framealpha=1, edgecolor="0.8")
-    axes.grid()
+    if "followed" in found and (count := int((found["followed"] < 1).sum())):
+        caption += f" At {count} point(s) the run that stays below was followed past its first"
+        caption += " summit, but not to the end."
+    if has_limits:
+        _against_the_limit(panels[-1], search, found)
+        caption += " At a true threshold the value settles as the limit rises."
+        caption += "" if against else f" {found['explanation'].item()}."
+    if against or not has_limits:
+        _phases(panels[0], search, found, f"{extreme} such {name}")
+        keys = panels[0].get_legend_handles_labels()[0]
+        if against and _shade_theorem(panels[0], search, experiment.base, against):
+            keys.append(Patch(color=SHADE, label="bounded, by the theorem"))
+            caption += (
+                " In the shaded region the theorem gives a bound, which may exceed that level."
+            )
+        panels[0].legend(handles=keys, frameon=True, framealpha=1, edgecolor="0.8")
+    for axes in panels:
+        axes.grid()
     return Drawing(figure, f"{caption} {note}.")
+
+
+def _phases(axes: Axes, search: Threshold, found: xr.Dataset, label: str) -> None:
+    x = found[search.dimension].values
+    lines = {label: found}
+    if "limit" in found.dims:
+        lines = {
+            f"limit {words.number(top)}": found.sel(limit=top) for top in found["limit"].values
+        }
+    greys = np.linspace(0, 0.7, len(lines))[::-1]
+    for (name, line), grey in zip(lines.items(), greys, strict=True):
+        axes.plot(x, _curve(line), "o-", color=str(grey), markersize=4, label=literal(name))
+    _mark_beyond(axes, search, x, line)
+    axes.set(xlabel=literal(symbol(*search.against))) if search.against else axes.set_xticks([])
+
+
+def _against_the_limit(axes: Axes, search: Threshold, found: xr.Dataset) -> None:
+    limits, count = found["limit"].values, found.sizes[search.dimension]
+    for n, colour in enumerate(line_colours(count)):
+        line = found.isel({search.dimension: n})
+        verdict = str(line["verdict"].item())
+        setting = words.settings({key: line[search.dimension].item() for key in search.against})
+        label = literal(": ".join(filter(None, (setting, verdict)))) if n < MOST_LABELS else ""
+        style = {"color": colour, "linestyle": DASHES[verdict], "marker": "o", "markersize": 4}
+        axes.plot(limits, _curve(line), label=label, **style)
+        _mark_beyond(axes, search, limits, line, colour, is_named=count == 1)
+    axes.set(xlabel="limit", xscale="log")
+    axes.legend(**({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if search.against else {}))
+
+
+def _curve(line: xr.Dataset) -> np.ndarray:
+    return line["stays_below"].where(line["passes"].notnull()).values
+
+
+def _mark_beyond(
+    axes: Axes,
+    search: Threshold,
+    x: np.ndarray,
+    line: xr.Dataset,
+    colour: str = BEYOND,
+    is_named: bool = True,
+) -> None:
+    """Where the whole range behaves alike."""
+    name, is_safe, passes = (
+        symbol(search.vary),
+        line["stays_below"].notnull(),
+        line["passes"].notnull(),
+    )
+    for rows, level, marker, label in (
+        (is_safe & ~passes, search.between[0], "v", f"every {name} tried does"),
+        (passes & ~is_safe, search.between[1], "^", f"no {name} tried does"),
+    ):
+        if count := int(rows.sum()):
+            label = literal(label) * is_named
+            axes.plot(x[rows.values], np.full(count, level), marker, color=colour, label=label)
 
 
 def _shade_theorem(axes: Axes, search: Threshold, base: Case, against: str) -> bool:
     values = search.against[against]
+    if not theory.is_of_the_paper(base) or len(set(values)) < 2:
+        return False
     low, high = np.clip(axes.get_ylim(), *search.between)
     xs = np.linspace(min(values), max(values), 400)
     ys = (np.geomspace if search.is_logarithmic else np.linspace)(low, high, 25)
-    cases = [[search.case(base, {against: x}, y) for x in xs.tolist()] for y in ys.tolist()]
-    holds = np.array(
-        [[theory.boundedness(c, base.domain.dimension).holds for c in row] for row in cases]
-    )
+    cases = [[search.problem(base, {against: x}, y) for x in xs.tolist()] for y in ys.tolist()]
+    dimension = survey(base.domain).dimension
+    holds = np.array([[theory.boundedness(c, dimension).holds for c in row] for row in cases])
     if holds.any():
         limits = axes.get_xlim(), axes.get_ylim()
         axes.contourf(xs, ys, holds, levels=[0.5, 1.5], colors=[SHADE], zorder=0)

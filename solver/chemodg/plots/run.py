@@ -8,6 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from chemodg.config.case import Case
 from chemodg.config.figures import FieldsFigure
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
@@ -15,8 +16,8 @@ from chemodg.plots.curves import choose_scale, label_time_axes
 from chemodg.plots.fields import Panel, colour_scales, draw_panel, draw_runs, panels
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
 from chemodg.results import words
-from chemodg.results.history import HISTORY, case_of, density_of, read_netcdf
-from chemodg.results.snapshots import Snapshots
+from chemodg.results.history import density_of
+from chemodg.results.run import Run
 
 MOST_PANELS = 9
 FRAME_MILLISECONDS = 300
@@ -43,26 +44,39 @@ def plot_history(history: xr.Dataset) -> Figure:
     return figure
 
 
+def plot_field(run: Run, name: str | None = None, time: float | None = None) -> Figure:
+    """At one snapshot time, or at some from the first to the last."""
+    name = name or _drawn(run.case)[0]
+    run.stored_as(name)
+    times = [run.snapshot_time(time)]
+    if time is None:
+        count = len(run.times)
+        times = [
+            run.times[n]
+            for n in np.linspace(0, count - 1, min(count, MOST_PANELS)).round().astype(int)
+        ]
+    spec = FieldsFigure(kind="fields", experiment="", fields=[name], times=times)
+    title = words.field(run.snapshots.stored_as(name))
+    with styled():
+        return draw_runs({"": run.snapshots}, [run.case], spec, title, _note(run.history))
+
+
+def _drawn(case: Case) -> list[str]:
+    return case.model.fields if case.model.is_typed else ["u_lumped", *case.model.fields[1:]]
+
+
 def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> list[Path]:
     """Write the pictures, and return their paths."""
-    history, snapshots = read_netcdf(run / HISTORY), Snapshots(run)
+    opened = Run(run)
+    run, history, snapshots, case = opened.folder, opened.history, opened.snapshots, opened.case
     if animate and len(snapshots.times) < 2:
         cause = "an animation needs at least two snapshots"
         raise InputError(Problem("time.snapshots", cause), source=str(run / "case.yaml"))
-    output = output or run / "plots"
-    case = case_of(history)
-    names = case.model.fields if case.model.is_typed else ["u_lumped", *case.model.fields[1:]]
+    output, names = output or run / "plots", _drawn(case)
     figures = {"history": plot_history(history)}
+    for name in names if opened.times else ():
+        figures[name.removesuffix("_lumped")] = plot_field(opened, name)
     with styled():
-        if count := len(snapshots.times):
-            some = np.linspace(0, count - 1, min(count, MOST_PANELS)).round().astype(int)
-            times = [snapshots.times[n] for n in some]
-            for name in names:
-                spec = FieldsFigure(kind="fields", experiment="", fields=[name], times=times)
-                title = words.field(snapshots.stored_as(name))
-                figures[name.removesuffix("_lumped")] = draw_runs(
-                    {"": snapshots}, [case], spec, title, _note(history)
-                )
         paths = [output / f"{name}.png" for name in figures]
         for path, figure in zip(paths, figures.values(), strict=True):
             Drawing(figure, "").save(path)

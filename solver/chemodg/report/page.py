@@ -14,6 +14,7 @@ from matplotlib import rc_context
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
+from chemodg import theory
 from chemodg.config.case import Case
 from chemodg.config.spelling import symbol
 from chemodg.config.study import OTHER_NOISE, Experiment
@@ -22,9 +23,10 @@ from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.equations import conditions, parameters, shown
 from chemodg.model.printing import Style
 from chemodg.model.tex import TeX
+from chemodg.report.answers import blow_ups, convergence, threshold
 from chemodg.results import claims, words
 from chemodg.results.collect import summary
-from chemodg.results.history import u_max
+from chemodg.results.history import case_of, u_max
 from chemodg.results.study import Results
 
 _U = (
@@ -50,25 +52,28 @@ def render(results: Results) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"number": words.number, "percent": _percent, "formula": _formula}
+    environment.filters["sentence"] = lambda text: f"{text[:1].upper()}{text[1:]}."
     cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
     kinds = {case.model.kind for case in cases if not case.model.is_typed}
     twins = [
         t for t in TWINS.values() if any(t in asked_for(e) for e in study.experiments.values())
     ]
+    sections = [_section(e, results, table) for e in study.experiments.values()]
     return environment.get_template("template.html").render(
         study=study,
         verdicts=table["verdict"].value_counts().to_dict(),
         misled={twin.engine: _misled(results, twin) for twin in twins},
         cell_equation=_U,
         signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
-        condition=_CONDITION,
+        condition=_CONDITION * any(section["has_theorem"] for section in sections),
         figures=[
             {
                 "name": name,
                 "source": _embed(layout.figure(name, "png").read_bytes(), "image/png"),
                 "caption": layout.caption(name).read_text(encoding="utf-8"),
+                "table": convergence(spec, results),
             }
-            for name in study.figures
+            for name, spec in study.figures.items()
         ],
         twins=[twin.engine for twin in twins],
         on_fixed_meshes=any(case.needs.mesh == "prepared" for case in cases),
@@ -80,7 +85,9 @@ def render(results: Results) -> str:
             )
             for claim in study.claims
         ],
-        experiments=[_section(e, results, table) for e in study.experiments.values()],
+        experiments=sections,
+        blow_ups=blow_ups(results),
+        thresholds=[threshold(name, results) for name in study.thresholds],
         versions=json.loads(results.history(*results.runs[0]).attrs["versions"]),
     )
 
@@ -98,6 +105,10 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
         case["domain"] = {"file": file.name}
     case = case | {"sweep": experiment.sweep} if experiment.sweep else case
     swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
+    cases = [(case_of(history), int(history.attrs["dimension"])) for history in histories]
+    statements = [
+        list(theory.statements(*pair, h.attrs)) for pair, h in zip(cases, histories, strict=True)
+    ]
     return {
         "title": experiment.title,
         "twins": {
@@ -110,7 +121,9 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
         "is_estimated": any("error_estimate" in history.attrs for history in histories),
         "problem": _problem(base, swept),
         "density": symbol(base.model.fields[0]),
-        "has_theory": any("theorem" in history.attrs for history in histories),
+        "has_theory": any(statements),
+        "has_theorem": any(theory.bears_on(case, dimension) for case, dimension in cases),
+        "quantities": experiment.quantities,
         "mesh": words.discretisation(histories),
         "rows": [
             row
@@ -118,8 +131,12 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
                 "setting": words.settings(experiment.values_of(label)),
                 "facts": history.attrs,
                 "last": u_max(history)[-1],
+                "quantities": [history[name].values[[0, -1]] for name in experiment.quantities],
+                "statements": said,
             }
-            for row, label, history in zip(rows, experiment.runs, histories, strict=True)
+            for row, label, history, said in zip(
+                rows, experiment.runs, histories, statements, strict=True
+            )
         ],
         # The signals of the local model are densities, and only obtuse cells make them negative.
         "lowest_v": min(row["v_min"] for row in rows)

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from chemodg.config.study import Value
+from chemodg.config.variables import AXES, LAW, PER_RUN, variables_of
 from chemodg.engines.table import asked_for
 from chemodg.files import write_text
-from chemodg.results.history import FORMAT_VERSION, density_of, u_max, variables_of
+from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
 
 MOST_PADDED = 5_000_000  # values of a variable on a shared time axis
-PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")
 
 
 def collect(results: Results, name: str) -> xr.Dataset:
@@ -27,8 +27,8 @@ def collect(results: Results, name: str) -> xr.Dataset:
     """
     experiment = results.study.experiments[name]
     histories = {label: results.history(name, label) for label in experiment.runs}
-    meanings = variables_of(experiment.fields)
-    keys = [_apart(key, {*meanings, *PER_RUN, "time", "row", "run"}) for key in experiment.sweep]
+    meanings = variables_of(experiment.fields, experiment.quantities)
+    keys = [_apart(key, {*meanings, *PER_RUN, *AXES, *LAW}) for key in experiment.sweep]
     shape = [len(values) for values in experiment.sweep.values()]
     times = np.unique(np.concatenate([h["time"].values for h in histories.values()]))
     is_shared = len(times) * len(experiment.points) <= MOST_PADDED
@@ -52,6 +52,9 @@ def collect(results: Results, name: str) -> xr.Dataset:
     for fact in PER_RUN:
         values = [histories[label].attrs[fact] for label in labels.flat]
         variables[fact] = keys, np.reshape(values, shape)
+    for fact in LAW if any(LAW[0] in h.attrs for h in histories.values()) else ():
+        values = [histories[label].attrs.get(fact, np.nan) for label in labels.flat]
+        variables[fact] = keys, np.reshape(values, shape)
     coordinates: dict[str, Any] = dict(
         zip(keys, map(_axis, experiment.sweep.values()), strict=True)
     )
@@ -62,9 +65,9 @@ def collect(results: Results, name: str) -> xr.Dataset:
     )
 
 
-def _apart(key: str, taken: Collection[str]) -> str:
+def _apart(key: str, taken: Collection[str], section: str = "parameters") -> str:
     """A swept parameter may have the name of a result, such as mass."""
-    return f"parameters.{key}" if key in taken else key
+    return f"{section}.{key}" if key in taken else key
 
 
 def _axis(values: list[Value]) -> np.ndarray:
@@ -96,10 +99,11 @@ def summary(results: Results) -> pd.DataFrame:
             "blow_up_criterion",
         ):
             row[fact] = facts.get(fact)
-        row |= _estimate(history)
+        row |= _findings(history)
+        row |= {_apart(f"{q}_end", row, "quantities"): float(end[q]) for q in experiment.quantities}
         for twin in asked_for(experiment):
             other = results.history(name, label, twin)
-            found = _outcome(other) | _estimate(other)
+            found = _outcome(other) | _findings(other)
             row |= {f"{twin.engine}_{key}": value for key, value in found.items()}
         rows.append(row)
     taken, experiments = {key for row in rows for key in row}, results.study.experiments
@@ -123,8 +127,10 @@ def _outcome(history: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _estimate(history: xr.Dataset) -> dict[str, float]:
-    return {key: x for key, x in history.attrs.items() if key == "error_estimate"}
+def _findings(history: xr.Dataset) -> dict[str, float]:
+    """Those that only some runs have."""
+    keys = "error_estimate", *LAW, "blow_up_x", "blow_up_y", "blow_up_z", "critical_mass"
+    return {key: history.attrs[key] for key in keys if key in history.attrs}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

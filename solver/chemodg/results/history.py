@@ -12,48 +12,28 @@ import xarray as xr
 import yaml
 
 from chemodg.config.case import Case
+from chemodg.config.variables import variables_of
 from chemodg.engines.table import ENGINES, Needs
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
 
 HISTORY = "history.nc"
 FORMAT_VERSION = 2
-_OF_ANY_MODEL = {
-    "peak_x": "x of the peak",
-    "peak_y": "y of the peak",
-    "peak_z": "z of the peak",
-    "unknowns": "unknowns",
-    "peak_cells": "cells across the peak at half its height",
-    "peak_mass": "share of the mass above half the peak's height",
-    "change": "largest change of {u} in the step, over max {u}",
-    "step": "step that led to this time",
-    "step_limit": "longest safe next step",
-}
 _LIBRARIES = (
     "chemodg dolfinx-solver-real fenics-dolfinx fenics-ffcx fenics-ufl gmsh mpi4py numba numpy "
     "petsc4py scipy snakemake xarray"
 )
-
-
-def variables_of(fields: Sequence[str]) -> dict[str, str]:
-    """The meaning of each variable that a history may have. The first field is the density."""
-    u = fields[0]
-    found = {f"{u}_max": f"max {u}", f"{u}_min": f"min {u}", "mass": f"mass of {u}"}
-    found |= {"u_lumped_max": "max of the lumped projection of u"} if u == "u" else {}
-    found |= {f"{name}_{end}": f"{end} {name}" for name in fields for end in ("max", "min")}
-    found |= {f"{name}_mass": f"mass of {name}" for name in fields}
-    return found | {name: meaning.format(u=u) for name, meaning in _OF_ANY_MODEL.items()}
-
-
 VARIABLES = variables_of("uvw")
 
 
 def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Dataset:
     variables = {
         name: ("time", np.array(columns[name]), {"long_name": meaning})
-        for name, meaning in variables_of(case.model.fields).items()
+        for name, meaning in variables_of(case.model.fields, case.quantities).items()
         if name in columns
     }
+    for name in case.quantities.keys() & variables.keys():
+        variables[name][2]["formula"] = case.quantities[name]
     attributes = {
         "format_version": FORMAT_VERSION,
         "case": case.to_yaml(),

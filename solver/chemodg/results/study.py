@@ -5,11 +5,14 @@ from pathlib import Path
 
 import xarray as xr
 
+from chemodg.config.documents import read_document
 from chemodg.config.study import Study
 from chemodg.engines.table import Twin
+from chemodg.errors import InputError, Problem
 from chemodg.results.histories import read_histories
-from chemodg.results.history import read_netcdf
+from chemodg.results.history import HISTORY, read_netcdf
 from chemodg.results.layout import Layout
+from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
 
 
@@ -34,6 +37,10 @@ class Results:
     def snapshots(self, experiment: str, label: str) -> Snapshots:
         return Snapshots(self.layout.history(experiment, label).parent)
 
+    def run(self, experiment: str, label: str, radial: Twin | bool | None = False) -> Run:
+        """With its fields. `radial` chooses a twin, as in `history`."""
+        return Run(self.layout.history(experiment, label, radial))
+
     def threshold(self, name: str) -> xr.Dataset:
         return read_netcdf(self.layout.threshold(name))
 
@@ -41,3 +48,19 @@ class Results:
     def runs(self) -> list[tuple[str, str]]:
         """Each run's experiment and label."""
         return [(e.name, label) for e in self.study.experiments.values() for label in e.runs]
+
+
+def require_study(path: Path) -> None:
+    """Raise `InputError` for the kinds of path that are easily taken for a study's file."""
+    wanted = "expected a study's YAML file, such as config/config.yaml"
+    if path.name == HISTORY or (path / HISTORY).exists():
+        cause = f"{wanted}. This is one run, which `chemodg.open_run` opens"
+    elif path.is_dir() or path.suffix in (".nc", ".csv", ".html"):
+        cause = f"{wanted}, and not its results. They are found from the workflow's folder"
+    elif not path.exists():
+        cause = f"there is no such file; {wanted}"
+    elif path.suffix != ".json" and read_document(path, []).keys() & {"initial", "domain"}:
+        cause = f"{wanted}. This is one case; `chemodg.open_run` opens the folder of its run"
+    else:
+        return
+    raise InputError(Problem("", cause), source=str(path))

@@ -1,5 +1,6 @@
 """Numbers, keys and meshes as figures and the report spell them."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import xarray as xr
@@ -22,12 +23,24 @@ def number(value: Value, digits: int = 3) -> str:
     """Such as 0.25, 440 or 4.19×10⁵."""
     if isinstance(value, str | bool):
         return str(value)
+    if math.isnan(value):
+        return "none"
     value = float(f"{value:.{digits}g}")
     if value == 0 or 1e-2 <= abs(value) < 1e4 or abs(value) == float("inf"):
         return f"{value:.12g}".replace("-", "−")
     mantissa, exponent = f"{value:.{digits}e}".split("e")
     factor = f"{float(mantissa):.12g}×".replace("-", "−")
     return f"{'' if factor == '1×' else factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴. The error is rounded up."""
+    size = max(abs(value), error)
+    exponent = 0 if 1e-2 <= size < 1e4 else math.floor(math.log10(size))
+    value, error = value / 10**exponent, max(error, 1e-9 * abs(value)) / 10**exponent
+    places = max(0, -math.floor(math.log10(error)))
+    text = f"{value:.{places}f} ± {math.ceil(error * 10**places) / 10**places:.{places}f}"
+    return f"({text})×10{str(exponent).translate(_SUPERSCRIPTS)}" if exponent else text
 
 
 def settings(values: Mapping[str, Value]) -> str:

@@ -4,7 +4,10 @@ from chemodg.config.case import Case
 from chemodg.fingerprint import code_digest, digest
 from chemodg.mesh.build import mesh_fingerprint
 
-_READERS = "dialects domain formula initial model names notation system tokens typed"
+_READERS = (
+    "dialects domain formula initial model names notation quantities system tokens typed variables"
+)
+_RESULTS = "frames history quantities singularity snapshots words"
 _SHARED_CODE = (
     "compiled.py",
     "parallel.py",
@@ -13,9 +16,10 @@ _SHARED_CODE = (
     *(f"config/{name}.py" for name in _READERS.split()),
     "engines/*.py",
     "model/*.py",
-    "results/frames.py",
-    "results/history.py",
-    "results/snapshots.py",
+    *(f"results/{name}.py" for name in _RESULTS.split()),
+    "mesh/cells.py",
+    "mesh/piecewise.py",
+    "run/gauge.py",
     "run/loop.py",
     "run/solve.py",
     "run/steps.py",

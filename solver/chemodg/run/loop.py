@@ -18,6 +18,7 @@ from chemodg.engines.interface import Engine, Exhausted, Rejected, highest
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, reduce
 from chemodg.run.folder import RunFolder
+from chemodg.run.gauge import Gauge
 from chemodg.run.progress import Progress
 from chemodg.run.steps import StepControl
 
@@ -32,6 +33,12 @@ class Outcome:
     columns: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("d")))
     status: str = "finished"
     message: str = ""
+    place: list[float] = field(default_factory=list)  # of the peak that stopped it
+    density: str = "u"
+
+    @property
+    def heights(self) -> array:
+        return self.columns[f"{self.density}_max"]
 
     def append(self, row: dict[str, float]) -> None:
         # Close to a blow-up, a step can be too short to change the time in floating point.
@@ -54,11 +61,13 @@ def march(
     is_enough: Callable[[Outcome], bool] = lambda outcome: False,
 ) -> Outcome:
     """Step to the end, or until `is_enough`. A failed step leaves the history before it."""
-    control, outcome = StepControl(case), Outcome()
-    snapshots, ceilings, density = case.time.snapshots or (), case.ceilings, case.model.fields[0]
+    control, gauge = StepControl(case), Gauge(case, engine, comm)
+    outcome = Outcome(density=case.model.fields[0])
+    snapshots, ceilings = case.time.snapshots or (), case.ceilings
     most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
 
     def record(now: float, step: float, row: dict[str, float]) -> None:
+        row = row | gauge.quantities(now)
         outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
         if folder and (now in snapshots or (snapshots and highest(row, ceilings).share > 1)):
             folder.save_snapshot(now, engine)
@@ -76,9 +85,10 @@ def march(
             last = outcome.last()
             height, name, ceiling = highest(last, ceilings)
             if progress:
-                progress.update(last["time"], last[f"{density}_max"])
+                progress.update(last["time"], outcome.heights[-1])
             if height > ceiling:
                 outcome.status, outcome.message = "stopped", f"max {name} passed {ceiling:.3g}"
+                outcome.place = gauge.summit(name)
             if height > ceiling or last["time"] >= case.time.end or is_enough(outcome):
                 break
 

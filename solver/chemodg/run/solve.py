@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +23,7 @@ from chemodg.mesh.build import cached_mesh
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm, aborting, on_root, require_same, start_petsc, together, world
 from chemodg.results.history import make_history
+from chemodg.results.singularity import blow_up
 from chemodg.run import verdict
 from chemodg.run.folder import RunFolder
 from chemodg.run.identity import run_fingerprint
@@ -47,14 +48,10 @@ def solve_case(
         folder = RunFolder(output, case, fingerprint, comm) if output else None
         if folder and (finished := stack.enter_context(folder.claimed())) is not None:
             return finished
-        if mesh is None and (mesher := _MESHERS.get(case.needs.mesh)):
-            mesh = on_root(comm, lambda: mesher(case.domain))
+        mesh = on_root(comm, lambda: mesh_of(case)) if mesh is None else mesh
         for notice in mesh.notices if mesh and comm.rank == 0 else ():
             say(f"notice: {notice}")
-        start_petsc(comm)
-        _engine_module(case)  # its BLAS must be loaded before it can be limited
-        stack.enter_context(threadpool_limits(1))  # a rank is one core; BLAS would take them all
-        stack.enter_context(np.errstate(all="ignore"))  # the loop's checks report what matters
+        stack.enter_context(solving(case, comm))
         case = with_default_stop(case, mesh)
 
         outcome, facts = _run(case, mesh, comm, folder)
@@ -64,6 +61,7 @@ def solve_case(
         history.attrs |= theory.summary(case, history)
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
+        history.attrs |= _singularity(history, outcome)
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}
         if folder:
@@ -75,6 +73,22 @@ def solve_case(
     if comm.rank == 0:
         say(f"{history.attrs['verdict']}: {history.attrs['explanation']}")
     return history
+
+
+def mesh_of(case: Case) -> Mesh | Base | None:
+    """That which its engine starts from."""
+    mesher = _MESHERS.get(case.needs.mesh)
+    return mesher(case.domain) if mesher else None
+
+
+@contextmanager
+def solving(case: Case, comm: Comm) -> Iterator[None]:
+    """With its engine's libraries ready."""
+    start_petsc(comm)
+    _engine_module(case)  # its BLAS must be loaded before it can be limited
+    # A rank is one core, and BLAS would take them all. The loop's checks report what matters.
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        yield
 
 
 def make_engine(
@@ -111,6 +125,15 @@ def _run(
     return outcome, engine.facts()
 
 
+def _singularity(history: xr.Dataset, outcome: Outcome) -> dict[str, str | float]:
+    """The place and the law of a blow-up."""
+    if history.attrs["verdict"] != "blow-up":
+        return {}
+    place = {f"blow_up_{axis}": x for axis, x in zip("xyz", outcome.place, strict=False)}
+    found = blow_up(history.assign_attrs(place))
+    return {**place, **found.attributes, "explanation": f"{history.attrs['explanation']}. {found}"}
+
+
 def _second_run(case: Case) -> SecondRun | None:
     is_wanted = case.scheme.estimate or "scheme.estimate" in case.unused
     return case.needs.second_run if is_wanted else None
@@ -125,9 +148,8 @@ def _estimate(
         return {}
     value, share = second.plan(getattr(case.scheme, second.key))
     other = case.with_values("scheme", **{second.key: value}).with_values("time", end=end)
+    other = other.with_values("output", quantities=None)
     outcome, _ = _run(other, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
     # An accuracy is asked of max u wherever a user is likely to read it.
     times = () if "scheme.accuracy" in case.unused else (*(case.time.snapshots or ()), end)
-    return verdict.compare(
-        first, outcome, verdict.largest_error(case), times, share, case.model.fields[0]
-    )
+    return verdict.compare(first, outcome, verdict.largest_error(case), times, share)

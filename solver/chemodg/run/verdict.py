@@ -10,6 +10,7 @@ import xarray as xr
 
 from chemodg.config.case import Case
 from chemodg.results.history import case_of, density_of, needs_of, u_max
+from chemodg.run.gauge import LEVEL
 from chemodg.run.loop import Outcome
 
 FEWEST_PEAK_CELLS = 6.0  # across the peak at half its height
@@ -22,7 +23,6 @@ TIME_SLACK = 0.005  # by which two runs may be out of step, relative to the time
 LARGEST_UNDERSHOOT = 0.1  # of u below 0, relative to max u
 # Of its first height: a density that dies out, or rises from 0, is judged against this.
 FAINT = 0.01
-LEVEL = 0.1  # a density that varies by less than this share of its height has no peak
 LEAST_HEIGHT = 10  # in units of ε: the paper's scheme has a diffusivity u/(u + ε)
 
 
@@ -148,7 +148,6 @@ def compare(
     largest: float = LARGEST_RADIAL_ERROR,
     at: Sequence[float] = (),
     share: float = 1,
-    density: str = "u",
 ) -> dict[str, float]:
     """How far two runs differ, a `share` of which estimates the finer one's error.
 
@@ -157,8 +156,7 @@ def compare(
     until which the two agree on max u, to within `largest`.
     """
     (times, heights), (coarse_times, coarse_heights) = (
-        (np.array(run.columns["time"]), np.array(run.columns[f"{density}_max"]))
-        for run in (fine, coarse)
+        (np.array(run.columns["time"]), np.array(run.heights)) for run in (fine, coarse)
     )
     first, last = (
         np.searchsorted(coarse_times, times * (1 + s)) for s in (-TIME_SLACK, TIME_SLACK)

@@ -1,0 +1,20 @@
+# yaml-language-server: $schema=../schema.json
+# In a right-angled corner, a quarter of the critical mass 8π is enough. M is the bump's mass.
+title: The critical mass in a corner
+
+experiments:
+  corner:
+    model: {kind: nonlocal, parameters: {M: 7}}
+    domain: {file: quarter-disk.geo}
+    initial:
+      u: 4*M*100/pi*exp(-100*r^2)
+    time: {end: 1}
+    output:
+      quantities:
+        energy: integral(u*log(u) - u*v/2)
+        moment: integral(r^2*u)/M
+    sweep:
+      M: [6, 7]
+
+thresholds:
+  critical-mass: {experiment: corner, vary: M, between: [2, 15], precision: 0.01}

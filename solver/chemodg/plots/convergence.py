@@ -1,0 +1,53 @@
+"""The error against the size, the step or the accuracy, on log scales."""
+
+import numpy as np
+
+from chemodg.config.figures import ConvergenceFigure
+from chemodg.plots.curves import MOST_LABELS, OUTLINED, label_sizes
+from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
+from chemodg.results import words
+from chemodg.results.study import Results
+from chemodg.results.tables import convergence_table
+
+
+def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
+    experiment, table = results.study.experiments[spec.experiment], convergence_table(spec, results)
+    histories = [
+        results.history(experiment.name, run) for run in experiment.select_runs(spec.where)
+    ]
+    note, measure = f"Mesh: {words.discretisation(histories)}", table.attrs["h"]
+    title = f"{experiment.title}: the error against the {measure}"
+    figure = new_figure(WIDTH, 3.8, title, note)
+    axes = figure.subplots()
+    lines = list(table.groupby(["variable", "setting"], sort=False))
+    for n, ((keys, rows), colour) in enumerate(zip(lines, line_colours(len(lines)), strict=True)):
+        name, order = ", ".join(filter(None, map(str, keys))), rows["order"].iloc[-1]
+        label = literal(name, 28) + ("\nno order" if np.isnan(order) else f"\norder {order:.2f}")
+        shown = rows[rows["error"] > 0]
+        label = label if n < MOST_LABELS else ""
+        axes.plot(shown["h"], shown["error"], "o-", color=colour, markersize=5, label=label)
+        doubtful = shown[~shown["verdict"].isin(("bounded", "blow-up"))]
+        axes.plot(doubtful["h"], doubtful["error"], color=colour, marker="o", **OUTLINED)
+    if not table["verdict"].isin(("bounded", "blow-up")).all():
+        axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
+    if (shown := table[table["error"] > 0]).empty:
+        axes.text(0.5, 0.5, "The runs agree exactly, or have no such value.", ha="center")
+        axes.set_axis_off()
+    else:
+        orders = table.groupby(["variable", "setting"])["order"].last().dropna()
+        slope = max(1, round(orders.median())) if len(orders) else 1
+        sizes = np.array([shown["h"].max(), shown["h"].min()])
+        level = 0.6 * (shown["error"] / (shown["h"] / sizes[0]) ** slope).min()
+        axes.loglog(
+            sizes, level * (sizes / sizes[0]) ** slope, "--", color="0.5", label=f"slope {slope}"
+        )
+        axes.set_ylabel("error")
+        label_sizes(axes, measure)
+        if len(ticks := table["h"].unique()) <= 6:
+            axes.set_xticks(ticks, [words.number(h) for h in ticks])
+        figure.legend(loc="outside right center")
+    against = "the value extrapolated from the three finest runs, or failing that the finest run"
+    against = against if spec.exact is None else f"the exact value, {words.number(spec.exact, 6)}"
+    when = "at the end" if spec.at is None else f"at t = {words.number(spec.at)}"
+    caption = f"{title}. Variables are taken {when}, and compared with {against}."
+    return Drawing(figure, f"{caption} {note}.")

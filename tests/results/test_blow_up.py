@@ -1,0 +1,91 @@
+"""The singular time, the rate and the place."""
+
+import pytest
+
+import chemodg
+from chemodg.results.history import read_netcdf
+from chemodg.results.words import with_error
+from helpers import BUMP, DATA, HEAT, RADIAL_BALL, typed
+
+TEST_1 = {
+    "model": {"chi": 5, "lambda": 1, "mu": 1, "k": 1.1},
+    "initial": {"u": f"500*{BUMP}", "v": f"10*{BUMP}"},
+    "time": {"end": 3e-3},
+}
+RADIALLY = [{"domain": RADIAL_BALL}, {"domain": {"shape": "ball"}, "scheme": {"engine": "radial"}}]
+
+
+@pytest.mark.parametrize(("power", "start"), [(3, 2), (3, 0.1), (2, 1), (5, 1), (1.5, 4)])
+def test_level_data_follow_the_ordinary_equation(power, start):
+    time, rate = start ** (1 - power) / (power - 1), 1 / (power - 1)
+    history = chemodg.solve(
+        typed(f"u_t = Δu + u^{power}", start, 2 * time, scheme={"estimate": True})
+    )
+    facts = history.attrs
+    assert facts["singular_time"] == pytest.approx(time, rel=0.005)
+    assert facts["blow_up_rate"] == pytest.approx(rate, rel=0.01)
+    assert abs(facts["singular_time"] - time) < facts["singular_time_error"] < 0.01 * time
+    assert abs(facts["blow_up_rate"] - rate) < facts["blow_up_rate_error"] < 0.03 * rate
+    assert chemodg.blow_up(history).place == ()
+
+
+def test_the_singular_time_lies_beyond_an_early_stop():
+    found = chemodg.blow_up(chemodg.solve(typed("u_t = Δu + u^2", 1, 2, time={"stop_above": 20})))
+    assert (found.time, found.rate) == pytest.approx((1, 1), rel=0.005)  # it stops at t = 0.95
+
+
+@pytest.mark.parametrize("how", RADIALLY, ids=["adaptive", "radial"])
+def test_the_papers_first_test(how, tmp_path):
+    chemodg.solve(TEST_1 | how, tmp_path)
+    found = chemodg.blow_up(history := read_netcdf(tmp_path / "history.nc"))
+    assert history.attrs["singular_time"] == found.time == pytest.approx(3.909e-4, rel=0.005)
+    assert 1 < history.attrs["blow_up_rate"] == found.rate < 1.1
+    assert found.place == pytest.approx((0, 0, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("how", RADIALLY, ids=["adaptive", "radial"])
+def test_a_peak_that_is_about_to_level_off_gets_no_fit(how):
+    damped = {"model": TEST_1["model"] | {"c": 1e-3, "gamma": 1.75}}
+    history = chemodg.solve(TEST_1 | how | damped | {"time": {"end": 3e-3, "stop_above": 2e5}})
+    assert not {"singular_time", "blow_up_rate"} & history.attrs.keys()
+    assert "about to level off" in history.attrs["explanation"]
+    rows = range(1, history.sizes["time"], 1 + history.sizes["time"] // 40)
+    assert not any(chemodg.blow_up(history.isel(time=slice(n))).fits for n in rows)
+
+
+@pytest.mark.parametrize(
+    ("source", "level", "why"),
+    [
+        ("u", 1e7, "exponential or slower"),
+        ("sqrt(u)*1e3", 1e7, "exponential or slower"),
+        ("t*u", 1e7, "for ever"),
+        ("u*log(u)", 1e12, "for ever"),
+        ("exp(u)", 20, "not settled"),  # it blows up, but as −log(T − t)
+        ("u^2", 3.1, "too few steps"),
+    ],
+)
+def test_other_growth_gets_no_fit(source, level, why):
+    found = chemodg.blow_up(
+        chemodg.solve(typed(f"u_t = Δu + {source}", 3, 30, time={"stop_above": level}))
+    )
+    assert not found.fits
+    assert why in str(found)
+
+
+def test_the_field_that_blows_up_is_the_one_that_is_fitted():
+    equations = {"u": HEAT, "v": "v_t = Δv + v^3"}
+    data = {"u": "1 + x", "v": "-20*exp(-50*(x - 0.4)^2)"}
+    found = chemodg.blow_up(chemodg.solve(typed(equations, data, time={"stop_above": 1e4})))
+    assert "max −v" in str(found)
+    assert found.rate == pytest.approx(0.5, rel=0.01)
+    assert found.place == pytest.approx((0.4,), abs=1e-3)
+
+
+def test_a_run_that_did_not_blow_up_says_so():
+    assert "no blow-up" in str(chemodg.blow_up(read_netcdf(DATA / "format-1/history.nc")))
+
+
+def test_an_error_decides_the_digits():
+    assert with_error(1.0312, 0.0123) == "1.03 ± 0.02"
+    assert with_error(3.90891e-4, 1.5e-7) == "(3.909 ± 0.002)×10⁻⁴"
+    assert with_error(0, 0.25) == "0.0 ± 0.3"

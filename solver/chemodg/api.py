@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
     from chemodg.results.run import Run
     from chemodg.results.singularity import BlowUp
+
+    Result = xr.Dataset | Run | str | PathLike[str]  # a history, or a run or its folder
     from chemodg.results.study import Results
 
 
@@ -67,26 +69,28 @@ def open_results(study: str | PathLike[str]) -> Results:
     return Results(thaw(path))
 
 
-def plot(history: xr.Dataset | Run, field: str | None = None, time: float | None = None) -> Figure:
+def plot(history: Result, field: str | None = None, time: float | None = None) -> Figure:
     """Draw a history: max u, the mass and the width of the peak, under its verdict.
 
-    Of an opened run, draw a `field`, by default the density, at one `time` or at its snapshots.
+    Of a run or its folder, draw a `field`, by default the density, at one `time` or at several.
     """
+    import xarray as xr
+
     from chemodg.plots.run import plot_field, plot_history
     from chemodg.results.run import Run
 
-    if isinstance(history, Run):
-        return plot_field(history, field, time)
+    if not isinstance(history, xr.Dataset):
+        return plot_field(history if isinstance(history, Run) else open_run(history), field, time)
     if field is not None or time is not None:
         raise InputError(Problem("", "a history has no fields; draw `chemodg.open_run(folder)`"))
     return plot_history(history)
 
 
-def blow_up(history: xr.Dataset) -> BlowUp:
+def blow_up(history: Result) -> BlowUp:
     """T and p of max u ~ (T − t)^−p, with their errors, and the place; or why there is no law."""
     from chemodg.results import singularity
 
-    return singularity.blow_up(history)
+    return singularity.blow_up(_as_history(history))
 
 
 def threshold(
@@ -115,8 +119,8 @@ def threshold(
 
 
 def convergence(
-    histories: Iterable[xr.Dataset],
-    variable: str | None = None,
+    histories: Iterable[Result],
+    variable: str | list[str] | None = None,
     along: str | None = None,
     at: float | None = None,
     exact: float | None = None,
@@ -125,9 +129,27 @@ def convergence(
 
     The arguments are the keys of a study's figure of the kind `convergence`.
     """
+    import pandas as pd
+    import xarray as xr
+
+    from chemodg.config.figures import ConvergenceFigure
+    from chemodg.config.messages import validate
     from chemodg.results import convergence
 
-    return convergence.convergence(histories, variable, along, at, exact)
+    keys = {"variable": variable or [], "along": along, "at": at, "exact": exact}
+    problems: list[Problem] = []
+    spec = validate(
+        ConvergenceFigure, keys | {"kind": "convergence", "experiment": ""}, "", Path(), problems
+    )
+    if spec is None:
+        raise InputError(*problems)
+    is_single = isinstance(histories, xr.Dataset | str) or not isinstance(histories, Iterable)
+    runs = [] if is_single else list(map(_as_history, histories))
+    names: Iterable[str | None] = spec.variable or [None]
+    tables = [
+        convergence.convergence(runs, name, spec.along, spec.at, spec.exact) for name in names
+    ]
+    return pd.concat(tables, ignore_index=True)
 
 
 def stability(case: Mapping[str, Any] | str | PathLike[str], vary: str | None = None) -> xr.Dataset:
@@ -138,10 +160,23 @@ def stability(case: Mapping[str, Any] | str | PathLike[str], vary: str | None = 
     """
     from chemodg.config.load import load_case, naming_source
     from chemodg.config.spelling import plain
+    from chemodg.linear.critical import critical_value
     from chemodg.linear.stability import Stability
 
     with naming_source(case):
-        return Stability(load_case(case)).dataset(vary and plain(vary))
+        found, key = Stability(load_case(case)), plain(str(vary))
+        critical = {"vary": key, "critical": critical_value(found, key)} if vary else {}
+        return found.dataset().assign_attrs(critical)
+
+
+def _as_history(given: Result) -> xr.Dataset:
+    import xarray as xr
+
+    from chemodg.results.run import Run
+
+    if isinstance(given, xr.Dataset):
+        return given
+    return (given if isinstance(given, Run) else open_run(given)).history
 
 
 def _as_path(given: object, wanted: str) -> Path:

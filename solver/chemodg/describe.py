@@ -10,17 +10,17 @@ from chemodg.config.figures import StabilityFigure
 from chemodg.config.keys import why_not_a_number
 from chemodg.config.load import load
 from chemodg.config.spelling import plain, symbol
-from chemodg.config.study import Study
+from chemodg.config.study import Experiment, Study
 from chemodg.config.sweep import path_of
 from chemodg.equations import conditions, parameters, shown
 from chemodg.errors import InputError, Problem
 from chemodg.linear import summary
-from chemodg.linear.stability import Stability
 from chemodg.mesh.means import mean_of, volume_of
 from chemodg.mesh.survey import survey
 from chemodg.model.printing import Style
 from chemodg.pipeline import resources
 from chemodg.pipeline.plan import Plan
+from chemodg.results.words import settings
 
 MOST_LINEARISED = 50  # of an experiment's runs
 
@@ -38,7 +38,8 @@ def describe(path: Path, vary: Collection[str] = ()) -> str:
 
 def _case(case: Case, vary: list[str]) -> Iterator[str]:
     notices = [f"notice: {notice}" for notice in survey(case.domain).notices]
-    yield from ("", *_problem(case), *notices, *_stability({"": case}, _to_vary(case, vary, [])))
+    yield from ("", *_problem(case), *notices)
+    yield from summary.sentences(summary.linearised({"": case}), summary.keys_to_vary(case, vary))
     yield from ("", "1 job:", *(f"  {line}" for line in _run(case)))
 
 
@@ -49,13 +50,7 @@ def _study(study: Study, vary: list[str]) -> Iterator[str]:
         yield from (f"  {line}" for line in _problem(experiment.base, swept))
         for key, values in experiment.sweep.items():
             yield f"  {key} in {', '.join(map(_short, values))}"
-        figures = (f for f in study.figures.values() if isinstance(f, StabilityFigure))
-        asked = [*vary, *(f.vary for f in figures if f.vary and f.experiment == experiment.name)]
-        keys = _to_vary(experiment.base, asked, list(experiment.sweep))
-        yield from (
-            f"  {line}"
-            for line in _stability(dict(islice(experiment.runs.items(), MOST_LINEARISED)), keys)
-        )
+        yield from (f"  {line}" for line in _stability(experiment, study, vary))
         for label, case in experiment.runs.items():
             first, *rest = _run(case, experiment.ranks)
             yield from (f"  {experiment.name}/{label}: {first}", *(f"    {line}" for line in rest))
@@ -91,26 +86,13 @@ def _run(case: Case, ranks: int = 1) -> Iterator[str]:
     yield from theory.statements(case, found.dimension, findings)
 
 
-def _stability(cases: dict[str, Case], vary: list[str]) -> Iterator[str]:
-    """`cases` are by their headings. What is the same for all is said once."""
-    found: dict[str, str] = {}
-    critical: list[str] = []
-    for heading, case in cases.items():
-        try:
-            stability = Stability(case)
-            found[heading] = summary.of_the_state(stability)
-            if not critical:
-                critical = [summary.of_the_critical_value(stability, key) for key in vary]
-        except InputError as error:
-            found[heading] = str(error)
-    is_common = len(set(found.values())) == 1
-    yield from set(found.values()) if is_common else (f"{k}: {x}" for k, x in found.items())
-    yield from critical
-
-
-def _to_vary(case: Case, asked: Collection[str], swept: list[str]) -> list[str]:
-    keys = asked or [summary.parameter_to_vary(case, swept) or ""]
-    return [key for key in dict.fromkeys(keys) if not why_not_a_number(case, key)]
+def _stability(experiment: Experiment, study: Study, vary: list[str]) -> Iterator[str]:
+    """With the critical values that its figures ask for, too."""
+    figures = (f for f in study.figures.values() if isinstance(f, StabilityFigure))
+    asked = [*vary, *(f.vary for f in figures if f.vary and f.experiment == experiment.name)]
+    runs = islice(experiment.runs.items(), MOST_LINEARISED)
+    found = summary.linearised({settings(experiment.values_of(k)): case for k, case in runs})
+    return summary.sentences(found, summary.keys_to_vary(experiment.base, asked, experiment.sweep))
 
 
 def _short(value: float | str) -> str:

@@ -78,6 +78,45 @@ def test_an_unstable_state_near_the_data_is_the_one_that_is_meant():
     assert [level(x) for x in (0.31, 0.2, 0.4, 50)] == pytest.approx([0.3, 0, 1, 1])
 
 
+@pytest.mark.parametrize(("start", "critical"), [(0.5, [1]), (0.3, [0, 1])])
+def test_a_critical_value_belongs_to_one_state(start, critical):
+    data = typed("u_t = Δu + u(1 − u)(u − a)", start, parameters={"a": 0.3})
+    assert round(chemodg.stability(data, vary="a").attrs["critical"], 4) in critical
+
+
+@pytest.mark.parametrize("data", ["0.1*cos(3*pi*x)", "0.01*sin(2*pi*x)", "x - 0.5", "noise"])
+def test_data_of_zero_mean_are_near_zero(data):
+    found = chemodg.stability(typed("u_t = 0.01Δu + u − u^3", data)).attrs
+    assert (found["u_level"], found["fastest_growth"]) == (0, 1)
+
+
+def test_what_is_neutral_but_not_conserved_is_not_stable():
+    assert chemodg.stability(typed("u_t = Δu + u^2")).attrs["fastest_growth"] == 0
+    equations = {"u": "u_t = Δu + u(a − v)", "v": "v_t = Δv + v(u − 1)"}
+    found = chemodg.stability(typed(equations, {"u": 2, "v": 0.5}, parameters={"a": 1}), "a").attrs
+    assert found["fastest_growth"] == 0
+    assert math.isnan(found["critical"])
+
+
+def test_the_state_inside_a_limit_cycle():
+    equations = {"u": "u_t = Δu + u(1 − u/10) − u v/(1 + u)", "v": "v_t = Δv + v(u/(1 + u) − 0.5)"}
+    found = chemodg.stability(typed(equations, {"u": 5, "v": 1})).attrs
+    assert (found["u_level"], found["v_level"]) == pytest.approx((1, 1.8))
+
+
+@pytest.mark.parametrize(
+    ("tau", "length"), [(1, 10), (1e-10, 10), (1e-18, 10), (1, 1e6), (0, 1e-4)]
+)
+def test_extreme_scales(tau, length):
+    domain = {"shape": "interval", "upper": length}
+    critical = 1 + (math.pi / length) ** 2
+    data = case(model={"tau": tau, "chi": 2 * critical}, domain=domain, initial={"u": 1})
+    found = chemodg.stability(data, vary="chi").attrs
+    assert found["critical"] == pytest.approx(critical, rel=1e-6)
+    if length == 1e6:
+        assert found["fastest_growth"] == pytest.approx(1 / 8, rel=1e-4)
+
+
 def test_the_brusselators_oscillation():
     equations = {"u": "u_t = Δu + a − (b + 1)u + u^2 v", "v": "v_t = Δv + b u − u^2 v"}
     found = chemodg.stability(typed(equations, {"u": 1}, parameters={"a": 2, "b": 6}), vary="b")

@@ -110,6 +110,13 @@ def test_asking_for_what_a_run_has_not(ask, answer):
         ask(chemodg.open_run(DATA / "format-1"))
 
 
+def test_a_run_stands_for_its_history_and_its_case():
+    run = chemodg.open_run(DATA / "format-1")
+    assert str(chemodg.blow_up(run)) == str(chemodg.blow_up(run.folder))
+    assert chemodg.stability(run.case).attrs["u_level"] == pytest.approx(1.5)
+    assert chemodg.plot(run.folder).axes
+
+
 def test_the_wrong_kind_of_path(tmp_path):
     run = shutil.copytree(DATA / "format-1", tmp_path / "results/a/runs/base")
     single = write(tmp_path / "case.yaml", case(initial={"u": BUMP}))

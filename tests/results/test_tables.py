@@ -47,7 +47,12 @@ def test_the_step_of_the_papers_scheme():
     with pytest.raises(chemodg.InputError, match="did you mean 'mass'"):
         chemodg.convergence(runs, "mas")
     with pytest.raises(chemodg.InputError, match="two or more runs"):
-        chemodg.convergence(runs[:1])
+        chemodg.convergence(runs[0])
+    with pytest.raises(chemodg.InputError, match=r"differ in domain\.size"):
+        chemodg.convergence(runs, along="domain.size")
+    with pytest.raises(chemodg.InputError, match="no step at"):
+        chemodg.convergence(runs, at=0.123)
+    assert len(chemodg.convergence(runs, ["u_max", "mass"], exact="e")) == 6
 
 
 def test_runs_that_blow_up_are_compared_by_their_time():

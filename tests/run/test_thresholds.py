@@ -32,7 +32,7 @@ def test_exponential_growth_is_no_true_threshold():
     data = typed("u_t = Δu + a u", parameters={"a": 1})
     found = chemodg.threshold(data, "a", (1, 30), limit="logspace(2, 6, 3)")
     np.testing.assert_allclose(critical(found), np.log(found["limit"]), rtol=0.03)
-    assert found["verdict"].item() != "threshold"
+    assert found["verdict"].item() == "high peak"
 
 
 def test_the_radius_of_a_disk():
@@ -60,6 +60,14 @@ def test_a_run_that_outgrows_its_engine_decides_nothing():
         chemodg.threshold(data, "a", (1, 100), limit=1e30)
 
 
+def test_a_second_summit_counts_at_either_end_of_the_range():
+    data = typed("u_t = Δu + (3 cos(t) + a) u", end=9, parameters={"a": 0})
+    times = np.linspace(7, 9, 1000)
+    exact = ((math.log(200) - 3 * np.sin(times)) / times).min()
+    found = chemodg.threshold(data, "a", (0.1, 0.5), limit=200)
+    assert critical(found) == pytest.approx(exact, rel=0.03)
+
+
 def test_an_answer_that_cannot_be_followed_to_the_end_says_so(monkeypatch):
     monkeypatch.setattr(threshold, "MOST_STEPS", 100)
     data = typed("u_t = Δu + a cos(t) u", end=100, parameters={"a": 1})  # u = exp(a sin t)
@@ -82,12 +90,18 @@ def test_an_answer_that_cannot_be_followed_to_the_end_says_so(monkeypatch):
     ],
 )
 def test_what_settles(values, verdict):
-    assert settling("c", LIMITS, values * 0.999, values * 1.001, 4).verdict == verdict
+    assert settling("c", LIMITS, values * 0.999, values * 1.001).verdict == verdict
+
+
+def test_a_bracket_that_holds_zero_shows_nothing():
+    data = typed("u_t = Δu + u(1 − mu u)", end=40, parameters={"mu": 1})
+    found = chemodg.threshold(data, "mu", (0, 1), limit=[1e2, 1e3, 1e4])
+    assert "positive range" in found["explanation"].item()
 
 
 def test_wide_brackets_show_nothing():
     ones = np.ones(3)
-    assert "precision" in settling("c", LIMITS, ones, 1.3 * ones, 4).explanation
+    assert "precision" in settling("c", LIMITS, ones, 1.3 * ones).explanation
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ class ConvergenceFigure(_OfRuns):
         list[Variable], ONE_OR_MORE, WithJsonSchema({"type": ["string", "array"]})
     ] = Field(default=[])
     """One or more of the history's, or peak, blow_up_time, singular_time or blow_up_rate. By
-    default it is the density's maximum, or blow_up_time if all runs stop."""
+    default they are the density's maximum and the quantities, or blow_up_time if all runs stop."""
     along: str | None = None
     """The swept key that is refined; by default the first that can be."""
     at: NonNegative | None = None

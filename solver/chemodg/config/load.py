@@ -26,7 +26,7 @@ from chemodg.engines.table import UNMESHED, VERIFY, asked_for
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.survey import survey
 
-Source = Mapping[str, Any] | str | PathLike[str]
+Source = Case | Mapping[str, Any] | str | PathLike[str]
 
 SECTIONS: dict[str, type[Section]] = {
     "model": Model,
@@ -48,13 +48,14 @@ def naming_source(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, Mapping):
+        if not isinstance(source, Case | Mapping):
             error.source = error.source or str(source)
         raise
 
 
 def load_case(source: Source) -> Case:
     """Read a case from a YAML file or a dict, and check it against its domain."""
+    source = source.resolved() if isinstance(source, Case) else source
     problems: list[Problem] = []
     with naming_source(source):
         if isinstance(source, Mapping):

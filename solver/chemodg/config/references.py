@@ -80,6 +80,12 @@ def _check_convergence(
         yield Problem("experiment", cause)
     elif figure.along:
         yield from _known("along", figure.along, experiment.refined)
+    along = figure.along or next(iter(experiment.refined), "")
+    if (
+        along in experiment.refined
+        and len({p.values[along] for p in experiment.select(figure.where)}) < 2
+    ):
+        yield Problem(f"where.{along}", "must leave two or more values")
     for variable in figure.variable:
         yield from _check_variable(variable, cases, OUTCOMES)
     landings = [[0.0, *(case.time.snapshots or ()), case.time.end] for case in cases]

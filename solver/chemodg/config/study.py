@@ -12,17 +12,14 @@ from chemodg.config.case import Case
 from chemodg.config.claims import Claim
 from chemodg.config.fields import Name, Section, Where
 from chemodg.config.figures import (
-    ConvergenceFigure,
-    FieldsFigure,
     Figure,
-    HistoryFigure,
-    PeaksFigure,
     ThresholdFigure,
 )
 from chemodg.config.formula import parse
+from chemodg.config.suitable import suitable_figures
 from chemodg.config.thresholds import Threshold
 from chemodg.config.variables import FINENESS
-from chemodg.engines.table import VERIFY, asked_for
+from chemodg.engines.table import VERIFY
 
 Value = float | int | bool | str
 OTHER_NOISE = "An adaptive twin starts from other, smoother noise, so compare only outcomes."
@@ -98,7 +95,7 @@ class Experiment:
     @property
     def refined(self) -> list[str]:
         """The swept keys along which its runs converge."""
-        keys = (key for key, values in self.sweep.items() if key in FINENESS and len(values) > 1)
+        keys = (key for key in FINENESS if len(self.sweep.get(key, ())) > 1)
         return [key for key in keys if key not in self.base.unused]
 
     @property
@@ -187,35 +184,11 @@ class Study:
         return keys
 
     def _suitable_figures(self) -> dict[str, Figure]:
-        figures: dict[str, Figure] = {}
-        for name, experiment in self.experiments.items():
-            keys = [key for key, values in experiment.sweep.items() if len(values) > 1]
-            panels = keys[-1] if len(keys) > 1 and len(experiment.sweep[keys[-1]]) <= 6 else None
-            history = HistoryFigure(kind="history", experiment=name, panels=panels)
-            model = experiment.base.model
-            twins = {twin.key: True for twin in asked_for(experiment)}
-            figures[f"{name}-max-{model.fields[0]}"] = history.model_copy(update=twins)
-            figures[f"{name}-mass"] = history.model_copy(update={"variable": "mass"})
-            for variable in experiment.quantities:
-                figures.setdefault(
-                    f"{name}-{variable}", history.model_copy(update={"variable": variable})
-                )
-            if experiment.refined:
-                figures[f"{name}-convergence"] = ConvergenceFigure(
-                    kind="convergence", experiment=name
-                )
-            if {"domain.size", "scheme.accuracy"} & set(keys):
-                figures[f"{name}-peaks"] = PeaksFigure(kind="peaks", experiment=name)
-            for suffix, point in {"": experiment.points[0], "-last": experiment.points[-1]}.items():
-                times = list(experiment.runs[point.label].time.snapshots or ())
-                if times and (not suffix or point.label != experiment.points[0].label):
-                    figures[f"{name}-fields{suffix}"] = FieldsFigure(
-                        kind="fields",
-                        experiment=name,
-                        where={key: [value] for key, value in point.values.items()},
-                        fields=model.fields[:4] if model.is_typed else ["u_lumped", "v"],
-                        times=sorted({times[n * (len(times) - 1) // 2] for n in range(3)}),
-                    )
+        figures = {
+            f"{name}-{end}": figure
+            for name, experiment in self.experiments.items()
+            for end, figure in suitable_figures(experiment)
+        }
         for name in self.thresholds:
             figures[f"{name}-threshold"] = ThresholdFigure(kind="threshold", threshold=name)
         return figures

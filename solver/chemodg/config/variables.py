@@ -24,10 +24,10 @@ LAW = ("singular_time", "singular_time_error", "blow_up_rate", "blow_up_rate_err
 # The keys along which runs converge, and what then falls.
 FINENESS = {
     "domain.size": "size",
-    "domain.file": "size",
     "time.step": "step",
     "scheme.accuracy": "accuracy",
     "scheme.refinement": "reciprocal of the refinement",
+    "domain.file": "size",
 }
 # Attributes that an experiment's collected histories hold, and their further axes.
 PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")

@@ -11,14 +11,14 @@ from typing import Self
 
 import numpy as np
 
-from chemodg.linear.level import level_state, rates, sources_of
+from chemodg.linear.level import conserved, level_state, rates, sources_of
 from chemodg.linear.slopes import by_level, by_slope, by_value, no_answer, values_at
 from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import PLACE, ZERO, names, operations
 from chemodg.model.system import System
 
-ROUNDING = 1e-10  # of a rate, relative to the fastest
+ROUNDING = 1e-9  # of a growth, relative to its frequency and to the pace of the slowest field
 
 
 @dataclass(frozen=True)
@@ -28,36 +28,61 @@ class Dispersion:
     reaction: Array  # J
     diffusion: Array  # D
     uniform: Array  # J for k = 0, which also changes the means over the domain
+    conserved: int  # of the rates at k = 0, so many only say that a sum such as the mass stays
     is_held: bool  # the modes vanish on the boundary; or else their slopes do
 
     @classmethod
-    def of(cls, system: System, means: Mapping[str, float], dimension: int) -> Self:
+    def of(
+        cls, system: System, means: Mapping[str, float], dimension: int, is_near: bool = False
+    ) -> Self:
         """`system` is expanded, and `means` are its data's. Raises `InputError` to say why not."""
         if not system.is_autonomous or any(names(f) & PLACE for f in system.formulas):
             where = "the place" if system.is_autonomous else "the time"
             raise no_answer(f"the problem depends on {where}, so it has no level steady state")
         held = _held(system)
-        state = level_state(system, means, held)
+        state = level_state(system, means, held, is_near)
         reaction = by_level([e.source for e in system.equations], system, state, means=False)
         uniform = by_level(sources_of(system), system, state, means=True)
         diffusion = _diffusion(system, values_at(system, state), dimension)
         if not np.isfinite([reaction, uniform, diffusion]).all():
             raise no_answer("the equations have no derivative at the level steady state")
         levels = dict(zip(system.fields, (state + 0.0).tolist(), strict=True))
-        return cls(levels, np.array(system.inertias), reaction, diffusion, uniform, bool(held))
+        return cls(
+            levels,
+            np.array(system.inertias),
+            reaction,
+            diffusion,
+            uniform,
+            conserved(system, state),
+            bool(held),
+        )
 
     def rates(self, wavenumbers: Array) -> np.ndarray:
-        """The λ of greatest real part for each k. That part is exactly 0 for what is conserved."""
+        """The λ of greatest real part for each k. That part is exactly 0 for a neutral mode."""
         k = np.reshape(wavenumbers, (-1, 1, 1))
+        matrices = np.where(k, self.reaction - k**2 * self.diffusion, self.uniform)
         try:
-            found = rates(
-                np.where(k, self.reaction - k**2 * self.diffusion, self.uniform), self.inertias
-            )
+            found = rates(matrices, self.inertias).astype(complex)
         except np.linalg.LinAlgError:
             raise no_answer("at the level steady state, an elliptic equation is singular") from None
+        for row in np.flatnonzero(k == 0):
+            found[row, np.argsort(np.abs(found[row]))[: self.conserved]] = 0
         leading = found[np.arange(len(found)), found.real.argmax(axis=1)]
-        is_neutral = np.abs(leading.real) <= ROUNDING * np.abs(found).max(axis=1)
+        live = np.flatnonzero(self.inertias)
+        own = np.abs(matrices[:, live, live]) / self.inertias[live]  # each field's own pace
+        slowest = np.nan_to_num(np.where(own, own, np.inf).min(axis=1), posinf=0)
+        is_neutral = np.abs(leading.real) <= ROUNDING * (slowest + np.abs(leading.imag))
         return np.where(is_neutral, 0, leading.real) + 1j * np.abs(leading.imag)
+
+    @property
+    def own_wavenumber(self) -> float:
+        """The greatest k at which diffusion balances reaction, in a field or in all together."""
+        from scipy.linalg import eigvals
+
+        with np.errstate(all="ignore"):
+            alone = np.diag(self.reaction) / np.diag(self.diffusion)
+            squares = np.abs(np.r_[alone, eigvals(self.reaction, self.diffusion)])
+        return float(np.sqrt(squares[np.isfinite(squares)].max(initial=0)))
 
 
 def _held(system: System) -> dict[str, float]:
@@ -68,7 +93,7 @@ def _held(system: System) -> dict[str, float]:
         if [(rule.kind, rule.where) for rule in equation.boundary] == [("value", None)]:
             found[equation.field] = float(evaluate(rules[0].formula, system.parameters))
         elif rules:
-            raise no_answer(f"{equation.field} has a flux, or a value on part of the boundary")
+            raise no_answer(f"{equation.field} has a flux rule, or a value in only some places")
     if found and any(e.flux != ZERO and e.field not in found for e in system.equations):
         raise no_answer("only some fields have a value on the boundary, so they share no modes")
     if found and any("mean" in operations(formula) for formula in system.formulas):

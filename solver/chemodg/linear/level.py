@@ -4,6 +4,8 @@ It is the one that the data's means are near, stable or not; or else the one tha
 they stay level; or else any that Newton's method finds from them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,21 +21,42 @@ STEADY = 1e-10  # a source, over its largest term
 ZERO = 1e-9  # a level, over the highest that it has been
 
 
-def level_state(system: System, means: Mapping[str, float], held: Mapping[str, float]) -> Array:
-    """`held` fields have these levels. Raises `InputError` if there is no state."""
-    kinetics = Kinetics(system, held)
+def level_state(
+    system: System, means: Mapping[str, float], held: Mapping[str, float], is_near: bool = False
+) -> Array:
+    """`held` fields have these levels. `is_near` vouches for the means. Raises `InputError`."""
     given = np.array([{**means, **held}.get(name, np.nan) for name in system.fields])
     start, is_given = np.nan_to_num(given, nan=1.0), np.nan_to_num(given) != 0
+    kinetics = Kinetics(system, held, is_given)
     with np.errstate(all="ignore"):
-        found = kinetics.settle(start, is_given, follows=False)
-        if found is None or (np.abs(found - start) > NEAR * np.abs(start))[is_given].any():
-            reached = kinetics.settle(start, is_given, follows=True)
-            found = found if reached is None else reached
+        found, _ = kinetics.settle(start, follows=False)
+        is_off = found is None or (np.abs(found - start) > NEAR * np.abs(start))[is_given].any()
+        if is_off and not is_near:
+            reached, path = kinetics.settle(start, follows=True)
+            found = _amid(path, kinetics, found) if reached is None else reached
     if found is None:
-        raise no_answer("the equations have no level steady state within reach of the data")
+        cause = "the equations have no level steady state within reach of the data"
+        raise no_answer(f"{cause}. If you know one, start near it")
     if not is_steady(sources_of(system), system, found):
         raise no_answer("the values on the boundary are no steady state")
     return found
+
+
+def _amid(path: list[Array], kinetics: Kinetics, known: Array | None) -> Array | None:
+    """A state that a path goes round or leaves; if possible, one where no field has died out."""
+    guesses = [np.mean(path[:count], axis=0) for count in (2, 4, 8, 16, 32, 64, STEPS)]
+    states = [known, *(kinetics.settle(x, follows=False, is_bold=True)[0] for x in guesses)]
+    found = [state for state in states if state is not None]
+    return max(found, key=lambda state: np.sign(state) @ np.sign(path[0]), default=None)
+
+
+def conserved(system: System, state: Array) -> int:
+    """How many sums of the fields the sources leave alone, at any level: 1 for the mass."""
+    live = [e.source for e, m in zip(system.equations, system.inertias, strict=True) if m]
+    factors = np.random.default_rng(0).uniform(0.5, 2, (2 * len(state), len(state)))
+    found = np.nan_to_num([at_level(live, system, x) for x in factors * np.where(state, state, 1)])
+    sizes = np.abs(found).max(axis=0)
+    return len(live) - int(np.linalg.matrix_rank(found / np.where(sizes, sizes, 1), tol=1e-9))
 
 
 def sources_of(system: System) -> list[Expression]:
@@ -62,36 +85,45 @@ def rates(matrices: Array, inertias: Array) -> np.ndarray:
 
     followers = np.linalg.solve(block(idle, idle), block(idle, live))
     reduced = block(live, live) - block(live, idle) @ followers
-    return np.linalg.eigvals(reduced / inertias[live, None])
+    reduced /= inertias[live, None]
+    # With the fastest field first, the slow rates survive rounding.
+    order = np.argsort(-np.abs(np.diagonal(reduced, 0, -2, -1)).reshape(-1, len(live)).mean(axis=0))
+    return np.linalg.eigvals(reduced[..., order[:, None], order])
 
 
 class Kinetics:
     """inertia·x′ = source(x), for levels x."""
 
-    def __init__(self, system: System, held: Mapping[str, float]) -> None:
-        self.system, self.inertias = system, np.array(system.inertias)
+    def __init__(self, system: System, held: Mapping[str, float], is_given: np.ndarray) -> None:
+        self.system, self.inertias, self.is_given = system, np.array(system.inertias), is_given
         self.sources = [
             -Name(name) + held[name] if name in held else source
             for name, source in zip(system.fields, sources_of(system), strict=True)
         ]
 
-    def settle(self, start: Array, is_given: np.ndarray, follows: bool) -> Array | None:
-        """By implicit steps in time, which conserve what the equations conserve, as the mass.
+    def settle(
+        self, start: Array, follows: bool, is_bold: bool = False
+    ) -> tuple[Array | None, list[Array]]:
+        """The state and the path, by implicit steps, which conserve what the equations conserve.
 
         Long steps are Newton's method. One that `follows` is too short to reach an unstable state.
+        Only one that `is_bold` may change a given level by more than half.
         """
-        state, highest = start, np.abs(start)
+        path, highest = [start], np.abs(start)
         for count in range(STEPS):
+            state = path[-1]
             highest = np.maximum(highest, np.abs(state))
             for candidate in (np.where(np.abs(state) < ZERO * highest, 0, state), state):
                 if is_steady(self.sources, self.system, candidate):
-                    return candidate
-            room = np.where(is_given, np.abs(state) / 2 + 1e-3 * np.abs(start), np.inf)
+                    return candidate, path
+            room = np.where(
+                self.is_given & (not is_bold), np.abs(state) / 2 + 1e-3 * np.abs(start), np.inf
+            )
             try:
-                state = self._step(state, room, 1e-5 / 1.1**count, follows)
+                path.append(self._step(state, room, 1e-5 / 1.1**count, follows))
             except np.linalg.LinAlgError:
                 break
-        return None
+        return None, path
 
     def _step(self, state: Array, room: Array, least: float, follows: bool) -> Array:
         """The longest that changes each level by at most its `room`. `pace` is 1/Δt."""

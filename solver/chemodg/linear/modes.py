@@ -11,9 +11,10 @@ from chemodg.linear.elements import lowest_wavenumbers
 from chemodg.mesh.lagrange import Array, Indices
 from chemodg.mesh.means import is_small, volume_of
 from chemodg.mesh.survey import survey
+from chemodg.mesh.symmetry import Symmetry
 
 FEWEST = 24
-MOST = {"box": 200_000, "file": 96}
+MOST = {"box": 20_000, "file": 96}
 ROUND_REACH = 128  # the greatest k times the radius
 
 
@@ -33,7 +34,8 @@ def modes_of(domain: Domain, is_held: bool, reach: float) -> Modes:
         return _of_file(domain, is_held, reach)
     if domain.is_round:
         wanted = 2 ** math.ceil(math.log2(np.clip(reach * domain.radius, 16, ROUND_REACH)))
-        found = _of_unit_ball(domain.dimension, is_held, domain.symmetry == "radial", wanted)
+        is_radial = len(Symmetry.of(domain.symmetry, domain.dimension).axes) == 1
+        found = _of_unit_ball(domain.dimension, is_held, is_radial, wanted)
         return Modes(found.wavenumbers / domain.radius, found.numbers, found.reach / domain.radius)
     return _of_box(np.ptp(domain.corners, axis=0), is_held, reach)
 

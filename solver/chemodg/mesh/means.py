@@ -19,8 +19,10 @@ MOST_CELLS = 50_000  # of a mesh file that is read for this; a larger one is sam
 
 
 def is_small(domain: Domain) -> bool:
-    """Whether its base mesh is quick to make and to compute on."""
-    return not domain.file or is_script(domain.file) or survey(domain).cells <= MOST_CELLS
+    """Whether its base mesh is quick to compute on."""
+    if domain.file and is_script(domain.file):
+        return len(base_mesh(domain).cells) <= MOST_CELLS
+    return not domain.file or survey(domain).cells <= MOST_CELLS
 
 
 def volume_of(domain: Domain) -> float:
@@ -50,12 +52,15 @@ def _mean(
     formula: str, parameters: tuple[tuple[str, float], ...], domain: Domain, fingerprint: str
 ) -> float:
     found, values = survey(domain), dict(parameters, noise=0.0)
+    sampled = at_points(formula, found.points, values)
+    size = np.average(np.abs(sampled), weights=found.weights)
     if not is_small(domain):
-        return float(np.average(at_points(formula, found.points, values), weights=found.weights))
+        return float(np.average(sampled, weights=found.weights))
 
     def data(_: Piecewise, samples: Samples) -> Array:
         points = samples.places.reshape(3, -1).T[:, : found.dimension]
         return np.reshape(at_points(formula, points, values), samples.places.shape[1:])
 
     cells = _cells(domain, fingerprint)
-    return cells.integral(data, TOLERANCE) / cells.volume
+    mean = cells.integral(data, TOLERANCE) / cells.volume
+    return mean if abs(mean) > TOLERANCE * size else 0.0  # a cosine's is 0, and no small level

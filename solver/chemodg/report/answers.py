@@ -29,7 +29,7 @@ def blow_ups(results: Results) -> Table:
             if history.attrs["verdict"] != "blow-up":
                 continue
             found, setting = blow_up(history), words.settings(experiment.values_of(label))
-            place = shown_point(found.place) if found.place else "everywhere"
+            place = shown_point(found.place) if found.place else "none"
             law = [found.explanation]
             if found.fits:
                 pairs = (found.time, found.time_error), (found.rate, found.rate_error)

@@ -52,7 +52,7 @@ def render(results: Results) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"number": words.number, "percent": _percent, "formula": _formula}
-    environment.filters["sentence"] = lambda text: f"{text[:1].upper()}{text[1:]}."
+    environment.filters["sentence"] = words.sentence
     cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
     kinds = {case.model.kind for case in cases if not case.model.is_typed}
     twins = [

@@ -28,16 +28,16 @@ def convergence(
     or if there is none, against the finest run.
     """
     histories = list(histories)
-    along, variable = along or _what_differs(histories), variable or default_variable(histories)
-    if along not in FINENESS:
-        raise InputError(Problem("along", f"there is no {along!r}{suggestion(along, FINENESS)}"))
+    along, variable = _what_differs(histories, along), variable or default_variable(histories)
     pairs = sorted(zip(_sizes(histories, along), histories, strict=True), key=lambda p: -p[0])
     sizes, values = np.array([(h, value_of(history, variable, at)) for h, history in pairs]).T
-    triples = (slice(n - 2, n + 1) for n in range(2, len(sizes)))
-    found = [(math.nan, math.nan)] * 2 + [richardson(sizes[s], values[s]) for s in triples]
-    orders, goals = np.array(found[: len(sizes)]).T
+    orders, goals = np.transpose(
+        [richardson(sizes[:n][-3:], values[:n][-3:]) for n in range(1, len(sizes) + 1)]
+    )
     reference = exact if exact is not None else values[-1] if np.isnan(goals[-1]) else goals[-1]
     errors = np.abs(values - reference)
+    if exact is None and np.isnan(goals[-1]):
+        errors[-1] = np.nan
     if exact is not None:
         with np.errstate(all="ignore"):
             orders = np.r_[np.nan, np.diff(np.log(errors)) / np.diff(np.log(sizes))]
@@ -64,8 +64,14 @@ def value_of(history: xr.Dataset, variable: str, at: float | None) -> float:
     if variable not in history.data_vars:
         hint = suggestion(variable, [*map(str, history.data_vars), *OUTCOMES])
         raise InputError(Problem("variable", f"there is no {variable!r}{hint}"))
-    at = case_of(history).time.end if at is None else at
-    return float(np.interp(at, times, history[variable].values, left=math.nan, right=math.nan))
+    end = case_of(history).time.end
+    at = end if at is None else at
+    if times[-1] < at <= end:
+        return math.nan
+    row = np.abs(times - at).argmin()
+    if not math.isclose(times[row], at):  # interpolation would have an error of its own
+        raise InputError(Problem("at", f"a run has no step at {at:g}; add it to time.snapshots"))
+    return float(history[variable][row])
 
 
 def _setting(history: xr.Dataset, key: str) -> object:
@@ -73,11 +79,14 @@ def _setting(history: xr.Dataset, key: str) -> object:
     return None if key in case.unused else getattr(getattr(case, section), name)
 
 
-def _what_differs(histories: Sequence[xr.Dataset]) -> str:
-    for key in FINENESS:
+def _what_differs(histories: Sequence[xr.Dataset], along: str | None) -> str:
+    if along and along not in FINENESS:
+        raise InputError(Problem("along", f"there is no {along!r}{suggestion(along, FINENESS)}"))
+    keys = [along] if along else list(FINENESS)
+    for key in keys:
         if len({_setting(history, key) for history in histories}) > 1:
             return key
-    cause = f"expected two or more runs that differ in one of {', '.join(FINENESS)}"
+    cause = f"expected two or more runs that differ in {' or '.join(keys)}"
     raise InputError(Problem("", cause))
 
 

@@ -10,11 +10,13 @@ HIGHEST_ORDER = 30
 def richardson(sizes: Array, values: Array) -> tuple[float, float]:
     """p and y₀ of y = y₀ + C hᵖ, through three points whose h falls in any steps.
 
-    Both are NaN if y does not move one way. If it moves but does not converge, p ≤ 0 and y₀ is NaN.
+    Both are NaN for fewer, or if y does not move one way. If y diverges, p ≤ 0 and y₀ is NaN.
     """
     from scipy.optimize import brentq
     from scipy.special import exprel
 
+    if len(values) < 3:
+        return math.nan, math.nan
     first, second = values[0] - values[1], values[1] - values[2]
     if not (first * second > 0 and sizes[0] > sizes[1] > sizes[2] > 0):
         return math.nan, math.nan

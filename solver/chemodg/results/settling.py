@@ -1,7 +1,7 @@
 """A true threshold, or only a high peak? Judge by how a critical value moves as the limit rises.
 
 At a true threshold the peak's height has a pole, so the value settles. Where the peak is merely
-high, its height is some power of the parameter, and the value keeps its pace.
+high, its height is some power or exponential of the parameter, and the value keeps its pace.
 """
 
 import math
@@ -27,39 +27,42 @@ class Settling(NamedTuple):
     settles_at: float = math.nan
 
 
-def settling(name: str, limits: Array, stays_below: Array, passes: Array, span: float) -> Settling:
-    """From the brackets at ascending limits. `span` is the width of the range that was searched."""
+def settling(name: str, limits: Array, stays_below: Array, passes: Array) -> Settling:
+    """From the brackets at ascending limits."""
     top = number(limits[-1])
     if np.isnan(passes[-1]) and np.isfinite(stays_below[-1]):
-        return Settling("high peak", f"Only a high peak: no {name} in the range passes {top}")
+        return Settling("high peak", f"Only a high peak: no {name} that was tried passes {top}")
     if np.isnan(stays_below[-1]) and np.isfinite(passes[-1]):
         return Settling("undecided", f"No threshold in the range: every {name} tried passes {top}")
     rows = np.flatnonzero(np.isfinite(stays_below + passes))[-3:]
     if len(rows) < 2:
         return Settling("undecided", f"Undecided: fewer than two limits have a critical {name}")
-    limits, ends = limits[rows], np.array([stays_below[rows], passes[rows]])
-    is_positive = (ends > 0).all()
-    scaled = np.log(ends) if is_positive else ends / span
-    values, width = scaled.mean(axis=0), np.ptp(scaled[:, -2:], axis=0).max()
-    decades, change = math.log10(limits[-1] / limits[-2]), abs(values[-1] - values[-2])
-    order, goal = richardson(1 / limits, values) if len(rows) == 3 else (math.nan, math.nan)
+    ends = np.array([stays_below[rows], passes[rows]])
+    if not ((ends > 0).all() or (ends < 0).all()):
+        mend = "search a positive range, which is halved on a log scale"
+        return Settling("undecided", f"Undecided: {name} is too near to 0 to tell; {mend}")
+    return _by_pace(name, limits[rows], np.log(np.abs(ends)), float(np.sign(ends[0, 0])))
 
-    def plain(value: float) -> float:
-        return math.exp(np.clip(value, -700, 700)) if is_positive else value * span
 
-    before, last = (number(plain(value), 4) for value in values[-2:])
-    lower, higher = map(number, limits[-2:])
-    course = f"from {before} to {last} as the limit rises from {lower} to {higher}"
+def _by_pace(name: str, limits: Array, ends: Array, sign: float) -> Settling:
+    """`ends` are the logarithms of the brackets' ends."""
+    logs, width = ends.mean(axis=0), np.ptp(ends[:, -2:], axis=0).max()
+    decades, change = math.log10(limits[-1] / limits[-2]), abs(logs[-1] - logs[-2])
+    order, goal = richardson(1 / limits, logs)
+    is_steady = order < STEADY or richardson(1 / limits, np.exp(logs))[0] < STEADY
     is_still = change <= max(STILL * decades, 1.01 * width)
-    if is_still and change + width > COARSEST * decades:
-        return Settling(
-            "undecided", "Undecided: lower `precision`, or set the limits further apart"
-        )
-    if is_still or abs(goal - values[-1]) <= NEAR:
-        found = plain(values[-1] if is_still else goal)
-        settles = f"{name} settles at {number(found)}. It goes {course}"
-        return Settling("threshold", f"A true threshold: {settles}", found)
-    if order < STEADY or (math.isnan(order) and change > BRISK * decades):
+    goal = logs[-1] if is_still else goal
+    before, last, final = (sign * math.exp(np.clip(x, -700, 700)) for x in (*logs[-2:], goal))
+    course = f"from {number(before, 4)} to {number(last, 4)}"
+    course += f" as the limit rises from {number(limits[-2])} to {number(limits[-1])}"
+    if abs(goal - logs[-1]) <= NEAR:
+        if change * is_still + width > COARSEST * decades:
+            return Settling(
+                "undecided", "Undecided: lower `precision`, or set the limits wider apart"
+            )
+        settles = f"{name} settles at {number(final)}. It goes {course}"
+        return Settling("threshold", f"A true threshold: {settles}", final)
+    if is_steady or (math.isnan(order) and change > BRISK * decades):
         return Settling("high peak", f"Only a high peak: {name} does not settle. It goes {course}")
-    slowing = f", and slows as if towards {number(plain(goal), 2)}" * math.isfinite(goal)
+    slowing = f", and slows as if towards {number(final, 2)}" * math.isfinite(final)
     return Settling("undecided", f"Undecided: {name} goes {course}{slowing}; add a higher limit")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from chemodg.config.figures import ConvergenceFigure
-from chemodg.config.variables import FINENESS
+from chemodg.config.variables import FINENESS, OUTCOMES
 from chemodg.results.convergence import convergence, default_variable
 from chemodg.results.study import Results
 
@@ -30,12 +30,14 @@ def convergence_table(spec: ConvergenceFigure, results: Results) -> pd.DataFrame
     others = [k for k in experiment.sweep if k != along and len({p.values[k] for p in points}) > 1]
     groups: dict[str, dict[str, xr.Dataset]] = defaultdict(dict)
     for point in points:
-        own = experiment.values_of(point.label)
-        setting = ", ".join(f"{key} = {_plain(own[key])}" for key in others if key in own)
+        values = experiment.values_of(point.label)
+        setting = ", ".join(f"{key} = {_plain(values[key])}" for key in others if key in values)
         groups[setting][point.label] = results.history(experiment.name, point.label)
     tables = []
     for setting, runs in groups.items():
-        for variable in spec.variable or [default_variable(list(runs.values()))]:
+        usual = default_variable(list(runs.values()))
+        own = () if usual in OUTCOMES or spec.exact is not None else experiment.quantities
+        for variable in spec.variable or [usual, *own]:
             table = convergence(runs.values(), variable, along, spec.at, spec.exact)
             tables.append(table.assign(setting=setting))
     whole = pd.concat(tables, ignore_index=True)

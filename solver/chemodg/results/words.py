@@ -43,6 +43,10 @@ def with_error(value: float, error: float) -> str:
     return f"({text})×10{str(exponent).translate(_SUPERSCRIPTS)}" if exponent else text
 
 
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
 def settings(values: Mapping[str, Value]) -> str:
     """Such as `c = 10⁻³, γ = 1.75`."""
     return ", ".join(f"{symbol(key)} = {number(value, 10)}" for key, value in values.items())

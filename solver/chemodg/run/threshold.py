@@ -68,9 +68,8 @@ def _ceilings(cases: list[Case]) -> dict[str, float]:
 
 
 def _judged(found: xr.Dataset, threshold: Threshold) -> xr.Dataset:
-    name, span = symbol(threshold.vary), threshold.between[1] - threshold.between[0]
     pairs = zip(found["stays_below"].values, found["passes"].values, strict=True)
-    answers = [settling(name, found["limit"].values, *pair, span) for pair in pairs]
+    answers = [settling(symbol(threshold.vary), found["limit"].values, *pair) for pair in pairs]
     for setting, answer in zip(threshold.settings, answers, strict=True):
         say(f"{_named(setting)}{answer.explanation}")
     columns = zip(Settling._fields, zip(*answers, strict=True), strict=True)
@@ -97,7 +96,8 @@ class Search:
         highest. So trials stop after that summit, and only the answer is followed further.
         """
         safe, unsafe = _bisect(self.threshold, partial(self.passes, limit=limit, hasty=True))
-        if math.isfinite(safe) and self.passes(safe, limit, hasty=False):
+        answers = self.threshold.between if math.isnan(unsafe) else [safe]
+        if math.isfinite(safe) and any(self.passes(x, limit, hasty=False) for x in answers):
             safe, unsafe = _bisect(self.threshold, partial(self.passes, limit=limit, hasty=False))
         vary = self.threshold.vary
         found = {
@@ -107,11 +107,8 @@ class Search:
             (False, False): "a run at an end of the range cannot tell",
         }[math.isfinite(safe), math.isfinite(unsafe)]
         say(f"{_named(self.setting | {'limit': limit})}{found}")
-        return (
-            safe,
-            unsafe,
-            self.trial(safe, limit, False).share if math.isfinite(safe) else math.nan,
-        )
+        followed = self.trial(safe, limit, hasty=False).share if math.isfinite(safe) else math.nan
+        return safe, unsafe, followed
 
     def passes(self, value: float, limit: float, hasty: bool) -> bool | None:
         """None if the run outgrows its engine first."""

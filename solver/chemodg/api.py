@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
     from chemodg.results.run import Run
     from chemodg.results.singularity import BlowUp
+    from chemodg.results.study import Results
 
     Result = xr.Dataset | Run | str | PathLike[str]  # a history, or a run or its folder
-    from chemodg.results.study import Results
 
 
 def solve(

@@ -12,7 +12,7 @@ import numpy as np
 from chemodg.config.case import Case, extensions
 from chemodg.config.checks import check_radial
 from chemodg.config.model import Model, Signal
-from chemodg.config.system import probes_of, system_of
+from chemodg.config.system import system_of
 from chemodg.model.classical import attraction
 
 if TYPE_CHECKING:
@@ -122,11 +122,9 @@ def critical_mass(case: Case, dimension: int, mass: float) -> dict[str, str | fl
     A peak needs χ∫u > 8π, in units in which the other constants are 1. On the boundary it needs
     its share of the full angle: 4θ in a corner of angle θ. Radial data collapse only at the centre.
     """
-    if dimension != 2:
+    if dimension != 2 or not (unit := attraction(system_of(case))):
         return {}
-    system, domain = system_of(case), case.domain
-    if not (system.equations[0].nonnegative and (unit := attraction(probes_of(case, system)))):
-        return {}
+    domain = case.domain
     if domain.file:  # whose corners are not known
         least, name, data = 4 * math.pi, "4π", "on a smooth domain, and 4θ with a corner of θ < π"
     elif not domain.is_round:
@@ -136,9 +134,8 @@ def critical_mass(case: Case, dimension: int, mass: float) -> dict[str, str | fl
     else:
         least, name, data = 8 * math.pi, "8π", "for radial data"
     share = unit * mass / least
-    outcome = "below it, so the solution stays bounded" + " if no corner lowers it" * bool(
-        domain.file
-    )
+    outcome = "below it, so the solution stays bounded"
+    outcome += " if no corner lowers it" if domain.file else ""
     outcome = "above it, where some data blow up" if share > 1 else outcome
     outcome = "too near to it to tell" if abs(share - 1) < 1e-3 else outcome
     scaled = name if unit == 1 else f"{name}/{unit:.4g}"

@@ -7,17 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chemodg.model.arithmetic import evaluate
-from chemodg.model.expressions import Expression, operations
+from chemodg.model.expressions import PLACE, TIME, Expression, names, operations
 from chemodg.model.probes import Probes, agree
+from chemodg.model.system import System
+
+PROBES = 500
 
 
-def attraction(probes: Probes) -> float | None:
-    """χb/(D·D_v), which the mass is measured against; or None for any other model."""
-    system = probes.system
+def attraction(system: System) -> float | None:
+    """χb/(D·D_v), which the mass is measured against in 2D; or None for any other model."""
     if len(system.fields) != 2 or any(e.boundary for e in system.equations):
         return None
-    if not system.inertias[0] or any("mean" in operations(f) for f in system.formulas):
+    if any("mean" in operations(f) or names(f) & {*PLACE, TIME} for f in system.formulas):
         return None
+    if not (system.inertias[0] and system.equations[0].nonnegative):
+        return None
+    system = system.expanded(2)
+    probes = Probes(system, np.zeros((PROBES, 2)), 1)
     (cells, signal), (u, v) = system.equations, system.fields
     values = probes.states() | probes.slopes()
     unit = {name: np.ravel(x)[0] for name, x in values.items()} | {u: 1.0, v: 0.0}

@@ -44,13 +44,15 @@ def interrupt(data, folder, monkeypatch):
 
 @pytest.mark.parametrize("engine", ["fast", "ufl", "radial", "adaptive"])
 def test_ctrl_c(tmp_path, monkeypatch, capsys, engine):
-    data = CASE | {"scheme": {"engine": engine}}
+    data = CASE | {"scheme": {"engine": engine}, "output": {"quantities": {"L": "integral(u^2)"}}}
     data |= {"domain": {"shape": "disk"}} if engine in ("radial", "adaptive") else {}
     chemodg.solve(data, tmp_path / "whole")
     interrupt(data, tmp_path / "resumed", monkeypatch)
     chemodg.solve(data, tmp_path / "resumed")
     assert "resuming from t = 0.001" in capsys.readouterr().err
     assert_same_run(tmp_path / "resumed", tmp_path / "whole", 1e-12)
+    resumed, whole = (chemodg.open_run(tmp_path / name).history for name in ("resumed", "whole"))
+    np.testing.assert_allclose(resumed["L"], whole["L"], 1e-11)
 
 
 @pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGKILL), (2, signal.SIGTERM)])

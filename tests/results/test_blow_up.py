@@ -81,6 +81,14 @@ def test_the_field_that_blows_up_is_the_one_that_is_fitted():
     assert found.place == pytest.approx((0.4,), abs=1e-3)
 
 
+def test_a_place_is_given_without_the_noise_of_the_mesh():
+    history = chemodg.solve(typed({"u": "u_t = Δu + u^3"}, {"u": "1"}))
+    history.attrs |= {"blow_up_x": 2e-3, "blow_up_y": -1e-7}
+    assert chemodg.blow_up(history).place == (2e-3, 0)
+    history.attrs["volume"] *= 1e-6
+    assert chemodg.blow_up(history).place == (2e-3, -1e-7)
+
+
 def test_a_run_that_did_not_blow_up_says_so():
     assert "no blow-up" in str(chemodg.blow_up(read_netcdf(DATA / "format-1/history.nc")))
 

@@ -57,14 +57,10 @@ def threshold(name: str, results: Results) -> tuple[str, Table]:
 
 
 def _bracket(safe: float, passes: float) -> str:
-    if np.isnan(safe) or np.isnan(passes):
-        return (
-            "unknown"
-            if np.isnan([safe, passes]).all()
-            else "all pass"
-            if np.isnan(safe)
-            else "none passes"
-        )
+    if np.isnan(safe):
+        return "unknown" if np.isnan(passes) else "all pass"
+    if np.isnan(passes):
+        return "none passes"
     return words.with_error((safe + passes) / 2, abs(safe - passes) / 2)
 
 

@@ -53,16 +53,17 @@ def _by_pace(name: str, limits: Array, ends: Array, sign: float) -> Settling:
     is_still = change <= max(STILL * decades, 1.01 * width)
     goal = logs[-1] if is_still else goal
     before, last, final = (sign * math.exp(np.clip(x, -700, 700)) for x in (*logs[-2:], goal))
-    course = f"from {number(before, 4)} to {number(last, 4)}"
+    earlier, later = number(before, 4), number(last, 4)
+    course = "stays in its bracket" if earlier == later else f"goes from {earlier} to {later}"
     course += f" as the limit rises from {number(limits[-2])} to {number(limits[-1])}"
     if abs(goal - logs[-1]) <= NEAR:
         if change * is_still + width > COARSEST * decades:
             return Settling(
                 "undecided", "Undecided: lower `precision`, or set the limits wider apart"
             )
-        settles = f"{name} settles at {number(final)}. It goes {course}"
+        settles = f"{name} settles at {number(final)}. It {course}"
         return Settling("threshold", f"A true threshold: {settles}", final)
     if is_steady or (math.isnan(order) and change > BRISK * decades):
-        return Settling("high peak", f"Only a high peak: {name} does not settle. It goes {course}")
+        return Settling("high peak", f"Only a high peak: {name} does not settle. It {course}")
     slowing = f", and slows as if towards {number(final, 2)}" * math.isfinite(final)
-    return Settling("undecided", f"Undecided: {name} goes {course}{slowing}; add a higher limit")
+    return Settling("undecided", f"Undecided: {name} {course}{slowing}; add a higher limit")

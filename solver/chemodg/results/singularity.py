@@ -28,6 +28,7 @@ FARTHEST = 1e3  # T − t, in durations of a stretch, beyond which growth is exp
 FALL, RISE, EARLIER = 0.05, 0.025, 0.15
 MARGIN = 3  # on a run's error estimate, which is often half of its error
 NOISE = 0.01  # of p, from the errors of the steps
+OFF_AXIS = 1e-5  # of the domain's length; a smaller coordinate of the peak is the mesh's noise
 
 
 class BlowUp(NamedTuple):
@@ -53,11 +54,10 @@ class BlowUp(NamedTuple):
 
 
 def blow_up(history: xr.Dataset) -> BlowUp:
-    facts = history.attrs
-    if facts["verdict"] != "blow-up":
-        return BlowUp(f"There is no blow-up to fit: the run is {facts['verdict']}")
+    if (verdict := history.attrs["verdict"]) != "blow-up":
+        return BlowUp(f"There is no blow-up to fit: the run is {verdict}")
     name, heights = _stopping_field(history)
-    place = tuple(float(facts[key]) for axis in "xyz" if (key := f"blow_up_{axis}") in facts)
+    place = _place(history)
     stretches = _stretches(history["time"].values, heights)
     times, rates = np.reshape([_fit(*stretch) for stretch in stretches], (-1, 2)).T
     if doubt := _doubt(rates, [np.ptp(logs) for _, logs in stretches]):
@@ -83,6 +83,13 @@ def _stopping_field(history: xr.Dataset) -> tuple[str, Array]:
         )
     ]
     return max(found, key=lambda entry: entry[0])[1:]
+
+
+def _place(history: xr.Dataset) -> tuple[float, ...]:
+    facts = history.attrs
+    found = [float(facts[key]) for axis in "xyz" if (key := f"blow_up_{axis}") in facts]
+    length = facts["volume"] ** (1 / facts["dimension"])
+    return tuple(x if abs(x) > OFF_AXIS * length else 0.0 for x in found)
 
 
 def _error_of_the_run(history: xr.Dataset) -> float:

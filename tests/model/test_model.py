@@ -133,3 +133,5 @@ def test_only_the_engines_ask_for_an_engines_name():
             if isinstance(node, ast.Compare | ast.MatchValue):
                 words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
                 assert not words & set(ENGINES), f"{path}:{node.lineno}"
+                keys = [part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)]
+                assert keys.count("engine") < 2, f"{path}:{node.lineno}"

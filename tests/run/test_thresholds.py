@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import chemodg
+from chemodg.config.load import load_case
+from chemodg.config.thresholds import load_threshold
 from chemodg.results.settling import settling
 from chemodg.run import threshold
 from helpers import case, mistakes, typed
@@ -49,6 +51,14 @@ def test_data_that_leave_the_centre_need_the_adaptive_engine():
     assert chemodg.threshold(data, "x0", (0, 0.5)).attrs["engine"] == "adaptive"
     found = mistakes(data, lambda data: chemodg.threshold(data, "x0", (0, 0.5), engine="radial"))
     assert "not radial" in found[""]
+
+
+@pytest.mark.parametrize(("engine", "size"), [("adaptive", 0.5), ("fast", None)])
+def test_a_search_keeps_only_the_size_of_a_base_mesh(engine, size):
+    base = load_case(case(domain={"shape": "disk", "size": 0.5}, scheme={"engine": engine}))
+    search = load_threshold({"vary": "chi", "between": (1, 2), "engine": "adaptive"}, base)
+    trial = search.case(base, {}, 1.5)
+    assert (trial.engine, trial.domain.size) == ("adaptive", size)
 
 
 def test_a_run_that_outgrows_its_engine_decides_nothing():

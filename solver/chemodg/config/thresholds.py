@@ -14,7 +14,7 @@ from chemodg.config.fields import NUMBERS, Number, Positive, Section, number
 from chemodg.config.keys import changed, path_of, why_not_a_number
 from chemodg.config.messages import validate
 from chemodg.config.ranges import listed
-from chemodg.engines.table import RADIAL, TWINS, VERIFY, Twin
+from chemodg.engines.table import RADIAL, TWINS_BY_ENGINE, VERIFY, Twin
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.survey import survey
 
@@ -99,8 +99,8 @@ class Threshold(Section):
         return (self.problem(base, setting, x) for setting in self.settings for x in values)
 
     def solver(self, base: Case) -> Twin:
-        if self.engine != "auto":
-            return next(twin for twin in TWINS.values() if twin.engine == self.engine)
+        if named := TWINS_BY_ENGINE.get(self.engine):
+            return named
         if any(check_engine(RADIAL.engine, base.model, base.domain, base.boundary)):
             return VERIFY
         doubts = (p for c in self.samples(base) for p in check_radial(c.model, c.domain, c.initial))
@@ -116,8 +116,10 @@ class Threshold(Section):
 
     @staticmethod
     def _for(solver: Twin, case: Case) -> Case:
-        case = case if case.engine == solver.engine else case.as_twin(solver)
-        return case.with_values("output", quantities=None)
+        """A `size` that was given for a base mesh still holds."""
+        twin = case.as_twin(solver).with_values("output", quantities=None)
+        is_base = case.needs.mesh == "base"
+        return twin.model_copy(update={"domain": case.domain}) if is_base else twin
 
     def mistakes(self, base: Case) -> Iterator[Problem]:
         keys = [("vary", self.vary), *(("against", key) for key in self.against)]

@@ -120,6 +120,7 @@ class Twin(NamedTuple):
 
 RADIAL, VERIFY = Twin("radial", "radial"), Twin("verify", "adaptive")
 TWINS = {twin.key: twin for twin in (RADIAL, VERIFY)}
+TWINS_BY_ENGINE = {twin.engine: twin for twin in TWINS.values()}
 
 
 def asked_for(options: object) -> list[Twin]:

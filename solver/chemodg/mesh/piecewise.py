@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from chemodg.mesh.cells import Cells, Samples, evaluated, split
-from chemodg.mesh.lagrange import Array, Indices
+from chemodg.mesh.lagrange import Array, Indices, resample
 from chemodg.mesh.symmetry import Symmetry
 
 FEWEST_CELLS = 1000  # on fewer, a narrow weight in an integral could fall between the points
@@ -48,6 +48,16 @@ class Piecewise(NamedTuple):
     def smooth(self, name: str) -> Array:
         """The field, or the continuous one that stands for it."""
         return self.fields.get(f"{name}_lumped", self.fields[name])
+
+    def signed(self, name: str) -> Array:
+        """Likewise, and the name may be one such as −u."""
+        return -self.smooth(name[1:]) if name.startswith("−") else self.smooth(name)
+
+    def peak(self, name: str) -> tuple[float, Array]:
+        """The greatest value of `signed`, and its place in the domain."""
+        own = self._replace(fields={"": self.signed(name)})
+        top, place = own.summit(lambda part, at: resample(part.fields[""], at.points))
+        return top, place[: self.cells.symmetry.dimension]
 
     def halved(self, chosen: Indices | slice = slice(None)) -> Self:
         """Only the chosen cells, in pieces of half their size."""

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from chemodg.config.spelling import suggestion
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.lagrange import Array
+from chemodg.mesh.lines import box_of
 from chemodg.mesh.piecewise import Piecewise
-from chemodg.results import words
+from chemodg.results import profiles, words
 from chemodg.results.history import HISTORY, case_of, read_netcdf
 from chemodg.results.snapshots import Snapshots
 
@@ -39,6 +40,20 @@ class Run:
         facts = f"{self.history.attrs['verdict']}, fields {', '.join(self.case.model.fields)}"
         return f"<Run {self.folder}: {facts}, snapshots at t = {self._listed_times()}>"
 
+    @cached_property
+    def profiles(self) -> list[profiles.Profile]:
+        """Those that it kept between its snapshots; see `chemodg.run.profiles`."""
+        return profiles.read(self.folder)
+
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether its mesh is an interval or a radius."""
+        return len(self.case.symmetry(self.dimension).axes) == 1
+
+    def solution(self, time: float | None = None) -> Piecewise:
+        """The snapshot at one of `times`."""
+        return self._solution(self.snapshot_time(time))
+
     def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Array:
         """A field at points of shape (n, dimension), and NaN outside the domain.
 
@@ -46,10 +61,7 @@ class Run:
         cell, and u_lumped is its continuous projection.
         """
         places, domain = self._as_points(points), self.case.domain
-        solution, flat = (
-            self._solution(self.snapshot_time(time)),
-            places.reshape(-1, self.dimension),
-        )
+        solution, flat = self.solution(time), places.reshape(-1, self.dimension)
         kind = (
             "round" if domain.is_round else "straight" if solution.cells.is_straight else "curved"
         )
@@ -120,8 +132,8 @@ class Run:
     def _corners(self) -> tuple[Sequence[float], Sequence[float]]:
         if not self.case.domain.file:
             return self.case.domain.corners
-        places = self._solution(self.snapshot_time(None)).cells.places
-        return places.min(axis=(1, 2)).tolist(), places.max(axis=(1, 2)).tolist()
+        low, high = box_of(self.solution()).tolist()
+        return low, high
 
     def _as_points(self, points: ArrayLike) -> Array:
         places = np.asarray(points, float)

@@ -17,7 +17,7 @@ from chemodg.files import atomic, remove, write_text
 from chemodg.fingerprint import digest
 from chemodg.locks import locked
 from chemodg.parallel import Comm, Field, on_root
-from chemodg.results import snapshots
+from chemodg.results import profiles, snapshots
 from chemodg.results.history import HISTORY, read_netcdf, write_netcdf
 from chemodg.run import checkpoint
 from chemodg.run.progress import say
@@ -25,7 +25,7 @@ from chemodg.run.progress import say
 CHECKPOINT_SECONDS = 20
 CASE = "case.yaml"
 _RESOLVED = "# Resolved by chemodg."
-_COLUMN = "history."
+_COLUMN, _PROFILE = "history.", "profiles."
 
 
 class RunFolder:
@@ -37,6 +37,7 @@ class RunFolder:
         self.checkpoint = self.partial / "checkpoint.npz"
         self.interval = float(os.environ.get("CHEMODG_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS))
         self.times: list[float] = []  # of the snapshots so far
+        self.profiles: list[profiles.Profile] = []
         kind = snapshots.OwnMeshes if case.needs.mesh == "base" else snapshots.OneMesh
         self.series: snapshots.Series | None = kind(self.partial)
         self.identity = ""  # of the case and the engine's first mesh, once that is known
@@ -68,8 +69,13 @@ class RunFolder:
     def _refuse_to_overwrite(self) -> None:
         case = self.path / CASE
         own_case = case.exists() and not case.read_bytes().startswith(_RESOLVED.encode())
-        if own_case or snapshots.is_foreign(self.path):
-            name = CASE if own_case else snapshots.FOLDER
+        is_theirs = {
+            CASE: own_case,
+            snapshots.FOLDER: snapshots.is_foreign(self.path),
+            profiles.PROFILES: (self.path / profiles.PROFILES).exists()
+            and not (case.exists() or self.partial.exists()),
+        }
+        for name in filter(is_theirs.get, is_theirs):
             cause = f"the results would replace your {name}; choose another folder"
             raise InputError(Problem("", cause), source=str(self.path))
 
@@ -90,7 +96,8 @@ class RunFolder:
 
     def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
         history = {_COLUMN + name: Field(np.array(column)) for name, column in columns.items()}
-        fields = engine.state() | history
+        kept = {_PROFILE + name: Field(x) for name, x in profiles.pack(self.profiles).items()}
+        fields = engine.state() | history | kept
         header = {
             "fingerprint": self.identity,
             "snapshots": self.times,
@@ -109,8 +116,12 @@ class RunFolder:
             # An engine may leave out `restore`, if its `state` can be filled in place.
             restore: Callable = getattr(type(engine), "restore", FixedState.restore)
             restore(engine, stored)
-            names = [name for name in header["arrays"] if name.startswith(_COLUMN)]
-            columns = {name.removeprefix(_COLUMN): array("d", stored[name]) for name in names}
+            history, kept = (
+                {n.removeprefix(part): stored[n] for n in header["arrays"] if n.startswith(part)}
+                for part in (_COLUMN, _PROFILE)
+            )
+        columns = {name: array("d", column) for name, column in history.items()}
+        self.profiles = profiles.unpack(kept)
         on_root(self.comm, lambda: say(f"resuming from t = {columns['time'][-1]:.6g}"))
         return columns
 
@@ -134,15 +145,18 @@ class RunFolder:
         # All writing comes first, so a full disk is met while the old results are still whole.
         write_text(self.partial / CASE, f"{_RESOLVED}\n{history.attrs['case']}")
         write_netcdf(history, self.partial / HISTORY)
+        if self.profiles:
+            profiles.write(self.partial, self.profiles, self.case.model.fields)
+        besides = (*snapshots.INDEXES, profiles.PROFILES)
         files = self.series.write_index(self.times) if self.series else []
         with atomic(self.path / snapshots.FOLDER) as draft:
             draft.mkdir()
             for file in files:
                 _link(file, draft / file.name)  # not moved: the checkpoint needs them to the last
             remove(self.path / HISTORY)  # whatever stands beside a history belongs to it
-            for index in snapshots.INDEXES:
-                remove(self.path / index)
-        for name in (*snapshots.INDEXES, CASE, HISTORY):
+            for name in besides:
+                remove(self.path / name)
+        for name in (*besides, CASE, HISTORY):
             if (self.partial / name).exists():
                 (self.partial / name).replace(self.path / name)
         remove(self.partial)

@@ -1,11 +1,12 @@
-"""What is read off the fields in the same way for every engine: quantities, and a peak's place."""
+"""What is read off the fields in the same way for every engine: quantities, peaks, profiles."""
 
 from collections.abc import Callable
 from functools import cached_property
 
 from chemodg.config.case import Case
 from chemodg.engines.interface import Engine
-from chemodg.mesh.lagrange import Indices, resample
+from chemodg.mesh import lines
+from chemodg.mesh.lagrange import Array, Indices
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.parallel import Comm, on_root
 from chemodg.results.quantities import Quantities
@@ -27,15 +28,29 @@ class Gauge:
 
     def summit(self, name: str) -> list[float]:
         """Where a field, or one such as −u, is greatest; or nowhere, if it is nearly level."""
-        sign, field = -1 if name.startswith("−") else 1, name.lstrip("−")
 
         def find(solution: Piecewise) -> list[float]:
-            top, place = solution.summit(lambda s, at: sign * resample(s.smooth(field), at.points))
-            if (sign * solution.smooth(field)).min() > (1 - LEVEL) * top:
-                return []
-            return list(place[: solution.cells.symmetry.dimension].tolist())
+            top, place = solution.peak(name)
+            return [] if solution.signed(name).min() > (1 - LEVEL) * top else list(place.tolist())
 
         return self._read(find)
+
+    def profile(self, name: str) -> tuple[Array, Array]:
+        """Places and all fields: of a whole line, or else on a ray from the peak of this field."""
+        fields, is_on_a_line = self.case.model.fields, self.is_on_a_line
+
+        def find(solution: Piecewise) -> tuple[Array, Array]:
+            if is_on_a_line:
+                return lines.whole(solution, fields)
+            ray = lines.through(solution.peak(name)[1], solution)
+            distances = ray.graded(solution)
+            return distances, ray.sample(solution, fields, distances)
+
+        return self._read(find)
+
+    @cached_property
+    def is_on_a_line(self) -> bool:
+        return len(self.case.symmetry(int(self.engine.facts()["dimension"])).axes) == 1
 
     @cached_property
     def _quantities(self) -> Quantities:

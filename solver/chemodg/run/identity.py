@@ -7,7 +7,7 @@ from chemodg.mesh.build import mesh_fingerprint
 _READERS = (
     "dialects domain formula initial model names notation quantities system tokens typed variables"
 )
-_RESULTS = "frames history quantities singularity snapshots words"
+_RESULTS = "frames history profiles quantities singularity snapshots words"
 _SHARED_CODE = (
     "compiled.py",
     "parallel.py",
@@ -18,9 +18,11 @@ _SHARED_CODE = (
     "model/*.py",
     *(f"results/{name}.py" for name in _RESULTS.split()),
     "mesh/cells.py",
+    "mesh/lines.py",
     "mesh/piecewise.py",
     "run/gauge.py",
     "run/loop.py",
+    "run/profiles.py",
     "run/solve.py",
     "run/steps.py",
     "run/verdict.py",

@@ -19,6 +19,7 @@ from chemodg.errors import RunError
 from chemodg.parallel import Comm, reduce
 from chemodg.run.folder import RunFolder
 from chemodg.run.gauge import Gauge
+from chemodg.run.profiles import keep_profile
 from chemodg.run.progress import Progress
 from chemodg.run.steps import StepControl
 
@@ -71,6 +72,11 @@ def march(
         outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
         if folder and (now in snapshots or (snapshots and highest(row, ceilings).share > 1)):
             folder.save_snapshot(now, engine)
+        keep(is_last=now >= case.time.end or highest(row, ceilings).share > 1)
+
+    def keep(is_last: bool) -> None:
+        if folder and folder.series and snapshots:
+            keep_profile(folder.profiles, case, gauge, outcome.columns, is_last)
 
     if folder and (columns := folder.resume(engine)):
         outcome.columns |= columns
@@ -112,6 +118,7 @@ def march(
                 outcome.status, outcome.message = "exhausted", str(reason)
                 if folder and snapshots:
                     folder.save_snapshot(last["time"], engine)
+                keep(is_last=True)
                 break
             except RunError as error:
                 outcome.status = "failed"

@@ -7,8 +7,8 @@ from typing import Any
 
 from chemodg.config.case import Domain
 from chemodg.config.figures import (
+    OF_FOLDERS,
     ConvergenceFigure,
-    FieldsFigure,
     Figure,
     HistoryFigure,
     StabilityFigure,
@@ -33,6 +33,7 @@ _SEARCHING = (
     "results/settling.py",
     "results/extrapolation.py",
 )
+_DRAWING = ("plots/*.*", "mesh/lines.py")
 _LINEARISING = ("linear/*.py", "mesh/means.py", "config/keys.py")
 
 
@@ -50,6 +51,8 @@ class Job:
     minutes: int = resources.START_MINUTES
     ranks: int = 1
     beside: list[Path] = field(default_factory=list)  # what it also writes, unknown to Snakemake
+    seconds: float = resources.USUAL_SECONDS["job"]  # that it is expected to take
+    log: Path = Path()
 
     @property
     def is_current(self) -> bool:
@@ -92,14 +95,14 @@ class Plan:
             study.data["experiments"],
         ]
         code = code_digest(
-            *_READING, "report/*.py", "report/*.html", "equations.py", "theory.py", "model/*.py"
+            *_READING, *_DRAWING, "report/*.*", "equations.py", "theory.py", "model/*.py"
         )
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
         shown = (
             job for rule in ("figure", "summary", "threshold") for job in self.jobs[rule].values()
         )
-        needs = [*shown, *runs]
-        self._add("report", "", self.layout.report, contents, needs)
+        needs, seconds = [*shown, *runs], resources.USUAL_SECONDS["report"]
+        self._add("report", "", self.layout.report, contents, needs, seconds=seconds)
 
     def __iter__(self) -> Iterator[Job]:
         return (job for jobs in self.jobs.values() for job in jobs.values())
@@ -110,13 +113,18 @@ class Plan:
         fingerprint = digest(settings, [(job.name, job.fingerprint) for job in needs])
         stamp = self.layout.root / ".stamps" / f"{Path(rule, name)}.txt"
         job = self.jobs[rule][name] = Job(rule, name, output, fingerprint, stamp, needs, **sizes)
+        job.log = self.layout.log(rule, name)
         return job
 
     def _add_mesh(self, domain: Domain) -> Job:
         label = mesh_label(domain, self.study.source.parent)
         if label not in self.domains:
             self.domains[label] = domain
-            sizes = {"mem_mb": resources.mesh_mb(domain), "minutes": resources.mesh_minutes(domain)}
+            sizes = {
+                "mem_mb": resources.mesh_mb(domain),
+                "minutes": resources.mesh_minutes(domain),
+                "seconds": resources.mesh_seconds(domain),
+            }
             self._add("mesh", label, self.layout.mesh(label), mesh_fingerprint(domain), [], **sizes)
         return self.jobs["mesh"][label]
 
@@ -133,6 +141,7 @@ class Plan:
                     [self._add_mesh(case.domain)] if case.needs.mesh == "prepared" else [],
                     mem_mb=resources.solve_mb(case, ranks),
                     minutes=resources.solve_minutes(case, ranks),
+                    seconds=resources.solve_seconds(case, ranks),
                     ranks=ranks,
                 )
                 job.beside += [job.output.with_name("snapshots")] * (rule == "solve")
@@ -146,14 +155,18 @@ class Plan:
         trials = [search.case(base, one, search.between[1], solver) for one in search.settings]
         settings = [search.model_dump(), list(map(run_fingerprint, trials))]
         settings.append(code_digest(*_SEARCHING))
-        minutes = resources.search_minutes(trials[0], len(trials) * max(1, len(search.limits)))
-        sizes = {"minutes": minutes, "mem_mb": max(Job.mem_mb, resources.solve_mb(trials[0], 1))}
+        searches = len(trials) * max(1, len(search.limits))
+        sizes = {
+            "mem_mb": max(Job.mem_mb, resources.solve_mb(trials[0], 1)),
+            "minutes": resources.search_minutes(trials[0], searches),
+            "seconds": resources.search_seconds(trials[0], searches),
+        }
         self._add("threshold", name, self.layout.threshold(name), settings, [], **sizes)
 
     def _add_figure(self, name: str, figure: Figure) -> None:
         settings: list[Any] = [
             figure.model_dump(),
-            code_digest(*_READING, "plots/*.*", "theory.py"),
+            code_digest(*_READING, *_DRAWING, "theory.py"),
         ]
         cases = []
         if isinstance(figure, ThresholdFigure):
@@ -163,7 +176,7 @@ class Plan:
             experiment = self.study.experiments[figure.experiment]
             settings.append(self._shape(experiment, figure.where))
             needs = self._runs("solve", experiment, figure.where)
-            if isinstance(figure, FieldsFigure):
+            if isinstance(figure, OF_FOLDERS):
                 cases = list(experiment.select_runs(figure.where).values())
             elif isinstance(figure, StabilityFigure):  # it depends on the cases, not on their runs
                 settings += [[job.fingerprint for job in needs], code_digest(*_LINEARISING)]
@@ -173,6 +186,7 @@ class Plan:
                     needs += self._runs(twin.key, experiment, figure.where)
         output, memory = self.layout.figure(name, "png"), resources.figure_mb(cases)
         job = self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
+        job.seconds = resources.USUAL_SECONDS["figure"]
         if isinstance(figure, ConvergenceFigure):
             job.beside += [self.layout.figure(name, suffix) for suffix in ("csv", "tex")]
 

@@ -1,4 +1,7 @@
-"""The memory and time that jobs declare: those of docs/performance.md, with a margin."""
+"""The memory and time that jobs declare: those of docs/performance.md, with a margin.
+
+Their `seconds` have no margin. They are the first guess at the time that a study has left.
+"""
 
 import math
 
@@ -14,6 +17,9 @@ SECONDS_PER_CELL = {"mesh": 2e-4}
 START_MINUTES = 10
 TRIALS = 12  # of a bisection
 OWN_STEPS = 300  # of an engine that chooses them, with its second run, at an accuracy of 1e-2
+USUAL_SECONDS = {"job": 2, "start": 3, "paced": 2, "figure": 6, "report": 15}
+# Of a declared time over the usual one, by how the steps are chosen.
+MARGINS = {"given": 3, "own": 50}
 
 
 def cells(case: Case) -> float:
@@ -47,6 +53,10 @@ def mesh_minutes(domain: Domain) -> int:
     return math.ceil(START_MINUTES + SECONDS_PER_CELL["mesh"] * survey(domain).cells / 60)
 
 
+def mesh_seconds(domain: Domain) -> float:
+    return USUAL_SECONDS["start"] + SECONDS_PER_CELL["mesh"] * survey(domain).cells / 3
+
+
 def solve_mb(case: Case, ranks: int) -> int:
     return math.ceil(ranks * PROCESS_MB + _cost(case).bytes / 1e6)
 
@@ -55,6 +65,21 @@ def solve_minutes(case: Case, ranks: int) -> int:
     if case.needs.steps == "paced":
         return math.ceil(START_MINUTES * max(1, case.scheme.refinement))
     return math.ceil(START_MINUTES + _steps(case) * _cost(case).seconds / ranks / 60)
+
+
+def solve_seconds(case: Case, ranks: int) -> float:
+    return USUAL_SECONDS["start"] + _marching_seconds(case) / ranks
+
+
+def search_seconds(case: Case, searches: int) -> float:
+    """Most trials end early, and none has a second run."""
+    return USUAL_SECONDS["start"] + searches * TRIALS * _marching_seconds(case) / 3
+
+
+def _marching_seconds(case: Case) -> float:
+    if case.needs.steps == "paced":
+        return USUAL_SECONDS["paced"] * case.scheme.refinement
+    return _steps(case) * _cost(case).seconds / MARGINS[case.needs.steps]
 
 
 def search_minutes(case: Case, searches: int) -> int:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.io import ancient
+from snakemake.logging import logger
 from snakemake.settings.types import ConfigSettings
 
 from chemodg.config.load import load_study, name_in
@@ -23,6 +24,8 @@ from chemodg.fingerprint import digest
 from chemodg.launcher import forget_launch
 from chemodg.locks import locked
 from chemodg.pipeline import frozen, template
+from chemodg.pipeline.closing import closing_lines
+from chemodg.pipeline.logger import PLANNED
 from chemodg.pipeline.plan import Job, Plan
 from chemodg.pipeline.ranks import note_allocation
 from chemodg.pipeline.records import Outdated, acknowledge, adopt_orphans
@@ -47,6 +50,7 @@ class Workflow:
         self.started = time.time()
         self._rules: set[str] = set()
         self._running = ExitStack()
+        logger.info("", extra={"event": PLANNED, "plan": self.plan})  # only our logger reads it
 
     def job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)
@@ -140,25 +144,16 @@ class Workflow:
             remove(draft)
         self._outdated.stamp_touched()
         self._running.close()
-        if self.plan.jobs["report"][""].is_current:
-            atexit.register(print, f"The report is {self.layout.report}", file=sys.stderr)
+        self._close()
 
     def fail(self) -> None:
-        """Say which jobs failed and why, after Snakemake has had its say."""
         self._running.close()
-        lines = []
-        for job in self.plan:
-            log = self.layout.log(job.rule, job.name)
-            if not job.is_current and log.exists() and log.stat().st_mtime >= self.started:
-                said = [
-                    line for line in log.read_text(errors="replace").splitlines() if line.strip()
-                ]
-                errors = [
-                    line.removeprefix("error: ") for line in said if line.startswith("error: ")
-                ]
-                why = errors[0] if errors else f"ended early; its last words: {''.join(said[-1:])}"
-                lines += [f"FAILED {job.rule} {job.name}: {why}", f"  log: {log}"]
-        atexit.register(print, "\n".join(lines), file=sys.stderr)
+        self._close(self.started)
+
+    def _close(self, failures_since: float | None = None) -> None:
+        """Have the last word, after Snakemake and its logger."""
+        if lines := closing_lines(self.plan, failures_since):
+            atexit.register(print, "\n".join(lines), file=sys.stderr)
 
 
 def _plan(settings: ConfigSettings) -> Plan:

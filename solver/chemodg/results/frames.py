@@ -31,11 +31,11 @@ class Frame(NamedTuple):
         fields = {name: np.tile(values, 2) for name, values in self.fields.items()}
         return Frame(np.r_[self.points, image], np.r_[self.cells, self.cells + len(image)], fields)
 
-    def flattened(self) -> "Frame":
+    def flattened(self, most: int = FLAT_CELLS) -> "Frame":
         """On simplices so small that straight lines between their corners show no facets."""
         dimension = self.points.shape[1]
         finest = 12 if dimension > 1 else 30
-        fineness = int(np.clip((FLAT_CELLS / len(self.cells)) ** (1 / dimension), 3, finest))
+        fineness = int(np.clip((most / len(self.cells)) ** (1 / dimension), 3, finest))
         samples = lagrange.lattice(dimension, fineness) / fineness
         numbers = lagrange.number_nodes(
             self.cells[:, _vtk_order(dimension)[: dimension + 1]], fineness

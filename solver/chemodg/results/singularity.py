@@ -56,7 +56,7 @@ class BlowUp(NamedTuple):
 def blow_up(history: xr.Dataset) -> BlowUp:
     if (verdict := history.attrs["verdict"]) != "blow-up":
         return BlowUp(f"There is no blow-up to fit: the run is {verdict}")
-    name, heights = _stopping_field(history)
+    name, heights = stopping_field(history)
     place = _place(history)
     stretches = _stretches(history["time"].values, heights)
     times, rates = np.reshape([_fit(*stretch) for stretch in stretches], (-1, 2)).T
@@ -72,7 +72,7 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     )
 
 
-def _stopping_field(history: xr.Dataset) -> tuple[str, Array]:
+def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
     """Such as u or −v, and its maximum at each time."""
     found = [
         (heights[-1] / ceiling, sign + name, heights)

@@ -47,6 +47,12 @@ def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
+def listed(items: Iterable[str], last: str = " and ") -> str:
+    """Such as `a, b and c`."""
+    *first, final = items
+    return f"{', '.join(first)}{last}{final}" if first else final
+
+
 def settings(values: Mapping[str, Value]) -> str:
     """Such as `c = 10⁻³, γ = 1.75`."""
     return ", ".join(f"{symbol(key)} = {number(value, 10)}" for key, value in values.items())

@@ -69,19 +69,28 @@ def open_results(study: str | PathLike[str]) -> Results:
     return Results(thaw(path))
 
 
-def plot(history: Result, field: str | None = None, time: float | None = None) -> Figure:
+def plot(
+    history: Result,
+    field: str | None = None,
+    time: float | None = None,
+    kind: str = "fields",
+    **keys: Any,
+) -> Figure:
     """Draw a history: max u, the mass and the width of the peak, under its verdict.
 
     Of a run or its folder, draw a `field`, by default the density, at one `time` or at several.
+    `kind` and the further `keys` are those of a study's figure: fields, profiles, space-time, mesh,
+    blow-up or overview.
     """
     import xarray as xr
 
-    from chemodg.plots.run import plot_field, plot_history
+    from chemodg.plots.run import plot_history, plot_kind
     from chemodg.results.run import Run
 
     if not isinstance(history, xr.Dataset):
-        return plot_field(history if isinstance(history, Run) else open_run(history), field, time)
-    if field is not None or time is not None:
+        run = history if isinstance(history, Run) else open_run(history)
+        return plot_kind(run, kind, field, time, **keys)
+    if (field, time, kind, keys) != (None, None, "fields", {}):
         raise InputError(Problem("", "a history has no fields; draw `chemodg.open_run(folder)`"))
     return plot_history(history)
 

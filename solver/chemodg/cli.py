@@ -69,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("folder", type=Path, metavar="DIR")
     command.set_defaults(act=_init)
 
-    command = commands.add_parser("plot", help="draw one run's history and snapshots")
+    command = commands.add_parser("plot", help="draw one run's figures, as PNG and PDF")
     command.add_argument("run", type=Path, metavar="RUN_DIR")
     command.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: RUN_DIR/plots")
     command.add_argument("--animate", action="store_true", help="also animate the snapshots")

@@ -4,12 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, WithJsonSchema
 
-from chemodg.config.fields import NUMBERS, ONE_OR_MORE, NonNegative, Number, Section, Where
+from chemodg.config.fields import NUMBERS, ONE_OR_MORE, Count, NonNegative, Number, Section, Where
 from chemodg.config.spelling import plain
 
 # Which of them there are depends on the experiment, so `references` checks them.
 FieldName = Annotated[str, AfterValidator(plain)]
 Variable = Annotated[str, AfterValidator(plain)]
+Point = Annotated[tuple[Number, ...], Field(min_length=1, max_length=3)]
 
 
 class _Captioned(Section):
@@ -24,19 +25,69 @@ class _OfRuns(_Captioned):
     """Only the runs at these values of swept keys: a value or a list for each."""
 
 
-class FieldsFigure(_OfRuns):
-    """Snapshots: a row for each field, and a column for each run and time."""
+class OfSnapshots(_OfRuns):
+    """What the figures of fields share."""
 
-    kind: Literal["fields"]
-    """Selects this kind of figure."""
     fields: list[FieldName] = Field(default=["u_lumped"], min_length=1)
     """The fields to draw; the density by default. u_lumped is Π₁ʰu."""
     times: Annotated[list[NonNegative], NUMBERS] | None = None
     """Some of the snapshot times; all of them by default."""
-    view: Literal["map", "surface"] = "map"
-    """How to draw a 2D field. A 3D field is drawn on the half below its middle plane."""
+    count: Count | None = None
+    """At most so many of those times, evenly spread."""
     scale: Literal["auto", "log", "linear"] = "auto"
     """auto is logarithmic for a density that spans several decades."""
+
+
+class AlongALine(OfSnapshots):
+    """What the figures along a line share."""
+
+    line: tuple[Point, Point] | None = None
+    """Its two ends. By default it is the interval or the radius, or else runs through the peak."""
+
+
+class FieldsFigure(OfSnapshots):
+    """Snapshots: a row for each field, and a column for each run and time."""
+
+    kind: Literal["fields"]
+    """Selects this kind of figure."""
+    view: Literal["map", "surface", "cut"] = "map"
+    """A 2D field is a map or a surface. A solid is cut open at its peak, and cut shows just that
+    plane."""
+
+
+class ProfilesFigure(AlongALine):
+    """Fields along a line or a radius: a panel for each field and run, and a curve a time."""
+
+    kind: Literal["profiles"]
+    """Selects this kind of figure."""
+
+
+class SpaceTimeFigure(AlongALine):
+    """Fields along a line or a radius, in colour, against the place and the time."""
+
+    kind: Literal["space-time"]
+    """Selects this kind of figure."""
+
+
+class MeshFigure(OfSnapshots):
+    """The mesh over a field, whole and magnified about the peak; by default at the last time."""
+
+    kind: Literal["mesh"]
+    """Selects this kind of figure."""
+
+
+class BlowUpFigure(_OfRuns):
+    """Of runs that blow up: max u against T − t, and profiles as they are and rescaled."""
+
+    kind: Literal["blow-up"]
+    """Selects this kind of figure."""
+
+
+class OverviewFigure(_OfRuns):
+    """Four panels of the run with the strongest peak, which suit its dimension and its verdict."""
+
+    kind: Literal["overview"]
+    """Selects this kind of figure."""
 
 
 class HistoryFigure(_OfRuns):
@@ -99,8 +150,15 @@ class ThresholdFigure(_Captioned):
     """The name of one of the study's thresholds."""
 
 
+# Those that read a run's folder, and not only its history.
+OF_FOLDERS = (OfSnapshots, BlowUpFigure, OverviewFigure)
 Figure = Annotated[
     FieldsFigure
+    | ProfilesFigure
+    | SpaceTimeFigure
+    | MeshFigure
+    | BlowUpFigure
+    | OverviewFigure
     | HistoryFigure
     | PeaksFigure
     | ConvergenceFigure

@@ -3,18 +3,18 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from chemodg.config import limits
 from chemodg.config.case import Case
 from chemodg.config.claims import Claim
 from chemodg.config.figures import (
+    OF_FOLDERS,
     ConvergenceFigure,
-    FieldsFigure,
     Figure,
     HistoryFigure,
     StabilityFigure,
     ThresholdFigure,
 )
 from chemodg.config.keys import why_not_a_number
+from chemodg.config.pictures import NO_W, check_picture
 from chemodg.config.spelling import suggestion
 from chemodg.config.study import Experiment, Study
 from chemodg.config.thresholds import Threshold
@@ -22,8 +22,6 @@ from chemodg.config.variables import FINENESS, OUTCOMES
 from chemodg.engines.table import ENGINES, asked_for
 from chemodg.errors import Problem
 from chemodg.mesh.survey import survey
-
-NO_W = "w is not computed when xi = 0"
 
 
 def check_references(study: Study, declared: list[str]) -> Iterator[Problem]:
@@ -58,8 +56,8 @@ def _check(
         return
     if isinstance(item, Claim):
         yield from _check_claim(item, study, declared)
-    elif isinstance(item, FieldsFigure):
-        yield from _check_fields(item, cases)
+    elif isinstance(item, OF_FOLDERS):
+        yield from dict.fromkeys(check_picture(item, cases))
     elif isinstance(item, HistoryFigure):
         if item.panels:
             yield from _known("panels", item.panels, list(experiment.sweep))
@@ -131,18 +129,3 @@ def _check_claim(claim: Claim, study: Study, declared: list[str]) -> Iterator[Pr
         other = study.experiments.get(claim.than)
         if other and not study.experiments[claim.experiment].pair_with(other, claim.where):
             yield Problem("than", f"{other.name} has no runs at the same swept values")
-
-
-def _check_fields(figure: FieldsFigure, cases: list[Case]) -> Iterator[Problem]:
-    panels = 0
-    for case in cases:
-        known = case.model.fields + ["u_lumped"] * ("u" in case.model.fields)
-        for name in figure.fields:
-            is_idle = name == "w" and name not in known and not case.model.is_typed
-            yield from [Problem("fields", NO_W)] if is_idle else _known("fields", name, known)
-        saved = case.time.snapshots or ()
-        panels += len(figure.times or saved) * len(figure.fields)
-        if not saved or not set(figure.times or ()) <= set(saved):
-            yield Problem("times", f"must be among the snapshot times, {list(saved)}")
-    if panels > limits.PANELS:
-        yield Problem("", f"has {panels} panels; the limit is {limits.PANELS}, so narrow `where`")

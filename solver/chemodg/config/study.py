@@ -13,6 +13,8 @@ from chemodg.config.claims import Claim
 from chemodg.config.fields import Name, Section, Where
 from chemodg.config.figures import (
     Figure,
+    HistoryFigure,
+    OfSnapshots,
     ThresholdFigure,
 )
 from chemodg.config.formula import parse
@@ -50,7 +52,8 @@ class StudyOptions(Section):
     extends: str | None = None
     """Another study file, relative to this one, whose keys this one changes."""
     figures: dict[Name, Figure] = Field(default_factory=dict)
-    """Figures by name. With none, each experiment and threshold gets figures that suit it."""
+    """Figures by name. The first opens the report. With none, each experiment and threshold
+    gets figures that suit it."""
     claims: list[Claim] = Field(default_factory=list)
     """Statements about the runs, which the report judges."""
     thresholds: dict[Name, Threshold] = Field(default_factory=dict)
@@ -161,11 +164,11 @@ class Study:
         if isinstance(figure, ThresholdFigure) or figure.experiment not in self.experiments:
             return figure
         model = self.experiments[figure.experiment].base.model
-        by_kind: dict[str, dict[str, Any]] = {
-            "history": {"variable": f"{model.fields[0]}_max"},
-            "fields": {"fields": model.fields[:1]},
-        }
-        defaults = by_kind.get(figure.kind, {})
+        defaults: dict[str, Any] = {}
+        if isinstance(figure, HistoryFigure):
+            defaults = {"variable": f"{model.fields[0]}_max"}
+        elif isinstance(figure, OfSnapshots):
+            defaults = {"fields": model.fields[:1]}
         keys = defaults.keys() - figure.model_fields_set
         return figure.model_copy(update={key: defaults[key] for key in keys if model.is_typed})
 
@@ -184,11 +187,13 @@ class Study:
         return keys
 
     def _suitable_figures(self) -> dict[str, Figure]:
-        figures = {
+        figures: dict[str, Figure] = {
             f"{name}-{end}": figure
             for name, experiment in self.experiments.items()
             for end, figure in suitable_figures(experiment)
         }
-        for name in self.thresholds:
-            figures[f"{name}-threshold"] = ThresholdFigure(kind="threshold", threshold=name)
+        for name, search in self.thresholds.items():
+            figure = {f"{name}-threshold": ThresholdFigure(kind="threshold", threshold=name)}
+            is_a_diagram = search.against or len(search.limits) > 1  # which then opens the report
+            figures = figure | figures | figure if is_a_diagram else figures | figure
         return figures

@@ -57,11 +57,15 @@ def box_of(solution: Piecewise) -> Array:
     return box
 
 
-def through(peak: Array, solution: Piecewise) -> Line:
-    """From a peak towards the middle of the domain; or along an axis, if that is as good."""
+def through(peak: Array, solution: Piecewise, is_round: bool = True) -> Line:
+    """From a peak towards the middle of the domain, or along an axis if that leaves the domain.
+
+    Unless the domain `is_round`, an axis also serves a peak that is away from the walls.
+    """
     box, name = box_of(solution), next(iter(solution.fields))
     inwards = box.mean(axis=0) - peak
     inwards *= np.abs(inwards) > ALIGNED * np.ptp(box, axis=0)
+    inwards *= is_round or (np.abs(box - peak) < ALIGNED * np.ptp(box, axis=0)).any()
     axes = np.eye(len(peak))
     lines = [Line.across(peak, way, box) for way in (inwards, *axes, *-axes) if way.any()]
 

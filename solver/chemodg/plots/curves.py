@@ -5,7 +5,6 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -14,6 +13,8 @@ from chemodg.config.figures import HistoryFigure, PeaksFigure
 from chemodg.config.study import OTHER_NOISE, Point
 from chemodg.config.variables import variables_of
 from chemodg.engines.table import asked_for
+from chemodg.plots.marks import OUTLINED, Mark, draw_curve, draw_twin, in_order, keys_of
+from chemodg.plots.ranges import least_span_of_a_variable, widen
 from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.history import case_of, density_of, needs_of, u_max
@@ -22,12 +23,7 @@ from chemodg.results.study import Results
 DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 1.5, 1.5, 1.5)), (0, (9, 2)))
 TWIN_DASHES: dict[Any, str] = {":": "Dotted", "--": "Dashed"}
 MOST_LABELS = 12
-OUTLINED: dict[str, Any] = {
-    "linestyle": "",
-    "markerfacecolor": "white",
-    "markersize": 5,
-    "zorder": 5,
-}
+SURGE = 300  # a signed curve that ends so many times its usual size gets a symmetric log scale
 
 
 def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
@@ -52,17 +48,22 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
         line: {"color": colour, "linestyle": "-" if twins else DASHES[n % len(DASHES)]}
         for n, (line, colour) in enumerate(zip(lines, line_colours(len(lines)), strict=True))
     }
+    marks: set[Mark] = set()
     for axes, (title, panel) in zip(grid, panels.items(), strict=False):
         for line, label in panel.items():
             if spec.variable in histories[label]:
-                _curve(axes, histories[label], spec.variable, styles[line], bool(twins))
+                marks |= draw_curve(axes, histories[label], spec.variable, styles[line])
                 for twin, dashes in twins.items():
                     other = results.history(experiment.name, label, twin)
-                    _twin_curve(axes, other, spec.variable, styles[line] | {"linestyle": dashes})
+                    if spec.variable in other:
+                        style = styles[line] | {"linestyle": dashes}
+                        marks |= draw_twin(axes, other, spec.variable, style)
         label_time_axes(axes, name if axes in grid[::columns] else "", title)
     for axes in grid[len(panels) :]:
         axes.remove()
-    choose_scale(list(grid[: len(panels)]), spec.scale)
+    having = (history for history in histories.values() if spec.variable in history)
+    least = max((least_span_of_a_variable(h, spec.variable) for h in having), default=0)
+    choose_scale(list(grid[: len(panels)]), spec.scale, least)
 
     shown = lines[:: math.ceil(len(lines) / MOST_LABELS)] if lines != [""] else []
     keys = [Line2D([], [], label=literal(line, 28), **styles[line]) for line in shown]
@@ -72,47 +73,16 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
         keys += [
             Line2D([], [], color="0.4", label="mesh"),
             *(Line2D([], [], color="0.4", linestyle=d, label=t.engine) for t, d in twins.items()),
-            Line2D([], [], color="0.4", marker="o", label="resolved\nuntil here", **OUTLINED),
-            Line2D([], [], color="0.4", marker="^", label="blow-up", **OUTLINED),
         ]
         for twin, dashes in twins.items():
             caption += f" {TWIN_DASHES[dashes]} lines are the {twin.engine} solution, which no"
             caption += " fixed mesh limits."
-        caption += (
-            " A triangle marks where it passes the level at which runs stop, and a pale stretch"
-            " where it has not converged. After its circle, a run on the mesh is unresolved and"
-            " proves nothing."
-        )
+        caption += " They are pale where they have not converged."
         caption += f" {OTHER_NOISE}" * (spec.verify and experiment.twins_differ)
-    if keys:
+    caption += "".join(f" {mark.meaning}" for mark in in_order(marks))
+    if keys := keys + keys_of(marks):
         figure.legend(handles=keys, loc="outside right center")
     return Drawing(figure, f"{caption} {note}.")
-
-
-def _curve(
-    axes: Axes, history: xr.Dataset, variable: str, style: dict[str, Any], is_marked: bool
-) -> None:
-    times, values = history["time"].values, history[variable].values
-    axes.plot(times, values, **style)
-    if is_marked and (until := history.attrs["resolved_until"]) < times[-1]:
-        axes.plot(
-            until, np.interp(until, times, values), color=style["color"], marker="o", **OUTLINED
-        )
-
-
-def _twin_curve(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, Any]) -> None:
-    if variable not in twin:
-        return
-    blows_up = twin.attrs["verdict"] == "blow-up"
-    untils = (twin.attrs.get(key, np.inf) for key in ("converged_until", "resolved_until"))
-    trusted = np.inf if blows_up else min(untils)
-    for span, alpha in ((slice(None, trusted), 1), (slice(trusted, None), 0.3)):
-        part = twin[variable].sel(time=span)
-        axes.plot(part["time"], part, **style, alpha=alpha)
-    if blows_up:
-        axes.plot(
-            twin["time"][-1], twin[variable][-1], color=style["color"], marker="^", **OUTLINED
-        )
 
 
 def label_time_axes(axes: Axes, name: str, title: str = "") -> None:
@@ -131,12 +101,28 @@ def label_sizes(axes: Axes, name: str) -> None:
     axes.grid()
 
 
-def choose_scale(panels: list[Axes], scale: str) -> None:
-    values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines] or [[0]])
+def choose_scale(panels: list[Axes], scale: str, least: float = 0) -> None:
+    """For panels that share their vertical axis, which is to span at least `least`."""
+    curves = [np.array(line.get_xydata()).T for axes in panels for line in axes.lines]
+    values = np.concatenate([y for _, y in curves] or [[0]])
     values = values[np.isfinite(values)]
     is_wide = len(values) and values.min() > 0 and values.max() > 10 * values.min()
-    if scale == "log" or (scale == "auto" and is_wide):
+    if scale == "log" or (scale == "auto" and is_wide and np.ptp(values) >= least):
         panels[0].set_yscale("log")
+    elif scale == "auto" and (usual := _before_a_surge(curves)) and np.ptp(values) >= least:
+        panels[0].set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(usual)))
+        panels[0].yaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
+    widen(panels[0], least)
+
+
+def _before_a_surge(curves: list[np.ndarray]) -> float:
+    """The usual size of a curve that ends far larger, of either sign; or else 0."""
+    usual = [
+        (np.median(np.abs(np.interp(np.linspace(t[0], t[-1], 99), t, y))), abs(y[-1]))
+        for t, y in curves
+        if len(t) > 2
+    ]
+    return min((size for size, last in usual if 0 < SURGE * size < last), default=0)
 
 
 def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
@@ -176,6 +162,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     for twin, dashes in twins.items():
         axes.plot([], [], color="0.4", linestyle=dashes, label=f"{twin.engine}, if bounded")
+    widen(axes, max(least_span_of_a_variable(h, f"{u}_max") for h in everything))
     axes.set_ylabel(f"highest max {u}")
     label_sizes(axes, "accuracy" if by_accuracy else "h, the longest edge")
     figure.legend(loc="outside right center")

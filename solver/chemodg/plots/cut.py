@@ -12,6 +12,7 @@ _SECTIONS = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
+FLAT = 1e-3  # a field that varies by less than this share of its size has no peak
 
 
 class Sheet(NamedTuple):
@@ -34,6 +35,33 @@ class Sheet(NamedTuple):
         return field[self.cells, None].repeat(3, axis=1) if on_cells else self.interpolate(field)
 
 
+class Plane(NamedTuple):
+    """Where a solid is cut. `turned` makes it horizontal, with the greater part below it."""
+
+    axes: tuple[int, ...]  # the two along it, and its normal
+    level: float
+    sign: int = 1
+
+    @classmethod
+    def through(cls, points: NDArray, cells: NDArray, density: NDArray | None = None) -> "Plane":
+        """The peak of a field on the vertices, or else the middle. It is z = const if it can be."""
+        low, extent = points.min(axis=0), np.ptp(points, axis=0)
+        middle = np.round((low + extent / 2) / extent, 2) * extent + 0.0
+        if density is None or np.ptp(density) <= FLAT * np.abs(density).max():
+            return cls((0, 1, 2), float(middle[2]))
+        top = density.argmax()
+        cell = np.ptp(points[cells[(cells == top).any(axis=1)]], axis=1).max()
+        offsets = np.abs(points[top] - middle)
+        normal = 2 if offsets[2] < extent[2] / 4 else 2 - int((offsets / extent)[::-1].argmin())
+        level = (middle if offsets[normal] < cell else points[top])[normal]
+        sign = -1 if level < middle[normal] else 1
+        level -= sign * 1e-11 * extent[normal] * (level != middle[normal])  # off a face, inwards
+        return cls((*(axis for axis in range(3) if axis != normal), normal), float(level), sign)
+
+    def turned(self, points: NDArray) -> NDArray:
+        return (points[:, self.axes] - [0, 0, self.level]) * [1, 1, self.sign]
+
+
 def section(points: NDArray, cells: NDArray, level: float) -> Sheet:
     """The plane z = level."""
     heights = points[:, 2] - level
@@ -46,6 +74,14 @@ def section(points: NDArray, cells: NDArray, level: float) -> Sheet:
         owners += [cut] * len(triangles)
     low, high = np.moveaxis(heights[np.concatenate(ends)], -1, 0)
     return Sheet(np.concatenate(ends), low / (low - high), np.concatenate(owners))
+
+
+def outlines(sheet: Sheet, points: NDArray) -> NDArray:
+    """Of the cells in a section, as (segments, 2, 3). A quadrilateral's diagonal is left out."""
+    sides = [[0, 1], [1, 2], [2, 0]]
+    ends = sheet.ends[:, sides]
+    is_on_a_facet = (ends[:, :, 0, :, None] == ends[:, :, 1, None, :]).any(axis=(2, 3))
+    return sheet.interpolate(points)[:, sides][is_on_a_facet]
 
 
 def skin(points: NDArray, cells: NDArray, level: float) -> Sheet:

@@ -1,26 +1,28 @@
-"""Figures of snapshots: a grid of panels, each with its colour bar."""
+"""Figures of snapshots: a grid of panels, with a colour bar for each scale."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from chemodg.config.case import Case
 from chemodg.config.figures import FieldsFigure
-from chemodg.mesh.symmetry import Symmetry
+from chemodg.plots.cut import Plane
 from chemodg.plots.profiles import draw_profiles
-from chemodg.plots.scenes import Profile, Scene, scene_for
-from chemodg.plots.style import WIDTH, Drawing, literal, new_figure
+from chemodg.plots.ranges import DECADES as DECADES
+from chemodg.plots.ranges import least_span, mean_density, norms
+from chemodg.plots.scenes import HalfSolid, Map, Profile, Scene, scene_for
+from chemodg.plots.style import WIDTH, Drawing, columns_for, literal, new_figure
+from chemodg.plots.subject import Subject, joined, reached, spread
 from chemodg.results import words
+from chemodg.results.frames import FLAT_CELLS
+from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
 from chemodg.results.study import Results
-
-DECADES = 4  # that a log scale reaches below the lowest of the panels' peaks
 
 
 class Panel(NamedTuple):
@@ -29,62 +31,48 @@ class Panel(NamedTuple):
     field: NDArray[np.float64]
     title: str
     is_density: bool = True
+    least: float = 0  # span of its colours
+    mean: float = 0  # of the density
 
 
 def fields_figure(spec: FieldsFigure, results: Results) -> Drawing:
-    experiment = results.study.experiments[spec.experiment]
-    labels = list(experiment.select_runs(spec.where))
-    values = [experiment.values_of(label) for label in labels]
-    common = {key: x for key, x in values[0].items() if all(v.get(key) == x for v in values)}
-    histories = [results.history(experiment.name, label) for label in labels]
-    runs = {}
-    for label, own in zip(labels, values, strict=True):
-        heading = words.settings({key: x for key, x in own.items() if key not in common})
-        runs[heading] = results.snapshots(experiment.name, label)
-    names = [next(iter(runs.values())).stored_as(name) for name in spec.fields]
-    title = ", ".join(filter(None, (experiment.title, words.settings(common))))
-    title += f": {', '.join(map(words.field, names))}"
-    note = f"Mesh: {words.discretisation(histories)}"
-    verdicts = [
-        ": ".join(filter(None, (words.settings(own), history.attrs["verdict"])))
-        for own, history in zip(values, histories, strict=True)
-    ]
-    cases = [experiment.runs[label] for label in labels]
-    figure = draw_runs(runs, cases, spec, title, note)
-    inset = "An inset, if any, magnifies the peak as seen from above. "
-    inset *= not all(map(is_on_a_line, cases))
-    return Drawing(figure, f"{title}. {inset}Verdict: {'; '.join(verdicts)}. {note}.")
+    return draw_fields(spec, Subject.of(spec, results))
 
 
-def is_on_a_line(case: Case) -> bool:
-    domain = case.domain
-    is_line = not domain.file and len(Symmetry.of(domain.symmetry, domain.dimension).axes) == 1
-    return is_line and case.needs.mesh == "base"
-
-
-def draw_runs(
-    runs: dict[str, Snapshots], cases: list[Case], spec: FieldsFigure, title: str, note: str
-) -> Figure:
-    """`runs` are by their headings."""
-    if all(map(is_on_a_line, cases)):
-        frames = {
-            heading: {t: run.frame(t) for t in _reached(run, spec.times)}
-            for heading, run in runs.items()
-        }
-        names = [next(iter(runs.values())).stored_as(name) for name in spec.fields]
-        axis = "r" if cases[0].domain.symmetry else "x"
-        return draw_profiles(frames, names, axis, title, note, spec.scale)
+def draw_fields(spec: FieldsFigure, subject: Subject) -> Drawing:
+    if any(run.is_on_a_line for run in subject.runs.values()):
+        return draw_profiles(spec, subject)
     rows: list[list[Panel]] = [[] for _ in spec.fields]
-    for (heading, run), case in zip(runs.items(), cases, strict=True):
-        columns = panels(run, spec.fields, spec.times, spec.view, heading, case)
+    for setting, run in subject.runs.items():
+        times = spread(reached(run.times, spec.times), spec.count)
+        columns = panels_of(run, spec.fields, times, spec.view, setting)
         for row, more in zip(rows, columns, strict=True):
             row += more
-    return draw_grid(rows, title, note, spec.scale)
+    title = subject.title(", ".join(words.field(row[0].name) for row in rows))
+    figure = draw_grid(rows, title, subject.note, spec.scale)
+    has_inset = any(axes.child_axes for axes in figure.axes)
+    return Drawing(
+        figure,
+        subject.caption(title, "An inset magnifies the peak, and gives its own width." * has_inset),
+    )
 
 
-def _reached(snapshots: Snapshots, times: list[float] | None) -> list[float]:
-    """A run that ended early shows its last snapshot for all later times."""
-    return list(dict.fromkeys(min(time, snapshots.times[-1]) for time in times or snapshots.times))
+def panels_of(
+    run: Run, names: list[str], times: list[float], view: str, setting: str = "", most: int = 0
+) -> list[list[Panel]]:
+    """A row for each field. `most` bounds the triangles of a picture that will be small."""
+    density, symmetry = run.case.model.fields[0], run.case.domain.symmetry
+    rows = panels(run.snapshots, names, times, view, setting, density, symmetry, most or FLAT_CELLS)
+    return [
+        [
+            panel._replace(
+                least=least_span(run.history, panel.name, time),
+                mean=mean_density(run.history, time),
+            )
+            for panel, time in zip(row, times, strict=True)
+        ]
+        for row in rows
+    ]
 
 
 def panels(
@@ -93,72 +81,124 @@ def panels(
     times: list[float] | None,
     view: str,
     setting: str = "",
-    case: Case | None = None,
+    density: str = "u",
+    symmetry: str | None = None,
+    most: int = FLAT_CELLS,
 ) -> list[list[Panel]]:
     """A row for each field. With axial symmetry, they show the plane y = 0."""
-    fixed = None if snapshots.has_frames else scene_for(*snapshots.geometry, view)
-    symmetry, columns = case.domain.symmetry if case else None, []
-    densities = case.model.fields[:1] if case and case.model.is_typed else ["u", "u_lumped"]
-    for time in _reached(snapshots, times):
-        title = ", ".join(filter(None, (setting, f"t = {words.number(time)}")))
-        if fixed:
-            scene, fields = fixed, {name: snapshots.read(name, time) for name in names}
-        else:
-            frame = snapshots.frame(time).flattened()
+    names, columns = list(map(snapshots.stored_as, names)), []
+    smooth = density if snapshots.has_frames else "u_lumped"
+
+    @cache
+    def on_the_one_mesh(plane: Plane | None) -> Scene:
+        return scene_for(*snapshots.geometry, view, plane=plane)
+
+    for time in reached(snapshots.times, times):
+        if snapshots.has_frames:
+            frame = snapshots.frame(time).flattened(most)
             points, cells, fields = frame.mirrored() if symmetry == "axial" else frame
-            scene = scene_for(points, cells, view, True, symmetry)
-        own = map(snapshots.stored_as, names)
-        columns.append([Panel(scene, name, fields[name], title, name in densities) for name in own])
+        else:
+            points, cells = snapshots.geometry
+            fields = {name: snapshots.read(name, time) for name in {*names, smooth}}
+        plane = Plane.through(points, cells, fields[smooth]) if cells.shape[1] == 4 else None
+        if snapshots.has_frames:
+            scene = scene_for(points, cells, view, True, symmetry, plane)
+        else:
+            scene = on_the_one_mesh(plane)
+        title = joined(setting, f"t = {words.number(time)}")
+        columns.append([Panel(scene, k, fields[k], title, k in (density, smooth)) for k in names])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Figure:
-    count = len(rows[0])
-    if count == 1 and len(rows) > 1:  # side by side
-        figure = new_figure(min(WIDTH / 2, 10 / len(rows)) * len(rows), 3.3, title, note)
-        for n, row in enumerate(rows, 1):
-            axes = figure.add_subplot(1, len(rows), n, projection=row[0].scene.projection)
-            draw_panel(figure, axes, row[0], colour_scales(row, scale)[0])
-        return figure
-    columns = count if count <= 3 + (len(rows) > 1) else min(4, math.ceil(math.sqrt(count)))
-    lines = math.ceil(count / columns)  # for each field
-    side = WIDTH / 2 if columns <= 2 else 3.0
-    width = max(side * columns, 4.5)
-    figure = new_figure(width, 0.6 + 0.76 * side * lines * len(rows), title, note)
-    grid = figure.add_gridspec(lines * len(rows), columns)
-    for index, row in enumerate(rows):
-        for n, (panel, colours) in enumerate(zip(row, colour_scales(row, scale), strict=True)):
-            place = grid[index * lines + n // columns, n % columns]
-            axes = figure.add_subplot(place, projection=panel.scene.projection)
-            draw_panel(figure, axes, panel, colours)
+    """Each field starts a new line of panels, unless each has only one."""
+    count, scene = len(rows[0]), rows[0][0].scene
+    columns = columns_for(count if count > 1 else len(rows))
+    columns = min(columns, 2) if scene.projection and count > 1 else columns
+    stride = math.ceil(count / columns) * columns if count > 1 else 1  # from field to field
+    lines, scales = (
+        math.ceil(stride * len(rows) / columns),
+        [colour_scales(row, scale, share=count > 4) for row in rows],
+    )
+    # Beside narrow panels, a bar for each would leave them too little room.
+    are_below = columns > 2 and not all(_is_shared(colours) for colours in scales)
+    width = WIDTH if columns > 1 else 4.5
+    side = (width - 0.9) / columns - (0.5 if are_below or _is_shared(scales[0]) else 0.9)
+    height = side * _aspect(scene) + 0.62 + 0.5 * are_below
+    figure = new_figure(width, 0.6 + height * lines, title, note)
+    for index, (row, colours) in enumerate(zip(rows, scales, strict=True)):
+        drawn = []
+        for n, panel in enumerate(row):
+            place = index * stride + n
+            axes = figure.add_subplot(lines, columns, place + 1, projection=panel.scene.projection)
+            _draw(axes, panel, colours[n], int(12 * width / columns))
+            if place % columns and _labels(panel) == _labels(row[n - 1]) and not scene.projection:
+                axes.set_ylabel("")
+            drawn.append(axes)
+        groups = [range(count)] if _is_shared(colours) else [range(n, n + 1) for n in range(count)]
+        for group in groups:
+            part = slice(group.start, group.stop)
+            is_below = are_below and len(group) == 1
+            _add_bar(figure, drawn[part], row[part], colours[group.start], is_below)
     return figure
 
 
+def _is_shared(colours: list[ScalarMappable]) -> bool:
+    return len(colours) > 1 and colours[0].norm is colours[-1].norm
+
+
+def _labels(panel: Panel) -> tuple[str, str] | None:
+    return panel.scene.labels if isinstance(panel.scene, Map) else None
+
+
+def _aspect(scene: Scene) -> float:
+    """A panel's height over its width."""
+    if not isinstance(scene, Map) or scene.projection or isinstance(scene, HalfSolid):
+        return 0.8
+    return float(np.clip(scene.extent[1] / scene.extent[0], 0.2, 1.6))
+
+
 def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable) -> None:
-    name = words.field(panel.name)
+    _draw(axes, panel, colours, 48)
+    _add_bar(figure, [axes], [panel], colours)
+
+
+def _draw(axes: Axes, panel: Panel, colours: ScalarMappable, letters: int) -> None:
     panel.scene.draw(axes, panel.name, panel.field, colours)
-    axes.set_title(literal(f"{panel.title}; max {words.number(panel.field.max())}", 48))
-    if isinstance(panel.scene, Profile):
-        axes.set_ylabel(name)
+    parts = panel.title, f"max {words.number(panel.field.max())}"
+    is_long = len("; ".join(parts)) > letters
+    axes.set_title(("\n" if is_long else "; ").join(literal(part, letters) for part in parts))
+
+
+def _add_bar(
+    figure: Figure,
+    places: list[Axes],
+    row: list[Panel],
+    colours: ScalarMappable,
+    is_below: bool = False,
+) -> None:
+    name, scene = words.field(row[0].name), row[0].scene
+    if isinstance(scene, Profile):
+        places[0].set_ylabel(name)
         return
-    extend = "min" if panel.field.min() < colours.get_clim()[0] else "neither"
-    pad = 0.12 if panel.scene.projection else 0.05  # past the labels of a vertical axis
-    figure.colorbar(colours, ax=axes, label=name, shrink=0.8, extend=extend, pad=pad)
+    extend = "min" if min(panel.field.min() for panel in row) < colours.get_clim()[0] else "neither"
+    pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(places), 2)
+    location = "bottom" if is_below else "right"
+    aspect = 30 if len(places) > 3 else 20
+    figure.colorbar(
+        colours,
+        ax=places,
+        label=name,
+        extend=extend,
+        shrink=0.8,
+        aspect=aspect,
+        pad=pad,
+        location=location,
+    )
 
 
-def colour_scales(row: list[Panel], scale: str) -> list[ScalarMappable]:
-    """A log scale is shared, so that panels compare. A linear one suits its own panel."""
-    peaks = [panel.field.max() for panel in row]
-    least = min(panel.field.min() for panel in row)
-    lowest_peak = min((peak for peak in peaks if peak > 0), default=0)
-    is_wide = row[0].is_density and max(peaks) > 100 * least > -10 * max(peaks)
-    if lowest_peak and (scale == "log" or (scale == "auto" and is_wide)):
-        floor = min(max(least, lowest_peak / 10**DECADES), max(peaks) / 2)
-        return [ScalarMappable(LogNorm(floor, max(peaks)))] * len(row)
-    return [ScalarMappable(_linear(panel.field)) for panel in row]
-
-
-def _linear(field: NDArray) -> Normalize:
-    low, high = field.min(), field.max()
-    margin = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1  # for a constant
-    return Normalize(low - margin, high + margin)
+def colour_scales(row: list[Panel], scale: str, share: bool = False) -> list[ScalarMappable]:
+    """Panels compare on one scale, unless it is linear and would leave some of them blank."""
+    fields, leasts = [panel.field for panel in row], [panel.least for panel in row]
+    mean = max(panel.mean for panel in row) if row[0].is_density else None
+    return list(map(ScalarMappable, norms(fields, leasts, scale, mean, share)))

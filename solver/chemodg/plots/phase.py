@@ -34,7 +34,7 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
     note = f"No fixed mesh: bisection with the {engine} engine, to {100 * search.precision:g}%"
     count = bool(against or not has_limits) + has_limits
     title = f"{experiment.title}: the {name} that keeps {goal}"
-    figure = new_figure((0.8, 1.35)[count - 1] * WIDTH, 4, title, note)
+    figure = new_figure((0.8, 1)[count - 1] * WIDTH, 3.2 + 0.8 * count, title, note)
     panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
     low, high = search.between
     panels[0].set(ylabel=literal(name), yscale="log" if 0 < 10 * low < high else "linear")
@@ -53,7 +53,8 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
         caption += " At a true threshold the value settles as the limit rises."
         caption += "" if against else f" {found['explanation'].item()}."
     if against or not has_limits:
-        _phases(panels[0], search, found, f"{extreme} such {name}")
+        label = f"{extreme} such {name}"
+        (_phases if against else _bracket)(panels[0], search, found, label)
         keys = panels[0].get_legend_handles_labels()[0]
         if against and _shade_theorem(panels[0], search, experiment.base, against):
             keys.append(Patch(color=SHADE, label="bounded, by the theorem"))
@@ -77,7 +78,23 @@ def _phases(axes: Axes, search: Threshold, found: xr.Dataset, label: str) -> Non
     for (name, line), grey in zip(lines.items(), greys, strict=True):
         axes.plot(x, _curve(line), "o-", color=str(grey), markersize=4, label=literal(name))
     _mark_beyond(axes, search, x, line)
-    axes.set(xlabel=literal(symbol(*search.against))) if search.against else axes.set_xticks([])
+    axes.set_xlabel(literal(symbol(*search.against)))
+
+
+def _bracket(axes: Axes, search: Threshold, found: xr.Dataset, label: str) -> None:
+    """One search: the two sides of its range."""
+    safe, passes = found["stays_below"].item(), found["passes"].item()
+    low, high = search.between
+    sides = {"stays below": (safe, SHADE), "passes": (passes, "#f6cdb2")}
+    for name, (value, colour) in sides.items():
+        other = safe + passes - value
+        ends = (low, high) if np.isnan(other) else (value, low if value < other else high)
+        if np.isfinite(value):
+            axes.axhspan(*ends, color=colour, label=name, linewidth=0)
+    if np.isfinite(middle := (safe + passes) / 2):
+        text = f"{label}: {words.with_error(middle, abs(safe - passes) / 2)}"
+        axes.axhline(middle, color="black", label=literal(text))
+    axes.set(xticks=[], ylim=(low, high))
 
 
 def _against_the_limit(axes: Axes, search: Threshold, found: xr.Dataset) -> None:
@@ -91,7 +108,8 @@ def _against_the_limit(axes: Axes, search: Threshold, found: xr.Dataset) -> None
         axes.plot(limits, _curve(line), label=label, **style)
         _mark_beyond(axes, search, limits, line, colour, is_named=count == 1)
     axes.set(xlabel="limit", xscale="log")
-    axes.legend(**({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if search.against else {}))
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": 7}
+    axes.legend(**(below if search.against else {}))
 
 
 def _curve(line: xr.Dataset) -> np.ndarray:

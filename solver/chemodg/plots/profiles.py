@@ -1,57 +1,156 @@
-"""Snapshots along an interval or a radius: a panel for a field and run, and a curve a time."""
+"""Figures along a line or a radius: a curve for each time, or space and time in colour."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from chemodg.plots.scenes import NARROW
-from chemodg.plots.style import WIDTH, literal, new_figure
+from chemodg.config.figures import AlongALine, OfSnapshots
+from chemodg.mesh.lagrange import Array
+from chemodg.plots.ranges import least_span, mean_density, norms, widen
+from chemodg.plots.sections import Section, beyond, half_width
+from chemodg.plots.style import INSIDE, Drawing, columns_for, literal, new_panels
+from chemodg.plots.subject import Subject, joined, spread
 from chemodg.results import words
-from chemodg.results.frames import Frame
 
 SPAN = 1e3  # of the peaks, beyond which a log scale suits
+USUAL_TIMES, MOST_LABELS = 6, 8
+PIXELS = 600  # along each side of a space–time plot
 
 
-def draw_profiles(
-    runs: Mapping[str, Mapping[float, Frame]],
-    names: Sequence[str],
-    axis: str,
-    title: str,
-    note: str,
-    scale: str,
-) -> Figure:
-    """`runs` holds each run's frames by their times, under its heading."""
-    is_one = len(runs) == 1
-    rows, columns = (-(-len(names) // 3), min(len(names), 3)) if is_one else (len(names), len(runs))
-    figure = new_figure(max(WIDTH, 2.4 * columns + 1), 0.7 + 2.3 * rows, title, note)
-    times = sorted({time for frames in runs.values() for time in frames})
-    colours = dict(
-        zip(times, mpl.colormaps["viridis"](np.linspace(0.85, 0, len(times))), strict=True)
+def draw_profiles(spec: OfSnapshots, subject: Subject) -> Drawing:
+    ends, sections = spec.line if isinstance(spec, AlongALine) else None, {}
+    for setting, run in subject.runs.items():
+        has_few = len(run.times) <= 2
+        count = spec.count or (USUAL_TIMES if has_few else None)
+        sections[setting] = Section.of(run, spec.times, count, ends, between=has_few)
+    title = subject.title(", ".join(map(_label, spec.fields)))
+    figure, panels = _panels(spec, sections, title, subject.note)
+    is_shared = len({tuple(section.labels()) for section in sections.values()}) == 1
+    for axes, name, section in panels:
+        draw_curves(axes, section, name, spec.scale)
+        if not is_shared and name == spec.fields[0]:
+            axes.legend(**INSIDE)
+    if is_shared:
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    return Drawing(figure, subject.caption(title, _lines(sections)))
+
+
+def draw_space_time(spec: AlongALine, subject: Subject) -> Drawing:
+    sections = {
+        setting: Section.of(run, spec.times, spec.count, spec.line)
+        for setting, run in subject.runs.items()
+    }
+    title = subject.title(f"{', '.join(map(_label, spec.fields))} in space and time")
+    figure, panels = _panels(spec, sections, title, subject.note)
+    for axes, name, section in panels:
+        paint(figure, axes, section, name, spec.scale)
+    return Drawing(figure, subject.caption(title, _lines(sections)))
+
+
+def _panels(
+    spec: OfSnapshots, sections: dict[str, Section], title: str, note: str
+) -> tuple[Figure, Iterator[tuple[Axes, str, Section]]]:
+    """One for each field and run."""
+    pairs = [(name, setting) for name in spec.fields for setting in sections]
+    columns = columns_for(len(sections) if len(sections) > 1 else len(pairs))
+    height = {1: 3.0, 2: 2.4}.get(columns, 2.0)
+    figure, places = new_panels(len(pairs), columns, height, title, note)
+    for axes, (_, setting) in zip(places, pairs, strict=True):
+        axes.set_title(literal(setting, 90 // columns))
+    return figure, (
+        (axes, name, sections[at]) for axes, (name, at) in zip(places, pairs, strict=True)
     )
-    keys = {}
-    for n, (name, heading) in enumerate((name, run) for name in names for run in runs):
-        axes = figure.add_subplot(rows, columns, n + 1)
-        curves = {time: _curve(frame, name) for time, frame in runs[heading].items()}
-        for time, curve in curves.items():
-            [keys[time]] = axes.plot(*curve, color=colours[time], label=f"t = {words.number(time)}")
-        axes.set(xlabel=axis, ylabel=words.field(name), title=literal(heading, 40))
-        axes.grid()
-        peaks = [values.max() for _, values in curves.values() if values.max() > 0]
-        if peaks and (scale == "log" or (scale == "auto" and max(peaks) > SPAN * min(peaks))):
-            axes.set(yscale="log", ylim=(min(peaks) / SPAN, 2 * max(peaks)))
-        radii, last = curves[max(curves)]
-        width = radii[np.argmax(last < last[0] / 2)]
-        if axis == "r" and 0 < width < NARROW * radii[-1]:
-            axes.set(xscale="log", xlim=(width / 30, radii[-1]))
-    figure.legend(
-        handles=[keys[time] for time in times[:: -(-len(times) // 12)]], loc="outside right center"
-    )
-    return figure
 
 
-def _curve(frame: Frame, name: str) -> tuple[np.ndarray, np.ndarray]:
-    points, _, fields = frame.flattened()
-    order = points[:, 0].argsort()
-    return points[order, 0], fields[name][order]
+def draw_curves(axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
+    """From pale to dark, as time goes on."""
+    section = section.magnified(_density(section))
+    curves, labels = section.field(name), section.labels()
+    named = spread(labels, MOST_LABELS)
+    for profile, values, label, colour in zip(
+        section.profiles, curves, labels, time_colours(len(curves)), strict=True
+    ):
+        axes.plot(profile.places, values, color=colour, label=label * (label in named))
+    frame_curves(axes, section, name, scale)
+
+
+def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
+    """Give the axes the labels, scales and limits that suit all of these curves."""
+    curves = [values for values in section.field(name) if np.isfinite(values).any()]
+    axes.set(ylabel=_label(name))
+    _label_places(axes, section)
+    axes.grid()
+    if not curves:
+        axes.text(0.5, 0.5, "The line misses the domain.", ha="center", transform=axes.transAxes)
+        return
+    low, peaks = min(map(np.nanmin, curves)), [top for x in curves if (top := np.nanmax(x)) > 0]
+    span = SPAN / 100 if section.is_log else SPAN
+    is_wide = peaks and max(peaks) > span * min(peaks) and low > -0.1 * max(peaks)
+    if peaks and (scale == "log" or (scale == "auto" and is_wide)):
+        axes.set(yscale="log", ylim=(max(low / 2, min(peaks) / 1e3), 2 * max(peaks)))
+    widen(axes, least_span(section.run.history, name.lstrip("−"), section.profiles[-1].time))
+
+
+def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
+    """Space across and time upwards. Between the profiles, it is linear in time."""
+    section = section.magnified(_density(section))
+    times, (low, high) = [profile.time for profile in section.profiles], _span(section)
+    places = (np.geomspace if section.is_log else np.linspace)(low, high, PIXELS)
+    curves = section.field(name)
+    rows = [np.interp(places, p.places, x) for p, x in zip(section.profiles, curves, strict=True)]
+    _label_places(axes, section)
+    if times[0] == times[-1] or not np.isfinite(rows).any():
+        axes.text(0.5, 0.5, "There is nothing to draw.", ha="center", transform=axes.transAxes)
+        return
+    history = section.run.history
+    if singular := section.is_log and history.attrs.get("singular_time"):
+        gaps = np.geomspace(singular - times[0], singular - times[-1], PIXELS)
+        moments, heights = singular - gaps, gaps
+        axes.set(ylabel="T − t", yscale="log")
+    else:
+        moments = heights = np.linspace(times[0], times[-1], PIXELS)
+        axes.set(ylabel="t")
+        axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+    image = np.transpose([np.interp(moments, times, column) for column in np.transpose(rows)])
+    leasts = [least_span(history, name.lstrip("−"))] * len(curves)
+    mean = mean_density(history) if _label(name) == _label(_density(section)) else None
+    norm = norms(curves, leasts, scale, mean, share=True)[0]
+    is_cut = isinstance(norm, LogNorm) and np.nanmin(image) < norm.vmin
+    image = np.maximum(image, np.array(norm.vmin))
+    mesh = axes.pcolormesh(places, heights, image, norm=norm, rasterized=True)
+    axes.set_ylim(heights[0], heights[-1])
+    figure.colorbar(mesh, ax=axes, label=_label(name), extend="min" if is_cut else "neither")
+
+
+def time_colours(count: int) -> Array:
+    return mpl.colormaps["viridis"](np.linspace(0, 0.85, count)[::-1])
+
+
+def _span(section: Section) -> tuple[float, float]:
+    places, last = section.profiles[-1].places, section.field(_density(section))[-1]
+    if section.is_log:
+        return half_width(*beyond(places, last, 0, 1)) / 30, places[-1]
+    return places[0], places[-1]
+
+
+def _label_places(axes: Axes, section: Section) -> None:
+    scale = "log" if section.is_log else "linear"
+    axes.set(xlabel=section.axis, xscale=scale, xlim=_span(section))
+
+
+def _density(section: Section) -> str:
+    return section.run.case.model.fields[0]
+
+
+def _label(name: str) -> str:
+    return words.field(name.removesuffix("_lumped"))
+
+
+def _lines(sections: dict[str, Section]) -> str:
+    wheres = {section.where: setting for setting, section in sections.items() if section.where}
+    said = (joined(where, at * (len(wheres) > 1), by=" at ") for where, at in wheres.items())
+    return f"The line runs {'; '.join(said)}." if wheres else ""

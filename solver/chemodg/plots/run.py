@@ -1,104 +1,122 @@
-"""Pictures of one run: its history, its snapshots, and an animation."""
+"""Pictures of one run: its history, any figure of its fields, and an animation."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
-from chemodg.config.case import Case
-from chemodg.config.figures import FieldsFigure
+from chemodg.config import figures
+from chemodg.config.fields import Section
+from chemodg.config.messages import validate
+from chemodg.config.pictures import FEWEST_TIMES, check_keys
+from chemodg.config.spelling import suggestion
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
-from chemodg.plots.curves import choose_scale, label_time_axes
-from chemodg.plots.fields import Panel, colour_scales, draw_panel, draw_runs, panels
+from chemodg.plots.collapse import draw_blow_up
+from chemodg.plots.fields import draw_fields
+from chemodg.plots.film import film, length
+from chemodg.plots.meshes import draw_meshes
+from chemodg.plots.overview import draw_overview, draw_variable
+from chemodg.plots.profiles import draw_profiles, draw_space_time
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
+from chemodg.plots.subject import Subject
 from chemodg.results import words
 from chemodg.results.history import density_of
 from chemodg.results.run import Run
 
 MOST_PANELS = 9
 FRAME_MILLISECONDS = 300
+_KINDS: dict[str, tuple[type[Section], Callable[[Any, Subject], Drawing]]] = {
+    "fields": (figures.FieldsFigure, draw_fields),
+    "profiles": (figures.ProfilesFigure, draw_profiles),
+    "space-time": (figures.SpaceTimeFigure, draw_space_time),
+    "mesh": (figures.MeshFigure, draw_meshes),
+    "blow-up": (figures.BlowUpFigure, draw_blow_up),
+    "overview": (figures.OverviewFigure, draw_overview),
+}
+OF_RUNS = {kind: draw for kind, (_, draw) in _KINDS.items()}
 
 
 def plot_history(history: xr.Dataset) -> Figure:
     """max u, the mass, and the peak's width or the unknowns. Unresolved times are shaded."""
     title = f"{history.attrs['verdict'].capitalize()}: {history.attrs['explanation']}"
     with styled():
-        figure = new_figure(WIDTH, 3.2, title, _note(history))
-        names = (
-            f"{density_of(history)}_max",
-            "mass",
-            "unknowns" if "unknowns" in history else "peak_cells",
-        )
-        for axes, name in zip(figure.subplots(1, 3), names, strict=True):
-            axes.plot(history["time"], history[name])
-            label_time_axes(
-                axes, history[name].attrs["long_name"].removesuffix(" at half its height")
-            )
-            choose_scale([axes], "auto")
+        figure = new_figure(WIDTH, 3.2, title, f"Mesh: {words.discretisation([history])}")
+        size = "unknowns" if "unknowns" in history else "peak_cells"
+        names = f"{density_of(history)}_max", "mass", size
+        for n, (axes, name) in enumerate(zip(figure.subplots(1, 3), names, strict=True)):
+            if draw_variable(axes, history, name) and n:
+                axes.get_legend().remove()
             if (until := history.attrs["resolved_until"]) < (end := float(history["time"][-1])):
                 axes.axvspan(until, end, color="0.92", zorder=0)
     return figure
 
 
-def plot_field(run: Run, name: str | None = None, time: float | None = None) -> Figure:
-    """At one snapshot time, or at some from the first to the last."""
-    name = name or _drawn(run.case)[0]
-    run.stored_as(name)
-    times = [run.snapshot_time(time)]
-    if time is None:
-        count = len(run.times)
-        times = [
-            run.times[n]
-            for n in np.linspace(0, count - 1, min(count, MOST_PANELS)).round().astype(int)
-        ]
-    spec = FieldsFigure(kind="fields", experiment="", fields=[name], times=times)
-    title = words.field(run.snapshots.stored_as(name))
+def plot_kind(
+    run: Run, kind: str, name: str | None = None, time: float | None = None, /, **keys: Any
+) -> Figure:
+    """With the `keys` of a study's figure. A field's `name` and a `time` stand for their lists."""
+    if kind not in _KINDS:
+        cause = f"a run has no figure {kind!r}{suggestion(str(kind), list(_KINDS))}"
+        raise InputError(Problem("kind", cause))
+    (model, draw), problems = _KINDS[kind], list[Problem]()
+    run.snapshot_time(time)
+    given: dict[str, Any] = {"times": [time]} if time is not None else {}
+    if name or issubclass(model, figures.OfSnapshots):
+        run.stored_as(name := name or _drawn(run)[0])
+        given |= {"fields": [name]}
+    if kind == "fields" and "times" not in keys:
+        given |= {"count": MOST_PANELS}
+    spec = validate(model, given | keys | {"kind": kind, "experiment": ""}, "", Path(), problems)
+    if isinstance(spec, figures.OfSnapshots):
+        times = spec.times and list(map(run.snapshot_time, spec.times))
+        spec = spec.model_copy(update={"times": times})
+        problems += check_keys(spec, run.case, run.dimension, tuple(run.times))
+    if problems:
+        raise InputError(*problems, source=str(run.folder))
     with styled():
-        return draw_runs({"": run.snapshots}, [run.case], spec, title, _note(run.history))
+        return draw(spec, Subject("", {"": run})).figure
 
 
-def _drawn(case: Case) -> list[str]:
-    return case.model.fields if case.model.is_typed else ["u_lumped", *case.model.fields[1:]]
+def _drawn(run: Run) -> list[str]:
+    fields = run.case.model.fields
+    return fields if run.case.model.is_typed else ["u_lumped", *fields[1:]]
+
+
+def _suitable(run: Run) -> Iterator[tuple[str, Figure]]:
+    """Those that suit its dimension and its verdict, by the names of their files."""
+    verdict, is_line = run.history.attrs["verdict"], run.is_on_a_line
+    kinds = {
+        "overview": True,
+        "profiles": not is_line,  # on a line, that of each field is one
+        "space-time": is_line or len(run.times) >= FEWEST_TIMES,
+        "mesh": verdict != "bounded",
+        "blow-up": verdict == "blow-up",
+    }
+    for kind in filter(kinds.get, kinds) if run.times else ():
+        if kind not in run.case.model.fields:
+            yield kind, plot_kind(run, kind)
+    yield "history", plot_history(run.history)
+    for name in _drawn(run) if run.times else ():
+        yield name.removesuffix("_lumped"), plot_kind(run, "fields", name, view="cut")
 
 
 def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> list[Path]:
-    """Write the pictures, and return their paths."""
-    opened = Run(run)
-    run, history, snapshots, case = opened.folder, opened.history, opened.snapshots, opened.case
-    if animate and len(snapshots.times) < 2:
+    """Write the pictures, and return their paths. Each PNG has a PDF beside it."""
+    opened, paths = Run(run), []
+    if animate and length(opened) < 2:
         cause = "an animation needs at least two snapshots"
-        raise InputError(Problem("time.snapshots", cause), source=str(run / "case.yaml"))
-    output, names = output or run / "plots", _drawn(case)
-    figures = {"history": plot_history(history)}
-    for name in names if opened.times else ():
-        figures[name.removesuffix("_lumped")] = plot_field(opened, name)
-    with styled():
-        paths = [output / f"{name}.png" for name in figures]
-        for path, figure in zip(paths, figures.values(), strict=True):
-            Drawing(figure, "").save(path)
-        if animate:
-            paths.append(output / f"{density_of(history)}.gif")
-            [row] = panels(snapshots, names[:1], None, "map", case=case)
-            _animate(row, _note(history), paths[-1])
+        raise InputError(Problem("time.snapshots", cause), source=str(opened.folder / "case.yaml"))
+    output = output or opened.folder / "plots"
+    for name, figure in _suitable(opened):
+        paths.append(output / f"{name}.png")
+        Drawing(figure, "").save(paths[-1], paths[-1].with_suffix(".pdf"))
+    if animate:
+        paths.append(output / f"{density_of(opened.history)}.gif")
+        first, *rest = (picture for _, picture in film(opened))
+        pace = FRAME_MILLISECONDS if len(rest) < 15 else FRAME_MILLISECONDS // 3
+        with atomic(paths[-1]) as draft:
+            first.save(draft, save_all=True, append_images=rest, duration=pace, loop=0)
     return paths
-
-
-def _animate(row: list[Panel], note: str, path: Path) -> None:
-    frames = []
-    for panel, colours in zip(row, colour_scales(row, "auto"), strict=True):
-        figure = new_figure(5, 4.2, words.field(panel.name), note)
-        draw_panel(figure, figure.subplots(), panel, colours)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-        frames.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
-    with atomic(path) as draft:
-        frames[0].save(
-            draft, save_all=True, append_images=frames[1:], duration=FRAME_MILLISECONDS, loop=0
-        )
-
-
-def _note(history: xr.Dataset) -> str:
-    return f"Mesh: {words.discretisation([history])}"

@@ -8,15 +8,21 @@ from chemodg.files import write_text
 from chemodg.plots.convergence import convergence_figure
 from chemodg.plots.curves import history_figure, peaks_figure
 from chemodg.plots.dispersion import stability_figure
-from chemodg.plots.fields import fields_figure
 from chemodg.plots.phase import threshold_figure
+from chemodg.plots.run import OF_RUNS
 from chemodg.plots.style import Drawing, styled
+from chemodg.plots.subject import Subject
 from chemodg.results.collect import write_csv
 from chemodg.results.study import Results
 from chemodg.results.tables import as_latex, convergence_table
 
+
+def _of_runs(spec: Any, results: Results) -> Drawing:
+    return OF_RUNS[spec.kind](spec, Subject.of(spec, results))
+
+
 KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
-    "fields": fields_figure,
+    **dict.fromkeys(OF_RUNS, _of_runs),
     "history": history_figure,
     "peaks": peaks_figure,
     "convergence": convergence_figure,

@@ -1,6 +1,8 @@
 """What all figures share: the style, the note that names the mesh, and saving."""
 
 import io
+import math
+import re
 import textwrap
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -8,11 +10,14 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chemodg.files import atomic
 
 WIDTH = 7.2  # inches: a journal's full width
+# For a legend within a panel, where it may hide part of a curve.
+INSIDE: dict[str, Any] = {"fontsize": 7, "frameon": True, "edgecolor": "none", "handlelength": 1.2}
 
 
 class InlineFigure(Figure):
@@ -42,7 +47,9 @@ def styled() -> AbstractContextManager[None]:
 
 def literal(text: str, width: int = 110) -> str:
     """A user's words, wrapped, and safe from being read as TeX."""
-    return textwrap.fill(text, width, max_lines=3).replace("$", r"\$")
+    whole = re.sub(" ([=±−]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", text)
+    lines = textwrap.fill(whole, width, max_lines=3)
+    return lines.replace("\N{NO-BREAK SPACE}", " ").replace("$", r"\$")
 
 
 def new_figure(width: float, height: float, title: str, note: str) -> Figure:
@@ -50,6 +57,20 @@ def new_figure(width: float, height: float, title: str, note: str) -> Figure:
     figure.suptitle(literal(title, int(13 * width)), fontsize=10)
     figure.supxlabel(literal(note, int(17 * width)), fontsize=7, color="0.35")
     return figure
+
+
+def new_panels(
+    count: int, columns: int, height: float, title: str, note: str
+) -> tuple[Figure, list[Axes]]:
+    """A figure of the full width, with rows of this height."""
+    rows = math.ceil(count / columns)
+    figure = new_figure(WIDTH, 0.7 + height * rows, title, note)
+    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+
+
+def columns_for(count: int) -> int:
+    """So that the rows are full, and the panels large enough to read."""
+    return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
 
 
 def line_colours(count: int) -> list[Any]:

@@ -1,0 +1,71 @@
+"""A run's curve over time, with the marks of its verdict."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+OUTLINED: dict[str, Any] = {
+    "linestyle": "",
+    "markerfacecolor": "white",
+    "markersize": 5,
+    "zorder": 5,
+}
+
+
+class Mark(NamedTuple):
+    marker: str
+    label: str
+    meaning: str
+
+
+DOUBT = Mark(
+    "o", "resolved\nuntil here", "After its circle, a run is unresolved and proves nothing."
+)
+ENDS = {
+    "collapsed": Mark("s", "collapsed", "A square ends a run whose mass ends in a few cells."),
+    "blow-up": Mark(
+        "^", "blow-up", "A triangle marks a blow-up: the run passes its stopping level."
+    ),
+}
+
+
+def draw_curve(axes: Axes, history: xr.Dataset, variable: str, style: dict[str, Any]) -> set[Mark]:
+    """Returns the marks that it has used."""
+    times, values = history["time"].values, history[variable].values
+    axes.plot(times, values, **style)
+    places = {}
+    if history.attrs["verdict"] in ("collapsed", "unresolved"):
+        until = history.attrs["resolved_until"]
+        places[DOUBT] = until, np.interp(until, times, values)
+    if mark := ENDS.get(history.attrs["verdict"]):
+        places[mark] = times[-1], values[-1]
+    for mark, place in places.items():
+        axes.plot(*place, color=style["color"], marker=mark.marker, **OUTLINED)
+    return set(places)
+
+
+def draw_twin(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, Any]) -> set[Mark]:
+    """It is pale where it is not to be trusted."""
+    if twin.attrs["verdict"] == "blow-up":
+        return draw_curve(axes, twin, variable, style)
+    trusted = min(twin.attrs.get(key, np.inf) for key in ("converged_until", "resolved_until"))
+    for span, alpha in ((slice(None, trusted), 1), (slice(trusted, None), 0.3)):
+        part = twin[variable].sel(time=span)
+        axes.plot(part["time"], part, **style, alpha=alpha)
+    return set()
+
+
+def in_order(marks: Iterable[Mark]) -> list[Mark]:
+    return sorted(marks, key=[DOUBT, *ENDS.values()].index)
+
+
+def keys_of(marks: Iterable[Mark]) -> list[Line2D]:
+    """For a legend."""
+    return [
+        Line2D([], [], color="0.4", marker=mark.marker, label=mark.label, **OUTLINED)
+        for mark in in_order(marks)
+    ]

@@ -1,0 +1,63 @@
+"""The runs that a figure of fields shows: some of an experiment's, or one by itself."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from chemodg.config.figures import BlowUpFigure, OfSnapshots, OverviewFigure
+from chemodg.results import words
+from chemodg.results.run import Run
+from chemodg.results.study import Results
+
+
+class Subject(NamedTuple):
+    heading: str  # what all the runs share
+    runs: dict[str, Run]  # by the settings that tell them apart
+
+    @classmethod
+    def of(cls, spec: OfSnapshots | BlowUpFigure | OverviewFigure, results: Results) -> Self:
+        experiment = results.study.experiments[spec.experiment]
+        values = {k: experiment.values_of(k) for k in experiment.select_runs(spec.where)}
+        first = next(iter(values.values()))
+        common = {k: x for k, x in first.items() if all(v.get(k) == x for v in values.values())}
+        runs = {}
+        for label, own in values.items():
+            setting = words.settings({key: x for key, x in own.items() if key not in common})
+            runs[setting] = results.run(experiment.name, label)
+        return cls(joined(experiment.title, words.settings(common)), runs)
+
+    @property
+    def first(self) -> Run:
+        return next(iter(self.runs.values()))
+
+    @property
+    def note(self) -> str:
+        return f"Mesh: {words.discretisation(run.history for run in self.runs.values())}"
+
+    def title(self, what: str) -> str:
+        return f"{self.heading}: {what}" if self.heading else what
+
+    def caption(self, title: str, *remarks: str) -> str:
+        verdicts = (
+            joined(setting, run.history.attrs["verdict"], by=": ")
+            for setting, run in self.runs.items()
+        )
+        return joined(
+            f"{title}.", *remarks, f"Verdict: {'; '.join(verdicts)}. {self.note}.", by=" "
+        )
+
+
+def joined(*parts: str, by: str = ", ") -> str:
+    return by.join(filter(None, parts))
+
+
+def spread[T](items: Sequence[T], count: int | None) -> list[T]:
+    """At most so many, evenly spread, and always the last."""
+    places = np.linspace(len(items) - 1, 0, min(len(items), count or len(items)))
+    return [items[n] for n in places.round().astype(int)[::-1]]
+
+
+def reached(saved: Sequence[float], times: Sequence[float] | None) -> list[float]:
+    """A run that ended early shows its last snapshot for all later times."""
+    return list(dict.fromkeys(min(time, saved[-1]) for time in times or saved))

@@ -1,16 +1,25 @@
-"""The report's tables of blow-ups, thresholds and convergence, as text."""
+"""The report's claims, and its tables of blow-ups, thresholds and convergence, as text."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from chemodg.config.claims import Claim
 from chemodg.config.figures import ConvergenceFigure, Figure
 from chemodg.config.spelling import symbol
 from chemodg.engines.table import asked_for
 from chemodg.errors import shown_point
 from chemodg.results import tables, words
+from chemodg.results.claims import Judgement, judge
 from chemodg.results.singularity import blow_up
 from chemodg.results.study import Results
+
+# By whether the claim holds for the runs.
+_DISSENTS = {
+    True: "The claim is a fair reading of the runs, but at these values the {} solution, which "
+    "resolves far narrower peaks, does not bear it out.",
+    False: "The runs do not show it, but the {} solution bears the claim out.",
+}
 
 
 class Table(NamedTuple):
@@ -18,6 +27,27 @@ class Table(NamedTuple):
 
     headings: list[str]
     rows: list[list[str]]
+
+
+class Judged(NamedTuple):
+    title: str
+    text: str
+    judgements: dict[str, Judgement]  # by who judges
+    dissent: str  # of a twin, from the runs
+
+
+def judged(claim: Claim, results: Results) -> Judged:
+    experiment = results.study.experiments[claim.experiment]
+    own, dissent = judge(claim, results, None), ""
+    assert own is not None
+    is_fixed = experiment.base.needs.mesh == "prepared"
+    found = {"On the mesh" if is_fixed else "By the runs": own}
+    for twin in asked_for(experiment):
+        if other := judge(claim, results, twin):
+            found[f"By the {twin.engine} solution"] = other
+            if {own.holds, other.holds} == {True, False}:
+                dissent = dissent or _DISSENTS[bool(own.holds)].format(twin.engine)
+    return Judged(experiment.title, claim.text, found, dissent)
 
 
 def blow_ups(results: Results) -> Table:

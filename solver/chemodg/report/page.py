@@ -1,6 +1,5 @@
 """Fill in the report's template. Every number in it comes from the results."""
 
-import base64
 import io
 import json
 from functools import cache
@@ -17,15 +16,17 @@ from matplotlib.mathtext import math_to_image
 from chemodg import theory
 from chemodg.config.case import Case
 from chemodg.config.spelling import symbol
-from chemodg.config.study import OTHER_NOISE, Experiment
+from chemodg.config.study import OTHER_NOISE, Experiment, Study
 from chemodg.config.sweep import path_of
 from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.equations import conditions, parameters, shown
 from chemodg.model.printing import Style
 from chemodg.model.tex import TeX
-from chemodg.report.answers import blow_ups, convergence, threshold
-from chemodg.results import claims, words
+from chemodg.report.answers import blow_ups, convergence, judged, threshold
+from chemodg.report.films import embedded, films
+from chemodg.results import words
 from chemodg.results.collect import summary
+from chemodg.results.findings import findings
 from chemodg.results.history import case_of, u_max
 from chemodg.results.study import Results
 
@@ -42,10 +43,15 @@ _CONDITION = (
     r"\max\left\{1,\ \frac{d}{d+1}(n_2+\alpha),\ \tau\frac{d}{d+1}(n_3+\beta)\right\}"
     r" < \gamma \leq 2"
 )
+_CAUTIONS = {
+    "blow-up": "A blow-up is a resolved peak past the stopping level: evidence, not proof.",
+    "collapsed": "The height of a collapsed peak is set by the mesh.",
+    "unresolved": "An unresolved run outgrew its mesh, its steps or its accuracy.",
+}
 
 
 def render(results: Results) -> str:
-    study, layout, table = results.study, results.layout, summary(results)
+    study, table = results.study, summary(results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("chemodg.report", "."),
         autoescape=True,
@@ -54,42 +60,46 @@ def render(results: Results) -> str:
     environment.filters |= {"number": words.number, "percent": _percent, "formula": _formula}
     environment.filters["sentence"] = words.sentence
     cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
-    kinds = {case.model.kind for case in cases if not case.model.is_typed}
+    kinds = {case.model.kind for case in cases if not case.model.is_typed and case.model.c}
+    verdicts = set(table.filter(regex="^(.*_)?verdict$").to_numpy().flat)
     twins = [
         t for t in TWINS.values() if any(t in asked_for(e) for e in study.experiments.values())
     ]
     sections = [_section(e, results, table) for e in study.experiments.values()]
     return environment.get_template("template.html").render(
         study=study,
-        verdicts=table["verdict"].value_counts().to_dict(),
+        findings=findings(results),
+        caution=" ".join(text for word, text in _CAUTIONS.items() if word in verdicts),
+        tally=", ".join(f"{n} {word}" for word, n in table["verdict"].value_counts().items()),
         misled={twin.engine: _misled(results, twin) for twin in twins},
         cell_equation=_U,
         signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
         condition=_CONDITION * any(section["has_theorem"] for section in sections),
-        figures=[
-            {
-                "name": name,
-                "source": _embed(layout.figure(name, "png").read_bytes(), "image/png"),
-                "caption": layout.caption(name).read_text(encoding="utf-8"),
-                "table": convergence(spec, results),
-            }
-            for name, spec in study.figures.items()
-        ],
-        twins=[twin.engine for twin in twins],
+        figures=[_figure(name, results) for name in _in_order(study)],
+        films=films(results),
+        folder=results.layout.figure("", "png").parent,
         on_fixed_meshes=any(case.needs.mesh == "prepared" for case in cases),
-        claims=[
-            (
-                claim,
-                claims.judge(claim, results, None),
-                {t.engine: claims.judge(claim, results, t) for t in twins},
-            )
-            for claim in study.claims
-        ],
+        claims=[judged(claim, results) for claim in study.claims],
         experiments=sections,
         blow_ups=blow_ups(results),
         thresholds=[threshold(name, results) for name in study.thresholds],
         versions=json.loads(results.history(*results.runs[0]).attrs["versions"]),
     )
+
+
+def _in_order(study: Study) -> list[str]:
+    """The first figure opens the report, unless another sets runs beside their twins."""
+    with_twins = [name for name, figure in study.figures.items() if asked_for(figure)]
+    return list(dict.fromkeys([*with_twins[:1], *study.figures]))
+
+
+def _figure(name: str, results: Results) -> dict[str, Any]:
+    return {
+        "name": name,
+        "source": embedded(results.layout.figure(name, "png").read_bytes(), "image/png"),
+        "caption": results.layout.caption(name).read_text(encoding="utf-8"),
+        "table": convergence(results.study.figures[name], results),
+    }
 
 
 def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> dict[str, Any]:
@@ -189,8 +199,4 @@ def _formula(tex: str) -> str:
             math_to_image(f"${tex}$", image, FontProperties(size=13), format="svg")
         except RecursionError:
             return ""
-    return _embed(image.getvalue(), "image/svg+xml")
-
-
-def _embed(content: bytes, media_type: str) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    return embedded(image.getvalue(), "image/svg+xml")

@@ -68,7 +68,8 @@ figures:
   two-bumps-max-u: {kind: history, experiment: two-bumps, panels: gamma}
   two-bumps-fields: {kind: fields, experiment: two-bumps, where: {c: 0.1, gamma: 1.75}}
   3d-max-u: {kind: history, experiment: off-centre-3d}
-  3d-fields: {kind: fields, experiment: off-centre-3d, times: [3e-3]}
+  3d-fields: {kind: fields, experiment: off-centre-3d, times: [3e-3], view: cut}
+  3d-blow-up: {kind: blow-up, experiment: off-centre-3d}
   test1-limits: {kind: threshold, threshold: test1}
   test3-limits: {kind: threshold, threshold: test3}
 

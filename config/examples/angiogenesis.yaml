@@ -4,6 +4,7 @@ title: Angiogenesis
 
 experiments:
   line:
+    title: On an interval
     model:
       equations:
         u: u_t = 0.001*laplace(u) - 0.75*div(u*grad(v)) + 100*u*(1 - u)*max(0, v - 0.2) - 4*u

@@ -4,6 +4,7 @@ title: A consumed signal
 
 experiments:
   rim:
+    title: With oxygen at the rim
     model: &model
       parameters: {chi: 10}
       equations:
@@ -15,6 +16,7 @@ experiments:
     initial: {n: 1, c: 1}
     time: {end: 0.3}
   window:
+    title: With oxygen through a window
     model: *model
     domain: {shape: disk}
     boundary:

@@ -4,6 +4,7 @@ title: Hot spots of crime
 
 experiments:
   line:
+    title: On an interval
     model: &model
       parameters: {eta: 0.02, A0: 0.3, B: 1.5}
       equations:
@@ -13,6 +14,7 @@ experiments:
     initial: {u: B/(A0 + B), v: A0 + B + 0.1*cos(pi*x)}
     time: {end: 5}
   plane:
+    title: In the plane
     model: *model
     domain: {shape: rectangle, upper: [3, 3]}
     initial: {u: B/(A0 + B), v: A0 + B + 0.1*cos(3*x + y^2)}

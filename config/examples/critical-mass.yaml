@@ -5,12 +5,13 @@ title: The critical mass 8π
 
 experiments:
   disk:
+    title: In a disk
     model: {kind: nonlocal}
-    domain: {shape: disk}
+    domain: {shape: disk, symmetry: radial}
     initial:
       u: 8*100*exp(-100*r**2)
     time: {end: 1}
-    scheme: {engine: radial}
+    scheme: {engine: adaptive}
     sweep:
       chi: [0.8, 0.95, 1.05, 1.2]
 
@@ -19,6 +20,7 @@ thresholds:
     experiment: disk
     vary: chi
     between: [0.5, 2]
+    engine: adaptive
     precision: 0.005
     # The critical χ settles as the limit rises. With `f1: u/(1 + u/1e5)` there is only a high peak.
     limit: [1e4, 1e6, 1e8]

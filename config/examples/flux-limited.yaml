@@ -4,6 +4,7 @@ title: A limited flux
 
 experiments:
   centred:
+    title: About the centre
     model: &model
       parameters: {chi: 40}
       equations:
@@ -13,6 +14,7 @@ experiments:
     initial: {u: 500*exp(-35*r^2)}
     time: {end: 0.005}
   off-centre:
+    title: Off centre
     model: *model
     domain: {shape: ball, symmetry: axial}
     initial: {u: 500*exp(-35*(x^2 + y^2 + (z - 0.5)^2))}

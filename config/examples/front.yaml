@@ -4,6 +4,7 @@ title: An invasion front
 
 experiments:
   line:
+    title: On an interval
     model:
       equations:
         u: u_t = laplace(u) - 0.4*div(u*grad(v)) + u*(1 - u)
@@ -14,4 +15,5 @@ experiments:
 
 figures:
   fields: {kind: fields, experiment: line, fields: [u, v]}
+  space-time: {kind: space-time, experiment: line}
   mass: {kind: history, experiment: line, variable: mass, scale: linear}

@@ -4,6 +4,7 @@ title: The heat kernel
 
 experiments:
   disk:
+    title: In a disk
     model: {chi: 0}
     domain: {shape: disk}
     initial:

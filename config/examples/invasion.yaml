@@ -4,6 +4,7 @@ title: Haptotaxis
 
 experiments:
   line:
+    title: On an interval
     model: &model
       equations:
         n: n_t = 0.001*laplace(n) - 0.005*div(n*grad(f))
@@ -13,6 +14,7 @@ experiments:
     initial: {n: exp(-100*x^2), f: 1 - 0.5*exp(-100*x^2), m: 0.5*exp(-100*x^2)}
     time: {end: 10, snapshots: [0, 1, 10]}
   uneven-matrix:
+    title: In an uneven matrix
     model: *model
     domain: {shape: rectangle}
     initial:

@@ -3,6 +3,7 @@ title: Two bumps in a domain from a .geo file
 
 experiments:
   two-bumps:
+    title: Two bumps
     model: {tau: 0}
     domain: {file: l-shape.geo}
     initial:
@@ -10,3 +11,4 @@ experiments:
     time:
       end: 0.05
       snapshots: [0, 0.01, 0.05]
+    scheme: {engine: adaptive}

@@ -4,6 +4,7 @@ title: The minimal model
 
 experiments:
   line:
+    title: On an interval
     model:
       parameters: {D: 0.1, chi: 5}
       equations:

@@ -4,6 +4,7 @@ title: Patterns under logistic growth
 
 experiments:
   square:
+    title: In a square
     model:
       parameters: {D: 1/16, chi: 17, mu: 7, a: 32}
       equations:

@@ -4,8 +4,9 @@ title: Pattern formation under logistic growth
 
 experiments:
   spots:
+    title: From noise
     model: {lambda: 1, mu: 1, k: 2}
-    domain: {shape: rectangle, upper: [20, 20], size: 0.2}
+    domain: {shape: rectangle, upper: [20, 20]}
     initial:
       u: 1 + 0.05*noise
       v: 1
@@ -13,5 +14,6 @@ experiments:
     time:
       end: 40
       snapshots: [0, 10, 20, 30, 40]
+    scheme: {engine: adaptive}
     sweep:
       chi: [3, 5]

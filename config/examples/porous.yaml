@@ -4,6 +4,7 @@ title: Degenerate diffusion
 
 experiments:
   line:
+    title: On an interval
     model:
       equations:
         u: u_t = div(2*u*grad(u)) - 3*div(u*grad(v))

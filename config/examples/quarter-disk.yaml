@@ -4,6 +4,7 @@ title: The critical mass in a corner
 
 experiments:
   corner:
+    title: In a corner
     model: {kind: nonlocal, parameters: {M: 7}}
     domain: {file: quarter-disk.geo}
     initial:

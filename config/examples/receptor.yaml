@@ -4,6 +4,7 @@ title: A sensitivity that depends on the signal
 
 experiments:
   line:
+    title: On an interval
     model:
       parameters: {D: 0.1, chi: 5, alpha: 0.5}
       equations:

@@ -4,6 +4,7 @@ title: Two species
 
 experiments:
   centred:
+    title: About the centre
     model: &model
       equations:
         u: u_t = laplace(u) - div(u*grad(v))
@@ -13,6 +14,7 @@ experiments:
     initial: {u: 20*exp(-10*r^2), w: 5*exp(-10*r^2)}
     time: {end: 0.05, snapshots: [0, 0.01, 0.05]}
   apart:
+    title: Starting apart
     model: *model
     domain: {shape: disk}
     initial: {u: 40*exp(-10*((x + 0.3)^2 + y^2)), w: 5*exp(-10*((x - 0.3)^2 + (y - 0.3)^2))}

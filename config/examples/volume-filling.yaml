@@ -4,6 +4,7 @@ title: Volume filling
 
 experiments:
   line:
+    title: On an interval
     model: &model
       parameters: {D: 0.1, chi: 5, K: 3}
       equations:
@@ -13,6 +14,7 @@ experiments:
     initial: {u: 1, v: 1 + 0.1*exp(-10*x^2)}
     time: {end: 5}
   plane:
+    title: In the plane
     model: *model
     domain: {shape: rectangle, upper: [4, 4]}
     initial: {u: 1, v: 1 + 0.1*cos(3*x + y^2) + 0.1*sin(x*y)}
@@ -20,4 +22,4 @@ experiments:
 
 figures:
   profiles: {kind: fields, experiment: line, fields: [u, v]}
-  fields: {kind: fields, experiment: plane, fields: [u], scale: linear}
+  fields: {kind: fields, experiment: plane, fields: [u]}

@@ -1,11 +1,10 @@
 """Each example, at a small size, shows what it is meant to show."""
 
-import shutil
-
 import pandas as pd
 import pytest
 
 import chemodg
+from chemodg.config.load import load_study
 from chemodg.report.page import render
 from gallery import ANSWERS
 from helpers import ROOT
@@ -23,13 +22,22 @@ def test_every_example_is_tested():
     assert {path.stem for path in EXAMPLES.glob("*.yaml")} <= tests | ANSWERS.keys()
 
 
+def test_only_those_about_the_papers_scheme_use_it():
+    studies = {path.stem: load_study(path) for path in EXAMPLES.glob("*.yaml")}
+    on_a_mesh = {
+        name
+        for name, study in studies.items()
+        if {e.base.engine for e in study.experiments.values()} != {"adaptive"}
+    }
+    assert on_a_mesh == {"heat-kernel", "mesh-size"}
+
+
 def test_keller_segel(run_here):
-    small = {"square": {"domain": {"size": "0.01 + 0.1*r"}}}
-    assert verdicts(run_here(EXAMPLES / "keller-segel.yaml", experiments=small)) == ["collapsed"]
+    assert verdicts(run_here(EXAMPLES / "keller-segel.yaml")) == ["blow-up"]
 
 
 def test_critical_mass(run_here):
-    small = {"disk": {"sweep": {"chi": [0.95, 1.05]}, "scheme": {"refinement": 0.5}}}
+    small = {"disk": {"sweep": {"chi": [0.95, 1.05]}}}
     coarse = {"critical-chi": {"precision": 0.03, "between": [0.9, 1.1]}}
     results = run_here(EXAMPLES / "critical-mass.yaml", experiments=small, thresholds=coarse)
     assert verdicts(results) == ["bounded", "blow-up"]
@@ -67,7 +75,7 @@ def test_heat_kernel(run_here):
 
 
 def test_patterns(run_here):
-    small = {"spots": {"domain": {"upper": [7, 7], "size": 0.3}}}
+    small = {"spots": {"domain": {"upper": [7, 7]}}}
     results = run_here(EXAMPLES / "patterns.yaml", experiments=small)
     flat, spotted = (results.history(*run)["u_max"][-1] for run in results.runs)
     assert flat < 1.001
@@ -82,15 +90,13 @@ def test_modes(run_here):
 
 
 def test_elliptic(run_here):
-    small = {"ball": {"domain": {"size": "0.08 + 0.3*r"}, "sweep": {"c": [0, 0.1]}}}
+    small = {"ball": {"sweep": {"c": [0, 0.1]}}}
     results = run_here(EXAMPLES / "elliptic.yaml", experiments=small)
-    assert verdicts(results, radial=True) == ["blow-up", "bounded"]
+    assert verdicts(results) == verdicts(results, radial=True) == ["blow-up", "bounded"]
 
 
-def test_l_shape(run_here, tmp_path):
-    geo = (EXAMPLES / "l-shape.geo").read_text()
-    (tmp_path / "l-shape.geo").write_text(geo.replace("= 0.02", "= 0.08"))
-    results = run_here(tmp_path / shutil.copy(EXAMPLES / "l-shape.yaml", tmp_path))
+def test_l_shape(run_here):
+    results = run_here(EXAMPLES / "l-shape.yaml")
     assert results.history("two-bumps", "base").attrs["volume"] == pytest.approx(3)
 
 

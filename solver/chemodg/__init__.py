@@ -1,4 +1,4 @@
-"""Chemotaxis with gradient damping, by the upwind DG scheme of arXiv:2501.13216.
+"""Chemotaxis models: your own to a stated accuracy, and the upwind scheme of arXiv:2501.13216.
 
 Importing the package loads no solver: DOLFINx, MPI and Numba load when a case is solved.
 """

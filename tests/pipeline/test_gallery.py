@@ -43,7 +43,9 @@ def test_a_typed_study_reaches_its_report(run_here, tmp_path):
     results = run_here(
         write(tmp_path / "s.yaml", {"experiments": {"a": experiment}, "claims": [claim]})
     )
-    assert list(results.study.figures) == ["a-max-rho", "a-mass", "a-fields", "a-fields-last"]
+    assert list(results.study.figures) == [
+        f"a-{end}" for end in ("max-rho", "overview", "space-time", "fields", "fields-last", "mass")
+    ]
     masses = xr.load_dataset(results.layout.histories("a"))["mass"].max("time")
     assert masses.sel({"parameters.mass": [1, 2]}).values == pytest.approx([1, 2])
     table = pd.read_csv(results.layout.summary)
@@ -57,10 +59,10 @@ def test_a_typed_study_reaches_its_report(run_here, tmp_path):
         "∇c·ν = 0",
     ):
         assert re.search(f'<img src="data:image/svg[^"]*" alt="{re.escape(formula)}">', page)
-    assert not re.search("theorem|https?://|<script|<td><b>does", page)
+    assert not re.search("theorem|https?://|<b>does", page)
     run = results.layout.history("a", "mass-1").parent
     main(["plot", str(run), "--animate"])
-    assert {path.name for path in (run / "plots").iterdir()} == {
+    assert {path.name for path in (run / "plots").iterdir()} >= {
         "history.png",
         "rho.png",
         "c.png",

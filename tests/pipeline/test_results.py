@@ -2,12 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
+from chemodg.plots.study import draw
 from chemodg.report.page import render
 from chemodg.results import collect
 from chemodg.results.claims import judge
-from helpers import case, write
+from chemodg.results.findings import findings
+from helpers import case, typed, write
 
 MAX_U = {"f": {"kind": "history", "experiment": "a"}}
 
@@ -74,3 +77,30 @@ def test_a_claim_is_judged_twice(run_here, tmp_path):
     judged = [[judge(c, results, r).holds for r in (False, True)] for c in results.study.claims]
     assert judged == [[True, True], [True, False], [True, True], [True, None]]
     assert render(results).count("The two differ") == 1
+
+
+def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_path):
+    a = case(model={"tau": 0}, time={"end": 0.004, "step": "auto", "snapshots": 5})
+    results = run_here(study(tmp_path, {}, experiments={"a": a | {"sweep": {"chi": [0, 1, 30]}}}))
+    captions = {name: results.layout.caption(name).read_text() for name in results.study.figures}
+    assert "A square ends a run" in captions["a-max-u"]
+    assert captions["a-overview"].startswith("a, χ = 30: the run collapses")
+    for name, count in (("a-sweep", 3), ("a-fields", 2 * 5), ("a-fields-last", 2 * 5)):
+        assert sum("max" in axes.get_title() for axes in draw(results, name).figure.axes) == count
+    assert render(results).count("<option>") == 3
+
+
+@pytest.mark.parametrize(
+    ("sweep", "answer"),
+    [
+        ({"a": [1]}, "at a = 1, the solution blows up at T = 1.00"),
+        ({"a": [-1]}, "u stays bounded until t = 3: its maximum is at most 1 and ends at 0.25"),
+        ({"a": [2, 1]}, "both runs blow up, with t from 0.5 (a = 2) to 1 (a = 1)."),
+        ({"a": [3, 0, 1, 2, 4]}, "stays bounded for a = 0, and blows up for a from 1 to 4."),
+        ({"a": [0.2, 1], "b": [1, 2]}, "for a = 0.2 or 1 at b = 2, for a = 1 at b = 1, and other"),
+    ],
+)
+def test_the_answer_in_words(run_here, tmp_path, sweep, answer):
+    growth = typed("u_t = Δu + a*b*u^2", 1, 3, parameters={"a": 1, "b": 1}, sweep=sweep)
+    [line] = findings(run_here(study(tmp_path, experiments={"a": growth})))
+    assert answer in line

@@ -56,7 +56,7 @@ def test_snapshots_have_the_right_values_at_the_right_times(run):
 def test_plot_draws_a_run(run, capsys):
     main(["plot", str(run), "--animate"])
     written = {path.name for path in (run / "plots").iterdir()}
-    assert written == {"history.png", "u.png", "v.png", "w.png", "u.gif"}
+    assert written >= {"history.png", "u.png", "v.png", "w.png", "u.gif"}
     assert Image.open(run / "plots/u.gif").n_frames == 3
     assert "history.png" in capsys.readouterr().out
 

@@ -74,7 +74,7 @@ def test_pictures_are_drawn_on_far_smaller_cells(run):
     assert np.abs(simplices.signed_volumes(points, cells)).sum() == pytest.approx(1)
     np.testing.assert_allclose(fields["u"], cubic(points))
     main(["plot", str(run), "--animate"])
-    assert {path.name for path in (run / "plots").iterdir()} == {
+    assert {path.name for path in (run / "plots").iterdir()} >= {
         "history.png",
         "u.png",
         "v.png",

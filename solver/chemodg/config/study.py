@@ -194,6 +194,6 @@ class Study:
         }
         for name, search in self.thresholds.items():
             figure = {f"{name}-threshold": ThresholdFigure(kind="threshold", threshold=name)}
-            is_a_diagram = search.against or len(search.limits) > 1  # which then opens the report
-            figures = figure | figures | figure if is_a_diagram else figures | figure
+            # A phase diagram is the answer, so it comes first.
+            figures = figure | figures | figure if search.against else figures | figure
         return figures

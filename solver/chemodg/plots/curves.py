@@ -70,8 +70,9 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     formula = experiment.quantities.get(spec.variable)
     caption = f"{experiment.title}: {name}{f' = {formula}' if formula else ''} over time."
     if twins:
+        is_fixed = experiment.base.needs.mesh == "prepared"
         keys += [
-            Line2D([], [], color="0.4", label="mesh"),
+            Line2D([], [], color="0.4", label="mesh" if is_fixed else experiment.base.engine),
             *(Line2D([], [], color="0.4", linestyle=d, label=t.engine) for t, d in twins.items()),
         ]
         for twin, dashes in twins.items():

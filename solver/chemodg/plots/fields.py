@@ -135,16 +135,15 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
             if place % columns and _labels(panel) == _labels(row[n - 1]) and not scene.projection:
                 axes.set_ylabel("")
             drawn.append(axes)
-        groups = [range(count)] if _is_shared(colours) else [range(n, n + 1) for n in range(count)]
-        for group in groups:
-            part = slice(group.start, group.stop)
-            is_below = are_below and len(group) == 1
-            _add_bar(figure, drawn[part], row[part], colours[group.start], is_below)
+        shared = sum(one.norm is colours[0].norm for one in colours)
+        for part in (slice(0, shared), *(slice(n, n + 1) for n in range(shared, count))):
+            is_below = len(row[part]) == 1 and (are_below or shared > 1)
+            _add_bar(figure, drawn[part], row[part], colours[part.start], is_below)
     return figure
 
 
 def _is_shared(colours: list[ScalarMappable]) -> bool:
-    return len(colours) > 1 and colours[0].norm is colours[-1].norm
+    return len(colours) > 1 and colours[0].norm is colours[1].norm
 
 
 def _labels(panel: Panel) -> tuple[str, str] | None:

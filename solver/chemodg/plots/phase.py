@@ -34,7 +34,9 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
     note = f"No fixed mesh: bisection with the {engine} engine, to {100 * search.precision:g}%"
     count = bool(against or not has_limits) + has_limits
     title = f"{experiment.title}: the {name} that keeps {goal}"
-    figure = new_figure((0.8, 1)[count - 1] * WIDTH, 3.2 + 0.8 * count, title, note)
+    figure = new_figure(
+        (0.8, 1)[count - 1] * WIDTH, 3 + bool(against) * (0.6 + 0.6 * count), title, note
+    )
     panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
     low, high = search.between
     panels[0].set(ylabel=literal(name), yscale="log" if 0 < 10 * low < high else "linear")

@@ -97,6 +97,10 @@ def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
 
 def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
     """Space across and time upwards. Between the profiles, it is linear in time."""
+    is_dense = len(section.profiles) == len(section.run.profiles) and section.run.is_on_a_line
+    *before, last = map(np.nanmax, map(np.nan_to_num, section.field(_density(section))))
+    if not is_dense and len(before) > 1 and last > 3 * before[-1] > 0:  # no line leads to a blow-up
+        section = section._replace(profiles=section.profiles[:-1])
     section = section.magnified(_density(section))
     times, (low, high) = [profile.time for profile in section.profiles], _span(section)
     places = (np.geomspace if section.is_log else np.linspace)(low, high, PIXELS)
@@ -107,7 +111,7 @@ def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = 
         axes.text(0.5, 0.5, "There is nothing to draw.", ha="center", transform=axes.transAxes)
         return
     history = section.run.history
-    if singular := section.is_log and history.attrs.get("singular_time"):
+    if singular := is_dense and section.is_log and history.attrs.get("singular_time"):
         gaps = np.geomspace(singular - times[0], singular - times[-1], PIXELS)
         moments, heights = singular - gaps, gaps
         axes.set(ylabel="T − t", yscale="log")

@@ -14,6 +14,8 @@ DECADES = 4  # that a log scale reaches below the lowest of the panels' peaks
 FADED = 1e-4  # of a field's greatest size so far: what is left of it below that may be noise
 ROUNDING = 1e-7  # of the density, with what the linear solves leave
 PEAKED = 20  # times its mean, above which a density may get a log scale
+# The last panel gets a scale of its own if its peak is so many times the others', by is_log.
+OUTLIER = {False: 3, True: 300}
 SHARED = 0.4  # panels share a linear scale if each fills this much of it
 
 
@@ -35,19 +37,19 @@ def _sizes(history: xr.Dataset, name: str) -> NDArray[np.float64]:
 
 
 def least_span_of_a_variable(history: xr.Dataset, variable: str) -> float:
-    """Likewise for a variable of the history. One that stays near 0 borrows a size."""
-    case, facts = case_of(history), history.attrs
+    """Likewise for a variable of the history. One that is all but 0 borrows its field's size."""
+    case, volume, values = case_of(history), history.attrs["volume"], history[variable].values
+    size = float(np.abs(values[np.isfinite(values)]).max(initial=0))
     field, _, kind = variable.rpartition("_")
-    field, kind = (density_of(history), "mass") if variable == "mass" else (field, kind)
-    values = np.abs(history[variable].values)
-    borrowed = 0.0
+    field = density_of(history) if variable == "mass" else field
     if variable in ("peak_x", "peak_y", "peak_z"):
-        borrowed = case.scheme.accuracy * facts["volume"] ** (1 / facts["dimension"])
+        size = max(size, volume ** (1 / history.attrs["dimension"]))
     elif field in case.model.fields and variable not in case.quantities:
         start, end = (least_span(history, field, time) for time in (0, np.inf))
-        borrowed = min(start or end, end)
-        borrowed *= facts["volume"] * (history[f"{field}_min"] < 0).all() if kind == "mass" else 1
-    return float(max(case.scheme.accuracy * values[np.isfinite(values)].max(initial=0), borrowed))
+        borrowed = min(start or end, end) * (volume if kind == "mass" else 1)
+        if size < borrowed / 100 and not (kind == "min" and values.min() > 0):
+            return float(borrowed)
+    return float(case.scheme.accuracy * size)
 
 
 def widened(low: float, high: float, least: float) -> tuple[float, float]:
@@ -82,11 +84,17 @@ def norms(
     lows, peaks = (np.array([extreme(x) for x in fields]) for extreme in (np.nanmin, np.nanmax))
     low, top = lows.min(), peaks.max()
     is_wide = mean is not None and top > max(100 * low, PEAKED * mean) and low > -top / 10
-    if top > 0 and (scale == "log" or (scale == "auto" and is_wide)):
+    is_log = top > 0 and (scale == "log" or (scale == "auto" and is_wide))
+    if (
+        len(fields) > 2
+        and peaks[-1] > OUTLIER[bool(is_log)] * np.abs([lows, peaks])[:, :-1].max() > 0
+    ):
+        rest, last = slice(-1), slice(-1, None)
+        return [n for s in (rest, last) for n in norms(fields[s], least[s], scale, mean, share)]
+    if is_log:
         floor = peaks[peaks > 0].min() / 10**DECADES
-        floor = (
-            np.clip(floor, mean / 100, mean / 10) if mean else floor
-        )  # errors are relative to it
+        if mean:  # errors are relative to it, and an undershoot shows how large they are
+            floor = max(np.clip(floor, mean / 100, mean / 10), min(-3 * low, mean))
         return [LogNorm(min(max(low, floor), top / 2), top)] * len(fields)
     own, whole = list(map(widened, lows, peaks, least)), widened(low, top, max(least))
     if share or all(np.ptp(ends) >= SHARED * np.ptp(whole) for ends in own):

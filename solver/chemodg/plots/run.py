@@ -23,6 +23,7 @@ from chemodg.plots.profiles import draw_profiles, draw_space_time
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
 from chemodg.plots.subject import Subject
 from chemodg.results import words
+from chemodg.results.findings import of_a_run
 from chemodg.results.history import density_of
 from chemodg.results.run import Run
 
@@ -41,7 +42,7 @@ OF_RUNS = {kind: draw for kind, (_, draw) in _KINDS.items()}
 
 def plot_history(history: xr.Dataset) -> Figure:
     """max u, the mass, and the peak's width or the unknowns. Unresolved times are shaded."""
-    title = f"{history.attrs['verdict'].capitalize()}: {history.attrs['explanation']}"
+    title = f"{history.attrs['verdict'].capitalize()}: {of_a_run(history)}"
     with styled():
         figure = new_figure(WIDTH, 3.2, title, f"Mesh: {words.discretisation([history])}")
         size = "unknowns" if "unknowns" in history else "peak_cells"

@@ -113,17 +113,18 @@ class Map:
             return
         if (window := self.closeup(peak)).reach > self.extent.max() / 8:
             return
-        inset = axes.inset_axes(place or self.room(axes, peak, values), zorder=10)
+        shades = np.asarray(colours.norm(np.maximum(values.ravel(), low)))
+        inset = axes.inset_axes(place or self.room(axes, peak, shades), zorder=10)
         self.paint(inset, values, colours, window)
         inset.spines[:].set(color="0.75")
         is_low = peak.place[1] < window.centre[1] - window.reach / 2
         label, height = f"↔ {number(2 * window.reach)}", 0.84 if is_low else 0.05
         inset.text(0.05, height, label, transform=inset.transAxes, fontsize=6, bbox=_TAG)
 
-    def room(self, axes: Any, peak: Peak, values: NDArray) -> tuple[float, ...]:
+    def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
         """For the inset, away from the peak. A ring shows where that is."""
         axes.plot(*peak.place, "o", scalex=False, scaley=False, **_RING)
-        return dullest_corner(self.corners, values)
+        return dullest_corner(self.corners, shades)
 
     def is_left(self, peak: Peak, rightwards: tuple[float, float] = (1, 0)) -> bool:
         """Whether the peak is seen well left of the middle."""
@@ -181,7 +182,7 @@ class Surface(Map):
         axes.zaxis.set_major_formatter(lambda z, _: number(10**z if is_log else z))
         self.add_inset(axes, values, colours)
 
-    def room(self, axes: Any, peak: Peak, values: NDArray) -> tuple[float, ...]:
+    def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
         return 0.62 * self.is_left(peak, (0.82, 0.57)), 0.68, 0.3, 0.3
 
 
@@ -223,7 +224,7 @@ class HalfSolid(Cut):
         axes.autoscale()
         self.add_inset(axes, values, colours)
 
-    def room(self, axes: Any, peak: Peak, values: NDArray) -> tuple[float, ...]:
+    def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
         is_right = self.is_left(peak, (-1, 0))
         return -0.02 if is_right else 0.71, 0.01, 0.32, 0.32
 

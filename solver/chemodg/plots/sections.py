@@ -68,10 +68,11 @@ class Section(NamedTuple):
     def labels(self) -> list[str]:
         """Of the times. Close to a blow-up they differ only in their distance from it."""
         times = [profile.time for profile in self.profiles]
-        for digits in (3, 4):
+        singular = self.run.history.attrs.get("singular_time")
+        for digits in () if singular and self.is_log else (3, 4):
             if len(set(labels := [f"t = {words.number(t, digits)}" for t in times])) == len(times):
                 return labels
-        if singular := self.run.history.attrs.get("singular_time"):
+        if singular:
             return [f"T − t = {words.number(singular - t, 2)}" for t in times]
         return [f"{words.number(times[-1] - t, 2)} before the end" for t in times[:-1]] + labels[
             -1:

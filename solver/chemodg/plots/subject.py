@@ -1,5 +1,6 @@
 """The runs that a figure of fields shows: some of an experiment's, or one by itself."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -36,7 +37,7 @@ class Subject(NamedTuple):
         return f"Mesh: {words.discretisation(run.history for run in self.runs.values())}"
 
     def title(self, what: str) -> str:
-        return f"{self.heading}: {what}" if self.heading else what
+        return f"{self.heading}: {what}" if self.heading else re.sub("^the ", "The ", what)
 
     def caption(self, title: str, *remarks: str) -> str:
         verdicts = (

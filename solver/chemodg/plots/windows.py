@@ -56,15 +56,15 @@ class Window(NamedTuple):
         return {"xlim": x, "ylim": y}
 
 
-def dullest_corner(corners: NDArray, values: NDArray) -> tuple[float, float, float, float]:
+def dullest_corner(corners: NDArray, shades: NDArray) -> tuple[float, float, float, float]:
     """Where an inset hides least, as a rectangle in the panel: the top right, if all are alike."""
     points = corners.reshape(-1, 2)
     extent = np.ptp(points, axis=0)
-    shares, heights = (points - points.min(axis=0)) / extent, values.ravel() - values.min()
+    shares, heights = (points - points.min(axis=0)) / extent, shades - shades.min()
     sides = np.minimum(INSET * np.sqrt(extent.prod()) / extent, 0.9)
     hidden = {}
     for right, up in product((1, 0), repeat=2):
         is_under = (np.abs(shares - (right, up)) < sides + 0.05).all(axis=1)
         low = np.where((right, up), 0.99 - sides, 0.01)
-        hidden[*low, *sides] = round(heights[is_under].max(initial=0) / heights.max(), 2)
+        hidden[*low, *sides] = round(heights[is_under].max(initial=0), 1)
     return min(hidden, key=hidden.__getitem__)

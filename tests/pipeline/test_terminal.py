@@ -1,0 +1,72 @@
+"""What a study prints: into a file, on a terminal, and when Snakemake's own output is asked for."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from chemodg.pipeline.forecast import Forecast, Task, duration
+from helpers import call, typed, write
+
+STUDY = {
+    "experiments": {"a": typed("u_t = Δu + u^p", 2, 1, parameters={"p": 1}, sweep={"p": [1, 3]})}
+}
+RUNS = ("snakemake", "a", "--cores", 1)
+
+
+@pytest.fixture
+def project(tmp_path):
+    call("chemodg", "init", tmp_path)
+    write(tmp_path / "config/config.yaml", STUDY)
+    return tmp_path
+
+
+def test_a_file_gets_a_line_a_job_and_then_the_verdicts(project):
+    _profile, first, *jobs, verdicts = call(*RUNS, cwd=project).splitlines()
+    assert re.fullmatch(r"4 jobs to run, about \d+ s left", first)
+    assert [line[:5] for line in jobs] == ["[1/4]", "[2/4]", "[3/4]", "[4/4]"]
+    assert re.fullmatch(r"\[1/4\] solve a/p-[13]: \d+ s; about \d+ s left", jobs[0])
+    assert verdicts == "a: the solution stays bounded for p = 1, and blows up for p = 3."
+    assert call(*RUNS, cwd=project).splitlines()[1:] == ["Nothing to be done.", verdicts]
+    assert "rule solve:" in min((project / ".snakemake/log").iterdir()).read_text()
+
+    assert "rule collect:" in call(*RUNS, "-p", "--forcerun", "collect", cwd=project)
+    assert "Deleting results" in call("snakemake", "--delete-all-output", cwd=project)
+
+
+def test_a_terminal_gets_one_bar(project):
+    command = ["sh", "-c", "stty cols 100 rows 24; snakemake a --cores 1"]
+    terminal = [sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])", *command]
+    done = subprocess.run(terminal, cwd=project, stdin=subprocess.DEVNULL, capture_output=True)
+    _profile, line = done.stdout.decode().removesuffix("\r\n").split("\r\n")
+    assert re.search(r"\r1/4 jobs \|.*\| 00:\d\d, about \d+ s left: solve a/p-", line)
+    assert line.rpartition("\r")[2].startswith("a: the solution stays bounded")
+
+
+def test_errors_that_no_log_holds_are_still_shown(project):
+    with (project / "Snakefile").open("a") as snakefile:
+        snakefile.write("\nrule mine:\n    output: 'x'\n    run: raise ValueError('my fault')\n")
+        snakefile.write("\nrule idle:\n    output: 'y'\n    shell: 'true'\n")
+    for target, words in (("mine", "my fault"), ("idle", "MissingOutput"), ("no", "No rule to")):
+        output = call("snakemake", target, "--cores", 1, "--latency-wait", 0, cwd=project, status=1)
+        assert words in output
+        assert "Nothing to be done" not in output
+
+
+def test_the_time_left_learns_from_the_jobs_that_have_run():
+    slow, quick = ([Task("solve", f"{name}/{n}", 10) for n in range(4)] for name in "ab")
+    forecast = Forecast({"solve": 8}, slow + quick, cores=2)
+    assert forecast.seconds_left(0) == 40
+    for task, seconds in ((quick[0], 1), (slow[0], 50)):
+        forecast.start(task, 0)
+        forecast.end(task, seconds)
+    assert forecast.seconds_left(50) == pytest.approx(3 * (50 + 1) / 2)
+
+
+def test_idle_cores_do_not_shorten_a_job_and_a_late_one_is_not_over():
+    forecast = Forecast({"solve": 1}, [task := Task("solve", "a/b", 100)], cores=64)
+    forecast.start(task, 0)
+    assert forecast.seconds_left(10) == 90
+    assert forecast.seconds_left(1000) > 100
+    assert list(map(duration, (8, 240, 4800))) == ["8 s", "4 min", "1 h 20 min"]

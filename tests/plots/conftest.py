@@ -1,0 +1,30 @@
+"""Runs that several figures are drawn of."""
+
+import pytest
+
+import chemodg
+from helpers import adaptive, typed
+
+SQUARE = {"shape": "rectangle", "lower": [-0.5, -0.5], "upper": [0.5, 0.5]}
+
+
+@pytest.fixture(scope="session")
+def solved(tmp_path_factory):
+    def solve(case):
+        chemodg.solve(case, folder := tmp_path_factory.mktemp("run"))
+        return chemodg.open_run(folder)
+
+    return solve
+
+
+@pytest.fixture(scope="session")
+def corner(solved):
+    """A bump that runs into the top right corner, and blows up there."""
+    bump = "1000*exp(-100*((x - 1/4)^2 + (y - 1/4)^2))"
+    return solved(adaptive(SQUARE, bump, 0.1, time={"snapshots": 11}))
+
+
+@pytest.fixture(scope="session")
+def wave(solved):
+    """u = 2 + exp(−π²t) cos πx"""
+    return solved(typed("u_t = Δu", "2 + cos(pi*x)", 0.2))

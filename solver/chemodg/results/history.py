@@ -19,6 +19,7 @@ from chemodg.files import atomic
 
 HISTORY = "history.nc"
 FORMAT_VERSION = 2
+DIED_OUT = 1e-9  # of its greatest height: what is left of a density below that is rounding
 _LIBRARIES = (
     "chemodg dolfinx-solver-real fenics-dolfinx fenics-ffcx fenics-ufl gmsh mpi4py numba numpy "
     "petsc4py scipy snakemake xarray"
@@ -92,6 +93,11 @@ def density_of(history: xr.Dataset) -> str:
 def u_max(history: xr.Dataset) -> np.ndarray:
     """The density's maximum at each time, whatever the density is called."""
     return history[f"{density_of(history)}_max"].values
+
+
+def has_died_out(history: xr.Dataset) -> bool:
+    heights = np.abs(u_max(history))
+    return bool(heights[-1] < DIED_OUT * heights.max())
 
 
 def case_of(history: xr.Dataset) -> Case:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from chemodg.config.case import Case
-from chemodg.results.history import case_of, density_of, needs_of, u_max
+from chemodg.results.history import DIED_OUT, case_of, density_of, has_died_out, needs_of, u_max
 from chemodg.run.gauge import LEVEL
 from chemodg.run.loop import Outcome
 
@@ -69,6 +69,7 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
         )
     elif (converged := history.attrs.get("converged_until", end)) < end:
         explanation += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
+    explanation += f", and below {DIED_OUT:g} of that at the end" * has_died_out(history)
     explanation += _accuracy(history, f"max {u}")
     return {"verdict": "bounded", "explanation": explanation, "resolved_until": end}
 
@@ -163,7 +164,8 @@ def compare(
     )
     nearby = [coarse_heights[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
     nearest = np.clip(heights, [near.min() for near in nearby], [near.max() for near in nearby])
-    apart = np.abs(nearest - heights) > largest / share * np.abs(heights)
+    least = DIED_OUT * np.maximum.accumulate(np.abs(heights))
+    apart = np.abs(nearest - heights) > largest / share * np.maximum(np.abs(heights), least)
     until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
     pairs = [(heights.max(), coarse_heights.max())]
     if fine.status == "stopped":
@@ -172,7 +174,8 @@ def compare(
         pairs += zip(
             np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
         )
-    estimate = share * max(abs(theirs - ours) / abs(ours or theirs or 1) for ours, theirs in pairs)
+    floor = least[-1] * (fine.status == "finished" and abs(heights[-1]) < least[-1])
+    estimate = share * max(abs(b - a) / (max(abs(a), floor) or abs(b) or 1) for a, b in pairs)
     if fine.status not in (coarse.status, "exhausted", "failed"):
         estimate = 1.0
     if estimate > largest:

@@ -226,3 +226,20 @@ def test_a_sweep_compiles_once_and_no_name_reaches_the_code(tmp_path, monkeypatc
     sources = [file.read_text() for file in tmp_path.rglob("*.c")]
     assert len(sources) == 2  # the rates and their derivative
     assert not any(word in source for source in sources for word in ("odour", "pull"))
+
+
+def test_a_blow_up_is_the_same_in_any_order_of_the_fields():
+    equations = {"a": "a_t = Δa − 0.1∇·(a∇c)", "b": "b_t = Δb − ∇·(b∇c)", "c": "0 = Δc − c + a + b"}
+    initial, rates = {"a": 1, "b": "300*exp(-20*r^2)"}, []
+    for order in ("abc", "bac"):
+        history = chemodg.solve(typed({k: equations[k] for k in order}, initial, 0.2, RADIAL_DISK))
+        assert (history["b_min"] > -1e-4 * history["b_max"]).all()
+        rates.append(history.attrs["blow_up_rate"])
+    assert rates[0] == pytest.approx(rates[1], rel=0.02)
+
+
+def test_a_density_that_dies_out_is_bounded():
+    walls = {"boundary": {"u": {"value": 0}}, "scheme": {"estimate": True}}
+    facts = chemodg.solve(typed("u_t = Δu", "sin(2*pi*x)", **walls)).attrs
+    assert facts["verdict"] == "bounded"
+    assert "below 1e-09 of that at the end" in facts["explanation"]

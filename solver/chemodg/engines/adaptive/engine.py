@@ -41,6 +41,7 @@ SPARE = 0.3  # the share of the cells whose removal is worth a new mesh
 FINEST = 1e-12  # of the domain's extent: smaller cells drown in the rounding of their corners
 MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
 LOWEST = 1e-3  # of the highest max u so far: below this, its course need not be followed closely
+TOWERING = 100  # times its ordinary height, above which another field sets the pace as well
 BRIEFEST = 1e-9  # of the time so far: the shortest first step after a jump
 FIRST_CHANGE = 0.03  # of the fields in the first step, at most
 LARGEST = 1e308
@@ -78,7 +79,7 @@ class AdaptiveEngine:
         self.case, self.comm, self.forcing = case, comm, forcing
         self.accuracy = case.scheme.accuracy
         self.system, first, heights = on_root(comm, lambda: _posed(case, base))
-        self.units = heights / (1 + lifts_of(self.system))
+        self.heights, self.units = heights, heights / (1 + lifts_of(self.system))
         self.judge = Judge(case, self.system, first)
         self.timeline = Timeline(self.system, case.time.end)
         geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
@@ -148,7 +149,7 @@ class AdaptiveEngine:
         if self.pacing.needs_modes(step) and not is_level:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
-        rise = np.log(self._height(row)) - np.log(self._height(self.row))
+        rise = self._rise(row)
         self.pacing.accept(step, judged.in_time, rise, self.accuracy, judged.longest)
         self.pacing.highest = max(self.pacing.highest, self._height(row))
         self.judge.accept(rise)
@@ -157,6 +158,15 @@ class AdaptiveEngine:
             self.halvings = self.halvings[:0]
             self._settle()
         return np.inf  # nothing but the equations bounds the mass
+
+    def _rise(self, row: dict[str, float]) -> float:
+        """In the logarithm of the density's height; or of another field's, if that blows up."""
+        rises = [np.log(self._height(row)) - np.log(self._height(self.row))]
+        for name, height in zip(self.system.fields[1:], self.heights[1:], strict=True):
+            before, after = (max(r[f"{name}_max"], -r[f"{name}_min"]) for r in (self.row, row))
+            if after > before > TOWERING * height > 0:
+                rises.append(np.log(after / before))
+        return float(max(rises, key=abs))
 
     def _height(self, row: dict[str, float]) -> float:
         """The density's. Its logarithm sets the pace, so it must not reach 0."""

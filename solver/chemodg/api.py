@@ -71,7 +71,7 @@ def open_results(study: str | PathLike[str]) -> Results:
 
 def plot(
     history: Result,
-    field: str | None = None,
+    field: str | list[str] | None = None,
     time: float | None = None,
     kind: str = "fields",
     **keys: Any,

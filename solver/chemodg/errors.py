@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     import xarray as xr
 
+INTERRUPTED = "interrupted"
+
 
 class Problem(NamedTuple):
     """One mistake in the input: a dotted key, such as `time.step`, and what is wrong there."""
@@ -68,4 +70,5 @@ def exit_on_error() -> Iterator[None]:
         print(f"error: {error}. chemodg needs DOLFINx 0.11. {advice}", file=sys.stderr)
         raise SystemExit(RunError.status) from None
     except KeyboardInterrupt:
+        print(INTERRUPTED, file=sys.stderr)
         raise SystemExit(130) from None

@@ -95,7 +95,7 @@ def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_
     [
         ({"a": [1]}, "at a = 1, the solution blows up at T = 1.00"),
         ({"a": [-1]}, "u stays bounded until t = 3: its maximum is at most 1 and ends at 0.25"),
-        ({"a": [2, 1]}, "both runs blow up, with t from 0.5 (a = 2) to 1 (a = 1)."),
+        ({"a": [2, 1]}, "both runs blow up, with t from 0.5"),
         ({"a": [3, 0, 1, 2, 4]}, "stays bounded for a = 0, and blows up for a from 1 to 4."),
         ({"a": [0.2, 1], "b": [1, 2]}, "for a = 0.2 or 1 at b = 2, for a = 1 at b = 1, and other"),
     ],

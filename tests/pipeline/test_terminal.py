@@ -1,13 +1,15 @@
 """What a study prints: into a file, on a terminal, and when Snakemake's own output is asked for."""
 
+import os
 import re
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from chemodg.pipeline.forecast import Forecast, Task, duration
-from helpers import call, typed, write
+from helpers import call, typed, wait_until, write
 
 STUDY = {
     "experiments": {"a": typed("u_t = Δu + u^p", 2, 1, parameters={"p": 1}, sweep={"p": [1, 3]})}
@@ -42,6 +44,22 @@ def test_a_terminal_gets_one_bar(project):
     _profile, line = done.stdout.decode().removesuffix("\r\n").split("\r\n")
     assert re.search(r"\r1/4 jobs \|.*\| 00:\d\d, about \d+ s left: solve a/p-", line)
     assert line.rpartition("\r")[2].startswith("a: the solution stays bounded")
+
+
+def test_ctrl_c_is_no_failure_and_a_part_is_not_the_answer(project):
+    slow = typed("u_t = Δu + a*sin(a*t)", 2, 1, parameters={"a": 1}, sweep={"a": [1, 1e5]})
+    write(
+        project / "config/config.yaml",
+        {"experiments": {"a": slow | {"scheme": {"max_steps": 1e6}}}},
+    )
+    call("snakemake", "a/a-1", "--cores", 1, cwd=project)
+    options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen(list(map(str, RUNS)), cwd=project, **options) as snakemake:
+        wait_until((project / "results/config/a/runs/a-100000/.partial").exists)
+        os.killpg(snakemake.pid, signal.SIGINT)
+        *_, verdicts, last = snakemake.communicate(timeout=200)[1].splitlines()
+    assert verdicts.startswith("a: with only 1 of 2 runs done, at a = 1, u stays bounded")
+    assert last == "Interrupted. The same command carries on from here."
 
 
 def test_errors_that_no_log_holds_are_still_shown(project):

@@ -105,7 +105,8 @@ def test_a_cut_outlines_the_cells_without_diagonals():
 ODD_RUNS = {
     "level blow-up": typed("u_t = Δu + u^2", 1, 2),
     "level blow-up in the plane": typed("u_t = Δu + u^2", 1, 2, "rectangle"),
-    "downward blow-up": typed("u_t = Δu - u^2", "-30*cos(pi*x)^2", 1),
+    "downward blow-up": typed("u_t = Δu - u^2", "-30*cos(pi*x/2)^2", 1),
+    "two peaks": typed("u_t = Δu + u^2", "30*cos(pi*x)^2", 1),
     "another field blows up": typed(
         {"n": "n_t = Δn", "c": "c_t = Δc + n*c^2"}, {"n": 1, "c": f"50*{BUMP}"}, 1, RADIAL_DISK
     ),
@@ -156,3 +157,27 @@ def test_mistakes_are_the_same_in_a_study_and_in_python(corner, tmp_path, keys, 
     study = {"experiments": {"a": case()}, "figures": {"f": {"experiment": "a"} | keys}}
     assert cause in mistakes(write(tmp_path / "s.yaml", study), load_study)[f"figures.f.{key}"]
     assert cause in mistakes(corner, lambda run: chemodg.plot(run, **keys))[key]
+
+
+@pytest.mark.parametrize(
+    ("name", "field"), [("another field blows up", "c"), ("downward blow-up", "−u")]
+)
+def test_the_overview_follows_the_field_that_blows_up(solved, name, field):
+    _, painted, law, _, bar = chemodg.plot(solved(ODD_RUNS[name]), kind="overview").axes
+    assert (painted.get_ylabel(), law.get_ylabel()) == ("T − t", f"max {field}")
+    assert (bar.get_ylabel(), bar.get_yscale()) == (field, "log")
+
+
+def test_a_stretch_of_an_interval_needs_no_snapshots_either(wave):
+    assert chemodg.plot(wave, kind="space-time", line=[0.2, 0.4]).axes[0].get_xlim() == (0.2, 0.4)
+
+
+def test_a_line_that_misses_a_blow_up_has_its_own_range(corner):
+    [axes] = chemodg.plot(corner, kind="profiles", line=[[-0.5, 0], [0.5, 0]]).axes
+    assert axes.get_ylim()[1] < 2 * max(line.get_ydata().max() for line in axes.lines)
+
+
+def test_strips_are_stacked(solved):
+    run = solved(typed("u_t = Δu", "cos(x)", 1, {"shape": "rectangle", "upper": [20, 0.5]}))
+    (figure := chemodg.plot(run)).draw_without_rendering()
+    assert all(axes.get_position().width > 0.6 for axes in figure.axes[:2])

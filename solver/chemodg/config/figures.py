@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from chemodg.config.fields import NUMBERS, ONE_OR_MORE, Count, NonNegative, Number, Section, Where
 from chemodg.config.spelling import plain
@@ -10,7 +10,15 @@ from chemodg.config.spelling import plain
 # Which of them there are depends on the experiment, so `references` checks them.
 FieldName = Annotated[str, AfterValidator(plain)]
 Variable = Annotated[str, AfterValidator(plain)]
-Point = Annotated[tuple[Number, ...], Field(min_length=1, max_length=3)]
+_ON_A_LINE = BeforeValidator(
+    lambda value: [value] if isinstance(value, int | float | str) else value
+)
+Point = Annotated[
+    tuple[Number, ...],
+    Field(min_length=1, max_length=3),
+    _ON_A_LINE,
+    WithJsonSchema({"type": ["array", "number", "string"]}),
+]
 
 
 class _Captioned(Section):

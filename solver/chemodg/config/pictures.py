@@ -62,8 +62,10 @@ def check_keys(
         yield Problem("line", f"each of its two ends needs {dimension} coordinates")
     elif figure.line and figure.line[0] == figure.line[1]:
         yield Problem("line", "its two ends are the same point")
-    has_profiles = len(case.symmetry(dimension).axes) == 1 and not (figure.line or figure.times)
+    has_profiles = len(case.symmetry(dimension).axes) == 1 and not figure.times
+    has_profiles &= dimension == 1 or not figure.line
     count = len((figure.times or saved)[: figure.count])
     if isinstance(figure, SpaceTimeFigure) and not has_profiles and count < FEWEST_TIMES:
+        end = saved[-1] if saved else case.time.end
         cause = f"this plot is drawn from {count} snapshots, and needs {FEWEST_TIMES} or more"
-        yield Problem("times", f"{cause}; set time.snapshots to linspace(0, {case.time.end:g}, 50)")
+        yield Problem("times", f"{cause}; set time.snapshots to linspace(0, {end:.3g}, 50)")

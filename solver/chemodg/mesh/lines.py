@@ -57,17 +57,17 @@ def box_of(solution: Piecewise) -> Array:
     return box
 
 
-def through(peak: Array, solution: Piecewise, is_round: bool = True) -> Line:
-    """From a peak towards the middle of the domain, or along an axis if that leaves the domain.
+def through(peak: Array, solution: Piecewise, is_a_box: bool = False) -> Line:
+    """From a peak towards the middle of the domain, or if that leaves it, away or along an axis.
 
-    Unless the domain `is_round`, an axis also serves a peak that is away from the walls.
+    If the domain `is_a_box`, an axis also serves a peak that is away from the walls.
     """
     box, name = box_of(solution), next(iter(solution.fields))
     inwards = box.mean(axis=0) - peak
-    inwards *= np.abs(inwards) > ALIGNED * np.ptp(box, axis=0)
-    inwards *= is_round or (np.abs(box - peak) < ALIGNED * np.ptp(box, axis=0)).any()
+    inwards *= np.abs(inwards) > ALIGNED * np.ptp(box, axis=0).max()
+    inwards *= not is_a_box or (np.abs(box - peak) < ALIGNED * np.ptp(box, axis=0)).any()
     axes = np.eye(len(peak))
-    lines = [Line.across(peak, way, box) for way in (inwards, *axes, *-axes) if way.any()]
+    lines = [Line.across(peak, way, box) for way in (inwards, -inwards, *axes, *-axes) if way.any()]
 
     def is_inside(line: Line) -> bool:
         near = np.linspace(0.02, 0.3, 8) * line.span[1]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from chemodg.engines.table import TWINS
+from chemodg.errors import INTERRUPTED
 from chemodg.pipeline.plan import Job, Plan
 
 MOST_FAILURES = 10
@@ -12,6 +13,12 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
     """With the jobs that have failed `since` that time, if any."""
     failures = [job for job in plan if since is not None and _has_failed(job, since)]
     lines = list(_verdicts(plan))
+    is_interrupted = any(map(_was_interrupted, failures))
+    failures = [job for job in failures if not _was_interrupted(job)]
+    if is_interrupted:
+        lines.append("Interrupted. The same command carries on from here.")
+    elif failures:
+        lines.append("What needs these jobs, such as the report, was not made:")
     for job in failures[:MOST_FAILURES]:
         why = _why(job.log.read_text(errors="replace"))
         lines += [f"FAILED {job.rule} {job.name}: {why}", f"  log: {job.log}"]
@@ -37,6 +44,11 @@ def _verdicts(plan: Plan) -> Iterator[str]:
 
 def _has_failed(job: Job, since: float) -> bool:
     return not job.is_current and job.log.exists() and job.log.stat().st_mtime >= since
+
+
+def _was_interrupted(job: Job) -> bool:
+    said = job.log.read_text(errors="replace").splitlines()
+    return not {INTERRUPTED, "KeyboardInterrupt"}.isdisjoint(said)
 
 
 def _why(log: str) -> str:

@@ -12,8 +12,7 @@ from chemodg.launcher import forget_inherited_launch
 from chemodg.pipeline import frozen, template
 from chemodg.pipeline.plan import Job, Plan
 from chemodg.pipeline.ranks import relaunch
-
-FAILED_HISTORY = "history.failed.nc"  # Snakemake deletes the output of a job that fails
+from chemodg.results.layout import FAILED_HISTORY
 
 
 def run_job(rule: str, name: str, cores: int) -> None:

@@ -14,6 +14,7 @@ from chemodg.results.singularity import blow_up, stopping_field
 
 MOST_RUNS, MOST_SHAPES = 4, 6
 REACH = 5  # of a rescaled profile, in half widths
+ON_A_MESH = "A fixed mesh cannot follow one far; the adaptive engine can."
 RESCALED = (
     "Profiles are rescaled by their height, and by ℓ, the distance at which that has halved. "
     "Where they coincide, the collapse is self-similar."
@@ -25,8 +26,10 @@ def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
     title = subject.title("the approach to the blow-up")
     if not runs:
         figure = new_figure(WIDTH, 1.5, title, subject.note)
-        figure.text(0.5, 0.5, "No run blows up.", ha="center")
-        return Drawing(figure, subject.caption(title, "No run blows up."))
+        text = "No run has the verdict blow-up."
+        text += f" {ON_A_MESH}" * (subject.first.case.needs.mesh == "prepared")
+        figure.text(0.5, 0.5, text, ha="center")
+        return Drawing(figure, subject.caption(title, text))
     shown = spread(runs, MOST_RUNS)
     figure, places = new_panels(3 * len(shown), 3, 2.4, title, subject.note)
     for n, (setting, run) in enumerate(shown):
@@ -60,7 +63,7 @@ def draw_law(axes: Axes, run: Run) -> None:
 
 def draw_shapes(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
     """The profile on one side of the peak, at heights that are evenly spread on a log scale."""
-    name = stopping_field(run.history)[0]
+    name = run.leading
     section = Section(run, run.profiles, "") if run.profiles else Section.of(run)
     shapes = [
         beyond(profile.places, values, *summit(profile.places, values))

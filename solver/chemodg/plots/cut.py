@@ -53,7 +53,8 @@ class Plane(NamedTuple):
         cell = np.ptp(points[cells[(cells == top).any(axis=1)]], axis=1).max()
         offsets = np.abs(points[top] - middle)
         normal = 2 if offsets[2] < extent[2] / 4 else 2 - int((offsets / extent)[::-1].argmin())
-        level = (middle if offsets[normal] < cell / 2 else points[top])[normal]
+        is_central = offsets[normal] < np.clip(0.02 * extent[normal], cell / 2, cell)
+        level = (middle if is_central else points[top])[normal]
         sign = -1 if level < middle[normal] else 1
         level -= sign * 1e-11 * extent[normal] * (level != middle[normal])  # off a face, inwards
         return cls((*(axis for axis in range(3) if axis != normal), normal), float(level), sign)

@@ -14,15 +14,17 @@ from chemodg.config.figures import FieldsFigure
 from chemodg.plots.cut import Plane
 from chemodg.plots.profiles import draw_profiles
 from chemodg.plots.ranges import DECADES as DECADES
-from chemodg.plots.ranges import least_span, mean_density, norms
+from chemodg.plots.ranges import least_span, mean_of, norms
 from chemodg.plots.scenes import HalfSolid, Map, Profile, Scene, scene_for
 from chemodg.plots.style import WIDTH, Drawing, columns_for, literal, new_figure
-from chemodg.plots.subject import Subject, joined, reached, spread
+from chemodg.plots.subject import Subject, joined, reached, shown_as, spread
 from chemodg.results import words
 from chemodg.results.frames import FLAT_CELLS
 from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
 from chemodg.results.study import Results
+
+STRIP = 0.26  # panels that are flatter than this are stacked
 
 
 class Panel(NamedTuple):
@@ -61,18 +63,19 @@ def panels_of(
     run: Run, names: list[str], times: list[float], view: str, setting: str = "", most: int = 0
 ) -> list[list[Panel]]:
     """A row for each field. `most` bounds the triangles of a picture that will be small."""
-    density, symmetry = run.case.model.fields[0], run.case.domain.symmetry
-    rows = panels(run.snapshots, names, times, view, setting, density, symmetry, most or FLAT_CELLS)
-    return [
-        [
-            panel._replace(
-                least=least_span(run.history, panel.name, time),
-                mean=mean_density(run.history, time),
-            )
-            for panel, time in zip(row, times, strict=True)
-        ]
-        for row in rows
-    ]
+    leading, symmetry = run.leading.lstrip("−"), run.case.domain.symmetry
+    rows = panels(run.snapshots, names, times, view, setting, leading, symmetry, most or FLAT_CELLS)
+
+    def completed(panel: Panel, time: float) -> Panel:
+        name = shown_as(run, panel.name)
+        return panel._replace(
+            name=name,
+            field=panel.field if name == panel.name else -panel.field,
+            least=least_span(run.history, name, time),
+            mean=mean_of(run.history, name, time),
+        )
+
+    return [list(map(completed, row, times)) for row in rows]
 
 
 def panels(
@@ -115,6 +118,8 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
     count, scene = len(rows[0]), rows[0][0].scene
     columns = columns_for(count if count > 1 else len(rows))
     columns = min(columns, 2) if scene.projection and count > 1 else columns
+    is_strip = _aspect(scene) < STRIP
+    columns = 1 if is_strip else columns
     stride = math.ceil(count / columns) * columns if count > 1 else 1  # from field to field
     lines, scales = (
         math.ceil(stride * len(rows) / columns),
@@ -122,7 +127,7 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
     )
     # Beside narrow panels, a bar for each would leave them too little room.
     are_below = columns > 2 and not all(_is_shared(colours) for colours in scales)
-    width = WIDTH if columns > 1 else 4.5
+    width = WIDTH if columns > 1 or is_strip else 4.5
     side = (width - 0.9) / columns - (0.5 if are_below or _is_shared(scales[0]) else 0.9)
     height = side * _aspect(scene) + 0.62 + 0.5 * are_below
     figure = new_figure(width, 0.6 + height * lines, title, note)
@@ -132,9 +137,8 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
             place = index * stride + n
             axes = figure.add_subplot(lines, columns, place + 1, projection=panel.scene.projection)
             _draw(axes, panel, colours[n], int(12 * width / columns))
-            if place % columns and _labels(panel) == _labels(row[n - 1]) and not scene.projection:
-                axes.set_ylabel("")
             drawn.append(axes)
+        _drop_repeated_labels(drawn, columns)
         shared = sum(one.norm is colours[0].norm for one in colours)
         for part in (slice(0, shared), *(slice(n, n + 1) for n in range(shared, count))):
             is_below = len(row[part]) == 1 and (are_below or shared > 1)
@@ -146,15 +150,21 @@ def _is_shared(colours: list[ScalarMappable]) -> bool:
     return len(colours) > 1 and colours[0].norm is colours[1].norm
 
 
-def _labels(panel: Panel) -> tuple[str, str] | None:
-    return panel.scene.labels if isinstance(panel.scene, Map) else None
+def _drop_repeated_labels(grid: list[Axes], columns: int) -> None:
+    """Those of flat panels that have the same label to their left, or below."""
+    labels = [(axes.get_xlabel(), axes.get_ylabel()) for axes in grid]
+    for n, axes in enumerate(grid if grid[0].name != "3d" else ()):
+        if n % columns and labels[n] == labels[n - 1]:
+            axes.set_ylabel("")
+        if labels[n] in labels[n + columns : n + columns + 1]:
+            axes.set_xlabel("")
 
 
 def _aspect(scene: Scene) -> float:
     """A panel's height over its width."""
     if not isinstance(scene, Map) or scene.projection or isinstance(scene, HalfSolid):
         return 0.8
-    return float(np.clip(scene.extent[1] / scene.extent[0], 0.2, 1.6))
+    return min(scene.proportion, 1.6)
 
 
 def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable) -> None:

@@ -1,4 +1,4 @@
-"""A run's density as a sequence of pictures of one size and on one scale."""
+"""A run's leading field as a sequence of pictures of one size and on one scale."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from chemodg.plots import profiles
 from chemodg.plots.fields import colour_scales, draw_panel, panels_of
 from chemodg.plots.sections import Section
 from chemodg.plots.style import styled
-from chemodg.plots.subject import spread
+from chemodg.plots.subject import main_field, spread
 from chemodg.results.run import Run
 
 SIZE, DPI = (5, 4.2), 120
@@ -38,8 +38,7 @@ def _goes_between(run: Run) -> bool:
 
 
 def _of_maps(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
-    name = run.case.model.fields[0] if run.case.model.is_typed else "u_lumped"
-    [row] = panels_of(run, [name], spread(run.times, most), "cut", most=TRIANGLES)
+    [row] = panels_of(run, [main_field(run)], spread(run.times, most), "cut", most=TRIANGLES)
     for panel, colours in zip(row, colour_scales(row, "auto", share=True), strict=True):
         figure.clear()
         draw_panel(figure, figure.add_axes((0.14, 0.11, 0.8, 0.81)), panel, colours)
@@ -47,8 +46,8 @@ def _of_maps(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
 
 
 def _of_a_line(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
-    u, count = run.case.model.fields[0], min(length(run), most or length(run))
-    section = Section.of(run, count=count, between=_goes_between(run)).magnified(u)
+    u, count = run.leading, min(length(run), most or length(run))
+    section = Section.of(run, count=count, between=_goes_between(run)).magnified()
     axes, curves = figure.add_axes((0.15, 0.11, 0.8, 0.81)), section.field(u)
     for profile, values in zip(section.profiles, curves, strict=True):
         axes.plot(profile.places, values, color="0.88", linewidth=0.6)

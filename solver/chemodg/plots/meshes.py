@@ -13,7 +13,7 @@ from chemodg.config.figures import MeshFigure
 from chemodg.mesh import lagrange
 from chemodg.plots import cut
 from chemodg.plots.fields import colour_scales, panels_of
-from chemodg.plots.scenes import Cut, Map
+from chemodg.plots.maps import Cut, Map
 from chemodg.plots.style import Drawing, columns_for, literal, new_panels
 from chemodg.plots.subject import Subject, joined, reached, spread
 from chemodg.plots.windows import Peak, Window
@@ -58,12 +58,12 @@ def draw_mesh(
     scene, [colours] = panel.scene, colour_scales([panel], scale)
     assert isinstance(scene, Map)
     values, edges = scene.values(panel.name, panel.field), _edges(run, time, scene)
-    peak, whole = Peak.of(scene.corners, values), scene.extent.max() / 2
-    closest = min(scene.closeup(peak).reach, whole / 4 if len(places) > 1 else whole)
-    reaches = np.geomspace(closest, whole, len(places))[::-1]
-    for axes, reach in zip(places, reaches, strict=True):
-        reach = float(f"{reach:.1g}")
-        window = Window.about(peak.place, reach, scene.corners) if reach < 0.6 * whole else None
+    peak, widest = Peak.of(scene.corners, values), scene.extent.min() / 2
+    closest = min(scene.closeup(peak).reach, widest / 4)
+    reaches = [float(f"{x:.1g}") for x in np.geomspace(closest, widest, len(places))[::-1]]
+    windows: list[Window | None] = [Window.about(peak.place, x, scene.corners) for x in reaches]
+    windows[0] = windows[0] if len(places) == 1 else None
+    for axes, reach, window in zip(places, reaches, windows, strict=True):
         scene.paint(axes, values, colours, window)
         near = edges[window.touches(edges)] if window else edges
         width = float(np.clip(12 / math.sqrt(len(near) + 1), 0.05, 0.45))

@@ -12,48 +12,49 @@ from chemodg.plots.meshes import draw_mesh
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.plots.sections import Section
 from chemodg.plots.style import INSIDE, Drawing, new_panels
-from chemodg.plots.subject import Subject, joined
+from chemodg.plots.subject import Subject, joined, main_field
 from chemodg.results import words
 from chemodg.results.findings import of_a_run
-from chemodg.results.history import density_of, u_max
-from chemodg.results.singularity import stopping_field
+from chemodg.results.history import u_max
 
 
 def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     setting = max(subject.runs, key=lambda setting: strength(subject.runs[setting].history))
     run = subject.runs[setting]
     subject = Subject(joined(subject.heading, setting), {"": run})
-    verdict, u, end = run.history.attrs["verdict"], density_of(run.history), run.times[-1]
-    name = stopping_field(run.history)[0] if verdict == "blow-up" else u
-    field, label = name.lstrip("−"), words.field(name.lstrip("−"))
-    smooth = field if run.case.model.is_typed else "u_lumped"
+    verdict, field, end = run.history.attrs["verdict"], main_field(run), run.times[-1]
+    label = words.field(run.leading)
 
     title = subject.title(of_a_run(run.history))
     figure, (first, second, third, fourth) = new_panels(4, 2, 2.5, title, subject.note)
-    extreme = "max" if name == field else "min"
-    remarks = draw_variable(first, run.history, f"{field}_{extreme}")
+    remarks = draw_variable(first, run.history, peak_of(run.leading))
     if run.is_on_a_line:
-        profiles.paint(figure, second, Section.of(run), name)
-        shown = f"Above: {extreme} {label} over time, and {label} in space and time."
+        profiles.paint(figure, second, Section.of(run), field)
+        shown = f"Above: the peak over time, and {label} in space and time."
     else:
-        [row] = panels_of(run, [smooth], [end], "cut")
+        [row] = panels_of(run, [field], [end], "cut")
         draw_panel(figure, second, row[0], colour_scales(row, "auto")[0])
-        shown = f"Above: {extreme} {label} over time, and {label} at the last snapshot."
+        shown = f"Above: the peak over time, and {label} at the last snapshot."
     if verdict == "blow-up":
         collapse.draw_law(third, run)
         collapse.draw_shapes(fourth, run)
         below = f"Below: the approach to the blow-up. {collapse.RESCALED}"
         return Drawing(figure, subject.caption(title, shown, below, *remarks))
     section = Section.of(run, count=profiles.USUAL_TIMES, between=len(run.times) <= 2)
-    profiles.draw_curves(third, section, u)
-    third.legend(**INSIDE)
+    profiles.draw_curves(third, section, field)
+    third.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1, **INSIDE)
     if verdict == "bounded":
         draw_variable(fourth, run.history, "mass")
     else:
-        draw_mesh([fourth], run, smooth, end)
+        draw_mesh([fourth], run, field, end)
     last = "the mass" if verdict == "bounded" else "the mesh about the peak"
     below = f"Below: {joined('profiles', section.where, by=' ')}, and {last}."
     return Drawing(figure, subject.caption(title, shown, below, *remarks))
+
+
+def peak_of(field: str) -> str:
+    """The variable of the history that follows a field, or one such as −u."""
+    return f"{field[1:]}_min" if field.startswith("−") else f"{field}_max"
 
 
 def strength(history: xr.Dataset) -> tuple[bool, float]:

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from chemodg.config.figures import AlongALine, OfSnapshots
 from chemodg.mesh.lagrange import Array
-from chemodg.plots.ranges import least_span, mean_density, norms, widen
+from chemodg.plots.ranges import least_span, mean_of, norms, widen
 from chemodg.plots.sections import Section, beyond, half_width
 from chemodg.plots.style import INSIDE, Drawing, columns_for, literal, new_panels
-from chemodg.plots.subject import Subject, joined, spread
+from chemodg.plots.subject import Subject, joined, shown_as, spread
 from chemodg.results import words
+from chemodg.results.run import Run
 
 SPAN = 1e3  # of the peaks, beyond which a log scale suits
 USUAL_TIMES, MOST_LABELS = 6, 8
@@ -27,7 +28,7 @@ def draw_profiles(spec: OfSnapshots, subject: Subject) -> Drawing:
         has_few = len(run.times) <= 2
         count = spec.count or (USUAL_TIMES if has_few else None)
         sections[setting] = Section.of(run, spec.times, count, ends, between=has_few)
-    title = subject.title(", ".join(map(_label, spec.fields)))
+    title = subject.title(_labels(spec, subject))
     figure, panels = _panels(spec, sections, title, subject.note)
     is_shared = len({tuple(section.labels()) for section in sections.values()}) == 1
     for axes, name, section in panels:
@@ -44,7 +45,7 @@ def draw_space_time(spec: AlongALine, subject: Subject) -> Drawing:
         setting: Section.of(run, spec.times, spec.count, spec.line)
         for setting, run in subject.runs.items()
     }
-    title = subject.title(f"{', '.join(map(_label, spec.fields))} in space and time")
+    title = subject.title(f"{_labels(spec, subject)} in space and time")
     figure, panels = _panels(spec, sections, title, subject.note)
     for axes, name, section in panels:
         paint(figure, axes, section, name, spec.scale)
@@ -68,7 +69,7 @@ def _panels(
 
 def draw_curves(axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
     """From pale to dark, as time goes on."""
-    section = section.magnified(_density(section))
+    section, name = section.magnified(), shown_as(section.run, name)
     curves, labels = section.field(name), section.labels()
     named = spread(labels, MOST_LABELS)
     for profile, values, label, colour in zip(
@@ -81,7 +82,7 @@ def draw_curves(axes: Axes, section: Section, name: str, scale: str = "auto") ->
 def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
     """Give the axes the labels, scales and limits that suit all of these curves."""
     curves = [values for values in section.field(name) if np.isfinite(values).any()]
-    axes.set(ylabel=_label(name))
+    axes.set(ylabel=_label(section.run, name))
     _label_places(axes, section)
     axes.grid()
     if not curves:
@@ -92,16 +93,19 @@ def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
     is_wide = peaks and max(peaks) > span * min(peaks) and low > -0.1 * max(peaks)
     if peaks and (scale == "log" or (scale == "auto" and is_wide)):
         axes.set(yscale="log", ylim=(max(low / 2, min(peaks) / 1e3), 2 * max(peaks)))
-    widen(axes, least_span(section.run.history, name.lstrip("−"), section.profiles[-1].time))
+    # A line that misses the peak has a size of its own.
+    first, last = (least_span(section.run.history, name, t) for t in (0, section.profiles[-1].time))
+    own = section.run.case.scheme.accuracy * max(abs(low), *peaks, 0)
+    widen(axes, min(last, max(own, first / 100)) or last)
 
 
 def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
     """Space across and time upwards. Between the profiles, it is linear in time."""
-    is_dense = len(section.profiles) == len(section.run.profiles) and section.run.is_on_a_line
-    *before, last = map(np.nanmax, map(np.nan_to_num, section.field(_density(section))))
+    name, is_dense = shown_as(section.run, name), section.is_dense
+    *before, last = map(np.nanmax, map(np.nan_to_num, section.leading))
     if not is_dense and len(before) > 1 and last > 3 * before[-1] > 0:  # no line leads to a blow-up
         section = section._replace(profiles=section.profiles[:-1])
-    section = section.magnified(_density(section))
+    section = section.magnified()
     times, (low, high) = [profile.time for profile in section.profiles], _span(section)
     places = (np.geomspace if section.is_log else np.linspace)(low, high, PIXELS)
     curves = section.field(name)
@@ -120,14 +124,17 @@ def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = 
         axes.set(ylabel="t")
         axes.ticklabel_format(axis="y", scilimits=(-2, 4))
     image = np.transpose([np.interp(moments, times, column) for column in np.transpose(rows)])
-    leasts = [least_span(history, name.lstrip("−"))] * len(curves)
-    mean = mean_density(history) if _label(name) == _label(_density(section)) else None
+    leasts = [least_span(history, name)] * len(curves)
+    is_leading = name.removesuffix("_lumped") == section.run.leading
+    mean = mean_of(history, name) if is_leading else None
     norm = norms(curves, leasts, scale, mean, share=True)[0]
     is_cut = isinstance(norm, LogNorm) and np.nanmin(image) < norm.vmin
     image = np.maximum(image, np.array(norm.vmin))
     mesh = axes.pcolormesh(places, heights, image, norm=norm, rasterized=True)
     axes.set_ylim(heights[0], heights[-1])
-    figure.colorbar(mesh, ax=axes, label=_label(name), extend="min" if is_cut else "neither")
+    figure.colorbar(
+        mesh, ax=axes, label=_label(section.run, name), extend="min" if is_cut else "neither"
+    )
 
 
 def time_colours(count: int) -> Array:
@@ -135,7 +142,7 @@ def time_colours(count: int) -> Array:
 
 
 def _span(section: Section) -> tuple[float, float]:
-    places, last = section.profiles[-1].places, section.field(_density(section))[-1]
+    places, last = section.profiles[-1].places, section.leading[-1]
     if section.is_log:
         return half_width(*beyond(places, last, 0, 1)) / 30, places[-1]
     return places[0], places[-1]
@@ -146,12 +153,14 @@ def _label_places(axes: Axes, section: Section) -> None:
     axes.set(xlabel=section.axis, xscale=scale, xlim=_span(section))
 
 
-def _density(section: Section) -> str:
-    return section.run.case.model.fields[0]
+def _label(run: Run, name: str) -> str:
+    """The paper's u is constant on each cell, so a curve is its projection."""
+    name = name.removesuffix("_lumped")
+    return words.field("u_lumped" if name == "u" and run.case.needs.mesh == "prepared" else name)
 
 
-def _label(name: str) -> str:
-    return words.field(name.removesuffix("_lumped"))
+def _labels(spec: OfSnapshots, subject: Subject) -> str:
+    return ", ".join(_label(subject.first, shown_as(subject.first, name)) for name in spec.fields)
 
 
 def _lines(sections: dict[str, Section]) -> str:

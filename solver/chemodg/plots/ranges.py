@@ -21,7 +21,7 @@ SHARED = 0.4  # panels share a linear scale if each fills this much of it
 
 def least_span(history: xr.Dataset, name: str, time: float = np.inf) -> float:
     """The narrowest range in which to draw a field at that time."""
-    past = history.sel(time=slice(None, time))
+    name, past = name.lstrip("−"), history.sel(time=slice(None, time))
     sizes, densities = (_sizes(past, field) for field in (name, density_of(history)))
     size, u = max(sizes[-1], FADED * sizes.max()), density_of(history)
     is_level = (past[f"{u}_max"] - past[f"{u}_min"]).values.max() <= ROUNDING * densities.max()
@@ -69,8 +69,10 @@ def widen(axes: Axes, least: float) -> None:
         axes.set_ylim(widened(low, high, least))
 
 
-def mean_density(history: xr.Dataset, time: float = np.inf) -> float:
-    return abs(float(history["mass"].sel(time=slice(None, time))[-1])) / history.attrs["volume"]
+def mean_of(history: xr.Dataset, name: str, time: float = np.inf) -> float:
+    """The size of a field's mean, at that time."""
+    masses = history.get(f"{name.lstrip('−')}_mass", history["mass"])
+    return abs(float(masses.sel(time=slice(None, time))[-1])) / history.attrs["volume"]
 
 
 def norms(

@@ -1,6 +1,6 @@
 """Pictures of one run: its history, any figure of its fields, and an animation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,14 @@ from chemodg.plots.collapse import draw_blow_up
 from chemodg.plots.fields import draw_fields
 from chemodg.plots.film import film, length
 from chemodg.plots.meshes import draw_meshes
-from chemodg.plots.overview import draw_overview, draw_variable
+from chemodg.plots.overview import draw_overview, draw_variable, peak_of
 from chemodg.plots.profiles import draw_profiles, draw_space_time
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
-from chemodg.plots.subject import Subject
+from chemodg.plots.subject import Subject, main_field
 from chemodg.results import words
 from chemodg.results.findings import of_a_run
-from chemodg.results.history import density_of
 from chemodg.results.run import Run
+from chemodg.results.singularity import leading_field
 
 MOST_PANELS = 9
 FRAME_MILLISECONDS = 300
@@ -46,7 +46,7 @@ def plot_history(history: xr.Dataset) -> Figure:
     with styled():
         figure = new_figure(WIDTH, 3.2, title, f"Mesh: {words.discretisation([history])}")
         size = "unknowns" if "unknowns" in history else "peak_cells"
-        names = f"{density_of(history)}_max", "mass", size
+        names = peak_of(leading_field(history)), "mass", size
         for n, (axes, name) in enumerate(zip(figure.subplots(1, 3), names, strict=True)):
             if draw_variable(axes, history, name) and n:
                 axes.get_legend().remove()
@@ -56,7 +56,12 @@ def plot_history(history: xr.Dataset) -> Figure:
 
 
 def plot_kind(
-    run: Run, kind: str, name: str | None = None, time: float | None = None, /, **keys: Any
+    run: Run,
+    kind: str,
+    name: str | Sequence[str] | None = None,
+    time: float | None = None,
+    /,
+    **keys: Any,
 ) -> Figure:
     """With the `keys` of a study's figure. A field's `name` and a `time` stand for their lists."""
     if kind not in _KINDS:
@@ -65,9 +70,16 @@ def plot_kind(
     (model, draw), problems = _KINDS[kind], list[Problem]()
     run.snapshot_time(time)
     given: dict[str, Any] = {"times": [time]} if time is not None else {}
-    if name or issubclass(model, figures.OfSnapshots):
-        run.stored_as(name := name or _drawn(run)[0])
-        given |= {"fields": [name]}
+    if issubclass(model, figures.OfSnapshots):
+        given |= {
+            "fields": list(name) if isinstance(name, list | tuple) else [name or main_field(run)]
+        }
+        for field in given["fields"]:
+            run.stored_as(field)
+    elif name or given or keys:
+        raise InputError(
+            Problem("kind", f"{kind} chooses its own field and times, and has no keys")
+        )
     if kind == "fields" and "times" not in keys:
         given |= {"count": MOST_PANELS}
     spec = validate(model, given | keys | {"kind": kind, "experiment": ""}, "", Path(), problems)
@@ -79,11 +91,6 @@ def plot_kind(
         raise InputError(*problems, source=str(run.folder))
     with styled():
         return draw(spec, Subject("", {"": run})).figure
-
-
-def _drawn(run: Run) -> list[str]:
-    fields = run.case.model.fields
-    return fields if run.case.model.is_typed else ["u_lumped", *fields[1:]]
 
 
 def _suitable(run: Run) -> Iterator[tuple[str, Figure]]:
@@ -100,8 +107,9 @@ def _suitable(run: Run) -> Iterator[tuple[str, Figure]]:
         if kind not in run.case.model.fields:
             yield kind, plot_kind(run, kind)
     yield "history", plot_history(run.history)
-    for name in _drawn(run) if run.times else ():
-        yield name.removesuffix("_lumped"), plot_kind(run, "fields", name, view="cut")
+    for name in run.case.model.fields if run.times else ():
+        smooth = "u_lumped" if name == "u" else name
+        yield name, plot_kind(run, "fields", smooth, view="cut")
 
 
 def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> list[Path]:
@@ -115,7 +123,7 @@ def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> li
         paths.append(output / f"{name}.png")
         Drawing(figure, "").save(paths[-1], paths[-1].with_suffix(".pdf"))
     if animate:
-        paths.append(output / f"{density_of(opened.history)}.gif")
+        paths.append(output / f"{opened.leading.lstrip('−')}.gif")
         first, *rest = (picture for _, picture in film(opened))
         pace = FRAME_MILLISECONDS if len(rest) < 15 else FRAME_MILLISECONDS // 3
         with atomic(paths[-1]) as draft:

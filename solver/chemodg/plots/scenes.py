@@ -1,22 +1,25 @@
 """Draw one field on one mesh: as a profile, a map, a surface, a cut, or on the solid below that."""
 
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection, TriMesh
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
-from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from numpy.typing import NDArray
 
 from chemodg.plots import cut
-from chemodg.plots.windows import NARROW, Peak, Window, dullest_corner
+from chemodg.plots.maps import Cut, Map, paint_triangles
+from chemodg.plots.windows import NARROW as NARROW
+from chemodg.plots.windows import Peak
 from chemodg.results.words import number
 
 ELEVATION = np.radians(38)  # of the eye above the cut
+LIGHT = np.array([-0.5, -0.8, 0.33])
 
 
 class Scene(Protocol):
@@ -59,101 +62,6 @@ class Profile:
             axes.set(yscale="log", ylim=(low, 2 * high))
 
 
-class Map:
-    projection: str | None = None
-
-    def __init__(
-        self,
-        points: NDArray,
-        sheet: cut.Sheet,
-        is_smooth: bool = False,
-        labels: tuple[str, str] = ("x", "y"),
-    ) -> None:
-        self.sheet, self.corners = sheet, sheet.interpolate(points)[..., :2]
-        self.is_smooth, self.labels = is_smooth, labels
-        self.extent = np.ptp(self.corners.reshape(-1, 2), axis=0)
-
-    def values(self, name: str, field: NDArray) -> NDArray:
-        """At the triangles' corners."""
-        return self.sheet.sample(field, name == "u" and not self.is_smooth)
-
-    def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
-        values = self.values(name, field)
-        self.paint(axes, values, colours)
-        self.add_inset(axes, values, colours)
-
-    def paint(
-        self, axes: Axes, values: NDArray, colours: ScalarMappable, window: Window | None = None
-    ) -> None:
-        shown = window.touches(self.corners) if window else slice(None)
-        _paint(axes, self.corners[shown], values[shown], colours)
-        axes.set(aspect="equal", xlabel=self.labels[0], ylabel=self.labels[1])
-        axes.margins(0)
-        axes.autoscale_view()
-        if window:
-            axes.set(**window.limits, xlabel="", ylabel="", xticks=[], yticks=[])
-            axes.spines[:].set(visible=True, color="0.5")
-
-    def closeup(self, peak: Peak) -> Window:
-        least = 0 if self.is_smooth else self.extent.max() / 50
-        reach = float(f"{max(3 * peak.width, 3 * peak.cell, least):.1g}")
-        return Window.about(peak.place, reach, self.corners)
-
-    def add_inset(
-        self,
-        axes: Any,
-        values: NDArray,
-        colours: ScalarMappable,
-        place: tuple[float, ...] | None = None,
-    ) -> None:
-        """Magnify the peak if it would otherwise be a few pixels."""
-        peak, (low, high) = Peak.of(self.corners, values), colours.get_clim()
-        is_faint = not isinstance(colours.norm, LogNorm) and np.ptp(values) < (high - low) / 10
-        if is_faint or peak.width > NARROW * self.extent.max() / 2:
-            return
-        if (window := self.closeup(peak)).reach > self.extent.max() / 8:
-            return
-        shades = np.asarray(colours.norm(np.maximum(values.ravel(), low)))
-        inset = axes.inset_axes(place or self.room(axes, peak, shades), zorder=10)
-        self.paint(inset, values, colours, window)
-        inset.spines[:].set(color="0.75")
-        is_low = peak.place[1] < window.centre[1] - window.reach / 2
-        label, height = f"↔ {number(2 * window.reach)}", 0.84 if is_low else 0.05
-        inset.text(0.05, height, label, transform=inset.transAxes, fontsize=6, bbox=_TAG)
-
-    def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
-        """For the inset, away from the peak. A ring shows where that is."""
-        axes.plot(*peak.place, "o", scalex=False, scaley=False, **_RING)
-        return dullest_corner(self.corners, shades)
-
-    def is_left(self, peak: Peak, rightwards: tuple[float, float] = (1, 0)) -> bool:
-        """Whether the peak is seen well left of the middle."""
-        across = self.corners.reshape(-1, 2) @ rightwards
-        return bool(peak.place @ rightwards < across.min() + 0.4 * np.ptp(across))
-
-
-_TAG = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
-_RING: dict[str, Any] = {"mfc": "none", "mec": "#D55E00", "mew": 0.8, "ms": 9, "clip_on": False}
-
-
-class Cut(Map):
-    """The plane in which a solid is cut."""
-
-    def __init__(
-        self,
-        points: NDArray,
-        cells: NDArray,
-        is_smooth: bool = False,
-        plane: cut.Plane | None = None,
-    ) -> None:
-        self.plane = plane or cut.Plane.through(points, cells)
-        self.level, self.points = self.plane.level, self.plane.turned(points)
-        x, y, z = ("xyz"[axis] for axis in self.plane.axes)
-        extent = np.ptp(self.points[:, 2])
-        labels = x, f"{y}, on the cut {z} = {number(round(self.level / extent, 4) * extent + 0.0)}"
-        super().__init__(self.points, cut.section(self.points, cells, 0), is_smooth, labels)
-
-
 class Surface(Map):
     projection = "3d"
 
@@ -189,35 +97,30 @@ class Surface(Map):
 class HalfSolid(Cut):
     """The part below the cut, seen from above and in front."""
 
-    def __init__(
-        self,
-        points: NDArray,
-        cells: NDArray,
-        is_smooth: bool = False,
-        plane: cut.Plane | None = None,
-    ) -> None:
-        super().__init__(points, cells, is_smooth, plane)
-        self.skin = cut.skin(self.points, cells, 0)
-        corners = self.skin.interpolate(self.points)
+    @cached_property
+    def body(self) -> tuple[cut.Sheet, NDArray, NDArray]:
+        """Its skin from far to near, the corners of that as they are seen, and their shade."""
+        skin = cut.skin(self.points, self.cells, 0)
+        x, y, z = skin.interpolate(self.points).transpose(2, 0, 1)
+        order = np.argsort(
+            (np.minimum(z, 0) * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1)
+        )
+        skin = cut.Sheet(*(array[order] for array in skin))
+        corners = skin.interpolate(self.points)
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        light = np.array([-0.5, -0.8, 0.33])
-        self.shade = 0.5 + 0.45 * np.abs(normals @ light) / np.linalg.norm(normals, axis=1)
-        x, y, z = corners.transpose(2, 0, 1)
-        z = np.minimum(z, 0)
-        self.skin_corners = np.dstack([x, y * np.sin(ELEVATION) + z * np.cos(ELEVATION)])
-        self.far_to_near = np.argsort((z * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1))
+        shade = 0.5 + 0.45 * np.abs(normals @ LIGHT) / np.linalg.norm(normals, axis=1)
+        heights = y * np.sin(ELEVATION) + np.minimum(z, 0) * np.cos(ELEVATION)
+        return skin, np.dstack([x, heights])[order], shade
 
     def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
-        outside = self.skin.sample(field, name == "u" and not self.is_smooth).mean(axis=1)
+        skin, corners, shade = self.body
+        outside = self.values(name, field, skin).mean(axis=1)
         faces = colours.to_rgba(np.maximum(outside, colours.get_clim()[0]))[:, :3]
-        faces = (0.75 * faces + 0.25) * self.shade[:, None]
-        body = PolyCollection(
-            self.skin_corners[self.far_to_near], facecolors=faces[self.far_to_near]
-        )
+        body = PolyCollection(list(corners), facecolors=(0.75 * faces + 0.25) * shade[:, None])
         body.set(antialiased=False, linewidth=0, rasterized=True)
         axes.add_collection(body)
         values = self.values(name, field)
-        _paint(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
+        paint_triangles(axes, self.corners * [1, np.sin(ELEVATION)], values, colours)
         ticks = _round_ticks(self.corners[..., 1], 4)
         axes.set_yticks(np.sin(ELEVATION) * np.array(ticks), [number(tick) for tick in ticks])
         axes.set(aspect="equal", xlabel=self.labels[0], ylabel=self.labels[1])
@@ -235,12 +138,3 @@ def _round_ticks(values: NDArray, intervals: int) -> list[float]:
     locator = MaxNLocator(intervals, steps=[1, 2, 5, 10], min_n_ticks=1)
     ticks = locator.tick_values(low + slack, high - slack)
     return [tick for tick in ticks if low - slack < tick < high + slack]
-
-
-def _paint(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:
-    """Triangles with colours that vary linearly between their corners."""
-    x, y = corners.reshape(-1, 2).T
-    triangles = TriMesh(Triangulation(x, y, np.arange(len(x)).reshape(-1, 3)), norm=colours.norm)
-    triangles.set(array=np.maximum(values.ravel(), colours.get_clim()[0]), rasterized=True)
-    axes.add_collection(triangles, autolim=False)
-    axes.update_datalim([(x.min(), y.min()), (x.max(), y.max())])

@@ -24,6 +24,7 @@ class Section(NamedTuple):
     axis: str  # the name of their places
     where: str = ""  # in words, if the mesh is not itself the line
     is_log: bool = False  # whether the places are distances, for a log axis
+    is_dense: bool = False  # whether the times are the run's own steps, and not its snapshots
 
     @classmethod
     def of(
@@ -36,21 +37,29 @@ class Section(NamedTuple):
     ) -> Self:
         """At snapshots. A line that has saved few of those shows the steps `between` them."""
         saved, fields = spread(reached(run.times, times), count), run.case.model.fields
-        if ends or not run.is_on_a_line:
+        if not run.is_on_a_line or (ends and run.dimension > 1):
             return cls(run, *_sampled(run, saved, ends))
         axis = "r" if run.dimension > 1 else "x"
-        if between and run.profiles and not times and count != 1:
-            return cls(run, spread(run.profiles, count), axis)
-        return cls(run, [Profile(t, *lines.whole(run.solution(t), fields)) for t in saved], axis)
+        if is_dense := bool(between and run.profiles and not times and count != 1):
+            profiles = spread(run.profiles, count)
+        else:
+            profiles = [Profile(time, *lines.whole(run.solution(time), fields)) for time in saved]
+        if ends:
+            profiles = [_cropped(profile, *sorted(end[0] for end in ends)) for profile in profiles]
+        return cls(run, profiles, axis, is_dense=is_dense)
 
     def field(self, name: str) -> list[Array]:
         """At each time. The name may be one such as −u."""
         index = self.run.case.model.fields.index(name.lstrip("−").removesuffix("_lumped"))
         return [(-1 if name[0] == "−" else 1) * profile.values[index] for profile in self.profiles]
 
-    def magnified(self, name: str) -> Self:
+    @property
+    def leading(self) -> list[Array]:
+        return self.field(self.run.leading)
+
+    def magnified(self) -> Self:
         """Against the distance from the last peak, if that is too narrow to be seen."""
-        places, last = self.profiles[-1].places, self.field(name)[-1]
+        places, last = self.profiles[-1].places, self.leading[-1]
         has_spikes = self.run.dimension == 1 and self.run.history.attrs["verdict"] == "bounded"
         if has_spikes or not np.isfinite(last).any():
             return self
@@ -74,9 +83,9 @@ class Section(NamedTuple):
                 return labels
         if singular:
             return [f"T − t = {words.number(singular - t, 2)}" for t in times]
-        return [f"{words.number(times[-1] - t, 2)} before the end" for t in times[:-1]] + labels[
-            -1:
-        ]
+        is_near = [label == labels[-1] for label in labels[:-1]] + [False]
+        gaps = (f"{words.number(times[-1] - time, 2)} before the end" for time in times)
+        return [gap if near else own for gap, near, own in zip(gaps, is_near, labels, strict=True)]
 
 
 def summit(places: Array, values: Array) -> tuple[float, int]:
@@ -99,14 +108,25 @@ def half_width(distances: Array, values: Array) -> float:
     return np.nan
 
 
+def _cropped(profile: Profile, low: float, high: float) -> Profile:
+    inside = profile.places[(low < profile.places) & (profile.places < high)]
+    places = np.r_[low, inside, high]
+    values = [np.interp(places, profile.places, row, np.nan, np.nan) for row in profile.values]
+    return profile._replace(places=places, values=np.array(values))
+
+
 def _sampled(
     run: Run, times: list[float], ends: tuple[Point, Point] | None
 ) -> tuple[list[Profile], str, str]:
     fields, last = run.case.model.fields, run.solution(times[-1])
-    peak = last.peak(fields[0])[1]
-    if np.ptp(last.smooth(fields[0])) < 1e-9 * np.abs(last.smooth(fields[0])).max():
+    peak = last.peak(run.leading)[1]
+    if np.ptp(heights := last.signed(run.leading)) < 1e-9 * np.abs(heights).max():
         peak = lines.box_of(last).mean(axis=0)
-    line = Line.between(*ends) if ends else lines.through(peak, last, run.case.domain.is_round)
+    line = (
+        Line.between(*ends)
+        if ends
+        else lines.through(peak, last, run.case.domain.shape in ("rectangle", "box"))
+    )
     nearest, graded = (peak - line.origin) @ line.direction, line.graded(last)
     even = np.linspace(*line.span, lines.POINTS)
     distances = np.unique(np.r_[even, nearest + graded, nearest - graded])

@@ -1,6 +1,7 @@
 """The runs that a figure of fields shows: some of an experiment's, or one by itself."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -10,6 +11,8 @@ from chemodg.config.figures import BlowUpFigure, OfSnapshots, OverviewFigure
 from chemodg.results import words
 from chemodg.results.run import Run
 from chemodg.results.study import Results
+
+MOST_VERDICTS = 6  # that a caption gives run by run
 
 
 class Subject(NamedTuple):
@@ -40,13 +43,23 @@ class Subject(NamedTuple):
         return f"{self.heading}: {what}" if self.heading else re.sub("^the ", "The ", what)
 
     def caption(self, title: str, *remarks: str) -> str:
-        verdicts = (
-            joined(setting, run.history.attrs["verdict"], by=": ")
-            for setting, run in self.runs.items()
-        )
+        found = {setting: run.history.attrs["verdict"] for setting, run in self.runs.items()}
+        verdicts = [joined(*pair, by=": ") for pair in found.items()]
+        if len(found) > MOST_VERDICTS:
+            verdicts = [f"{count} {word}" for word, count in Counter(found.values()).items()]
         return joined(
             f"{title}.", *remarks, f"Verdict: {'; '.join(verdicts)}. {self.note}.", by=" "
         )
+
+
+def shown_as(run: Run, name: str) -> str:
+    """A field that blows up downwards is drawn as its negative."""
+    return run.leading if run.leading == f"−{name}" else name
+
+
+def main_field(run: Run) -> str:
+    """The leading one, under its name in a figure's `fields`."""
+    return run.leading.lstrip("−") if run.case.model.is_typed else "u_lumped"
 
 
 def joined(*parts: str, by: str = ", ") -> str:

@@ -56,12 +56,12 @@ class Window(NamedTuple):
         return {"xlim": x, "ylim": y}
 
 
-def dullest_corner(corners: NDArray, shades: NDArray) -> tuple[float, float, float, float]:
+def dullest_corner(corners: NDArray, shades: NDArray, proportion: float) -> tuple[float, ...]:
     """Where an inset hides least, as a rectangle in the panel: the top right, if all are alike."""
     points = corners.reshape(-1, 2)
     extent = np.ptp(points, axis=0)
     shares, heights = (points - points.min(axis=0)) / extent, shades - shades.min()
-    sides = np.minimum(INSET * np.sqrt(extent.prod()) / extent, 0.9)
+    sides = np.minimum(INSET * np.array([proportion, 1 / proportion]) ** 0.5, 0.9)
     hidden = {}
     for right, up in product((1, 0), repeat=2):
         is_under = (np.abs(shares - (right, up)) < sides + 0.05).all(axis=1)

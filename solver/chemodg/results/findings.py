@@ -13,7 +13,7 @@ from chemodg.config.study import Experiment, Value
 from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.errors import shown_point
 from chemodg.results.claims import judge
-from chemodg.results.history import density_of, needs_of, u_max
+from chemodg.results.history import density_of, has_died_out, needs_of, u_max
 from chemodg.results.singularity import blow_up
 from chemodg.results.study import Results
 from chemodg.results.words import listed, number, sentence, settings, with_error
@@ -38,7 +38,9 @@ def findings(results: Results, is_done: Callable[[Path], bool] = Path.exists) ->
             labels = [k for k in experiment.runs if is_done(layout.history(name, k, twin))]
             is_whole &= len(labels) == len(experiment.runs)
             if histories := {label: results.history(name, label, twin) for label in labels}:
-                said.append(_who(experiment, twin) + _of_runs(experiment, histories))
+                part = f"with only {len(labels)} of {len(experiment.runs)} runs done, "
+                part *= len(labels) < len(experiment.runs)
+                said.append(_who(experiment, twin) + part + _of_runs(experiment, histories))
         for key, search in study.thresholds.items():
             if search.experiment == name and is_done(layout.threshold(key)):
                 said.append(_of_a_threshold(key, results))
@@ -75,6 +77,7 @@ def of_a_run(history: xr.Dataset) -> str:
         return f"the run {VERBS[facts['verdict']][0]}, and proves nothing after t = {until}"
     peak, last = number(heights.max(), 4), number(heights[-1], 4)
     course = f"ends at {last}" if peak == last else f"is at most {peak} and ends at {last}"
+    course = f"is at most {peak} and dies out" if has_died_out(history) else course
     error = ", with an error that is not measured" * (not needs_of(history).second_run)
     if estimate := facts.get("error_estimate"):
         error = f", with an estimated error of {number(100 * max(estimate, 1e-4), 1)}%"

@@ -8,6 +8,8 @@ from chemodg.config.sweep import spell
 from chemodg.engines.table import Twin, chosen
 from chemodg.fingerprint import digest
 
+FAILED_HISTORY = "history.failed.nc"  # Snakemake deletes the output of a job that fails
+
 
 @dataclass(frozen=True)
 class Layout:

@@ -17,6 +17,8 @@ from chemodg.mesh.lines import box_of
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.results import profiles, words
 from chemodg.results.history import HISTORY, case_of, read_netcdf
+from chemodg.results.layout import FAILED_HISTORY
+from chemodg.results.singularity import leading_field
 from chemodg.results.snapshots import Snapshots
 
 GRID_POINTS = {1: 1001, 2: 201, 3: 51}  # along each axis, by the number of axes
@@ -44,6 +46,11 @@ class Run:
     def profiles(self) -> list[profiles.Profile]:
         """Those that it kept between its snapshots; see `chemodg.run.profiles`."""
         return profiles.read(self.folder)
+
+    @cached_property
+    def leading(self) -> str:
+        """The field that its figures are about: one that blows up, as v or −u, or the density."""
+        return leading_field(self.history)
 
     @property
     def is_on_a_line(self) -> bool:
@@ -157,6 +164,8 @@ def _what_it_wants(path: Path) -> str:
         return f"there is no such folder; {wanted}"
     if path.is_file():
         return f"{wanted}, and not a file. `chemodg.open_results` takes a study's YAML file"
+    if (path / FAILED_HISTORY).exists():
+        return f"this run failed; its history so far is {FAILED_HISTORY}, and its log says why"
     if (path / ".partial").is_dir():
         return "this run has not finished; start it again, and it resumes"
     below = (found.parent for depth in range(1, 6) for found in path.glob("*/" * depth + HISTORY))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from chemodg.config.variables import LAW
 from chemodg.errors import shown_point
-from chemodg.results.history import case_of
+from chemodg.results.history import case_of, density_of
 from chemodg.results.words import with_error
 
 Array = NDArray[np.float64]
@@ -83,6 +83,12 @@ def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
         )
     ]
     return max(found, key=lambda entry: entry[0])[1:]
+
+
+def leading_field(history: xr.Dataset) -> str:
+    """That which blows up, such as v or −u; or else the density."""
+    is_singular = history.attrs["verdict"] == "blow-up"
+    return stopping_field(history)[0] if is_singular else density_of(history)
 
 
 def _place(history: xr.Dataset) -> tuple[float, ...]:

@@ -66,3 +66,9 @@ def test_a_signed_curve_that_surges_gets_a_symmetric_log_scale(curve, scale):
     axes.plot(times, curve(times))
     choose_scale([axes], "auto")
     assert axes.get_yscale() == scale
+
+
+def test_an_error_that_starts_at_rounding_does_not_stretch_its_axis():
+    (axes := Figure().subplots()).plot([1e-16, 1e-4, 1e-3, 1e-2])
+    choose_scale([axes], "auto")
+    assert (axes.get_yscale(), axes.get_ylim()) == ("log", (5e-5, 2e-2))

@@ -39,8 +39,13 @@ class LogHandler(LogHandlerBase):
         return not any(getattr(self.common_settings, option) for option in _OWN_OUTPUT)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self.writes_to_stream:
-            return
+        try:
+            if self.writes_to_stream:
+                self._heed(record)
+        except Exception:  # or Snakemake's logging thread would end, and all later output with it
+            self.handleError(record)
+
+    def _heed(self, record: logging.LogRecord) -> None:
         facts: dict[str, Any] = vars(record)
         match facts.get("event"), self.display:
             case event, _ if event == PLANNED:

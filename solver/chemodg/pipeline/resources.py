@@ -18,8 +18,8 @@ START_MINUTES = 10
 TRIALS = 12  # of a bisection
 OWN_STEPS = 300  # of an engine that chooses them, with its second run, at an accuracy of 1e-2
 USUAL_SECONDS = {"job": 2, "start": 3, "paced": 2, "figure": 6, "report": 15}
-# Of a declared time over the usual one, by how the steps are chosen.
-MARGINS = {"given": 3, "own": 50}
+# Of a declared time over the usual one, by how the steps are chosen and by the mesh's dimension.
+MARGINS = {"given": {1: 3, 2: 3, 3: 3}, "own": {1: 15, 2: 50, 3: 12}}
 
 
 def cells(case: Case) -> float:
@@ -79,7 +79,7 @@ def search_seconds(case: Case, searches: int) -> float:
 def _marching_seconds(case: Case) -> float:
     if case.needs.steps == "paced":
         return USUAL_SECONDS["paced"] * case.scheme.refinement
-    return _steps(case) * _cost(case).seconds / MARGINS[case.needs.steps]
+    return _steps(case) * _cost(case).seconds / MARGINS[case.needs.steps][_dimension(case)]
 
 
 def search_minutes(case: Case, searches: int) -> int:

@@ -105,15 +105,23 @@ def label_sizes(axes: Axes, name: str) -> None:
 def choose_scale(panels: list[Axes], scale: str, least: float = 0) -> None:
     """For panels that share their vertical axis, which is to span at least `least`."""
     curves = [np.array(line.get_xydata()).T for axes in panels for line in axes.lines]
+    curves = [xy[:, int(_starts_at_rounding(xy[1])) :] for xy in curves]
     values = np.concatenate([y for _, y in curves] or [[0]])
     values = values[np.isfinite(values)]
     is_wide = len(values) and values.min() > 0 and values.max() > 10 * values.min()
     if scale == "log" or (scale == "auto" and is_wide and np.ptp(values) >= least):
         panels[0].set_yscale("log")
+        if is_wide and panels[0].get_ylim()[0] < values.min() / 100:
+            panels[0].set_ylim(values.min() / 2, 2 * values.max())
     elif scale == "auto" and (usual := _before_a_surge(curves)) and np.ptp(values) >= least:
         panels[0].set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(usual)))
         panels[0].yaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
     widen(panels[0], least)
+
+
+def _starts_at_rounding(values: np.ndarray) -> bool:
+    """As an error does, which would stretch a log axis over decades of nothing."""
+    return len(values) > 2 and 0 < values[0] < 1e-8 * values[1]
 
 
 def _before_a_surge(curves: list[np.ndarray]) -> float:

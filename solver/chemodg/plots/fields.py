@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,6 +25,7 @@ from chemodg.results.snapshots import Snapshots
 from chemodg.results.study import Results
 
 STRIP = 0.26  # panels that are flatter than this are stacked
+MOST_BARS = 4  # for one field
 
 
 class Panel(NamedTuple):
@@ -52,11 +53,9 @@ def draw_fields(spec: FieldsFigure, subject: Subject) -> Drawing:
             row += more
     title = subject.title(", ".join(words.field(row[0].name) for row in rows))
     figure = draw_grid(rows, title, subject.note, spec.scale)
-    has_inset = any(axes.child_axes for axes in figure.axes)
-    return Drawing(
-        figure,
-        subject.caption(title, "An inset magnifies the peak, and gives its own width." * has_inset),
-    )
+    inset = "An inset magnifies the peak, and gives its own width."
+    inset *= any(axes.child_axes for axes in figure.axes)
+    return Drawing(figure, subject.caption(title, inset))
 
 
 def panels_of(
@@ -116,20 +115,15 @@ def panels(
 def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Figure:
     """Each field starts a new line of panels, unless each has only one."""
     count, scene = len(rows[0]), rows[0][0].scene
-    columns = columns_for(count if count > 1 else len(rows))
-    columns = min(columns, 2) if scene.projection and count > 1 else columns
-    is_strip = _aspect(scene) < STRIP
-    columns = 1 if is_strip else columns
+    scales = [colour_scales(row, scale, share=count > MOST_BARS) for row in rows]
+    columns = _columns(scene, count, len(rows))
     stride = math.ceil(count / columns) * columns if count > 1 else 1  # from field to field
-    lines, scales = (
-        math.ceil(stride * len(rows) / columns),
-        [colour_scales(row, scale, share=count > 4) for row in rows],
-    )
+    lines = math.ceil(stride * len(rows) / columns)
     # Beside narrow panels, a bar for each would leave them too little room.
-    are_below = columns > 2 and not all(_is_shared(colours) for colours in scales)
-    width = WIDTH if columns > 1 or is_strip else 4.5
+    are_below = columns > 2 and not all(map(_is_shared, scales))
+    width = WIDTH if columns > 1 or _aspect(scene) < STRIP else 4.5
     side = (width - 0.9) / columns - (0.5 if are_below or _is_shared(scales[0]) else 0.9)
-    height = side * _aspect(scene) + 0.62 + 0.5 * are_below
+    height = side * _aspect(scene) + 0.62 + 0.5 * are_below  # in inches, with labels
     figure = new_figure(width, 0.6 + height * lines, title, note)
     for index, (row, colours) in enumerate(zip(rows, scales, strict=True)):
         drawn = []
@@ -144,6 +138,15 @@ def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Fig
             is_below = len(row[part]) == 1 and (are_below or shared > 1)
             _add_bar(figure, drawn[part], row[part], colours[part.start], is_below)
     return figure
+
+
+def _columns(scene: Scene, count: int, fields: int) -> int:
+    """For so many panels of each field."""
+    if _aspect(scene) < STRIP:
+        return 1
+    if count == 1:
+        return columns_for(fields)
+    return min(columns_for(count), 2) if scene.projection else columns_for(count)
 
 
 def _is_shared(colours: list[ScalarMappable]) -> bool:
@@ -192,18 +195,9 @@ def _add_bar(
         return
     extend = "min" if min(panel.field.min() for panel in row) < colours.get_clim()[0] else "neither"
     pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(places), 2)
+    style: dict[str, Any] = {"shrink": 0.8, "aspect": 30 if len(places) > 3 else 20, "pad": pad}
     location = "bottom" if is_below else "right"
-    aspect = 30 if len(places) > 3 else 20
-    figure.colorbar(
-        colours,
-        ax=places,
-        label=name,
-        extend=extend,
-        shrink=0.8,
-        aspect=aspect,
-        pad=pad,
-        location=location,
-    )
+    figure.colorbar(colours, ax=places, label=name, extend=extend, location=location, **style)
 
 
 def colour_scales(row: list[Panel], scale: str, share: bool = False) -> list[ScalarMappable]:

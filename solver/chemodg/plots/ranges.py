@@ -14,8 +14,7 @@ DECADES = 4  # that a log scale reaches below the lowest of the panels' peaks
 FADED = 1e-4  # of a field's greatest size so far: what is left of it below that may be noise
 ROUNDING = 1e-7  # of the density, with what the linear solves leave
 PEAKED = 20  # times its mean, above which a density may get a log scale
-# The last panel gets a scale of its own if its peak is so many times the others', by is_log.
-OUTLIER = {False: 3, True: 300}
+OUTLIER = {"linear": 3, "log": 300}  # times the others' peaks: such a last panel has its own scale
 SHARED = 0.4  # panels share a linear scale if each fills this much of it
 
 
@@ -87,10 +86,8 @@ def norms(
     low, top = lows.min(), peaks.max()
     is_wide = mean is not None and top > max(100 * low, PEAKED * mean) and low > -top / 10
     is_log = top > 0 and (scale == "log" or (scale == "auto" and is_wide))
-    if (
-        len(fields) > 2
-        and peaks[-1] > OUTLIER[bool(is_log)] * np.abs([lows, peaks])[:, :-1].max() > 0
-    ):
+    others = np.abs([lows, peaks])[:, :-1].max(initial=0)
+    if len(fields) > 2 and peaks[-1] > OUTLIER["log" if is_log else "linear"] * others > 0:
         rest, last = slice(-1), slice(-1, None)
         return [n for s in (rest, last) for n in norms(fields[s], least[s], scale, mean, share)]
     if is_log:

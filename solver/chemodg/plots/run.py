@@ -27,7 +27,7 @@ from chemodg.results.findings import of_a_run
 from chemodg.results.run import Run
 from chemodg.results.singularity import leading_field
 
-MOST_PANELS = 9
+MOST_PANELS, MOST_FRAMES = 9, 200
 FRAME_MILLISECONDS = 300
 _KINDS: dict[str, tuple[type[Section], Callable[[Any, Subject], Drawing]]] = {
     "fields": (figures.FieldsFigure, draw_fields),
@@ -124,7 +124,7 @@ def plot_run(run: Path, output: Path | None = None, animate: bool = False) -> li
         Drawing(figure, "").save(paths[-1], paths[-1].with_suffix(".pdf"))
     if animate:
         paths.append(output / f"{opened.leading.lstrip('−')}.gif")
-        first, *rest = (picture for _, picture in film(opened))
+        first, *rest = (picture for _, picture in film(opened, MOST_FRAMES))
         pace = FRAME_MILLISECONDS if len(rest) < 15 else FRAME_MILLISECONDS // 3
         with atomic(paths[-1]) as draft:
             first.save(draft, save_all=True, append_images=rest, duration=pace, loop=0)

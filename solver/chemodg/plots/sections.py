@@ -40,7 +40,8 @@ class Section(NamedTuple):
         if not run.is_on_a_line or (ends and run.dimension > 1):
             return cls(run, *_sampled(run, saved, ends))
         axis = "r" if run.dimension > 1 else "x"
-        if is_dense := bool(between and run.profiles and not times and count != 1):
+        has_more = len(run.profiles) >= len(run.times)
+        if is_dense := between and has_more and not times and count != 1:
             profiles = spread(run.profiles, count)
         else:
             profiles = [Profile(time, *lines.whole(run.solution(time), fields)) for time in saved]
@@ -65,10 +66,8 @@ class Section(NamedTuple):
             return self
         top, side = summit(places, last)
         distances, values = beyond(places, last, top, side)
-        if (
-            not half_width(distances, values) < NARROW * np.ptp(places)
-            or values[-1] > values[0] / 2
-        ):
+        is_narrow = half_width(distances, values) < NARROW * np.ptp(places)
+        if not is_narrow or values[-1] > values[0] / 2:  # or the far end has a peak too
             return self
         profiles = [Profile(p.time, *beyond(p.places, p.values, top, side)) for p in self.profiles]
         axis = "r" if self.axis == "r" and top == 0 else "distance from the last peak"
@@ -122,11 +121,8 @@ def _sampled(
     peak = last.peak(run.leading)[1]
     if np.ptp(heights := last.signed(run.leading)) < 1e-9 * np.abs(heights).max():
         peak = lines.box_of(last).mean(axis=0)
-    line = (
-        Line.between(*ends)
-        if ends
-        else lines.through(peak, last, run.case.domain.shape in ("rectangle", "box"))
-    )
+    is_a_box = run.case.domain.shape in ("rectangle", "box")
+    line = Line.between(*ends) if ends else lines.through(peak, last, is_a_box)
     nearest, graded = (peak - line.origin) @ line.direction, line.graded(last)
     even = np.linspace(*line.span, lines.POINTS)
     distances = np.unique(np.r_[even, nearest + graded, nearest - graded])

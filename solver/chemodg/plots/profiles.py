@@ -124,10 +124,9 @@ def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = 
         axes.set(ylabel="t")
         axes.ticklabel_format(axis="y", scilimits=(-2, 4))
     image = np.transpose([np.interp(moments, times, column) for column in np.transpose(rows)])
-    leasts = [least_span(history, name)] * len(curves)
     is_leading = name.removesuffix("_lumped") == section.run.leading
     mean = mean_of(history, name) if is_leading else None
-    norm = norms(curves, leasts, scale, mean, share=True)[0]
+    [norm] = norms([np.concatenate(curves)], [least_span(history, name)], scale, mean, share=True)
     is_cut = isinstance(norm, LogNorm) and np.nanmin(image) < norm.vmin
     image = np.maximum(image, np.array(norm.vmin))
     mesh = axes.pcolormesh(places, heights, image, norm=norm, rasterized=True)

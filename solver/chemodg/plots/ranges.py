@@ -87,7 +87,8 @@ def norms(
     is_wide = mean is not None and top > max(100 * low, PEAKED * mean) and low > -top / 10
     is_log = top > 0 and (scale == "log" or (scale == "auto" and is_wide))
     others = np.abs([lows, peaks])[:, :-1].max(initial=0)
-    if len(fields) > 2 and peaks[-1] > OUTLIER["log" if is_log else "linear"] * others > 0:
+    may_split = share or len(fields) > 2
+    if may_split and peaks[-1] > OUTLIER["log" if is_log else "linear"] * others > 0:
         rest, last = slice(-1), slice(-1, None)
         return [n for s in (rest, last) for n in norms(fields[s], least[s], scale, mean, share)]
     if is_log:

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.figure import Figure
 
 import chemodg
 from chemodg.config.load import load_study
 from chemodg.plots import cut
+from chemodg.plots.marks import draw_curve
 from chemodg.plots.run import OF_RUNS, plot_run
 from chemodg.plots.style import WIDTH
 from helpers import AXIAL, BALL, BUMP, DATA, RADIAL_DISK, adaptive, case, mistakes, typed, write
@@ -95,6 +97,23 @@ def test_a_solid_is_cut_through_its_peak(solved, place, plane):
         axis, level = axes.get_ylabel().rpartition("cut ")[2].split(" = ")
         assert (axis, float(level)) == (plane[0], pytest.approx(float(plane[4:]), abs=0.06))
         assert axes.collections[-1].get_array().max() > 1.85
+
+
+@pytest.mark.parametrize(
+    ("facts", "marks"),
+    [
+        ({}, {}),
+        ({"converged_until": 0.1}, {"D": 0.1}),
+        ({"verdict": "unresolved", "resolved_until": 0.05}, {"o": 0.05}),
+        ({"verdict": "collapsed", "resolved_until": 0.05}, {"o": 0.05, "s": 0.2}),
+        ({"verdict": "blow-up", "converged_until": 0.1}, {"^": 0.2}),
+    ],
+)
+def test_a_curve_carries_its_verdict(wave, facts, marks):
+    axes = Figure().subplots()
+    draw_curve(axes, wave.history.assign_attrs(facts), "u_max", {"color": "k"})
+    found = {line.get_marker(): tuple(line.get_xydata()[0]) for line in axes.lines[1:]}
+    assert found == {key: pytest.approx((t, exact(0, t)), rel=0.01) for key, t in marks.items()}
 
 
 def test_a_cut_outlines_the_cells_without_diagonals():

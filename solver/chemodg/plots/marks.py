@@ -25,6 +25,9 @@ class Mark(NamedTuple):
 DOUBT = Mark(
     "o", "resolved\nuntil here", "After its circle, a run is unresolved and proves nothing."
 )
+WAVERING = Mark(
+    "D", "converged\nuntil here", "After its diamond, a run's course depends on its accuracy."
+)
 ENDS = {
     "collapsed": Mark("s", "collapsed", "A square ends a run whose mass ends in a few cells."),
     "blow-up": Mark(
@@ -37,15 +40,21 @@ def draw_curve(axes: Axes, history: xr.Dataset, variable: str, style: dict[str, 
     """Returns the marks that it has used."""
     times, values = history["time"].values, history[variable].values
     axes.plot(times, values, **style)
-    places = {}
-    if history.attrs["verdict"] in ("collapsed", "unresolved"):
-        until = history.attrs["resolved_until"]
-        places[DOUBT] = until, np.interp(until, times, values)
-    if mark := ENDS.get(history.attrs["verdict"]):
-        places[mark] = times[-1], values[-1]
-    for mark, place in places.items():
-        axes.plot(*place, color=style["color"], marker=mark.marker, **OUTLINED)
-    return set(places)
+    marks = _times_of_marks(history)
+    for mark, time in marks.items():
+        value = np.interp(time, times, values)
+        axes.plot(time, value, color=style["color"], marker=mark.marker, **OUTLINED)
+    return set(marks)
+
+
+def _times_of_marks(history: xr.Dataset) -> dict[Mark, float]:
+    facts, end = history.attrs, history["time"].values[-1]
+    marks = {ENDS[facts["verdict"]]: end} if facts["verdict"] in ENDS else {}
+    if facts["verdict"] in ("collapsed", "unresolved"):
+        return {DOUBT: facts["resolved_until"]} | marks
+    if facts["verdict"] == "bounded" and facts.get("converged_until", end) < end:
+        return {WAVERING: facts["converged_until"]}
+    return marks
 
 
 def draw_twin(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, Any]) -> set[Mark]:
@@ -60,7 +69,7 @@ def draw_twin(axes: Axes, twin: xr.Dataset, variable: str, style: dict[str, Any]
 
 
 def in_order(marks: Iterable[Mark]) -> list[Mark]:
-    return sorted(marks, key=[DOUBT, *ENDS.values()].index)
+    return sorted(marks, key=[WAVERING, DOUBT, *ENDS.values()].index)
 
 
 def keys_of(marks: Iterable[Mark]) -> list[Line2D]:

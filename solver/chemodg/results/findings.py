@@ -77,7 +77,8 @@ def of_a_run(history: xr.Dataset) -> str:
         return f"the run {VERBS[facts['verdict']][0]}, and proves nothing after t = {until}"
     peak, last = number(heights.max(), 4), number(heights[-1], 4)
     course = f"ends at {last}" if peak == last else f"is at most {peak} and ends at {last}"
-    course = f"is at most {peak} and dies out" if has_died_out(history) else course
+    if has_died_out(history):
+        return f"{u} stays bounded until t = {end}: its maximum is at most {peak} and dies out"
     error = ", with an error that is not measured" * (not needs_of(history).second_run)
     if estimate := facts.get("error_estimate"):
         error = f", with an estimated error of {number(100 * max(estimate, 1e-4), 1)}%"

@@ -19,7 +19,7 @@ from chemodg.files import atomic
 
 HISTORY = "history.nc"
 FORMAT_VERSION = 2
-DIED_OUT = 1e-9  # of its greatest height: what is left of a density below that is rounding
+DIED_OUT = 1e-9  # of its greatest height: what is left of a density below that may be rounding
 _LIBRARIES = (
     "chemodg dolfinx-solver-real fenics-dolfinx fenics-ffcx fenics-ufl gmsh mpi4py numba numpy "
     "petsc4py scipy snakemake xarray"

@@ -61,6 +61,8 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             "blow_up_time": end,
         }
     explanation = f"resolved until t = {end:.4g}, with max {u} at most {u_max(history).max():.4g}"
+    explanation += f", and below {DIED_OUT:g} of that at the end" * has_died_out(history)
+    measured = f"max {u}"
     if (second := needs_of(history).second_run) is None:
         explanation = (
             f"max u is at most {history['u_max'].max():.4g} until t = {end:.4g}. Checked: the peak "
@@ -69,8 +71,8 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
         )
     elif (converged := history.attrs.get("converged_until", end)) < end:
         explanation += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
-    explanation += f", and below {DIED_OUT:g} of that at the end" * has_died_out(history)
-    explanation += _accuracy(history, f"max {u}")
+        measured = "its peak" if has_died_out(history) else measured
+    explanation += _accuracy(history, measured)
     return {"verdict": "bounded", "explanation": explanation, "resolved_until": end}
 
 
@@ -154,7 +156,8 @@ def compare(
 
     `error_estimate` is relative: that of the time of blow-up, or else the greatest of that of the
     peak and of max u `at` some times that both runs land on. `converged_until` is the last time
-    until which the two agree on max u, to within `largest`.
+    until which the two agree on max u, to within `largest`. Where both have died out, a greater
+    difference ends that time, but is left out of the estimate.
     """
     (times, heights), (coarse_times, coarse_heights) = (
         (np.array(run.columns["time"]), np.array(run.heights)) for run in (fine, coarse)
@@ -164,8 +167,7 @@ def compare(
     )
     nearby = [coarse_heights[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
     nearest = np.clip(heights, [near.min() for near in nearby], [near.max() for near in nearby])
-    least = DIED_OUT * np.maximum.accumulate(np.abs(heights))
-    apart = np.abs(nearest - heights) > largest / share * np.maximum(np.abs(heights), least)
+    apart = np.abs(nearest - heights) > largest / share * np.abs(heights)
     until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
     pairs = [(heights.max(), coarse_heights.max())]
     if fine.status == "stopped":
@@ -174,10 +176,13 @@ def compare(
         pairs += zip(
             np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
         )
-    floor = least[-1] * (fine.status == "finished" and abs(heights[-1]) < least[-1])
-    estimate = share * max(abs(b - a) / (max(abs(a), floor) or abs(b) or 1) for a, b in pairs)
+    errors = share * np.array([abs(b - a) / abs(a or b or 1) for a, b in pairs])
+    least = DIED_OUT * np.abs(heights).max()
+    has_died = fine.status == "finished" and abs(heights[-1]) < least
+    is_lost = has_died & (np.abs(pairs).max(axis=1) < least) & (errors > largest)
+    estimate = float(errors[~is_lost].max(initial=0))
     if fine.status not in (coarse.status, "exhausted", "failed"):
         estimate = 1.0
-    if estimate > largest:
+    if estimate > largest or is_lost.any():
         until = min(until, times[-2:][0])
     return {"error_estimate": estimate, "converged_until": until}

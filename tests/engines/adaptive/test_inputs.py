@@ -81,12 +81,13 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
 
 
 def test_runs_that_disagree_are_unresolved():
-    """The errors of 100 e-folds add up."""
-    model, scheme = {"chi": 0, "mu": 1, "k": 1}, {"estimate": True}
-    facts = chemodg.solve(adaptive("rectangle", 1, 100, model=model, scheme=scheme)).attrs
+    """The errors of 200 e-folds add up."""
+    model, scheme = {"chi": 0, "lambda": 1, "rho": 1}, {"estimate": True}
+    case = adaptive("rectangle", 1, 200, model=model, scheme=scheme, time={"stop_above": 1e99})
+    facts = chemodg.solve(case).attrs
     assert facts["verdict"] == "unresolved"
     assert "changes with scheme.accuracy" in facts["explanation"]
-    assert 10 < facts["resolved_until"] < 100
+    assert 10 < facts["resolved_until"] < 200
 
 
 def test_a_formula_that_stops_being_finite_names_its_equation():

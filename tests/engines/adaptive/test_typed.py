@@ -238,8 +238,23 @@ def test_a_blow_up_is_the_same_in_any_order_of_the_fields():
     assert rates[0] == pytest.approx(rates[1], rel=0.02)
 
 
-def test_a_density_that_dies_out_is_bounded():
-    walls = {"boundary": {"u": {"value": 0}}, "scheme": {"estimate": True}}
-    facts = chemodg.solve(typed("u_t = Δu", "sin(2*pi*x)", **walls)).attrs
+@pytest.mark.parametrize(
+    "case",
+    [
+        typed("u_t = Δu", "sin(2*pi*x)", boundary={"u": {"value": 0}}),
+        typed("u_t = Δu - u", 1, 100),
+    ],
+    ids=["into rounding", "through 100 e-folds"],
+)
+def test_a_density_that_dies_out_is_bounded_and_only_its_peak_has_an_error(case):
+    facts = chemodg.solve(case | {"scheme": {"estimate": True}}).attrs
     assert facts["verdict"] == "bounded"
-    assert "below 1e-09 of that at the end" in facts["explanation"]
+    assert "below 1e-09 of that at the end; its course after" in facts["explanation"]
+    assert "estimated error of its peak" in facts["explanation"]
+
+
+def test_a_long_decay_that_is_followed_keeps_its_estimate():
+    history = chemodg.solve(typed("u_t = Δu - u", 1, 30, scheme={"estimate": True}))
+    error = abs(history["u_max"].values[-1] / np.exp(-30) - 1)
+    assert history.attrs["converged_until"] == 30
+    assert error / 3 < history.attrs["error_estimate"] < 3 * error

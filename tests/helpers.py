@@ -54,7 +54,7 @@ def mistakes(source, load=load_case):
     return dict(caught.value.problems)
 
 
-def call(*command, cwd=None, status=0, **environment):
+def call(*command, cwd=None, status=0, timeout=900, **environment):
     """Run a command, check its exit status, and return all that it printed."""
     done = subprocess.run(
         list(map(str, command)),
@@ -64,7 +64,7 @@ def call(*command, cwd=None, status=0, **environment):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=900,
+        timeout=timeout,
     )
     assert done.returncode == status, done.stdout[-5000:]
     return done.stdout

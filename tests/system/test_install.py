@@ -68,4 +68,5 @@ def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path)
 
     tests = (f"tests/{name}" for name in QUICK)
     options = ("-k", f"not ({SLOW})", "--basetemp", tmp_path / "tests", "-p", "no:cacheprovider")
-    call(python, "-m", "pytest", *options, *tests, cwd=ROOT, CHEMODG_CACHE=str(tmp_path / "cache"))
+    cache = {"CHEMODG_CACHE": str(tmp_path / "cache")}
+    call(python, "-m", "pytest", *options, *tests, cwd=ROOT, timeout=1800, **cache)

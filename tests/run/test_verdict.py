@@ -4,6 +4,7 @@ import pytest
 import chemodg
 from chemodg.config.load import load_case, load_study
 from chemodg.config.thresholds import Threshold
+from chemodg.results.findings import of_a_run
 from chemodg.run import threshold
 from helpers import BUMP, ROOT, case
 
@@ -34,6 +35,14 @@ def test_bounded_on_a_fixed_mesh_does_not_claim_to_be_accurate():
     assert facts["verdict"] == "bounded"
     assert "Not checked: the error" in facts["explanation"]
     assert "verify" in facts["explanation"]
+
+
+def test_a_density_dies_out_on_a_fixed_mesh():
+    time = {"end": 0.03, "step": "auto"}
+    history = chemodg.solve(case(model={"chi": 0, "mu": 1e3, "k": 1}, initial={"u": 1}, time=time))
+    assert history.attrs["verdict"] == "bounded"
+    assert "below 1e-09 of that at the end. Checked" in history.attrs["explanation"]
+    assert of_a_run(history).endswith("dies out, with an error that is not measured")
 
 
 def test_many_narrow_peaks_are_not_one_wide_one():

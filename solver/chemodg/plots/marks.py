@@ -8,6 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from chemodg.results.history import wavers
+
 OUTLINED: dict[str, Any] = {
     "linestyle": "",
     "markerfacecolor": "white",
@@ -52,7 +54,7 @@ def _times_of_marks(history: xr.Dataset) -> dict[Mark, float]:
     marks = {ENDS[facts["verdict"]]: end} if facts["verdict"] in ENDS else {}
     if facts["verdict"] in ("collapsed", "unresolved"):
         return {DOUBT: facts["resolved_until"]} | marks
-    if facts["verdict"] == "bounded" and facts.get("converged_until", end) < end:
+    if facts["verdict"] == "bounded" and wavers(history):
         return {WAVERING: facts["converged_until"]}
     return marks
 

@@ -13,7 +13,7 @@ from chemodg.config.study import Experiment, Value
 from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.errors import shown_point
 from chemodg.results.claims import judge
-from chemodg.results.history import density_of, has_died_out, needs_of, u_max
+from chemodg.results.history import density_of, has_died_out, needs_of, u_max, wavers
 from chemodg.results.singularity import blow_up
 from chemodg.results.study import Results
 from chemodg.results.words import listed, number, sentence, settings, with_error
@@ -77,10 +77,10 @@ def of_a_run(history: xr.Dataset) -> str:
         return f"the run {VERBS[facts['verdict']][0]}, and proves nothing after t = {until}"
     peak, last = number(heights.max(), 4), number(heights[-1], 4)
     course = f"ends at {last}" if peak == last else f"is at most {peak} and ends at {last}"
-    if has_died_out(history):
-        return f"{u} stays bounded until t = {end}: its maximum is at most {peak} and dies out"
     error = ", with an error that is not measured" * (not needs_of(history).second_run)
-    if estimate := facts.get("error_estimate"):
+    if has_died_out(heights) and (wavers(history) or "error_estimate" not in facts):
+        course = f"is at most {peak} and dies out"  # its last value may be rounding
+    elif estimate := facts.get("error_estimate"):
         error = f", with an estimated error of {number(100 * max(estimate, 1e-4), 1)}%"
     return f"{u} stays bounded until t = {end}: its maximum {course}{error}"
 

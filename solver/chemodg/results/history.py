@@ -95,9 +95,13 @@ def u_max(history: xr.Dataset) -> np.ndarray:
     return history[f"{density_of(history)}_max"].values
 
 
-def has_died_out(history: xr.Dataset) -> bool:
-    heights = np.abs(u_max(history))
-    return bool(heights[-1] < DIED_OUT * heights.max())
+def has_died_out(heights: np.ndarray) -> bool:
+    return bool(abs(heights[-1]) < DIED_OUT * np.abs(heights).max())
+
+
+def wavers(history: xr.Dataset) -> bool:
+    """Whether the run and its coarser second one part before the end, at `converged_until`."""
+    return bool(history.attrs.get("converged_until", np.inf) < history["time"].values[-1])
 
 
 def case_of(history: xr.Dataset) -> Case:

@@ -9,7 +9,15 @@ import numpy as np
 import xarray as xr
 
 from chemodg.config.case import Case
-from chemodg.results.history import DIED_OUT, case_of, density_of, has_died_out, needs_of, u_max
+from chemodg.results.history import (
+    DIED_OUT,
+    case_of,
+    density_of,
+    has_died_out,
+    needs_of,
+    u_max,
+    wavers,
+)
 from chemodg.run.gauge import LEVEL
 from chemodg.run.loop import Outcome
 
@@ -60,20 +68,26 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             "resolved_until": end,
             "blow_up_time": end,
         }
-    explanation = f"resolved until t = {end:.4g}, with max {u} at most {u_max(history).max():.4g}"
-    explanation += f", and below {DIED_OUT:g} of that at the end" * has_died_out(history)
-    measured = f"max {u}"
+    return {"verdict": "bounded", "explanation": _why_bounded(history), "resolved_until": end}
+
+
+def _why_bounded(history: xr.Dataset) -> str:
+    u, heights, end = density_of(history), u_max(history), history["time"].values[-1]
+    ending = f", and below {DIED_OUT:g} of that at the end" * has_died_out(heights)
     if (second := needs_of(history).second_run) is None:
-        explanation = (
-            f"max u is at most {history['u_max'].max():.4g} until t = {end:.4g}. Checked: the peak "
-            "stayed several cells wide, and the steps short. Not checked: the error, which can be "
-            "large all the same. `verify: true` in a study, or the adaptive engine, measures it"
+        return (
+            f"max {u} is at most {heights.max():.4g} until t = {end:.4g}{ending}. Checked: the "
+            "peak stayed several cells wide, and the steps short. Not checked: the error, which "
+            "can be large all the same. `verify: true` in a study, or the adaptive engine, "
+            "measures it"
         )
-    elif (converged := history.attrs.get("converged_until", end)) < end:
-        explanation += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
-        measured = "its peak" if has_died_out(history) else measured
-    explanation += _accuracy(history, measured)
-    return {"verdict": "bounded", "explanation": explanation, "resolved_until": end}
+    words = f"resolved until t = {end:.4g}, with max {u} at most {heights.max():.4g}{ending}"
+    measured = f"max {u}"
+    if wavers(history):
+        converged = history.attrs["converged_until"]
+        words += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
+        measured = "its peak" if has_died_out(heights) else measured
+    return words + _accuracy(history, measured)
 
 
 def _accuracy(history: xr.Dataset, of: str) -> str:
@@ -178,7 +192,7 @@ def compare(
         )
     errors = share * np.array([abs(b - a) / abs(a or b or 1) for a, b in pairs])
     least = DIED_OUT * np.abs(heights).max()
-    has_died = fine.status == "finished" and abs(heights[-1]) < least
+    has_died = fine.status == "finished" and has_died_out(heights)
     is_lost = has_died & (np.abs(pairs).max(axis=1) < least) & (errors > largest)
     estimate = float(errors[~is_lost].max(initial=0))
     if fine.status not in (coarse.status, "exhausted", "failed"):

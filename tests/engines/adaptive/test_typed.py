@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import chemodg
+from chemodg.results.findings import of_a_run
 from helpers import AXIAL, HEAT, RADIAL_DISK, ROOT, adaptive, last, near, typed
 
 PAPER = {
@@ -247,7 +248,9 @@ def test_a_blow_up_is_the_same_in_any_order_of_the_fields():
     ids=["into rounding", "through 100 e-folds"],
 )
 def test_a_density_that_dies_out_is_bounded_and_only_its_peak_has_an_error(case):
-    facts = chemodg.solve(case | {"scheme": {"estimate": True}}).attrs
+    history = chemodg.solve(case | {"scheme": {"estimate": True}})
+    facts = history.attrs
+    assert of_a_run(history).endswith("its maximum is at most 1 and dies out")
     assert facts["verdict"] == "bounded"
     assert "below 1e-09 of that at the end; its course after" in facts["explanation"]
     assert "estimated error of its peak" in facts["explanation"]
@@ -258,3 +261,4 @@ def test_a_long_decay_that_is_followed_keeps_its_estimate():
     error = abs(history["u_max"].values[-1] / np.exp(-30) - 1)
     assert history.attrs["converged_until"] == 30
     assert error / 3 < history.attrs["error_estimate"] < 3 * error
+    assert "with an estimated error of" in of_a_run(history)

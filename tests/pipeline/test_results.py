@@ -87,7 +87,18 @@ def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_
     assert captions["a-overview"].startswith("a, χ = 30: the run collapses")
     for name, count in (("a-sweep", 3), ("a-fields", 2 * 5), ("a-fields-last", 2 * 5)):
         assert sum("max" in axes.get_title() for axes in draw(results, name).figure.axes) == count
-    assert render(results).count("<option>") == 3
+    page = render(results)
+    assert page.count("<option>") == 3
+    assert "<code>a-max-u</code>" in page.partition("</section>")[0]
+
+
+def test_a_level_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_path):
+    front = typed("u_t = Δu/1000 + a*u*(1 - u)", "1/(1 + exp(50*(x - 0.3)))", parameters={"a": 1})
+    experiments = {"a": front | {"sweep": {"a": [1, 2]}}}
+    own = MAX_U | {"g": {"kind": "overview", "experiment": "a"}}
+    for figures, opener in (({}, "a-overview"), (own, "f")):
+        page = render(run_here(study(tmp_path, figures, experiments=experiments)))
+        assert f"<code>{opener}</code>" in page.partition("</section>")[0]
 
 
 @pytest.mark.parametrize(

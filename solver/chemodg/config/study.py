@@ -156,6 +156,7 @@ class Study:
         self.name, self.title = str(options.name), options.title or str(options.name)
         self.source, self.data, self.experiments = source, data, experiments
         self.claims, self.thresholds = list(options.claims), options.thresholds
+        self.names_its_figures = bool(options.figures)
         figures = options.figures or self._suitable_figures()
         self.figures = {name: self._of_the_density(figure) for name, figure in figures.items()}
 

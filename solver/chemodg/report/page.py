@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 import xarray as xr
 import yaml
@@ -15,13 +16,15 @@ from matplotlib.mathtext import math_to_image
 
 from chemodg import theory
 from chemodg.config.case import Case
+from chemodg.config.figures import Figure, HistoryFigure
 from chemodg.config.spelling import symbol
-from chemodg.config.study import OTHER_NOISE, Experiment, Study
+from chemodg.config.study import OTHER_NOISE, Experiment
 from chemodg.config.sweep import path_of
 from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.equations import conditions, parameters, shown
 from chemodg.model.printing import Style
 from chemodg.model.tex import TeX
+from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import blow_ups, convergence, judged, threshold
 from chemodg.report.films import embedded, films
 from chemodg.results import words
@@ -75,7 +78,7 @@ def render(results: Results) -> str:
         cell_equation=_U,
         signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
         condition=_CONDITION * any(section["has_theorem"] for section in sections),
-        figures=[_figure(name, results) for name in _in_order(study)],
+        figures=[_figure(name, results) for name in _in_order(results)],
         films=films(results),
         folder=results.layout.figure("", "png").parent,
         on_fixed_meshes=any(case.needs.mesh == "prepared" for case in cases),
@@ -87,10 +90,25 @@ def render(results: Results) -> str:
     )
 
 
-def _in_order(study: Study) -> list[str]:
-    """The first figure opens the report, unless another sets runs beside their twins."""
-    with_twins = [name for name, figure in study.figures.items() if asked_for(figure)]
-    return list(dict.fromkeys([*with_twins[:1], *study.figures]))
+def _in_order(results: Results) -> list[str]:
+    """The first figure opens the report, unless another sets runs beside their twins.
+
+    A default figure that turns out to be one level line, as for a front, gives way to the next.
+    """
+    figures = results.study.figures
+    openers = [name for name, figure in figures.items() if asked_for(figure)]
+    if not results.study.names_its_figures:
+        openers += [name for name, figure in figures.items() if not _is_level(figure, results)]
+    return list(dict.fromkeys([*openers[:1], *figures]))
+
+
+def _is_level(figure: Figure, results: Results) -> bool:
+    if not isinstance(figure, HistoryFigure):
+        return False
+    labels = results.study.experiments[figure.experiment].runs
+    histories = [results.history(figure.experiment, label) for label in labels]
+    spread = np.ptp(np.concatenate([history[figure.variable] for history in histories]))
+    return all(spread <= least_span_of_a_variable(h, figure.variable) for h in histories)
 
 
 def _figure(name: str, results: Results) -> dict[str, Any]:

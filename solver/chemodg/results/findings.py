@@ -14,7 +14,7 @@ from chemodg.engines.table import TWINS, Twin, asked_for
 from chemodg.errors import shown_point
 from chemodg.results.claims import judge
 from chemodg.results.history import density_of, has_died_out, needs_of, u_max, wavers
-from chemodg.results.singularity import blow_up
+from chemodg.results.singularity import blow_up, leading_field
 from chemodg.results.study import Results
 from chemodg.results.words import listed, number, sentence, settings, with_error
 
@@ -72,7 +72,9 @@ def of_a_run(history: xr.Dataset) -> str:
         if not law.fits:
             return f"{facts['message']}{place} at t = {end}, but fits no law (T − t)⁻ᵖ"
         time, rate = with_error(law.time, law.time_error), with_error(law.rate, law.rate_error)
-        return f"the solution blows up{place} at T = {time}, like (T − t)⁻ᵖ with p = {rate}"
+        field = leading_field(history)  # the fields of a system have rates of their own
+        subject = "the solution" if field == density_of(history) else symbol(field)
+        return f"{subject} blows up{place} at T = {time}, like (T − t)⁻ᵖ with p = {rate}"
     if facts["verdict"] != "bounded":
         return f"the run {VERBS[facts['verdict']][0]}, and proves nothing after t = {until}"
     peak, last = number(heights.max(), 4), number(heights[-1], 4)

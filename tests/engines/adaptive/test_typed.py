@@ -147,6 +147,7 @@ def test_a_signal_in_other_units_is_no_blow_up(signal, level):
 
 def test_a_field_may_blow_up_downwards():
     history = chemodg.solve(typed(f"{HEAT} - u^2", -1, 3))
+    assert of_a_run(history).startswith("−u blows up")
     assert "max −u passed" in history.attrs["explanation"]
     assert history.attrs["blow_up_time"] == near(1)
 

@@ -3,6 +3,7 @@
 import io
 import json
 from functools import cache
+from itertools import chain, islice
 from typing import Any
 
 import jinja2
@@ -96,10 +97,14 @@ def _in_order(results: Results) -> list[str]:
     A default figure that turns out to be one level line, as for a front, gives way to the next.
     """
     figures = results.study.figures
-    openers = [name for name, figure in figures.items() if asked_for(figure)]
-    if not results.study.names_its_figures:
-        openers += [name for name, figure in figures.items() if not _is_level(figure, results)]
-    return list(dict.fromkeys([*openers[:1], *figures]))
+    with_twins = (name for name, figure in figures.items() if asked_for(figure))
+    telling = (
+        name
+        for name, figure in figures.items()
+        if results.study.names_its_figures or not _is_level(figure, results)
+    )
+    opener = islice(chain(with_twins, telling), 1)
+    return list(dict.fromkeys([*opener, *figures]))
 
 
 def _is_level(figure: Figure, results: Results) -> bool:

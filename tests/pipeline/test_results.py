@@ -101,6 +101,18 @@ def test_a_level_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_p
         assert f"<code>{opener}</code>" in page.partition("</section>")[0]
 
 
+def test_a_sweep_shows_the_quantities_that_all_its_runs_have(run_here, tmp_path):
+    sweep = {"output.quantities": [{"L": "integral(u^2)", own: "mean(u)"} for own in "AB"]}
+    experiment = typed("u_t = Δu", "2 + x", sweep=sweep)
+    results = run_here(study(tmp_path, {}, experiments={"a": experiment}))
+    page = render(results)
+    assert "L at the end" in page
+    assert "A at the end" not in page
+    assert list(pd.read_csv(results.layout.summary)["L_end"]) == pytest.approx([6.25] * 2, 0.01)
+    for label, own in zip(results.study.experiments["a"].runs, "AB", strict=True):
+        assert float(results.history("a", label)[own][-1]) == pytest.approx(2.5, 0.01)
+
+
 @pytest.mark.parametrize(
     ("sweep", "answer"),
     [

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -91,9 +92,11 @@ class Experiment:
         """Those of any of its runs: a sweep over ξ has w in only some."""
         return max((case.model.fields for case in self.runs.values()), key=len)
 
-    @property
+    @cached_property
     def quantities(self) -> dict[str, str]:
-        return self.base.quantities
+        """Those that all its runs have. Any other stays in its own run's history."""
+        shared = set.intersection(*(set(case.quantities) for case in self.runs.values()))
+        return {name: text for name, text in self.base.quantities.items() if name in shared}
 
     @property
     def refined(self) -> list[str]:

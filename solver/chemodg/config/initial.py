@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ConfigDict, Field
 
+from chemodg.arrays import Array
 from chemodg.config.fields import ModelFormula, Section
 from chemodg.config.formula import at_points, parse
 from chemodg.config.model import Model
 from chemodg.errors import InputError, Problem, shown_point
-
-Array = NDArray[np.float64]
 
 
 class Initial(Section):

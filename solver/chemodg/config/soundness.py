@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case, Domain
 from chemodg.config.initial import InitialData
 from chemodg.config.system import keys_of_formulas, probes_of
 from chemodg.errors import InputError, Problem, shown_point
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.boundary import Facets
-from chemodg.mesh.lagrange import Array, Mask
 from chemodg.mesh.survey import survey
 from chemodg.mesh.symmetry import Symmetry
 from chemodg.model.arithmetic import HUGE, TINY, evaluate

@@ -8,10 +8,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chemodg.arrays import Array
 from chemodg.config.model import Signal
 from chemodg.parallel import Comm, reduce
-
-Array = NDArray[np.float64]
 
 # Shifts, over the stiffness matrix's diagonal: where half of the digits are lost, and nearly all.
 NEARLY_SINGULAR, LEAST_SHIFT = 1e-8, 1e-14

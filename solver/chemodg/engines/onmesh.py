@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
 from chemodg.engines.interface import FixedState, Forcing
@@ -17,8 +18,6 @@ from chemodg.errors import RunError
 from chemodg.mesh.simplices import centroids
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm, Field, reduce, together
-
-Array = NDArray[np.float64]
 
 
 class MeshEngine(FixedState, ABC):

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.config.keys import changed, numbers_of, path_of, why_not_a_number
 from chemodg.config.system import system_of
 from chemodg.errors import InputError, Problem
 from chemodg.linear.stability import Stability
-from chemodg.mesh.lagrange import Array
 from chemodg.mesh.survey import survey
 from chemodg.model.system import System
 

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.linear.level import conserved, level_state, rates, sources_of
 from chemodg.linear.slopes import by_level, by_slope, by_value, no_answer, values_at
-from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import PLACE, ZERO, names, operations
 from chemodg.model.system import System

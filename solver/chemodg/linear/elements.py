@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Domain
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base, base_mesh
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.cells import Cells, split
-from chemodg.mesh.lagrange import Array, Indices
 
 NODES = 5_000  # about as many as are wanted. A finer mesh gets a lower degree
 

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.linear.slopes import at_level, by_level, no_answer
-from chemodg.mesh.lagrange import Array
 from chemodg.model.expressions import Expression, Name, terms
 from chemodg.model.system import System
 

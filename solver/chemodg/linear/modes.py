@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Domain
 from chemodg.linear.elements import lowest_wavenumbers
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.mesh.means import is_small, volume_of
 from chemodg.mesh.survey import survey
 from chemodg.mesh.symmetry import Symmetry

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import STEPS, TINY, evaluate
 from chemodg.model.calculus import along, partial
 from chemodg.model.expressions import (

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.config.case import Domain
 from chemodg.errors import InputError
 from chemodg.files import atomic, cache_folder
@@ -14,7 +15,6 @@ from chemodg.mesh import lagrange, simplices
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.groups import groups_on
 from chemodg.mesh.isolated import isolated
-from chemodg.mesh.lagrange import Array, Indices, Mask
 from chemodg.mesh.readers import cells_in, is_of_gmsh, loaded, read_file, scale_as_saved, sound
 from chemodg.mesh.scripts import is_script, run_script
 from chemodg.mesh.shapes import gmsh_session

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
-from chemodg.mesh.lagrange import Array, Indices, Mask
 from chemodg.mesh.simplices import boundary_sides
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import PLACE, RADIUS, Expression, pieces_in

@@ -4,7 +4,7 @@ from types import ModuleType
 
 import numpy as np
 
-from chemodg.mesh.lagrange import Array, Indices, Mask
+from chemodg.arrays import Array, Indices, Mask
 
 
 def groups_on(gmsh: ModuleType, vertices: Array, cells: Indices) -> dict[str, Mask]:

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case, Domain
 from chemodg.config.formula import at_points, parse
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.cells import Cells, Samples
-from chemodg.mesh.lagrange import Array
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.mesh.scripts import is_script
 from chemodg.mesh.survey import survey

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from chemodg.arrays import Array
 from chemodg.config.figures import AlongALine, OfSnapshots
-from chemodg.mesh.lagrange import Array
 from chemodg.plots.ranges import least_span, mean_of, norms, widen
 from chemodg.plots.sections import Section, beyond, half_width
 from chemodg.plots.style import INSIDE, Drawing, columns_for, literal, new_panels

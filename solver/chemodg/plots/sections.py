@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.config.figures import Point
 from chemodg.errors import shown_point
 from chemodg.mesh import lines
-from chemodg.mesh.lagrange import Array
 from chemodg.mesh.lines import Line
 from chemodg.plots.subject import reached, spread
 from chemodg.results import words

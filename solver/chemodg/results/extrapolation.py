@@ -2,7 +2,7 @@
 
 import math
 
-from chemodg.mesh.lagrange import Array
+from chemodg.arrays import Array
 
 HIGHEST_ORDER = 30
 

@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.files import atomic, write_text
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array, Indices
 
 FOLDER, INDEX = "snapshots", "snapshots.pvd"
 _CELL_TYPES = {1: "VTK_LAGRANGE_CURVE", 2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}

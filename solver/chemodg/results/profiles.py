@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from chemodg.mesh.lagrange import Array
+from chemodg.arrays import Array
 from chemodg.results.history import FORMAT_VERSION, read_netcdf, write_netcdf
 
 PROFILES = "profiles.nc"

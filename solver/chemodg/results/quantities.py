@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.system import probes_of, system_of
 from chemodg.mesh.cells import Samples
-from chemodg.mesh.lagrange import Array, resample
+from chemodg.mesh.lagrange import resample
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.mesh.survey import survey
 from chemodg.model.arithmetic import TINY, evaluate

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.mesh.lagrange import Array
+from chemodg.arrays import Array
 from chemodg.results.extrapolation import richardson
 from chemodg.results.words import number
 

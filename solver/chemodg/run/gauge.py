@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
 from chemodg.engines.interface import Engine
 from chemodg.mesh import lines
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.parallel import Comm, on_root
 from chemodg.results.quantities import Quantities

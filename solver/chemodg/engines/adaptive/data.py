@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.config.case import Case
 from chemodg.config.formula import parse
 from chemodg.engines.adaptive import errors
@@ -10,7 +11,6 @@ from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.space import Space
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
-from chemodg.mesh.lagrange import Array, Indices, Mask
 from chemodg.model.arithmetic import where_defined
 from chemodg.model.expressions import PLACE
 from chemodg.model.intervals import Interval, bounds, boxes_about, may_jump

@@ -8,8 +8,8 @@ from functools import cache, cached_property
 import basix
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array
 
 SHAPES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chemodg.arrays import Mask
 from chemodg.config.case import Case
 from chemodg.engines.adaptive.data import Coefficients
 from chemodg.engines.adaptive.forest import Forest
@@ -10,7 +11,6 @@ from chemodg.engines.adaptive.walls import group
 from chemodg.engines.table import DEGREE
 from chemodg.mesh.base import Base
 from chemodg.mesh.boundary import ROUNDING, Facets
-from chemodg.mesh.lagrange import Mask
 from chemodg.model.arithmetic import where_defined
 from chemodg.model.expressions import PLACE
 from chemodg.model.probes import place

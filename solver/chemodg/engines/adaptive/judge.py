@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.engines.adaptive import errors, regions
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.problem import Problem
 from chemodg.engines.adaptive.start import Start
-from chemodg.mesh.lagrange import Array
 from chemodg.model.system import System
 
 OVERDUE = 3  # a step that ends with this many times the tolerance in space is taken again

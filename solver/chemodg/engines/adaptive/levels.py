@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.engines.adaptive.measure import summits
 from chemodg.engines.adaptive.regions import in_cells
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.timeline import Timeline
 from chemodg.engines.adaptive.walls import Walls
-from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import TIME, terms
 from chemodg.model.probes import Values, diffusivity

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.engines.adaptive.levels import Levels
 from chemodg.engines.adaptive.space import Space
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.lagrange import Array
 from chemodg.mesh.simplices import count_components
 from chemodg.model.expressions import Name, call, grad, replaced
 from chemodg.model.probes import Probes

@@ -5,8 +5,8 @@ A standing peak can start to oscillate, or lose its symmetry, from a seed far be
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.engines.adaptive.problem import Problem
-from chemodg.mesh.lagrange import Array
 
 VECTORS = 10
 CONVERGED = 0.05  # a Ritz pair's residual, relative to its value

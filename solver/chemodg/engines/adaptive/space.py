@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from chemodg.arrays import Array
 from chemodg.engines.adaptive.element import Element
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array
 
 
 class Space:

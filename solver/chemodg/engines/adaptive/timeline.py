@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chemodg.mesh.lagrange import Array
+from chemodg.arrays import Array
 from chemodg.model.arithmetic import where_defined
 from chemodg.model.expressions import TIME
 from chemodg.model.intervals import Interval, may_jump

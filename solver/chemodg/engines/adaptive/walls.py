@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.engines.adaptive.errors import nearby
 from chemodg.engines.adaptive.space import Space
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array, Indices, Mask
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import TIME
 from chemodg.model.intervals import Interval, boxes_about, may_jump

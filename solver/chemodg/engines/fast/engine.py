@@ -6,6 +6,7 @@ from mpi4py import MPI
 # isort: split
 from dolfinx import la
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.engines.fast import loads
 from chemodg.engines.fast.elementary import power
@@ -16,7 +17,7 @@ from chemodg.engines.fast.trend import Trend
 from chemodg.engines.fast.upwind import Reaction, assemble
 from chemodg.engines.fast.vertices import Projection, Signals
 from chemodg.engines.interface import Forcing
-from chemodg.engines.onmesh import Array, MeshEngine
+from chemodg.engines.onmesh import MeshEngine
 from chemodg.engines.petsc import solve_m_matrix
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm, Field, reduce

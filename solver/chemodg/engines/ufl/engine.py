@@ -11,11 +11,12 @@ from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix, create_matrix
 from petsc4py import PETSc
 
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
 from chemodg.engines.interface import Forcing
 from chemodg.engines.level import Level
-from chemodg.engines.onmesh import Array, MeshEngine
+from chemodg.engines.onmesh import MeshEngine
 from chemodg.engines.petsc import SymmetricSolver, mass_solver, solve_m_matrix
 from chemodg.engines.ufl import forms
 from chemodg.engines.ufl.setup import compile_form, dolfinx_mesh

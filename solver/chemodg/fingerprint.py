@@ -3,8 +3,13 @@
 import ast
 import hashlib
 import json
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from chemodg.errors import RunError
+from chemodg.files import cache_folder, write_text
 
 PACKAGE = Path(__file__).parent
 
@@ -21,9 +26,19 @@ def file_digest(path: Path) -> str:
 
 @cache
 def code_digest(*patterns: str) -> str:
-    """A digest of the package's files that match, blind to comments, docstrings and layout."""
+    """A digest of the package's files that match, blind to comments, docstrings and layout.
+
+    Parsing them would take a second of every job, so the user's cache remembers the result.
+    """
     paths = sorted({path for pattern in patterns for path in PACKAGE.glob(pattern)})
-    return digest([_meaning(path) for path in paths])
+    name = digest(sys.version, [file_digest(path) for path in (Path(__file__), *paths)])
+    with suppress(OSError):
+        if remembered := (cache_folder("digests") / name).read_text():
+            return remembered
+    found = digest([_meaning(path) for path in paths])
+    with suppress(OSError, RunError):
+        write_text(cache_folder("digests") / name, found)
+    return found
 
 
 @cache

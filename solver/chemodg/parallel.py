@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -85,7 +85,7 @@ def on_root[T](comm: Comm, act: Callable[[], T]) -> T:
     result = None
     with together(comm):
         result = act() if comm.rank == 0 else None
-    return comm.bcast(result)
+    return comm.bcast(result) if comm.size > 1 else cast(T, result)
 
 
 @contextmanager

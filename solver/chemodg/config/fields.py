@@ -20,6 +20,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(
         coerce_numbers_to_str=True,
+        defer_build=True,
         extra="forbid",
         frozen=True,
         serialize_by_alias=True,

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from chemodg.config.checks import check_case, check_whole
 from chemodg.config.dialects import keys_that_may_mean_r
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.fields import NAME_PATTERN, Section
-from chemodg.config.initial import Initial
+from chemodg.config.initial import Initial, InitialData
 from chemodg.config.messages import keys_of, validate
 from chemodg.config.model import Model
 from chemodg.config.references import check_references
@@ -24,6 +25,7 @@ from chemodg.config.spelling import suggestion
 from chemodg.config.study import OTHER_NOISE, Experiment, ExperimentOptions, Study, StudyOptions
 from chemodg.engines.table import UNMESHED, VERIFY, asked_for
 from chemodg.errors import InputError, Problem
+from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.survey import survey
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
@@ -196,9 +198,14 @@ def _with_epsilon(case: Case) -> Case:
     """A density below ε does not diffuse, so by default ε follows one that is small."""
     if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
         return case
-    height = float(case.data.sample("u", survey(case.domain).points).max())
+    height = _height(case.data, case.domain, mesh_fingerprint(case.domain))
     epsilon = float(f"{case.scheme.epsilon * height:.6g}")  # the same on every processor
     return case.with_values("scheme", epsilon=epsilon) if 0 < height < 1 else case
+
+
+@lru_cache(maxsize=64)
+def _height(data: InitialData, domain: Domain, fingerprint: str) -> float:
+    return float(data.sample("u", survey(domain).points).max())
 
 
 def _build_experiment(

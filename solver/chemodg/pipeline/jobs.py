@@ -16,7 +16,7 @@ from chemodg.results.layout import FAILED_HISTORY
 
 
 def run_job(rule: str, name: str, cores: int) -> None:
-    plan = Plan(frozen.thaw())
+    plan = Plan(frozen.thaw(), until=rule)
     job = plan.jobs[rule][name]
     forget_inherited_launch()
     relaunch(job, cores)

@@ -75,17 +75,27 @@ class Job:
 class Plan:
     """`jobs[rule][name]`. A run's name is `experiment/label`."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, until: str = "report") -> None:
+        """A job plans only as far as its own rule: those later in `RULES` may be left empty."""
         self.study, self.layout = study, Layout.of(study.name)
         self.lock = self.layout.root / ".lock"
         self.jobs: dict[str, dict[str, Job]] = {rule: {} for rule in RULES}
         self.domains: dict[str, Domain] = {}
         for experiment in study.experiments.values():
             self._add_experiment(experiment)
+        if RULES.index(until) < RULES.index("threshold"):
+            return
         for name, threshold in study.thresholds.items():
             self._add_threshold(name, threshold)
         for name, figure in study.figures.items():
             self._add_figure(name, figure)
+        self._add_summary_and_report()
+
+    def __iter__(self) -> Iterator[Job]:
+        return (job for jobs in self.jobs.values() for job in jobs.values())
+
+    def _add_summary_and_report(self) -> None:
+        study = self.study
         runs = [job for rule in ("solve", *TWINS) for job in self.jobs[rule].values()]
         shapes = [self._shape(experiment, {}) for experiment in study.experiments.values()]
         self._add("summary", "", self.layout.summary, [shapes, code_digest(*_READING)], runs)
@@ -103,9 +113,6 @@ class Plan:
         )
         needs, seconds = [*shown, *runs], resources.USUAL_SECONDS["report"]
         self._add("report", "", self.layout.report, contents, needs, seconds=seconds)
-
-    def __iter__(self) -> Iterator[Job]:
-        return (job for jobs in self.jobs.values() for job in jobs.values())
 
     def _add(
         self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: Any

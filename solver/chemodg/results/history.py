@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
 
@@ -40,9 +40,14 @@ def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Datas
         "case": case.to_yaml(),
         "engine": case.engine,
         "density": case.model.fields[0],
-        "versions": json.dumps(versions()),
+        "versions": _versions_text(),
     }
     return xr.Dataset(variables, {"time": np.array(columns["time"])}, attributes)
+
+
+@cache
+def _versions_text() -> str:
+    return json.dumps(versions())
 
 
 def versions() -> dict[str, str]:
@@ -105,4 +110,9 @@ def wavers(history: xr.Dataset) -> bool:
 
 
 def case_of(history: xr.Dataset) -> Case:
-    return Case.model_validate(yaml.safe_load(history.attrs["case"]))
+    return _read_case(history.attrs["case"])
+
+
+@lru_cache(maxsize=256)
+def _read_case(text: str) -> Case:
+    return Case.model_validate(yaml.safe_load(text))

@@ -9,6 +9,7 @@ nonlocal:      0 = Δv − mean f₁(u) + f₁(u)         0 = Δw − mean f₂(
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -51,7 +52,7 @@ class Signal:
         """Whether the equation fixes s only up to a constant, so that f loses its mean."""
         return self.tau == 0 and self.decay == 0
 
-    @property
+    @cached_property
     def exponent(self) -> float | None:
         """p if f(u) is written as u**p, and None for any other formula."""
         base, _, power = str(self.f).partition(" ** ")
@@ -59,6 +60,9 @@ class Signal:
 
     def production(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
         """f(u). The result may be `u` itself."""
+        if self.exponent is not None:
+            with np.errstate(all="ignore"):
+                return u if self.exponent == 1 else np.power(u, self.exponent)
         values = parse(self.f)({**self.parameters, "u": u})
         return values if values.shape == u.shape else np.full_like(u, values)
 
@@ -145,14 +149,13 @@ class Model(Section):
     @property
     def constants(self) -> dict[str, float]:
         """The values of the user's own parameters."""
-        return parameter_values(self.own)
+        return parameter_values(self.own) if self.own else {}
 
     @property
     def parameters(self) -> dict[str, float]:
         """The numeric parameters, by the keys that users write."""
-        return {
-            key: x for key, x in self.model_dump().items() if key in PARAMETERS
-        } | self.constants
+        papers = () if self.is_typed else PARAMETERS
+        return {key: getattr(self, _KEYS[key]) for key in papers} | self.constants
 
     def system(self, varying: Collection[str] = (), held: Collection[str] = ()) -> System:
         """The equations as data, which `config.system` completes for a case.
@@ -216,6 +219,6 @@ class Model(Section):
         return self.model_validate(self.model_dump() | {"parameters": own} | values)
 
 
-_KEYS = (field.alias or name for name, field in Model.model_fields.items())
+_KEYS = {field.alias or name: name for name, field in Model.model_fields.items()}
 MODEL_KEYS = tuple(key for key in _KEYS if key not in ("parameters", "equations"))  # the paper's
 PARAMETERS = tuple(key for key in MODEL_KEYS if key not in ("kind", "f1", "f2"))

@@ -32,7 +32,7 @@ _INEXACT = "^ exp log ln log10 sin cos tan sinh cosh tanh asin acos atan atan2"
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    return base if np.ndim(exponent) == 0 and exponent == 1 else np.power(base, exponent)
+    return base if np.isscalar(exponent) and exponent == 1 else np.power(base, exponent)
 
 
 def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.config.model import Model
+from chemodg.config.model import Model, Signal
 
 GRADING = 0.01  # a shell's width over its radius, at refinement 1
 WIDEST = 0.004  # a shell's width over the domain's radius
@@ -22,10 +22,14 @@ class Grid(NamedTuple):
 
 def attraction_rate(model: Model, height: float) -> float:
     """The rate at which a peak of this height would grow, if nothing held it back."""
-    v = model.signals[0]
     with np.errstate(all="ignore"):
-        production = np.abs(v.production(np.array([height]))[0])
-        return model.chi * np.power(height + 1, model.n2 - 1) * production / v.diffusion
+        return pull(model.signals[0], height)
+
+
+def pull(v: Signal, height: float) -> float:
+    """Likewise, from the attractant alone."""
+    production = abs(v.production(np.array([height]))[0])
+    return v.sensitivity * np.float64(height + 1) ** (v.n - 1) * production / v.diffusion
 
 
 def narrowest_peak(model: Model, height: float) -> float:

@@ -7,11 +7,12 @@ from itertools import product
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.mesh.symmetry import Symmetry
 
 NEWTON_STEPS, SETTLED = 12, 1e-12
+FEW_PAIRS = 10**6  # of a cell and a point: trying them all is quicker than loading a k-d tree
 
 
 class Cells:
@@ -49,20 +50,26 @@ class Cells:
 
     def _candidates(self, points: Array, slack: float) -> tuple[Indices, Indices]:
         """The pairs of a cell and a point in its bounding box, with room for a bulge."""
-        from scipy.spatial import KDTree
+        bulge, places = 0 if self.is_straight else 0.05, self.places
+        low, high = -lagrange.greatest(-places).T, lagrange.greatest(places).T
+        centres, reaches = (low + high) / 2, (high - low) * (0.5 + slack + bulge)
+        cells, rows = _within(centres, reaches.max(axis=1), points)
+        is_near = (np.abs(points[rows] - centres[cells]) <= reaches[cells]).all(axis=1)
+        return cells[is_near], rows[is_near]
 
-        bulge = 0 if self.is_straight else 0.05
-        low, high = self.places.min(axis=2).T, self.places.max(axis=2).T
-        centres, reaches = (
-            (low + high) / 2,
-            (high - low) * (0.5 + slack + bulge),
-        )
-        tree, radii = KDTree(points), reaches.max(axis=1)
-        counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
-        near = tree.query_ball_point(centres[counts > 0], radii[counts > 0], p=np.inf)
-        cells, rows = np.repeat(np.arange(len(self)), counts), np.concatenate([[], *near])
-        is_near = (np.abs(points[rows.astype(int)] - centres[cells]) <= reaches[cells]).all(axis=1)
-        return cells[is_near], rows[is_near].astype(int)
+
+def _within(centres: Array, radii: Array, points: Array) -> tuple[Indices, ...]:
+    """The pairs of a cube and a point in it."""
+    if len(centres) * len(points) < FEW_PAIRS:
+        axes = zip(centres.T, points.T, strict=True)
+        return np.nonzero(np.all([np.abs(x - c[:, None]) <= radii[:, None] for c, x in axes], 0))
+
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
+    counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
+    near = tree.query_ball_point(centres[counts > 0], radii[counts > 0], p=np.inf)
+    return np.repeat(np.arange(len(centres)), counts), np.concatenate([[], *near]).astype(int)
 
 
 class Samples:
@@ -144,5 +151,6 @@ def _inverse_map(places: Array, targets: Array) -> tuple[Array, Array]:
         steps = np.linalg.solve(np.transpose(slopes, (2, 1, 0)), misses)[..., 0]
         found[rows], changes[rows] = here + steps @ edges, np.abs(steps).max(axis=1)
         # What lands far outside belongs to another cell.
-        rows = rows[(changes[rows] > SETTLED) & (found[rows].min(axis=1) > -0.7)]
+        if not len(rows := rows[(changes[rows] > SETTLED) & (found[rows].min(axis=1) > -0.7)]):
+            break
     return found, changes

@@ -10,9 +10,7 @@ from itertools import permutations, product
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.integer]
-Mask = NDArray[np.bool_]
+from chemodg.arrays import Array, Indices
 
 
 @cache
@@ -32,6 +30,7 @@ def rows_of(nodes: NDArray) -> Indices:
     return np.argsort(np.lexsort(nodes.T[:0:-1]))
 
 
+@cache
 def degree_of(dimension: int, nodes: int) -> int:
     return next(p for p in range(nodes) if math.comb(p + dimension, p) == nodes)
 
@@ -39,11 +38,13 @@ def degree_of(dimension: int, nodes: int) -> int:
 def basis(degree: int, points: Array) -> Array:
     """Each node's polynomial at each point: (..., d+1) gives (..., nodes)."""
     # The polynomial of node α is the product over the corners of binomial(degree·λ_i, α_i).
-    binomials = np.ones((*points.shape, degree + 1))
+    corners = points.shape[-1]
+    scaled = np.ascontiguousarray(degree * points.reshape(-1, corners).T)
+    binomials = np.ones((degree + 1, *scaled.shape))
     for j in range(degree):
-        binomials[..., j + 1] = binomials[..., j] * (degree * points - j) / (j + 1)
-    nodes = lattice(points.shape[-1] - 1, degree)
-    return binomials[..., np.arange(points.shape[-1]), nodes].prod(axis=-1)
+        binomials[j + 1] = binomials[j] * (scaled - j) / (j + 1)
+    found = binomials[lattice(corners - 1, degree).T, np.arange(corners)[:, None]].prod(axis=0)
+    return found.T.reshape(*points.shape[:-1], len(found))
 
 
 def resample(values: Array, points: Array) -> Array:
@@ -81,6 +82,11 @@ def number_nodes(cells: Indices, degree: int) -> Indices:
     keys = tags[cells] @ lattice(cells.shape[1] - 1, degree).T.astype(np.uint64)
     _, first, numbers = np.unique(keys.ravel(), return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[numbers].reshape(keys.shape)  # in the cells' order
+
+
+def greatest(values: Array) -> Array:
+    """Along the last axis, which is short. NumPy is several times as quick along the first."""
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)
 
 
 def on_nodes(values: Array, numbers: Indices) -> Array:

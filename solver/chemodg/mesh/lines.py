@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from chemodg.mesh.lagrange import Array, resample
+from chemodg.arrays import Array
+from chemodg.mesh.lagrange import greatest, resample
 from chemodg.mesh.piecewise import Piecewise
 
 POINTS = 500  # about as many as a curve needs
@@ -40,11 +41,12 @@ class Line(NamedTuple):
     def sample(self, solution: Piecewise, names: Sequence[str], distances: Array) -> Array:
         """(fields, points). NaN outside the domain."""
         smooth = solution._replace(fields={name: solution.smooth(name) for name in names})
-        return np.array([smooth.sample(name, self.at(distances), SLACK) for name in names])
+        return smooth.sample(names, self.at(distances), SLACK)
 
     def graded(self, solution: Piecewise) -> Array:
         """Distances from 0 to its end, which crowd towards the origin as far as the cells do."""
-        finest = np.ptp(solution.cells.places, axis=2).max(axis=0).min()
+        places = solution.cells.places
+        finest = (greatest(places) + greatest(-places)).max(axis=0).min()
         return np.r_[0, np.geomspace(finest / 30, self.span[1], POINTS // 2)]
 
 

@@ -1,12 +1,13 @@
 """Fields that are polynomials on cells, and the integral and maximum of any function of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.mesh.cells import Cells, Samples, evaluated, split
-from chemodg.mesh.lagrange import Array, Indices, resample
+from chemodg.mesh.lagrange import resample
 from chemodg.mesh.symmetry import Symmetry
 
 FEWEST_CELLS = 1000  # on fewer, a narrow weight in an integral could fall between the points
@@ -68,15 +69,18 @@ class Piecewise(NamedTuple):
     def fine(self) -> Self:
         return self if len(self.cells) >= FEWEST_CELLS else self.halved().fine()
 
-    def sample(self, name: str, points: Array, slack: float) -> Array:
-        """At points of the domain. NaN at those that are not within `slack` of a cell."""
-        found, points = np.full(len(points), np.nan), self.cells.symmetry.reduce(points)
+    def sample(self, names: Sequence[str], points: Array, slack: float) -> Array:
+        """(fields, points of the domain). NaN at those that are not within `slack` of a cell."""
+        found, points = (
+            np.full((len(names), len(points)), np.nan),
+            self.cells.symmetry.reduce(points),
+        )
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
         for start in range(0, len(finite), BATCH):
             rows = finite[start : start + BATCH]
             owners, inside = self.cells.locate(points[rows], slack)
-            values = evaluated(self.fields[name][owners], inside)
-            found[rows] = np.where(owners < 0, np.nan, values)
+            values = [evaluated(self.fields[name][owners], inside) for name in names]
+            found[:, rows] = np.where(owners < 0, np.nan, values)
         return found
 
     def on_cells(self, function: Function, points: int) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from chemodg.arrays import Array
 from chemodg.config.spelling import suggestion
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.lagrange import Array
 from chemodg.mesh.lines import box_of
 from chemodg.mesh.piecewise import Piecewise
 from chemodg.results import profiles, words
@@ -75,7 +75,7 @@ class Run:
         if domain.is_round:
             is_inside = np.linalg.norm(flat, axis=1, keepdims=True) <= domain.radius * (1 + 1e-12)
             flat = np.where(is_inside, flat, np.nan)
-        return solution.sample(self.stored_as(name), flat, SLACK[kind]).reshape(places.shape[:-1])
+        return solution.sample([self.stored_as(name)], flat, SLACK[kind]).reshape(places.shape[:-1])
 
     def grid(
         self,

@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from chemodg.arrays import Array
 from chemodg.config.variables import LAW
 from chemodg.errors import shown_point
 from chemodg.results.history import case_of, density_of
 from chemodg.results.words import with_error
-
-Array = NDArray[np.float64]
 
 STRETCH = math.log(10) / 2  # in log u, if the run has grown enough for three
 FEWEST_ROWS = 5  # in a stretch
@@ -125,23 +123,23 @@ def _stretches(times: Array, heights: Array) -> list[tuple[Array, Array]]:
 
 def _fit(times: Array, logs: Array) -> tuple[float, float]:
     """T and p, or NaN, by least squares for log u = A − p log(T − t). It is linear but for T."""
-    from scipy.optimize import minimize_scalar
-
     before_end = times[-1] - times
-    weights = np.sqrt(np.gradient(logs))  # so that short steps do not count more
+    weights = np.gradient(logs) / np.gradient(logs).sum()  # so that short steps do not count more
 
-    def regression(log_gap: float) -> tuple[float, float]:
-        distances = -np.log1p(before_end / math.exp(log_gap))
-        (rate, _), [misfit], *_ = np.polyfit(distances, logs, 1, w=weights, full=True)
-        return float(misfit), float(rate)
+    def regressions(log_gaps: Array) -> tuple[Array, Array]:
+        x, y = -np.log1p(before_end / np.exp(log_gaps)[:, None]), logs - logs @ weights
+        x -= (x @ weights)[:, None]
+        rates = x * y @ weights / (x**2 @ weights)
+        return (y - rates[:, None] * x) ** 2 @ weights, rates
 
     gaps = np.linspace(math.log(before_end[-2] * 1e-6), math.log(before_end[0] * FARTHEST), 60)
-    best = int(np.argmin([regression(gap)[0] for gap in gaps]))
-    if best in (0, len(gaps) - 1):
+    if (best := regressions(gaps)[0].argmin()) in (0, len(gaps) - 1):
         return math.nan, math.nan
-    bounds = gaps[best - 1], gaps[best + 1]
-    gap = minimize_scalar(lambda gap: regression(gap)[0], bounds=bounds, options={"xatol": 1e-8}).x
-    return times[-1] + math.exp(gap), regression(gap)[1]
+    while (spacing := gaps[1] - gaps[0]) > 1e-8:
+        gaps = gaps[best] + spacing * np.linspace(-1, 1, 61)
+        misfits, rates = regressions(gaps)
+        best = misfits.argmin()
+    return times[-1] + math.exp(gaps[best]), float(rates[best])
 
 
 def _doubt(rates: Array, growths: list[float]) -> str:

@@ -12,7 +12,14 @@ from chemodg.locks import locked
 
 # Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
 # for each version of the code makes the cache safe, and works when the package is read-only.
-_SOURCES = ("compiled.py", "mesh/*.py", "engines/fast/*.py", "engines/radial/*.py")
+_SOURCES = (
+    "compiled.py",
+    "mesh/*.py",
+    "engines/fast/*.py",
+    "engines/radial/*.py",
+    "engines/adaptive/frontal.py",
+    "engines/adaptive/patches.py",
+)
 _CACHE = cache_folder("kernels") / code_digest(*_SOURCES)
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
 _FLAGS = {"contract", "reassoc", "nsz", "arcp"}

@@ -18,7 +18,7 @@ from chemodg.equations import equations
 from chemodg.fingerprint import PACKAGE
 from chemodg.model.arithmetic import FUNCTIONS
 from chemodg.model.intervals import Interval, bounds, may_jump
-from chemodg.model.probes import near_vacuum
+from chemodg.model.probes import Trace
 from helpers import call, case
 
 
@@ -109,7 +109,8 @@ def test_the_template_prints_as_the_papers_equations(model, swept, expected):
 
 def test_a_trace_of_cells_grows_and_spreads_as_the_equations_say():
     system = Model.model_validate({"lambda": 3, "mu": 1, "diffusion_u": 0.2, "n1": 2}).system()
-    found = near_vacuum(system.equations[0], system.parameters | {"v": 5}, 1e-9)
+    trace = Trace(system.equations[0], system.parameters | {"v": 5}, 1e-9)
+    found = trace.growth, trace.diffusivity, trace.source
     assert np.hstack(found) == pytest.approx([3, 0.2, 0])
 
 

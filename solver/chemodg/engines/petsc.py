@@ -14,6 +14,7 @@ from chemodg.errors import RunError
 
 MAX_ITERATIONS = 1000
 DIRECT_BELOW = {2: 2_000_000, 3: 5_000}  # unknowns, by dimension; multigrid wins above
+SMALL_GRAPH = 3000  # vertices
 MULTIGRID = {"pc_gamg_threshold": -1, "pc_gamg_aggressive_coarsening": 0}
 _ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
 _prefixes = (f"chemodg{number}_" for number in itertools.count())
@@ -114,6 +115,14 @@ class SymmetricSolver:
 def nested_dissection(matrix: Any) -> Any:
     """An order of elimination with little fill, from METIS if this PETSc has it."""
     return np.array(matrix.getOrdering(_ORDERING)[0].array)
+
+
+def little_fill(row_starts: Any, columns: Any) -> Any:
+    """Likewise for a graph. Minimum degree is the better order on a small one."""
+    size = len(row_starts) - 1
+    csr = row_starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), np.ones(len(columns))
+    graph = PETSc.Mat().createAIJ((size, size), csr=csr, comm=PETSc.COMM_SELF)
+    return nested_dissection(graph) if size > SMALL_GRAPH else np.array(graph.getOrdering("qmd")[0])
 
 
 def solve_m_matrix(matrix: Any, load: Any, solution: Any) -> None:

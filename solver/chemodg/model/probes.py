@@ -1,11 +1,12 @@
 """What a system does to its fields, found by trying its formulas at many random states."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from chemodg.arrays import Array
 from chemodg.model.arithmetic import evaluate
 from chemodg.model.expressions import (
     AXES,
@@ -22,7 +23,6 @@ from chemodg.model.expressions import (
 )
 from chemodg.model.system import Equation, System
 
-Array = NDArray[np.float64]
 Values = dict[str, Any]
 
 
@@ -43,12 +43,20 @@ def diffusivity(equation: Equation, values: Mapping[str, Any], slope: Any = 1.0)
     return np.take_along_axis(by_axis, np.abs(by_axis).argmax(axis=0)[None], axis=0)[0]
 
 
-def near_vacuum(equation: Equation, values: Mapping[str, Any], trace: float) -> tuple[Any, ...]:
-    """The growth and the diffusivity of a trace of the field, and the source without it."""
-    without, present = {**values, equation.field: 0.0}, {**values, equation.field: trace}
-    source, inertia = evaluate(equation.source, without), evaluate(equation.inertia, values)
-    gain = evaluate(equation.source, present) - source
-    return gain / trace / inertia, diffusivity(equation, present, trace) / inertia, source
+class Trace:
+    """What a trace of a field meets at so many points, with the other fields' `values`."""
+
+    def __init__(self, equation: Equation, values: Values, size: float, points: int = 1) -> None:
+        self.equation, self.size, self.zeros = equation, size, np.zeros(points)
+        self.values = values | {equation.field: size}
+        self.inertia = evaluate(equation.inertia, values)
+        # The source that is there without it.
+        self.source = evaluate(equation.source, values | {equation.field: 0.0}) + self.zeros
+        self.growth = (evaluate(equation.source, self.values) - self.source) / size / self.inertia
+
+    @cached_property
+    def diffusivity(self) -> Array:
+        return diffusivity(self.equation, self.values, self.size) / self.inertia + self.zeros
 
 
 class Probes:

@@ -73,7 +73,7 @@ class System:
     def fields(self) -> list[str]:
         return [equation.field for equation in self.equations]
 
-    @property
+    @cached_property
     def inertias(self) -> list[float]:
         return [float(evaluate(e.inertia, self.parameters)) for e in self.equations]
 

@@ -17,6 +17,7 @@ PAPER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", [{"c": 0}, {"c": 0.1, "gamma": 1.75}], ids=str)
 @pytest.mark.parametrize("name", ["attraction", "attraction-repulsion", "nonlocal"])
 def test_the_papers_tests_typed_give_the_results_of_their_keys(name, damping):
@@ -37,6 +38,7 @@ def test_the_papers_tests_typed_give_the_results_of_their_keys(name, damping):
             assert ours["u_max"][-1] == near(float(keys["u_max"][-1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flow", ["- div(u*[-y, x])", "- ([−y, x]·∇)u"])
 def test_a_rigid_rotation_only_moves_a_bump(flow):
     bump = "exp(-30*((x - 0.4)^2 + y^2))"
@@ -45,6 +47,7 @@ def test_a_rigid_rotation_only_moves_a_bump(flow):
     assert [history["peak_x"][-1], history["peak_y"][-1]] == pytest.approx([0, 0.4], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_rigid_rotation_leaves_chemotaxis_as_it_is():
     equations = {
         "u": "u_t + ω∇·(u[−y, x]) = Δu − ∇·(u∇v)",
@@ -57,6 +60,7 @@ def test_a_rigid_rotation_leaves_chemotaxis_as_it_is():
     assert turning == near(still)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "dimension"), [("interval", 1), (RADIAL_DISK, 2), (AXIAL, 3)], ids=str
 )
@@ -107,6 +111,7 @@ def test_a_nonlinear_elliptic_signal_and_a_singular_sensitivity():
     assert last(typed(equations, "8 + cos(pi*x)", 3, parameters={"chi": 0.5}), "v_max") == near(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "mass"),
     [
@@ -200,6 +205,7 @@ def test_an_off_centre_bump_in_a_ball_has_the_radial_answer():
     assert [axial.attrs["dimension"], axial.attrs["volume"]] == near([3, 4 * np.pi / 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "boundary", "words", "time"),
     [
@@ -226,7 +232,7 @@ def test_a_sweep_compiles_once_and_no_name_reaches_the_code(tmp_path, monkeypatc
         values = {"pull": pull, "power": power, "lag": lag}
         chemodg.solve(typed(equations, {"cells": "1 + x"}, 0.01, parameters=values))
     sources = [file.read_text() for file in tmp_path.rglob("*.c")]
-    assert len(sources) == 2  # the rates and their derivative
+    assert len(sources) == 3  # the rates, their derivative, and the pattern of its matrix
     assert not any(word in source for source in sources for word in ("odour", "pull"))
 
 

@@ -9,16 +9,18 @@ from mpi4py import MPI  # noqa: F401 - loads the MPI library that DOLFINx links 
 import dolfinx
 import dolfinx.fem.petsc
 
+from chemodg.arrays import Array, Indices
 from chemodg.engines.adaptive.forms import Forms
 from chemodg.engines.adaptive.space import Space
+from chemodg.engines.adaptive.tangent import Tangent
 from chemodg.engines.adaptive.walls import Walls
 from chemodg.engines.jit import form_cache
 from chemodg.mesh import lagrange
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.model.arithmetic import TINY
 from chemodg.parallel import Comm
 
 _OPTIMISED = ["-O3", "-g0"]
+BATCH = 2**19  # entries of the cells' matrices that are made at once, so that they stay in cache
 
 
 def compile_forms(forms: Forms, comm: Comm) -> list[Any]:
@@ -26,49 +28,60 @@ def compile_forms(forms: Forms, comm: Comm) -> list[Any]:
         options = {"cache_dir": folder, "cffi_extra_compile_args": _OPTIMISED}
         return [
             dolfinx.fem.compile_form(comm, f, None, options)
-            for f in (forms.rates, forms.matrix, *forms.of_means)
+            for f in (
+                forms.coefficients,
+                forms.rates,
+                forms.pattern,
+                *forms.on_facets,
+                *forms.of_means,
+            )
         ]
 
 
 class Assembly:
     """It takes and returns whole states, the same on every rank."""
 
-    def __init__(
-        self, forms: Forms, compiled: list[Any], walls: Walls, comm: Comm, storage: str
-    ) -> None:
+    def __init__(self, forms: Forms, compiled: list[Any], walls: Walls, comm: Comm) -> None:
         self.forms, self.space, space = forms, walls.space, walls.space
         self.comm, self.shape = comm, (len(forms.system.equations), space.size)
         mesh = _dolfinx_mesh(space, forms.geometry, comm, forms.is_carried)
         functions = dolfinx.fem.functionspace(mesh, forms.element)
-        self.y = dolfinx.fem.Function(functions)
-        dofs = functions.dofmap.list
-        self.nodes = np.empty(len(self.y.x.array) // self.shape[0], int)  # of DOLFINx's dofs
-        cells = mesh.topology.original_cell_index
-        self.nodes[dofs] = space.numbers[cells][:, _basix_order(forms.element)]
-        self.owned = self.nodes[: functions.dofmap.index_map.size_local]
-        self._owners = comm.allgather(self.owned)
+        self.y, self._sums = dolfinx.fem.Function(functions), dolfinx.fem.Function(functions).x
+        dofs, cells = functions.dofmap.list, mesh.topology.original_cell_index
+        nodes = np.empty(len(self.y.x.array) // self.shape[0], int)  # of DOLFINx's dofs
+        nodes[dofs] = space.numbers[cells][:, _basix_order(forms.element)]
+        # Where each of DOLFINx's values is in a state.
+        self._places = (nodes[:, None] + space.size * np.arange(self.shape[0])).ravel()
+        self._owned = self._places[: functions.dofmap.index_map.size_local * self.shape[0]]
+        self._owners = comm.allgather(self._owned)
+        self._dofs = dofs[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        self.is_fixed = walls.is_fixed
+        self.tangent = Tangent(forms, nodes[self._dofs], walls.is_fixed)
 
+        symbols = forms.symbols
         constants = {
             c: dolfinx.fem.Constant(mesh, np.zeros(c.ufl_shape))
-            for c in (forms.numbers, forms.means, forms.shifts, forms.floors, forms.thin)
+            for c in (symbols.numbers, symbols.means, symbols.shifts, symbols.floors, symbols.thin)
         }
         self.numbers, self.means, self.shifts, self.floors, self.thin = (
             c.value for c in constants.values()
         )
-        self.thin[:] = TINY
+        self.thin[:], self.numbers[: len(symbols.uniform)] = TINY, symbols.numbers_at(0.0)
         inlets = [(k, _facets(mesh, *walls.sides[rule])) for k, rule in enumerate(forms.inlets)]
         parts = {dolfinx.fem.IntegralType.exterior_facet: inlets} if inlets else {}
-        self._rates, self._matrix, *of_means = (
-            dolfinx.fem.create_form(
-                form, [functions] * form.ufcx_form.rank, mesh, parts, {forms.y: self.y}, constants
+
+        def placed(form: Any, space: Any = functions) -> Any:
+            spaces = [space] * form.ufcx_form.rank
+            return dolfinx.fem.create_form(
+                form, spaces, mesh, parts, {symbols.y: self.y}, constants
             )
-            for form in compiled
-        )
+
+        at_points = dolfinx.fem.functionspace(mesh, forms.quadrature)
+        self._points = at_points.dofmap.list[: len(self._dofs)]
+        self._coefficients = placed(compiled[0], at_points)
+        self._rates, self._pattern, *rest = map(placed, compiled[1:])
+        self._on_facets, of_means = rest[: len(forms.on_facets)], rest[len(forms.on_facets) :]
         self._totals, self._slopes, self._responses = (of_means[k::3] for k in range(3))
-        self.matrix = dolfinx.fem.petsc.create_matrix(self._matrix, storage)
-        self.matrix.setOption(self.matrix.Option.KEEP_NONZERO_PATTERN, True)
-        self.is_fixed, first = walls.is_fixed, self.matrix.getOwnershipRange()[0]
-        self._fixed_rows = (first + np.flatnonzero(self.part(walls.is_fixed))).astype(np.int32)
 
     def from_linear(self) -> Any:
         """The matrix that takes piecewise linear fields to the same fields in this space."""
@@ -84,14 +97,33 @@ class Assembly:
         return self._vector(self._rates)
 
     def linearise(self, time: float, state: Array, shifts: Array, floors: Array) -> None:
-        """Make `matrix` shifts·M − F′(y) with the means held, and the identity at fixed values."""
-        self._set(time, state, np.maximum(floors, TINY))
+        """Make `tangent` shifts·M − F′(y) with the means held."""
+        self._linearised_at = time, state, np.maximum(floors, TINY)
+        self._set(*self._linearised_at)
         self.shifts[:] = shifts
-        self.matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self.matrix, self._matrix)
-        self.matrix.assemble()
+        found = dolfinx.fem.assemble_vector(self._coefficients)
+        self.tangent.coefficients = found.array.reshape(-1, found.block_size)[self._points]
+
+    def new_matrix(self, storage: str) -> Any:
+        matrix = dolfinx.fem.petsc.create_matrix(self._pattern, storage)
+        matrix.setOption(matrix.Option.KEEP_NONZERO_PATTERN, True)
+        return matrix
+
+    def fill(self, matrix: Any) -> None:
+        """With the `tangent` and the facets' terms, and the identity at fixed values."""
+        matrix.zeroEntries()
+        size = self.shape[0] * self._dofs.shape[1]
+        for first in range(0, len(self._dofs), count := BATCH // size**2 + 1):
+            chosen = slice(first, first + count)
+            entries = self.tangent.on_cells(chosen).transpose(2, 3, 0, 4, 1).reshape(-1, size**2)
+            matrix.setValuesBlockedLocalRCV(self._dofs[chosen], self._dofs[chosen], entries, True)
+        for form in self._on_facets:
+            self._set(*self._linearised_at)
+            dolfinx.fem.petsc.assemble_matrix(matrix, form)
+        matrix.assemble()
         if self.is_fixed.any():
-            self.matrix.zeroRows(self._fixed_rows)
+            rows = matrix.getOwnershipRange()[0] + np.flatnonzero(self.part(self.is_fixed))
+            matrix.zeroRows(rows.astype(np.int32))
 
     def through_means(self) -> list[tuple[Array, Array]]:
         """What F′ has beyond that matrix: for each mean, ∂F/∂mean and ∂mean/∂y."""
@@ -101,25 +133,29 @@ class Assembly:
         ]
 
     def part(self, state: Array) -> Array:
-        """This rank's entries, in the order of the matrix's rows."""
-        return state.T[self.owned].ravel()
+        """This rank's entries, in the order of a matrix's rows."""
+        return state.take(self._owned)
 
     def whole(self, part: Array) -> Array:
-        state = np.empty(self.shape)
+        state = np.empty(self.shape[0] * self.shape[1])
         parts = self.comm.allgather(part) if self.comm.size > 1 else [part]
-        for nodes, values in zip(self._owners, parts, strict=True):
-            state[:, nodes] = values.reshape(-1, len(state)).T
-        return state
+        for places, values in zip(self._owners, parts, strict=True):
+            state[places] = values
+        return state.reshape(self.shape)
 
     def _vector(self, form: Any) -> Array:
-        vector = dolfinx.fem.assemble_vector(form)
+        vector = self._sums
+        vector.array[:] = 0
+        dolfinx.fem.assemble_vector(vector.array, form)
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return self.whole(vector.array[: len(self.owned) * self.shape[0]])
+        return self.whole(vector.array[: len(self._owned)])
 
     def _set(self, time: float, state: Array, floors: Array | float) -> None:
-        self.y.x.array[:] = state.T[self.nodes].ravel()
+        self.y.x.array[:] = state.take(self._places)
         self.floors[:], self.means[:] = floors, 0
-        self.numbers[: len(self.forms.uniform)] = self.forms.numbers_at(time)
+        if not self.forms.system.is_autonomous:
+            numbers = self.forms.symbols.numbers_at(time)
+            self.numbers[: len(numbers)] = numbers
         for k, total in enumerate(self._totals):
             self.means[k] = (
                 self.comm.allreduce(dolfinx.fem.assemble_scalar(total)) / self.space.volume

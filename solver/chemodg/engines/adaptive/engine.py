@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
 from chemodg.config.system import system_of
 from chemodg.engines.adaptive import errors
@@ -31,7 +32,6 @@ from chemodg.engines.table import DEGREE
 from chemodg.errors import RunError
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.model.arithmetic import TINY
 from chemodg.model.system import System
 from chemodg.parallel import Comm, Field, on_root
@@ -80,10 +80,10 @@ class AdaptiveEngine:
         self.accuracy = case.scheme.accuracy
         self.system, first, heights = on_root(comm, lambda: _posed(case, base))
         self.heights, self.units = heights, heights / (1 + lifts_of(self.system))
-        self.judge = Judge(case, self.system, first)
         self.timeline = Timeline(self.system, case.time.end)
         geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
         self.forms = Forms(self.system, first.space.element, geometry, base.symmetry)
+        self.judge = Judge(case, self.forms.system, first)
         self.compiled = compile_forms(self.forms, comm)
         self.problem = self._problem_on(first.space)
         self.halvings = first.halvings  # of each cell, if a new mesh is due

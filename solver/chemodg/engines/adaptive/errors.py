@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.engines.adaptive.element import Element
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.table import DEGREE
-from chemodg.mesh.lagrange import Array, Indices
+from chemodg.mesh.lagrange import greatest
 
 LEVEL = 1e-8  # a spread below this share of a field's size is rounding
 LENIENCE = 8  # the most by which errors count less, far below the highest peak
@@ -47,7 +48,7 @@ def nearby(forest: Forest, values: Array) -> Array:
     """The greatest of the values on the cells that share a vertex with each."""
     at_vertices = np.full(len(forest.vertices), -np.inf)
     np.maximum.at(at_vertices, forest.cells.ravel(), values.repeat(forest.cells.shape[1]))
-    return at_vertices[forest.cells].max(axis=1)
+    return greatest(at_vertices[forest.cells])
 
 
 def scales(
@@ -56,7 +57,7 @@ def scales(
     """What errors are measured against, (fields, cells), from values (fields, cells, points)."""
     found, lenience = [], np.clip(COARSEST / tolerances.space, 1, LENIENCE)
     for n, field in enumerate(values):
-        heights, mean = np.abs(field).max(axis=1), np.abs(field).mean(axis=1) @ space.volumes
+        heights, mean = greatest(np.abs(field)), np.mean(space.volumes @ np.abs(field))
         local = nearby(space.forest, heights) + mean / space.volume
         least = min(SIGNAL_LENIENCE, lenience) if n in signals else 1
         local *= np.clip((heights.max() / (local + 1e-200)) ** 0.75, least, lenience)
@@ -67,20 +68,20 @@ def scales(
 def in_space(element: Element, polynomials: Array, scales: Array) -> Array:
     """For each cell, the greatest size of a field's highest modes."""
     ripples = (polynomials - polynomials[..., :1]) @ element.highest_modes
-    return (np.abs(ripples).max(axis=2) / scales).max(axis=0)
+    return (greatest(np.abs(ripples)) / scales).max(axis=0)
 
 
 def in_time(space: Space, error: Array, sizes: Array, scales: Array) -> float:
     """The size of a step's error. Its mean does not disturb a ripple, and counts against the
     field's mean size."""
     means = space.means(error)
-    ripples = np.abs(space.on_cells(error - means[:, None])).max(axis=2) / scales
+    ripples = greatest(np.abs(space.on_cells(error - means[:, None]))) / scales
     return float(max(ripples.max(), (np.abs(means) / (sizes + 1e-200)).max()))
 
 
 def margins(before: Array, after: Array) -> Array:
     """How far below the tolerance each cell should aim, given its polynomials around a step."""
-    changes = np.abs(after - before).max(axis=2) / (np.abs(after).max(axis=2) + 1e-200)
+    changes = greatest(np.abs(after - before)) / (greatest(np.abs(after)) + 1e-200)
     return np.minimum(STILL + 10 * changes.max(axis=0), BUSY)
 
 

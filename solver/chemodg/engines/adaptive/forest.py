@@ -12,10 +12,10 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.engines.adaptive.element import Element
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
-from chemodg.mesh.lagrange import Array, Indices, Mask
 from chemodg.mesh.simplices import edges_of
 
 # Edges are measured in a slightly skewed metric, so that no two of a cell are equally long.
@@ -68,6 +68,11 @@ class Forest:
         roots = np.arange(len(self.base.cells))
         return self._hand_down(roots, self.base.places)
 
+    @cached_property
+    def centres(self) -> Array:
+        """(leaves, the domain's dimension), roughly."""
+        return self.base.symmetry.embed(self.places.mean(axis=2).T)
+
     def group(self, name: str) -> Mask:
         """The leaves' sides that lie in a group of the base's."""
         found = np.zeros(self.corners.shape, bool)
@@ -96,7 +101,7 @@ class Forest:
         wanted[self.leaves] = self.depth[self.leaves] + halvings
         for cells in reversed(self._generations):
             wanted[self.parent[cells[::2]]] = np.maximum(wanted[cells[::2]], wanted[cells[1::2]])
-        growth = _Growth(self)
+        growth = _Growth(self, wanted)
         while (due := growth.due(wanted)).any():
             growth.halve(due)
         return growth.forest()
@@ -135,15 +140,23 @@ class Forest:
 class _Growth:
     """A forest on its way from the base. Each leaf knows the smallest `old` cell that holds it."""
 
-    def __init__(self, old: Forest) -> None:
-        start = Forest.of(old.base)
-        self.old, self.vertices = old, start.vertices
-        self.ends = np.array(edges_of(old.base.dimension + 1))
-        self.batches = [(start.corners, start.parent, start.half, start.depth)]
-        self.count = len(start.depth)
-        self.ids = self.holder = np.arange(self.count)
-        self.corners, self.depth = start.corners, start.depth
-        self.midpoints: dict[int, int] = {}  # by the key of the edge that was halved
+    def __init__(self, old: Forest, wanted: Indices) -> None:
+        """It starts with those of the old cells' halves that are still `wanted`."""
+        self.old, self.ends = old, np.array(edges_of(old.base.dimension + 1))
+        is_halved = (old.depth < wanted) & (old.first_child >= 0)
+        kept = np.flatnonzero((old.parent < 0) | is_halved[old.parent])
+        used, corners = np.unique(old.corners[kept], return_inverse=True)
+        parent = np.where(old.parent[kept] < 0, -1, np.searchsorted(kept, old.parent[kept]))
+        half, depth = old.half[kept], old.depth[kept]
+        self.vertices, self.batches = old.vertices[used], [(corners, parent, half, depth)]
+        self.count, self.ids = len(kept), np.flatnonzero(~is_halved[kept])
+        self.holder, self.corners, self.depth = kept[self.ids], corners[self.ids], depth[self.ids]
+
+        firsts = np.flatnonzero(parent >= 0)[::2]
+        moved, other = self.ends[half[firsts] // 2].T
+        keys = _keys(corners[parent[firsts], moved], corners[parent[firsts], other])
+        # By the key of the edge that was halved.
+        self.midpoints = dict(zip(keys.tolist(), corners[firsts, moved].tolist(), strict=True))
 
     def due(self, wanted: Indices) -> Mask:
         """The leaves that are too coarse, or else those with a neighbour's vertex on an edge."""

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
+from scipy import sparse
 
+from chemodg.arrays import Array, Mask
 from chemodg.engines.adaptive.errors import Tolerances, nearby
 from chemodg.engines.adaptive.regions import traces
 from chemodg.engines.adaptive.space import Space
-from chemodg.mesh.lagrange import Array, Mask
 from chemodg.model.system import System
 
 THIN = 1e-2  # a tail is below this share of its field's height
@@ -25,7 +25,8 @@ class Fronts:
             n: (trace, is_unstable)
             for n, trace in traces(system, space, state, time).items()
             if system.equations[n].nonnegative
-            and (is_unstable := (trace.growth * self.time_left > 1) & (trace.diffusivity > 0)).any()
+            and (multiplies := trace.growth * self.time_left > 1).any()
+            and (is_unstable := multiplies & (trace.diffusivity > 0)).any()
         }
 
     def needs(self, tolerances: Tolerances, values: Array) -> tuple[Array, float]:
@@ -36,13 +37,13 @@ class Fronts:
         steps must resolve its growth.
         """
         space, excess, step = self.space, np.zeros(len(self.space.numbers)), math.inf
-        for n, ((growth, diffusivity, _), is_unstable) in self.traces.items():
-            field = values[n]
+        for n, (trace, is_unstable) in self.traces.items():
+            field, growth = values[n], trace.growth
             heights = np.where(_is_noise(field), 0, field.max(axis=1))
             least = NEGLIGIBLE * heights.max() * np.exp(-growth * self.time_left)
             is_tail = is_unstable & (field.min(axis=1) < THIN * heights.max())
             is_tail &= nearby(space.forest, heights) > least
-            sizes = space.forest.diameters / np.sqrt(diffusivity / growth)
+            sizes = space.forest.diameters / np.sqrt(trace.diffusivity / growth)
             modes = np.where(is_tail, TAIL_MODES * sizes**space.element.degree, 0)
             excess = np.maximum(excess, modes / tolerances.space)
             if is_tail.any():
@@ -63,8 +64,8 @@ class Fronts:
             is_seed |= (heights >= NEGLIGIBLE * heights.max()) | (trace.source > 0)
             links = cells[is_sound | is_seed]
             ends = links[:, :1].repeat(cells.shape[1]), links.ravel()
-            graph = coo_array((np.ones(links.size), ends), shape=(cells.max() + 1,) * 2)
-            islands = csgraph.connected_components(graph, directed=False)[1][cells[:, 0]]
+            graph = sparse.coo_array((np.ones(links.size), ends), shape=(cells.max() + 1,) * 2)
+            islands = sparse.csgraph.connected_components(graph, directed=False)[1][cells[:, 0]]
             is_kept = np.zeros(space.size, bool)
             is_kept[space.numbers[(is_sound | is_seed) & np.isin(islands, islands[is_seed])]] = True
             self.state[n] *= is_kept

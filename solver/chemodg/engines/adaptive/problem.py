@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.engines.adaptive import errors, regions
 from chemodg.engines.adaptive.assembly import Assembly
 from chemodg.engines.adaptive.forms import Forms
 from chemodg.engines.adaptive.lift import lifts_of
-from chemodg.engines.adaptive.linear import StepSolver, method_for
+from chemodg.engines.adaptive.linear import StepSolver
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.walls import Walls
 from chemodg.engines.interface import Forcing
 from chemodg.errors import RunError, shown_point
-from chemodg.mesh.lagrange import Array
 from chemodg.model.arithmetic import HUGE, TINY
 from chemodg.parallel import Comm
 
@@ -42,9 +42,8 @@ class Problem:
         self.lifts = lifts_of(self.system)
         # Each field's ordinary size, or 0 if that is not known.
         self.units = np.zeros(len(self.inertias)) if units is None else units
-        method = method_for(self.system, space.element.dimension)
-        self.assembly = Assembly(forms, compiled, self.walls, comm, method.storage)
-        self.solver = StepSolver(self.system, space, self.assembly, method)
+        self.assembly = Assembly(forms, compiled, self.walls, comm)
+        self.solver = StepSolver(self.assembly)
         self.solve = self.solver.solve
         self.shift = 0.0  # of the matrix that `solve` solves with
         self.fault = ""  # where F was last not finite

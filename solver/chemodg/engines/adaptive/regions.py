@@ -1,43 +1,32 @@
 """Regions in which the size of an error does not tell how much it matters."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from chemodg.arrays import Array, Mask
 from chemodg.engines.adaptive.errors import nearby
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.adaptive.walls import Walls
-from chemodg.mesh.lagrange import Array, Mask
 from chemodg.mesh.simplices import boundary_sides
 from chemodg.model.arithmetic import TINY, evaluate
 from chemodg.model.expressions import ZERO, call
-from chemodg.model.probes import Values, diffusivity, near_vacuum, place
+from chemodg.model.probes import Trace, Values, diffusivity, place
 from chemodg.model.system import System
 from chemodg.model.transport import velocity
 
 
-class Trace(NamedTuple):
-    """What a trace of a field meets in each cell, among the other fields."""
-
-    growth: Array
-    diffusivity: Array
-    source: Array  # that is there without it
-
-
 def in_cells(system: System, space: Space, state: Array, time: float) -> Values:
     """Each name's value in the middle of each cell, roughly."""
-    centres = space.symmetry.embed(space.forest.places.mean(axis=2).T)
-    fields = dict(zip(system.fields, space.on_cells(state).mean(axis=2), strict=True))
-    return system.parameters | place(centres, time) | fields
+    fields = dict(zip(system.fields, state.take(space.numbers.T, axis=1).mean(axis=1), strict=True))
+    return system.parameters | place(space.forest.centres, time) | fields
 
 
 def traces(system: System, space: Space, state: Array, time: float) -> dict[int, Trace]:
     """Of each evolving field."""
-    found, sizes, values = {}, space.means(np.abs(state)), in_cells(system, space, state, time)
-    for n in np.flatnonzero(system.inertias).tolist():
-        rates = near_vacuum(system.equations[n], values, 1e-9 * sizes[n] or TINY)
-        found[n] = Trace(*np.broadcast_arrays(*rates, space.volumes)[:-1])
-    return found
+    sizes, values = 1e-9 * space.means(np.abs(state)), in_cells(system, space, state, time)
+    return {
+        n: Trace(system.equations[n], values, sizes[n] or TINY, len(space.numbers))
+        for n in np.flatnonzero(system.inertias).tolist()
+    }
 
 
 def thin_level(space: Space, field: Array, share: float) -> float:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from chemodg.mesh.lagrange import Array
+from chemodg.arrays import Array
 
 GAMMA = 0.435866521508459
 _ALPHA = np.array([
@@ -59,7 +59,7 @@ def rosenbrock(
     drift, stages = problem.drift(time, y, step), np.zeros((4, *y.shape))
 
     def combined(weights: Array) -> Array:
-        return np.tensordot(weights, stages, 1)
+        return (weights @ stages.reshape(4, -1)).reshape(y.shape)
 
     for i in range(4):
         load = problem.rates(time + _ALPHA[i].sum() * span, y + combined(_ALPHA[i] @ _INVERSE))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
 from chemodg.config.formula import at_points
 from chemodg.engines.adaptive import errors
@@ -12,7 +13,6 @@ from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.space import Space
 from chemodg.engines.table import DEGREE
 from chemodg.mesh.base import Base
-from chemodg.mesh.lagrange import Array, Indices
 from chemodg.model.system import System
 
 # The error in L¹ at which a jump is fine enough, over the root of the accuracy.
@@ -60,7 +60,7 @@ def too_large(forest: Forest, size: float | str | None) -> Array:
     """The least number of halvings that `size` asks of each cell, which is mostly negative."""
     if size is None:
         return np.full(len(forest.leaves), -np.inf)
-    sizes = at_points(size, forest.base.symmetry.embed(forest.places.mean(axis=2).T))
+    sizes = at_points(size, forest.centres)
     with np.errstate(all="ignore"):
         return np.where(
             sizes > 0, forest.base.dimension * np.log2(forest.diameters / sizes), -np.inf

@@ -22,10 +22,10 @@ BETWEEN = 30  # frames of a line that has saved few snapshots
 def film(run: Run, most: int | None = None) -> list[tuple[str, Image.Image]]:
     """Each picture, with its time in words."""
     with styled():
-        figure = Figure(SIZE, DPI)
+        canvas = FigureCanvasAgg(figure := Figure(SIZE, DPI))
         figure.set_layout_engine("none")  # so that nothing moves from frame to frame
         frames = (_of_a_line if run.is_on_a_line else _of_maps)(figure, run, most)
-        return [(label, _picture(figure)) for label in frames]
+        return [(label, _picture(canvas)) for label in frames]
 
 
 def length(run: Run) -> int:
@@ -60,7 +60,6 @@ def _of_a_line(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
         yield label
 
 
-def _picture(figure: Figure) -> Image.Image:
-    canvas = FigureCanvasAgg(figure)
+def _picture(canvas: FigureCanvasAgg) -> Image.Image:
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

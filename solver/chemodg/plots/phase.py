@@ -1,6 +1,9 @@
 """Figures of a threshold: the value of one parameter that just keeps max u down, against another
 parameter, and against the limit."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -19,6 +22,7 @@ from chemodg.results.study import Results
 
 SHADE, BEYOND = "#cfe6f5", "#D55E00"
 DASHES = {"threshold": "-", "high peak": ":", "undecided": "--"}
+PIECES = 25  # of an axis, in each of which the theorem is taken to start or end at most once
 
 
 def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
@@ -146,13 +150,27 @@ def _shade_theorem(axes: Axes, search: Threshold, base: Case, against: str) -> b
     if not theory.is_of_the_paper(base) or len(set(values)) < 2:
         return False
     low, high = np.clip(axes.get_ylim(), *search.between)
-    xs = np.linspace(min(values), max(values), 400)
+    xs = np.linspace(min(values), max(values), 16 * PIECES + 1)
     ys = (np.geomspace if search.is_logarithmic else np.linspace)(low, high, 25)
-    cases = [[search.problem(base, {against: x}, y) for x in xs.tolist()] for y in ys.tolist()]
     dimension = survey(base.domain).dimension
-    holds = np.array([[theory.boundedness(c, dimension).holds for c in row] for row in cases])
+
+    def is_bounded(y: float, x: float) -> bool:
+        return theory.boundedness(search.problem(base, {against: x}, y), dimension).holds
+
+    holds = np.array([_where(partial(is_bounded, y), xs) for y in ys.tolist()])
     if holds.any():
         limits = axes.get_xlim(), axes.get_ylim()
         axes.contourf(xs, ys, holds, levels=[0.5, 1.5], colors=[SHADE], zorder=0)
         axes.set(xlim=limits[0], ylim=limits[1])
     return bool(holds.any())
+
+
+def _where(holds: Callable[[float], bool], xs: np.ndarray) -> np.ndarray:
+    """At each of these values, by bisection in those of the `PIECES` whose ends disagree."""
+    found, stride = np.zeros(len(xs), bool), len(xs) // PIECES
+    found[::stride] = [holds(x) for x in xs[::stride].tolist()]
+    while stride := stride // 2:
+        for n in range(stride, len(xs), 2 * stride):
+            is_alike = found[n - stride] == found[n + stride]
+            found[n] = found[n - stride] if is_alike else holds(float(xs[n]))
+    return found

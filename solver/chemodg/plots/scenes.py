@@ -9,10 +9,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from numpy.typing import NDArray
 
 from chemodg.plots import cut
+from chemodg.plots.facets import Facets
 from chemodg.plots.maps import Cut, Map, paint_triangles
 from chemodg.plots.windows import NARROW as NARROW
 from chemodg.plots.windows import Peak
@@ -72,10 +72,8 @@ class Surface(Map):
         heights, limits = (
             (np.log10(shown), np.log10([low, high])) if is_log else (shown, (low, high))
         )
-        faces = colours.to_rgba(shown.mean(axis=1))
-        facets = Poly3DCollection(np.dstack([self.corners, heights]), facecolors=faces)
-        facets.set(antialiased=False, linewidth=0, rasterized=True)
-        axes.add_collection3d(facets)
+        facets = Facets(np.dstack([self.corners, heights]), colours.to_rgba(shown.ravel()))
+        axes.add_collection(facets, autolim=False)
         x, y = self.corners.T
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=limits)
         axes.view_init(elev=22, azim=-55)

@@ -18,6 +18,7 @@ from chemodg.files import atomic
 WIDTH = 7.2  # inches: a journal's full width
 # For a legend within a panel, where it may hide part of a curve.
 INSIDE: dict[str, Any] = {"fontsize": 7, "frameon": True, "edgecolor": "none", "handlelength": 1.2}
+_NO_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout": False}
 
 
 class InlineFigure(Figure):
@@ -35,10 +36,21 @@ class Drawing(NamedTuple):
     caption: str
 
     def save(self, *paths: Path) -> None:
-        for path in paths:
-            with styled(), atomic(path) as draft:
-                self.figure.savefig(draft)
-            self.figure.set_layout_engine("none")  # later formats reuse the layout
+        with styled(), mpl.rc_context(_NO_LAYOUT):
+            _fix_layout(self.figure)
+            for path in paths:
+                with atomic(path) as draft:
+                    self.figure.savefig(draft)
+
+
+def _fix_layout(figure: Figure) -> None:
+    """With a layout engine, even an idle one, each file is drawn twice."""
+    if engine := figure.get_layout_engine():
+        before, figure.dpi = figure.dpi, mpl.rcParams["savefig.dpi"]
+        for _ in range(2):  # the ticks' labels follow the sizes of the panels, and change them
+            engine.execute(figure)
+        figure.dpi = before
+    figure.set_layout_engine(None)
 
 
 def styled() -> AbstractContextManager[None]:

@@ -1,47 +1,99 @@
-"""Run a notebook with papermill, in this environment and on no network port."""
+"""Run a notebook with papermill, in this process.
 
+A Jupyter kernel would load the libraries a second time, which is a third of a figure's time. One
+that is found by its name could also be another environment's, or missing.
+"""
+
+import base64
+import os
 import sys
-import tempfile
+import traceback
 from pathlib import Path
 from typing import Any
 
 import papermill
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
+from IPython.core.displayhook import DisplayHook
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.display import publish_display_data
+from IPython.utils.capture import capture_output
+from nbformat import NotebookNode
+from nbformat.v4 import new_output
+from papermill.engines import Engine, papermill_engines
 
 from chemodg.errors import RunError
 from chemodg.files import explaining
 
 
-class _OwnKernel(AsyncKernelManager):
-    """A kernel found by its name could be another environment's, or missing."""
+class _Value(DisplayHook):
+    """A cell's value is displayed like any other picture or text."""
 
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python")
+    def write_output_prompt(self) -> None:
+        pass
+
+    def write_format_data(self, format_dict: Any, md_dict: Any = None) -> None:
+        publish_display_data(format_dict, md_dict)
+
+
+class _Shell(InteractiveShell):
+    def init_history(self) -> None:
+        """Jobs that run together would contend for its file."""
+        self.config.HistoryManager.enabled = False
+        super().init_history()
+
+    def enable_gui(self, gui: str | None = None) -> None:
+        """`%matplotlib inline` asks for none."""
+
+    def showtraceback(self, *arguments: Any, **options: Any) -> None:
+        """It becomes an output of its cell instead."""
+
+
+class _InProcess(Engine):
+    @classmethod
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
+        os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+        sys.path.append("")  # for a user's own modules
+        shell = _Shell.instance(displayhook_class=_Value)
+        for index, cell in enumerate(nb_man.nb.cells):
+            nb_man.cell_start(cell, index)
+            error = _run(shell, cell) if cell.cell_type == "code" else None
+            if isinstance(error, KeyboardInterrupt):
+                raise error
+            is_fatal = error and "raises-exception" not in cell.metadata.get("tags", ())
+            if is_fatal:
+                nb_man.cell_exception(cell, index, exception=error)
+            nb_man.cell_complete(cell, index)
+            if is_fatal:
+                return
+
+
+def _run(shell: InteractiveShell, cell: NotebookNode) -> BaseException | None:
+    """Fill in the cell's outputs, and return its error."""
+    cell.execution_count = shell.execution_count
+    with capture_output() as captured:
+        result = shell.run_cell(cell.source, store_history=True)
+    streams = {"stdout": captured.stdout, "stderr": captured.stderr}
+    cell.outputs = [new_output("stream", name=k, text=text) for k, text in streams.items() if text]
+    for shown in captured.outputs:
+        data = {
+            kind: base64.b64encode(content).decode() if isinstance(content, bytes) else content
+            for kind, content in shown.data.items()
+        }
+        cell.outputs.append(new_output("display_data", data, metadata=shown.metadata))
+    if error := result.error_before_exec or result.error_in_exec:
+        facts = {"ename": type(error).__name__, "evalue": str(error)}
+        cell.outputs.append(
+            new_output("error", traceback=traceback.format_exception(error), **facts)
+        )
+    return error
 
 
 def execute(notebook: Path, executed: Path, parameters: dict[str, str]) -> None:
-    # Sockets in a private folder, since kernels that start together race for TCP ports. The
-    # folder is under /tmp because a socket's path must be short.
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder, explaining(executed):
-
-        class Kernel(_OwnKernel):
-            def __init__(self, **options: Any) -> None:
-                place = {"ip": f"{folder}/socket", "connection_file": f"{folder}/kernel.json"}
-                super().__init__(**options, transport="ipc", **place)
-
+    papermill_engines.register("chemodg", _InProcess)
+    with explaining(executed):
         executed.parent.mkdir(parents=True, exist_ok=True)
         try:
             papermill.execute_notebook(
-                notebook,
-                executed,
-                parameters,
-                kernel_name="python3",
-                kernel_manager_class=Kernel,
-                progress_bar=False,
-                start_timeout=300,
+                notebook, executed, parameters, "chemodg", kernel_name="python3", progress_bar=False
             )
         except papermill.PapermillExecutionError as error:
             raise RunError(f"{error.ename}: {error.evalue} (see {executed})") from None

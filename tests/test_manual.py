@@ -28,18 +28,20 @@ def follow(found, folder):
         assert text.strip() in output
 
 
+@pytest.mark.slow
 def test_the_readme(tmp_path):
     (_, commands), *rest = blocks("README.md")
     # Whole, the first takes minutes, and the second would run this test again.
     study, tests = (shlex.split(line, comments=True) for line in commands.splitlines())
     assert "rule report:" in call(*study, "--dry-run", "--directory", tmp_path / "study", cwd=ROOT)
-    assert "test_the_readme" in call(*tests, "--collect-only", "-q", __file__, cwd=ROOT)
+    assert "test_every_link" in call(*tests, "--collect-only", "-q", __file__, cwd=ROOT)
 
     (tmp_path / ".venv").symlink_to(sys.prefix)
     follow(rest, tmp_path)
     assert {"overview.png", "u.gif"} <= {path.name for path in tmp_path.glob("corner/plots/*")}
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     follow(blocks("docs/tutorial.md"), tmp_path)
     made = "cells/plots/overview.pdf cells/plots/u.gif results/critical/figures/collapse.pdf v.pdf"

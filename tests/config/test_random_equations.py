@@ -67,6 +67,7 @@ TERMS = st.one_of(
 EQUATIONS = formed("{}*u_t + {} = {} - {}", CONSTANTS, TERMS, TERMS, TERMS)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(EQUATIONS)
 @example("u_t = -(dot(grad(u), grad(v))) + u^u_x - chi*div(D*(grad(u) - grad(v)))")
@@ -88,6 +89,7 @@ def test_a_printed_equation_reads_back_unchanged(text):
         assert np.mean(is_close) > 0.98  # but for cancellation
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(EQUATIONS)
 def test_any_equation_can_be_typeset(text):
@@ -131,6 +133,7 @@ def damaged(draw):
     return text[:start] + draw(NOISE) + text[start + draw(st.integers(0, 4)) :]
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(
     damaged() | NOISE | st.text(max_size=12),

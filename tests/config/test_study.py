@@ -1,6 +1,8 @@
 import shutil
 import sys
 
+import pytest
+
 from chemodg.config.load import load_study
 from chemodg.describe import describe
 from helpers import DATA, ROOT, call, case, write
@@ -53,6 +55,7 @@ def test_an_inherited_mesh_file_stays_where_it_was(tmp_path):
     assert study.experiments["a"].base.domain.file == tmp_path / "disk.msh"
 
 
+@pytest.mark.slow
 def test_check_prints_the_equations_the_theory_and_the_jobs():
     text = describe(ROOT / "config/paper.yaml")
     assert "u_t = Δu − 5 ∇·(u ∇v) + u − u^1.1 − c |∇u|^γ" in text

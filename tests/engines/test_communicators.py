@@ -21,6 +21,7 @@ def on_ranks(ranks, script, given, folder):
     return call(*launcher, sys.executable, "-c", START + script, json.dumps(given), cwd=folder)
 
 
+@pytest.mark.slow
 def test_ranks_must_agree_and_all_hear_of_it(tmp_path):
     script = """
 for pair in given:
@@ -57,6 +58,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "work"),
     [(2, [[], list(CASES)]), (3, [list(CASES), ["radial", "ufl"]])],

@@ -59,6 +59,7 @@ def test_an_unstable_step_is_refused_and_auto_is_right():
     assert diffusion_error(0.02, 60 * step) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dimension", "kind", "engine"),
     [

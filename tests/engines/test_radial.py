@@ -14,6 +14,7 @@ def paper(experiment, label):
     return chemodg.solve(case.as_radial().with_values("time", stop_above=1e9).resolved())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "label", "time"),
     [
@@ -32,6 +33,7 @@ def test_the_time_of_blow_up(experiment, label, time):
     assert facts["error_estimate"] < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "label", "peak", "time", "final"),
     [
@@ -89,6 +91,7 @@ def test_the_growth_rate_of_a_bessel_mode():
     assert np.log(excess[-1] / excess[0]) / 0.2 == pytest.approx(-q + 20 * q / (1 + q), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [{"tau": 1}, {"tau": 0}, {"kind": "nonlocal"}], ids=str)
 def test_the_mesh_converges_to_it(kind):
     model = {"chi": 2, "xi": 1, "lambda": 5, "rho": 1.2, "mu": 2, "k": 1.5, "c": 0.5, "gamma": 1.5}

@@ -31,6 +31,7 @@ CASES = {
 SOLVE_ALL = "import sys, chemodg\nfor path in sys.argv[1:]: chemodg.solve(path, path + '.out')"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fast", "ufl"])
 def test_the_same_results_on_1_2_and_3_ranks(tmp_path, engine):
     for ranks in (1, 2, 3):

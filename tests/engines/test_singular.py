@@ -21,6 +21,7 @@ def data(engine, domain=None, **model):
     return found | {"time": {"end": END}, "scheme": {"engine": engine, "estimate": False}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "domain"),
     [("fast", DISK), ("fast", BALL), ("ufl", DISK), ("radial", None), ("adaptive", None)],
@@ -43,6 +44,7 @@ def test_each_piece_has_a_level_of_its_own(tmp_path):
         chemodg.solve(data("adaptive", domain, a=1e-20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "boundary", "order"),
     [
@@ -67,6 +69,7 @@ def test_typed_signals(source, boundary, order):
     np.testing.assert_allclose(slower["v_max"][-1], 1e26**order * slow["v_max"][-1], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fast", "ufl"])
 def test_on_two_ranks(tmp_path, engine):
     path = write(tmp_path / "case.yaml", data(engine, tau=1e-18, a=1e-16))

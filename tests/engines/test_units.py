@@ -36,6 +36,7 @@ def answer(data, U=1, L=1, T=1):
     return history.attrs["verdict"], [float(number) for number in numbers]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "options", "verdict"),
     [
@@ -64,6 +65,7 @@ def test_any_units(engine, options, verdict):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "signal", ["v_t = Δv − v + u*V/U", "0 = Δv − v^3/V^2 + u*V/U", "0 = Δv + u*V/U"]
 )
@@ -118,6 +120,7 @@ def test_a_level_to_stop_at_for_each_field():
     assert "no such field" in mistakes(data)["time.stop_above.w"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "variable", "value"),
     [

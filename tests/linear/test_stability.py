@@ -149,6 +149,7 @@ def test_the_solver_agrees(equation):
     assert float(chemodg.stability(data)["growth"][1]) == pytest.approx(rate, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "why"),
     [

@@ -48,6 +48,7 @@ def beside(one, other, shift=0, scale=1):
     return Simplices(points, np.r_[one.cells, other.cells + len(one.points)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fast", "adaptive"])
 @pytest.mark.parametrize(
     ("name", "mass", "notice"),
@@ -244,6 +245,7 @@ def test_an_exit_in_an_included_file(tmp_path):
     assert "remove its Exit" in mistakes(case(domain=domain))["domain.file"]
 
 
+@pytest.mark.slow
 def test_the_tip_of_a_cone_is_not_refined_without_end(tmp_path):
     geo = f"{OCC}Mesh.MeshSizeMax = 0.1;\nCone(1) = {{0, 0, 0, 0, 0, 1, 0.5, 0}};\n"
     base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo)))

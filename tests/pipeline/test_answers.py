@@ -13,6 +13,7 @@ GROWTH = typed("u_t = Δu + u^p", 2, 20, parameters={"p": 1}, scheme={"estimate"
 GROWTH |= {"output": {"quantities": {"L2": "integral(u^2)^0.5"}}}
 
 
+@pytest.mark.slow
 def test_blow_ups_and_quantities(run_here, tmp_path):
     study = {"experiments": {"a": GROWTH | {"sweep": {"p": [1, 3]}}}}
     results = run_here(write(tmp_path / "study.yaml", study))
@@ -28,6 +29,7 @@ def test_blow_ups_and_quantities(run_here, tmp_path):
         assert words in page
 
 
+@pytest.mark.slow
 def test_a_table_for_each_setting(run_here, tmp_path):
     sweep = {"scheme.accuracy": [1e-2, 1e-3, 1e-4], "initial.u": ["2", "4 + 0*x^2"]}
     experiment = typed("u_t = Δu + u^2", 1, 2) | {"sweep": sweep}

@@ -22,6 +22,7 @@ def test_every_example_is_tested():
     assert {path.stem for path in EXAMPLES.glob("*.yaml")} <= tests | ANSWERS.keys()
 
 
+@pytest.mark.slow
 def test_only_those_about_the_papers_scheme_use_it():
     studies = {path.stem: load_study(path) for path in EXAMPLES.glob("*.yaml")}
     on_a_mesh = {
@@ -32,10 +33,12 @@ def test_only_those_about_the_papers_scheme_use_it():
     assert on_a_mesh == {"heat-kernel", "mesh-size"}
 
 
+@pytest.mark.slow
 def test_keller_segel(run_here):
     assert verdicts(run_here(EXAMPLES / "keller-segel.yaml")) == ["blow-up"]
 
 
+@pytest.mark.slow
 def test_critical_mass(run_here):
     small = {"disk": {"sweep": {"chi": [0.95, 1.05]}}}
     coarse = {"critical-chi": {"precision": 0.03, "between": [0.9, 1.1]}}
@@ -47,6 +50,7 @@ def test_critical_mass(run_here):
     assert "A true threshold" in render(results)
 
 
+@pytest.mark.slow
 def test_a_bounded_production_has_only_a_high_peak(run_here):
     bounded = {"disk": {"model": {"f1": "u/(1 + u/1e5)"}, "sweep": {"chi": [1.2]}}}
     results = run_here(EXAMPLES / "critical-mass.yaml", experiments=bounded)
@@ -54,6 +58,7 @@ def test_a_bounded_production_has_only_a_high_peak(run_here):
     assert "Only a high peak" in results.layout.caption("critical-chi-threshold").read_text()
 
 
+@pytest.mark.slow
 def test_quarter_disk(run_here):
     near = {"critical-mass": {"between": [5, 8], "limit": 1e6}}
     results = run_here(EXAMPLES / "quarter-disk.yaml", thresholds=near)
@@ -66,6 +71,7 @@ def test_quarter_disk(run_here):
     assert corner["passes"].item() == pytest.approx(radial["passes"].item(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_heat_kernel(run_here):
     results = run_here(EXAMPLES / "heat-kernel.yaml")
     table = pd.read_csv(results.layout.figure("order", "csv"))
@@ -74,6 +80,7 @@ def test_heat_kernel(run_here):
     assert f"{table['order'][2]:.2f}" in results.layout.figure("order", "tex").read_text()
 
 
+@pytest.mark.slow
 def test_patterns(run_here):
     small = {"spots": {"domain": {"upper": [7, 7]}}}
     results = run_here(EXAMPLES / "patterns.yaml", experiments=small)
@@ -82,6 +89,7 @@ def test_patterns(run_here):
     assert spotted > 1.3
 
 
+@pytest.mark.slow
 def test_modes(run_here):
     small = {"square": {"domain": {"upper": [3 / 7, 1]}, "time": {"end": 8, "snapshots": [8]}}}
     results = run_here(EXAMPLES / "modes.yaml", experiments=small)
@@ -89,17 +97,20 @@ def test_modes(run_here):
     assert stable < 0.01 < 0.05 < growing
 
 
+@pytest.mark.slow
 def test_elliptic(run_here):
     small = {"ball": {"sweep": {"c": [0, 0.1]}}}
     results = run_here(EXAMPLES / "elliptic.yaml", experiments=small)
     assert verdicts(results) == verdicts(results, radial=True) == ["blow-up", "bounded"]
 
 
+@pytest.mark.slow
 def test_l_shape(run_here):
     results = run_here(EXAMPLES / "l-shape.yaml")
     assert results.history("two-bumps", "base").attrs["volume"] == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_mesh_size(run_here):
     small = {"refined": {"sweep": {"domain.size": ["0.02 + 0.1*r", "0.01 + 0.05*r"]}}}
     results = run_here(EXAMPLES / "mesh-size.yaml", experiments=small)

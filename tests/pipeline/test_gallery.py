@@ -14,6 +14,7 @@ from gallery import ANSWERS, EXAMPLES, case, error
 from helpers import ROOT, typed, write
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_the_plane", [False, True], ids=["line", "plane"])
 @pytest.mark.parametrize("name", ANSWERS)
 def test_a_model_gives_its_values(name, in_the_plane):
@@ -35,6 +36,7 @@ def test_the_gallery_shows_a_studys_own_equations(name):
     assert (ROOT / "docs" / re.search(r"!\[.*\]\((.*)\)", section)[1]).exists()
 
 
+@pytest.mark.slow
 def test_a_typed_study_reaches_its_report(run_here, tmp_path):
     equations = {"ρ": "ρ_t = Δρ − χ∇·(ρ∇c)", "c": "c_t = Δc − ρc"}
     experiment = typed(equations, {"ρ": "mass", "c": 1}, 0.1, parameters={"χ": 2, "mass": 1})
@@ -70,6 +72,7 @@ def test_a_typed_study_reaches_its_report(run_here, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_axial_and_radial_runs_are_drawn(run_here):
     results = run_here(EXAMPLES / "flux-limited.yaml")
     assert "axial symmetry" in results.layout.caption("fields").read_text()

@@ -45,6 +45,7 @@ def test_paths_are_the_callers_unless_only_the_project_has_them(project, tmp_pat
     assert study_path("missing.yaml", tmp_path) == tmp_path / "missing.yaml"
 
 
+@pytest.mark.slow
 def test_run_from_another_folder_into_a_directory(project, tmp_path):
     write(tmp_path / "mine.yaml", STUDY)
     write(project / "mine.yaml", "not: this one")
@@ -59,6 +60,7 @@ def test_a_snakefile_elsewhere_brings_its_default_study(project, tmp_path):
     assert jobs == dict.fromkeys(("mesh", "solve", "collect", "figure", "summary", "report"), 1)
 
 
+@pytest.mark.slow
 def test_a_job_that_outlives_snakemake_is_not_solved_again(project):
     command = ["snakemake", "a/base", "--cores", "1"]
     with subprocess.Popen(command, cwd=project, stderr=subprocess.DEVNULL) as snakemake:
@@ -68,6 +70,7 @@ def test_a_job_that_outlives_snakemake_is_not_solved_again(project):
     assert planned(project, "a") == {"collect": 1}
 
 
+@pytest.mark.slow
 def test_several_ranks_ask_for_memory_per_cpu_and_a_retry_for_more(project):
     twinned = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
     write(project / "config/config.yaml", {"experiments": {"a": twinned, "b": case()}})

@@ -56,6 +56,7 @@ def test_users_text_stays_text(run_here, tmp_path):
     assert list(pd.read_csv(results.layout.summary)["initial.u"]) == ["'-x + 2", "'+x + 2"]
 
 
+@pytest.mark.slow
 def test_a_claim_is_judged_twice(run_here, tmp_path):
     model = {"kind": "nonlocal", "xi": 1, "alpha": 1.5, "gamma": 1.4}
     a = case(
@@ -79,6 +80,7 @@ def test_a_claim_is_judged_twice(run_here, tmp_path):
     assert render(results).count("The two differ") == 1
 
 
+@pytest.mark.slow
 def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_path):
     a = case(model={"tau": 0}, time={"end": 0.004, "step": "auto", "snapshots": 5})
     results = run_here(study(tmp_path, {}, experiments={"a": a | {"sweep": {"chi": [0, 1, 30]}}}))
@@ -92,6 +94,7 @@ def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_
     assert "<code>a-max-u</code>" in page.partition("</section>")[0]
 
 
+@pytest.mark.slow
 def test_a_level_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_path):
     front = typed("u_t = Δu/1000 + a*u*(1 - u)", "1/(1 + exp(50*(x - 0.3)))", parameters={"a": 1})
     experiments = {"a": front | {"sweep": {"a": [1, 2]}}}
@@ -101,6 +104,7 @@ def test_a_level_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_p
         assert f"<code>{opener}</code>" in page.partition("</section>")[0]
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_the_quantities_that_all_its_runs_have(run_here, tmp_path):
     sweep = {"output.quantities": [{"L": "integral(u^2)", own: "mean(u)"} for own in "AB"]}
     experiment = typed("u_t = Δu", "2 + x", sweep=sweep)
@@ -113,6 +117,7 @@ def test_a_sweep_shows_the_quantities_that_all_its_runs_have(run_here, tmp_path)
         assert float(results.history("a", label)[own][-1]) == pytest.approx(2.5, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "answer"),
     [

@@ -24,6 +24,7 @@ def project(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_file_gets_a_line_a_job_and_then_the_verdicts(project):
     _profile, first, *jobs, verdicts = call(*RUNS, cwd=project).splitlines()
     assert re.fullmatch(r"4 jobs to run, about \d+ s left", first)
@@ -37,6 +38,7 @@ def test_a_file_gets_a_line_a_job_and_then_the_verdicts(project):
     assert "Deleting results" in call("snakemake", "--delete-all-output", cwd=project)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_one_bar(project):
     command = ["sh", "-c", "stty cols 100 rows 24; snakemake a --cores 1"]
     terminal = [sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])", *command]
@@ -46,6 +48,7 @@ def test_a_terminal_gets_one_bar(project):
     assert line.rpartition("\r")[2].startswith("a: the solution stays bounded")
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_no_failure_and_a_part_is_not_the_answer(project):
     slow = typed("u_t = Δu + a*sin(a*t)", 2, 1, parameters={"a": 1}, sweep={"a": [1, 1e5]})
     write(
@@ -62,6 +65,7 @@ def test_ctrl_c_is_no_failure_and_a_part_is_not_the_answer(project):
     assert last == "Interrupted. The same command carries on from here."
 
 
+@pytest.mark.slow
 def test_errors_that_no_log_holds_are_still_shown(project):
     with (project / "Snakefile").open("a") as snakefile:
         snakefile.write("\nrule mine:\n    output: 'x'\n    run: raise ValueError('my fault')\n")

@@ -17,6 +17,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_twins_are_drawn_tabulated_and_judge_claims(run_here, tmp_path):
     """The peak is bounded, but on these cells it looks collapsed."""
     a = case(
@@ -35,6 +36,7 @@ def test_twins_are_drawn_tabulated_and_judge_claims(run_here, tmp_path):
     assert "Dashed lines are the adaptive" in results.layout.caption("a-max-u").read_text()
 
 
+@pytest.mark.slow
 def test_every_kind_of_figure_of_adaptive_runs(run_here, tmp_path):
     a = adaptive("disk", f"100*{BUMP}", 1e-3, scheme={"estimate": True})
     a |= {"sweep": {"scheme.accuracy": [0.03, 0.01]}}
@@ -55,6 +57,7 @@ def test_every_kind_of_figure_of_adaptive_runs(run_here, tmp_path):
     assert coarse < fine
 
 
+@pytest.mark.slow
 def test_through_snakemake(tmp_path):
     call("chemodg", "init", tmp_path)
     study, config = write(tmp_path / "s.yaml", STUDY), ("--configfile", "s.yaml")

@@ -66,6 +66,7 @@ def test_notebooks_are_stored_without_outputs():
     assert not any(cell.get("outputs") for cell in cells)
 
 
+@pytest.mark.slow
 def test_comments_commits_and_idle_parameters_rerun_no_solver(project):
     edit(project / "config/smoke.yaml", "experiments:", "# a comment\nexperiments:")
     edit(project.parent / "code/chemodg/engines/fast/upwind.py", '"""The linear', '# a note\n"""A')
@@ -125,6 +126,7 @@ def test_staleness_does_not_rest_on_snakemakes_records(project):
     assert plan(project) == {"solve": 1, "collect": 1, "figure": 1} | AFTER_RUNS
 
 
+@pytest.mark.slow
 def test_a_removed_value_leaves_the_collection_and_the_figures(project):
     edit(project / "config/smoke.yaml", "c: [0, 0.1]", "c: [0]")
     assert plan(project) == {"collect": 1, "figure": 1} | AFTER_RUNS
@@ -150,6 +152,7 @@ def test_snakemakes_own_report_has_the_captions(project):
     assert "Dotted lines are the radial solution" in (project / "provenance.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_failed_run_lets_the_others_finish_and_a_changed_mesh_reruns(project):
     experiment = case(domain={"file": "disk.msh"}, initial={"u": 1}, model={"f1": "sqrt(1.1 - u)"})
     write(
@@ -169,6 +172,7 @@ def test_a_failed_run_lets_the_others_finish_and_a_changed_mesh_reruns(project):
     assert planned(project, "a/lambda-0", *mine) == {"mesh": 1, "solve": 1}
 
 
+@pytest.mark.slow
 def test_touch_marks_its_targets_as_current_and_no_others(project):
     history = project / "results/smoke/ball/runs/base/history.nc"
     before = history.read_bytes()

@@ -73,6 +73,7 @@ def test_the_mesh_is_magnified_down_to_its_smallest_cells(corner):
     assert np.ptp(closest.get_xlim()) < 30 * corner.history.attrs["smallest_cell"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [(1, 1), (0, 1), (0, 0), (1, 0), (0.8, 0.8), (1, 0.5)], ids=str)
 def test_an_inset_keeps_off_the_peak_and_within_the_domain(solved, place):
     bump = "1 + 1e3*exp(-1e4*((x - {})^2 + (y - {})^2))".format(*place)
@@ -84,6 +85,7 @@ def test_an_inset_keeps_off_the_peak_and_within_the_domain(solved, place):
         assert -1e-9 <= low - 1e-12 <= x <= high + 1e-12 <= 1 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "plane"),
     [((0.3, 0.4, 0.7), "z = 0.7"), ((0.4, 0.2, 0), "x = 0.4"), ((1, 1, 1), "z = 1")],
@@ -138,6 +140,7 @@ ODD_RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD_RUNS)
 def test_any_run_gets_every_kind_at_the_width_of_a_page(solved, name):
     run = solved(ODD_RUNS[name])
@@ -147,11 +150,13 @@ def test_any_run_gets_every_kind_at_the_width_of_a_page(solved, name):
         assert figure.get_figwidth() <= WIDTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_stored_runs_are_drawn(version, tmp_path):
     assert "overview.png" in {p.name for p in plot_run(DATA / f"format-{version}", tmp_path, True)}
 
 
+@pytest.mark.slow
 def test_the_plot_command_follows_the_dimension_and_the_verdict(corner, wave, tmp_path):
     def names(run):
         paths = plot_run(run.folder, tmp_path)

@@ -15,6 +15,7 @@ TEST_1 = {
 RADIALLY = [{"domain": RADIAL_BALL}, {"domain": {"shape": "ball"}, "scheme": {"engine": "radial"}}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("power", "start"), [(3, 2), (3, 0.1), (2, 1), (5, 1), (1.5, 4)])
 def test_level_data_follow_the_ordinary_equation(power, start):
     time, rate = start ** (1 - power) / (power - 1), 1 / (power - 1)

@@ -53,6 +53,7 @@ def test_snapshots_have_the_right_values_at_the_right_times(run):
     np.testing.assert_allclose(on_points["v"], 3 + (points**2).sum(axis=1), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_plot_draws_a_run(run, capsys):
     main(["plot", str(run), "--animate"])
     written = {path.name for path in (run / "plots").iterdir()}

@@ -67,6 +67,7 @@ def test_meshio_reads_each_with_its_own_mesh(run):
             )
 
 
+@pytest.mark.slow
 def test_pictures_are_drawn_on_far_smaller_cells(run):
     frame = Snapshots(run).frame(0)
     points, cells, fields = frame.flattened()

@@ -17,6 +17,7 @@ assert xarray.load_dataset("mine.nc").equals(history)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "engine", "last"),
     [

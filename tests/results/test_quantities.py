@@ -23,6 +23,7 @@ OF_THE_KERNEL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "domain", "error"),
     [
@@ -78,6 +79,7 @@ def test_parameters_the_time_a_jump_and_no_value():
     assert np.isnan(end["none"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fast", "adaptive"])
 def test_on_two_ranks(tmp_path, engine):
     data = case(scheme={"engine": engine, "estimate": False}, output={"quantities": OF_THE_KERNEL})

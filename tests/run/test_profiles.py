@@ -59,6 +59,7 @@ def test_they_survive_an_interruption(data, tmp_path, monkeypatch):
     assert_same(kept(data, tmp_path / "cut").profiles, whole.profiles)
 
 
+@pytest.mark.slow
 def test_two_ranks_keep_the_same(tmp_path):
     call(
         "mpiexec",

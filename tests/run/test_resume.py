@@ -55,6 +55,7 @@ def test_ctrl_c(tmp_path, monkeypatch, capsys, engine):
     np.testing.assert_allclose(resumed["L"], whole["L"], 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGKILL), (2, signal.SIGTERM)])
 def test_a_killed_command(tmp_path, ranks, number):
     data = case(**CASE | {"time": CASE["time"] | {"end": 0.01}})
@@ -99,6 +100,7 @@ def test_another_cases_checkpoint_is_not_used(tmp_path, monkeypatch, capsys):
     assert "another case" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_jobs_start_together_on_an_empty_cache_and_after_a_kill_in_it(tmp_path):
     environment = os.environ | {"CHEMODG_CACHE": str(tmp_path / "cache")}
     path = write(tmp_path / "case.yaml", case(scheme={"engine": "ufl"}))

@@ -19,6 +19,7 @@ def critical(found):
     return np.sqrt(found["stays_below"] * found["passes"]).values.squeeze()
 
 
+@pytest.mark.slow
 def test_level_data_of_a_typed_model():
     """n = 1/(1/n₀ − a t) passes L by t = 1 if n₀ > 1/(a + 1/L). The upper end starts above L."""
     data = typed({"n": "n_t = Δn + α n^2"}, {"n": 1}, parameters={"alpha": 1})
@@ -30,6 +31,7 @@ def test_level_data_of_a_typed_model():
     np.testing.assert_allclose(found["settles_at"], [1, 0.5], rtol=0.005)
 
 
+@pytest.mark.slow
 def test_exponential_growth_is_no_true_threshold():
     data = typed("u_t = Δu + a u", parameters={"a": 1})
     found = chemodg.threshold(data, "a", (1, 30), limit="logspace(2, 6, 3)")
@@ -37,6 +39,7 @@ def test_exponential_growth_is_no_true_threshold():
     assert found["verdict"].item() == "high peak"
 
 
+@pytest.mark.slow
 def test_the_radius_of_a_disk():
     """Δu + exp(u) = 0 with u = 0 on the rim has a solution only up to R = √2."""
     disk, rules = {"shape": "disk", "symmetry": "radial"}, {"u": {"value": 0}}

@@ -9,6 +9,7 @@ from chemodg.run import threshold
 from helpers import BUMP, ROOT, case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "label", "verdict", "end"),
     [

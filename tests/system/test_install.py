@@ -9,7 +9,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-from helpers import ROOT, call
+from helpers import ROOT, call, typed, write
 
 pytestmark = pytest.mark.system
 
@@ -21,6 +21,8 @@ QUICK = (
     "mesh",
     "results",
     "engines/test_reference.py",
+    "engines/adaptive/test_linear.py",
+    "pipeline/test_notebooks.py",
     "run/test_locks.py",
     "engines/test_radial.py::test_logistic_growth",
     "engines/test_convergence.py::test_first_order_to_a_manufactured_solution",
@@ -31,19 +33,39 @@ QUICK = (
 )
 
 
-def test_the_smoke_study_runs_from_a_wheel(tmp_path):
-    call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
-    [wheel], environment = tmp_path.glob("*.whl"), tmp_path / "environment"
-    call("uv", "venv", "--python", sys.executable, environment)
-    lock = ("--constraint", ROOT / "envs/requirements.txt")
-    call("uv", "pip", "install", "--python", environment, *lock, wheel)
-    call(environment / "bin/chemodg", "init", "my-study", cwd=tmp_path)
-    arguments = ("--cores", 2, "--configfile", "config/smoke.yaml")
-    # An empty cache, so that the first jobs compile their kernels side by side.
-    cache = {"CHEMODG_CACHE": str(tmp_path / "cache"), "PATH": "/usr/bin:/bin"}
-    cache["PYTHONDONTWRITEBYTECODE"] = ""  # uv compiles nothing ahead
-    call(environment / "bin/snakemake", *arguments, cwd=tmp_path / "my-study", **cache)
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    """Empty at first, so that the first jobs compile their kernels side by side."""
+    return tmp_path_factory.mktemp("cache")
+
+
+def wheel(folder):
+    call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    """Of the files as they are now, committed or not."""
+    git = ("git", "--git-dir", folder / "copy.git", "--work-tree", ROOT)
+    call("git", "init", "--bare", folder / "copy.git")
+    call(*git, "add", "--all", cwd=ROOT)
+    call(*git, "-c", "user.name=a", "-c", "user.email=a", "commit", "--message", "a", cwd=ROOT)
+    return f"git+{(folder / 'copy.git').as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_package_runs_the_smoke_study_and_a_typed_model(tmp_path, cache, source):
+    programs, lock = tmp_path / "environment/bin", ("--constraint", ROOT / "envs/requirements.txt")
+    call("uv", "venv", "--python", sys.executable, programs.parent)
+    call("uv", "pip", "install", "--python", programs.parent, *lock, source(tmp_path))
+    call(programs / "chemodg", "init", "my-study", cwd=tmp_path)
+    alone = {"CHEMODG_CACHE": str(cache), "PATH": "/usr/bin:/bin", "cwd": tmp_path / "my-study"}
+    alone["PYTHONDONTWRITEBYTECODE"] = ""  # uv compiles nothing ahead
+    call(programs / "snakemake", "--cores", 2, "--configfile", "config/smoke.yaml", **alone)
     assert "<figure>" in (tmp_path / "my-study/results/smoke/report.html").read_text()
+
+    case = write(tmp_path / "case.yaml", typed("u_t = Δu + u^2", 2, domain="disk"))
+    assert "T = 0.50" in call(programs / "chemodg", "solve", case, "-o", "out", **alone)
 
 
 def lower_bounds():
@@ -68,5 +90,16 @@ def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path)
 
     tests = (f"tests/{name}" for name in QUICK)
     options = ("-k", f"not ({SLOW})", "--basetemp", tmp_path / "tests", "-p", "no:cacheprovider")
-    cache = {"CHEMODG_CACHE": str(tmp_path / "cache")}
-    call(python, "-m", "pytest", *options, *tests, cwd=ROOT, timeout=1800, **cache)
+    cache = {"CHEMODG_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": ""}
+    call(
+        python,
+        "-m",
+        "pytest",
+        "-m",
+        "not system",
+        *options,
+        *tests,
+        cwd=ROOT,
+        timeout=1800,
+        **cache,
+    )

@@ -42,6 +42,7 @@ def test_a_collapse_at_the_centre(level, time):
     assert_honest(history, history.attrs["blow_up_time"], time, 0.01)
 
 
+@pytest.mark.slow
 def test_damping_that_fails_in_test_3():
     model = TEST_3 | {"c": 0.1, "gamma": 1.4}
     history = chemodg.solve(
@@ -51,6 +52,7 @@ def test_damping_that_fails_in_test_3():
     assert_honest(history, history.attrs["blow_up_time"], 1.045e-3, 0.01)
 
 
+@pytest.mark.slow
 def test_damping_that_works_in_test_3_and_a_tenth_of_the_accuracy():
     data = adaptive("disk", f"100*{BUMP}", 3e-3, model=TEST_3 | {"c": 0.1, "gamma": 1.75})
     default = chemodg.solve(data | {"scheme": {}})
@@ -64,6 +66,7 @@ def test_damping_that_works_in_test_3_and_a_tenth_of_the_accuracy():
     assert abs(finer - radial) < abs(default["u_max"].max() - radial) / 3
 
 
+@pytest.mark.slow
 def test_long_steps_do_not_hide_a_train_of_spikes():
     """After its first summit the peak oscillates, from a seed far below the accuracy."""
     model = TEST_3 | {"c": 1e-3, "gamma": 1.75}
@@ -82,6 +85,7 @@ def test_a_slowly_growing_pattern():
     assert growth == pytest.approx(0.2993, rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_bump_blows_up_on_the_rim_from_any_angle(tmp_path):
     geo = write(tmp_path / "disk.geo", 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\n')
     times = []

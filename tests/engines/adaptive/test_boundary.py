@@ -63,6 +63,7 @@ def test_a_value_on_half_of_a_side():
     assert history["mass"][-1] == pytest.approx(float(history["mass"][0]), rel=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".geo", ".msh"])
 def test_rules_on_physical_groups(tmp_path, suffix):
     file = write(
@@ -94,6 +95,7 @@ def test_a_value_that_jumps_in_time(domain):
     )
 
 
+@pytest.mark.slow
 def test_a_jump_in_time_is_as_good_as_a_start():
     """Also with nonlinear diffusion, which a long first step would drive below 0."""
     masses = []
@@ -105,6 +107,7 @@ def test_a_jump_in_time_is_as_good_as_a_start():
     assert masses[1] == near(masses[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("domain", ["interval", "rectangle"])
 @pytest.mark.parametrize(
     ("rule", "mass"),

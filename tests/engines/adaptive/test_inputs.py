@@ -45,6 +45,7 @@ def test_an_unstable_level_state_stays_level(u):
     assert [history["u_min"][-1], history["u_max"][-1]] == pytest.approx([u * np.e] * 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_both_runs_see_the_same_noise():
     data = adaptive("rectangle", "1 + 0.5*noise", 1e-4, scheme={"estimate": True}, **HEAT)
     history = chemodg.solve(data)
@@ -80,6 +81,7 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
     )
 
 
+@pytest.mark.slow
 def test_runs_that_disagree_are_unresolved():
     """The errors of 200 e-folds add up."""
     model, scheme = {"chi": 0, "lambda": 1, "rho": 1}, {"estimate": True}

@@ -53,6 +53,7 @@ def uniform_errors(kind, dimension, level, end, steps):
     return errors(space, y, exact, end)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[2], 3)], ids=str
 )
@@ -62,12 +63,14 @@ def test_fourth_order_in_space(kind, dimension, monkeypatch):
     assert np.log2(coarse / fine).min() > 3.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_at_least_third_order_in_time(kind):
     coarse, fine = (uniform_errors(kind, 2, 2, 1.0, steps) for steps in (4, 8))
     assert np.log2(coarse / fine).min() > 3
 
 
+@pytest.mark.slow
 def test_the_engine_meets_each_accuracy():
     found = []
     for accuracy in (1e-2, 1e-3, 1e-4):

@@ -25,6 +25,7 @@ TYPED = typed(FLOW, "1 + y/9", 0.04, "disk", boundary=RULES, scheme={"accuracy":
 LINE = typed(FLOW | {"u": "u_t = Δu − ∇·(u∇v)"}, "1 + x", 0.1, boundary={"u": {"flux": "x"}})
 
 
+@pytest.mark.slow
 def test_the_same_results_on_1_2_and_3_ranks(tmp_path):
     script = "import sys, chemodg\nfor path in sys.argv[1:]: chemodg.solve(path, path + '.out')"
     # Two triangles leave a rank with none.
@@ -41,6 +42,7 @@ def test_the_same_results_on_1_2_and_3_ranks(tmp_path):
             assert_same_history(*histories, tolerance)
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_with_other_ranks(tmp_path):
     command = ["chemodg", "solve", write(tmp_path / "case.yaml", PLANE), "-o", tmp_path / "out"]
     checkpoint = tmp_path / "out/.partial/checkpoint.npz"
@@ -78,6 +80,7 @@ def test_an_interrupted_estimate_repeats_neither_run(tmp_path, monkeypatch, caps
     ]
 
 
+@pytest.mark.slow
 def test_a_typed_run_goes_on_as_if_it_had_not_stopped(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(

@@ -6,17 +6,12 @@ Each case runs in a process of its own, after a short run that compiles its form
 """
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import yaml
+
+from timing import solve, table, warm_up
 
 LOGISTIC = {"lambda": 1, "mu": 1, "k": 1.1}
 SQUARE = {"shape": "rectangle", "lower": [-0.5, -0.5], "upper": [0.5, 0.5]}
@@ -64,24 +59,29 @@ CASES = {
 }
 
 
-def solve(data: dict[str, Any]) -> tuple[xr.Dataset, float, float]:
-    """The history, and the seconds and peak megabytes of the whole process."""
-    with tempfile.TemporaryDirectory() as folder:
-        path, start = Path(folder, "typed.yaml"), time.perf_counter()
-        path.write_text(yaml.safe_dump(data, sort_keys=False))
-        command = [Path(sys.executable).with_name("chemodg"), "solve", path, "-o", folder]
-        child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-        usage = os.wait4(child.pid, 0)[2]
-        seconds = time.perf_counter() - start
-        return xr.load_dataset(Path(folder, "history.nc")), seconds, usage.ru_maxrss / 1000
-
-
 def measured(history: xr.Dataset, what: str) -> float:
     if what == "growth":
         late = history.sel(time=slice(2, None))
         return np.polyfit(late["time"], np.log(late["u_max"] - late["u_min"]), 1)[0]
     times, heights = history["time"].values, history["u_max"].values
     return {"time": times[-1], "peak": heights.max(), "end": heights[-1]}[what]
+
+
+def row(name: str, scheme: dict[str, Any]) -> list[object]:
+    data, answers = CASES[name]
+    warm_up(data)
+    history, seconds, memory = solve(data | {"scheme": scheme})
+    found = {what: measured(history, what) for what in answers}
+    return [
+        name,
+        ", ".join(f"{k} {x:.7g} ({x / answers[k] - 1:+.3%})" for k, x in found.items()),
+        f"{history.attrs.get('error_estimate', np.nan):.3%}",
+        history.attrs["verdict"],
+        history.sizes["time"] - 1,
+        f"{history['unknowns'].max():,.0f}",
+        f"{seconds:.1f}",
+        f"{memory:.0f}",
+    ]
 
 
 def main() -> None:
@@ -91,23 +91,8 @@ def main() -> None:
     parser.add_argument("--no-estimate", action="store_true")
     arguments = parser.parse_args()
     scheme = {"accuracy": arguments.accuracy, "estimate": not arguments.no_estimate}
-    print("| Case | Found (error) | Estimate | Verdict | Steps | Unknowns | s | MB |")
-    for name in arguments.names:
-        data, answers = CASES[name]
-        solve(data | {"scheme": {"accuracy": 0.1, "estimate": False, "max_steps": 1}})
-        history, seconds, memory = solve(data | {"scheme": scheme})
-        found = {what: measured(history, what) for what in answers}
-        row = [
-            name,
-            ", ".join(f"{k} {x:.7g} ({x / answers[k] - 1:+.3%})" for k, x in found.items()),
-            f"{history.attrs.get('error_estimate', np.nan):.3%}",
-            history.attrs["verdict"],
-            history.sizes["time"] - 1,
-            f"{history['unknowns'].max():,.0f}",
-            f"{seconds:.1f}",
-            f"{memory:.0f}",
-        ]
-        print("|", " | ".join(map(str, row)), "|", flush=True)
+    header = ["Case", "Found (error)", "Estimate", "Verdict", "Steps", "Unknowns", "s", "MB"]
+    table(header, (row(name, scheme) for name in arguments.names))
 
 
 if __name__ == "__main__":

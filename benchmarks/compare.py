@@ -5,8 +5,6 @@
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -16,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cases import CASES
+from timing import BIN, table, timed
 
 FAST_STEPS = 150  # through the collapse, when the solves are hardest
 UFL_STEPS = 4  # its cost is that of assembly, which is the same in every step
@@ -24,12 +23,11 @@ PHASES = ("signals", "projection", "assembly", "cell solve", "loads", "history")
 
 def measure(name: str, engine: str, steps: int, ranks: int = 1) -> dict[str, Any]:
     print(f"{name}: {engine} on {ranks} rank(s)", file=sys.stderr)
-    python = Path(sys.executable)
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, python, Path(__file__).with_name("worker.py"), name, engine, str(steps)]
-    path = f"{python.parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PATH": path}
-    return dict(json.loads(subprocess.check_output(command, env=environment)))
+    launcher, worker = (
+        [BIN / "mpiexec", "-n", ranks] * (ranks > 1),
+        Path(__file__).with_name("worker.py"),
+    )
+    return dict(json.loads(timed(*launcher, sys.executable, worker, name, engine, steps).output))
 
 
 def bandwidth() -> float:
@@ -41,12 +39,6 @@ def bandwidth() -> float:
             a += b
             seconds.append(time.perf_counter() - start)
     return 3 * a.nbytes / min(seconds)
-
-
-def table(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
 
 
 def main() -> None:

@@ -7,13 +7,14 @@ Each case runs in a process of its own, after a short run that compiles its form
 
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from accuracy import solve
 from chemodg.config.load import load_study
+from timing import solve, table, warm_up
 
 EXAMPLES = Path(__file__).parents[1] / "config/examples"
 # At the end of each study's first run. docs/gallery.md says where they come from.
@@ -53,16 +54,14 @@ def error(name: str, data: dict[str, Any], history: xr.Dataset) -> float:
     )
 
 
-def main() -> None:
-    print("| Model | Error on a line | s | Error in the plane | s |")
-    for name in sys.argv[1:] or ANSWERS:
-        row = [name]
-        for data in (case(name, False), case(name, True)):
-            solve(data | {"scheme": {"accuracy": 0.1, "estimate": False, "max_steps": 1}})
-            history, seconds, _ = solve(data)
-            row += [f"{error(name, data, history):.2%}", f"{seconds:.1f}"]
-        print("|", " | ".join(row), "|", flush=True)
+def row(name: str) -> Iterator[str]:
+    yield name
+    for data in (case(name, False), case(name, True)):
+        warm_up(data)
+        history, seconds, _ = solve(data)
+        yield from (f"{error(name, data, history):.2%}", f"{seconds:.1f}")
 
 
 if __name__ == "__main__":
-    main()
+    header = ["Model", "Error on a line", "s", "Error in the plane", "s"]
+    table(header, map(row, sys.argv[1:] or ANSWERS))

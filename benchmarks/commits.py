@@ -1,0 +1,61 @@
+"""The last commit beside an earlier one, each in a fresh clone with an environment of its own.
+
+    python benchmarks/commits.py study [COMMIT]    # the default study, with empty caches
+    python benchmarks/commits.py ball [COMMIT]     # Test 1 in the whole ball, and on two ranks
+
+Installing is not timed.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from accuracy import CASES, measured
+from timing import ROOT, solve, table, timed, warm_up
+
+
+def installed(commit: str, folder: Path) -> Path:
+    timed("git", "clone", ROOT, clone := folder / commit)
+    timed("git", "checkout", commit, cwd=clone)
+    timed(clone / "run", "--version")
+    return clone
+
+
+def study(clones: list[Path]) -> None:
+    def rows() -> Iterator[list[str]]:
+        times = []
+        for clone in clones:
+            caches = dict.fromkeys(("CHEMODG_CACHE", "XDG_CACHE_HOME"), str(clone / ".cache"))
+            times.append(timed(clone / "run", "--cores", 2, cwd=clone, **caches).seconds)
+            yield [clone.name, f"{times[-1]:.0f}", f"{times[-1] / times[0]:.0%}"]
+
+    table(["Commit", "s", "Share"], rows())
+
+
+def ball(clones: list[Path]) -> None:
+    data, answers = CASES["test1"]
+
+    def rows() -> Iterator[list[object]]:
+        for clone, ranks in (*((clone, 1) for clone in clones), (clones[-1], 2)):
+            warm_up(data, programs := clone / ".venv/bin")
+            history, seconds, memory = solve(
+                data | {"scheme": {"estimate": False}}, ranks, programs
+            )
+            error = measured(history, "time") / answers["time"] - 1
+            yield [clone.name, ranks, f"{error:+.2%}", f"{seconds:.0f}", f"{memory:.0f}"]
+
+    table(["Commit", "Ranks", "Error", "s", "MB a rank"], rows())
+
+
+# With the release, and the commit that first reached 1e9 in the ball to 1%.
+WORKS = {"study": (study, "0db0edc"), "ball": (ball, "2676877")}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", choices=WORKS)
+    parser.add_argument("commit", nargs="?")
+    arguments = parser.parse_args()
+    work, earlier = WORKS[arguments.work]
+    with tempfile.TemporaryDirectory() as folder:
+        work([installed(commit, Path(folder)) for commit in (arguments.commit or earlier, "HEAD")])

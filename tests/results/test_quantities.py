@@ -1,6 +1,8 @@
 """`output.quantities`, against closed forms."""
 
+import gc
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -121,3 +123,20 @@ def test_they_make_the_adaptive_engine_the_default():
 def test_mistakes(name, formula, cause):
     found = mistakes(typed(HEAT, output={"quantities": {name: formula}}))
     assert cause in found[f"output.quantities.{name}"]
+
+
+def test_a_step_leaves_no_arrays_to_the_garbage_collector():
+    """The command line hardly ever collects, so they would add up to gigabytes."""
+    quantities = {"a": "integral(u^2)", "b": "maximum(norm(grad(u)))"}
+    data = typed(HEAT, "1 + x", 0.1, "rectangle", output={"quantities": quantities})
+    chemodg.solve(data)  # what is loaded or remembered once
+    gc.collect()
+    gc.disable()
+    tracemalloc.start()
+    try:
+        chemodg.solve(data)
+        left, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < 5e6

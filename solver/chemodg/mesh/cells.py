@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache, cached_property
 from itertools import product
 
@@ -21,18 +22,22 @@ class Cells:
     def __init__(self, places: Array, symmetry: Symmetry) -> None:
         self.places, self.symmetry, self.dimension = places, symmetry, len(places)
         self.is_straight = places.shape[2] == self.dimension + 1
-        self.gauss, self.lattice = cache(self._gauss), cache(self._lattice)
+        self._samples: dict[tuple[Callable, int], Samples] = {}
 
     def __len__(self) -> int:
         return int(self.places.shape[1])
 
-    def _gauss(self, count: int) -> Samples:
+    def gauss(self, count: int) -> Samples:
         """With so many points along each axis. One point is the centroid."""
-        return Samples(self, *gauss_rule(self.dimension, count))
+        return self._kept(gauss_rule, count)
 
-    def _lattice(self, degree: int) -> Samples:
-        points = lagrange.lattice(self.dimension, degree) / degree
-        return Samples(self, points, np.zeros(len(points)))
+    def lattice(self, degree: int) -> Samples:
+        return self._kept(_lattice_rule, degree)
+
+    def _kept(self, rule: Callable[[int, int], tuple[Array, Array]], size: int) -> Samples:
+        if (rule, size) not in self._samples:
+            self._samples[rule, size] = Samples(self, *rule(self.dimension, size))
+        return self._samples[rule, size]
 
     def locate(self, points: Array, slack: float) -> tuple[Indices, Array]:
         """Each point's cell, or −1, and its barycentric coordinates, none below −`slack`."""
@@ -120,6 +125,12 @@ def gauss_rule(dimension: int, count: int) -> tuple[Array, Array]:
     left = np.cumprod(np.c_[np.ones(len(cube)), 1 - cube[:, :-1]], axis=1)
     volume = 1 / np.prod(np.arange(1, dimension + 1))
     return lagrange.barycentric(cube * left), weights * volume / weights.sum()
+
+
+def _lattice_rule(dimension: int, degree: int) -> tuple[Array, Array]:
+    """Points with no weights."""
+    points = lagrange.lattice(dimension, degree) / degree
+    return points, np.zeros(len(points))
 
 
 def split(polynomials: Array, dimension: int, parts: int = 2) -> Array:

@@ -76,20 +76,21 @@ def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
     A vector is an array (3, points). A field's gradient is 0 unless it is among the values, as
     `∇u`. Each point stands for a whole domain, so a mean changes nothing.
     """
-
-    def value_of(part: Expression) -> Any:
-        match part:
-            case Number(value):
-                return np.float64(value)
-            case Name(name):
-                return values[name]
-            case Call("grad", (Name(name),)):
-                return values.get(f"∇{name}", np.zeros((3, 1)))
-            case Call(operation, arguments):
-                return OPERATIONS[operation](*map(value_of, arguments))
-
     with np.errstate(all="ignore"):
-        return value_of(expression)
+        return _value_of(expression, values)
+
+
+def _value_of(part: Expression, values: Mapping[str, ArrayLike]) -> Any:
+    """As a closure that calls itself, it would hold the arrays until garbage is next collected."""
+    match part:
+        case Number(value):
+            return np.float64(value)
+        case Name(name):
+            return values[name]
+        case Call("grad", (Name(name),)):
+            return values.get(f"∇{name}", np.zeros((3, 1)))
+        case Call(operation, arguments):
+            return OPERATIONS[operation](*[_value_of(argument, values) for argument in arguments])
 
 
 def where_defined(expression: Expression, values: Mapping[str, ArrayLike], count: int) -> Any:

@@ -49,21 +49,27 @@ class Quantities:
         """NaN stands for a value that is not finite, which is no reason to end a run."""
         known, reduced = self.parameters | {TIME: time}, dict[Expression, Number]()
         solution = solution if _is_on_cells(solution) else solution.fine()
-
-        def worked_out(part: Expression) -> Expression:
-            """With a number for each integral, mean and maximum."""
-            if not isinstance(part, Call):
-                return part
-            arguments = tuple(map(worked_out, part.arguments))
-            if part.operation not in REDUCTIONS:
-                return Call(part.operation, arguments)
-            if part not in reduced:
-                reduced[part] = Number(self._reduce(part, arguments[0], solution, known))
-            return reduced[part]
-
         for name, formula in self.formulas.items():
-            known[name] = np.asarray(evaluate(worked_out(formula), known)).item()
+            worked_out = self._worked_out(formula, solution, known, reduced)
+            known[name] = np.asarray(evaluate(worked_out, known)).item()
         return {k: known[k] if math.isfinite(known[k]) else math.nan for k in self.formulas}
+
+    def _worked_out(
+        self,
+        part: Expression,
+        solution: Piecewise,
+        known: dict[str, float],
+        reduced: dict[Expression, Number],
+    ) -> Expression:
+        """With a number for each integral, mean and maximum, which is kept in `reduced`."""
+        if not isinstance(part, Call):
+            return part
+        arguments = tuple(self._worked_out(a, solution, known, reduced) for a in part.arguments)
+        if part.operation not in REDUCTIONS:
+            return Call(part.operation, arguments)
+        if part not in reduced:
+            reduced[part] = Number(self._reduce(part, arguments[0], solution, known))
+        return reduced[part]
 
     def _reduce(
         self, whole: Call, inner: Expression, solution: Piecewise, known: dict[str, float]

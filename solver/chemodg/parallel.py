@@ -1,11 +1,13 @@
 """What the ranks of a run must agree on: errors, the launch, and distributed arrays."""
 
+import gc
 import os
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -34,12 +36,20 @@ def world() -> Comm:
 
 
 def chosen(comm: Comm | None) -> Comm:
-    """A caller's communicator, or all ranks."""
+    """A caller's communicator, or all ranks. Every rank in it must call this."""
     everyone = world()
     if comm is not None and (not isinstance(comm, Comm) or comm == MPI.COMM_NULL):
         cause = "expected an mpi4py communicator that this rank is in, such as MPI.COMM_SELF"
         raise InputError(Problem("comm", cause))
-    return everyone if comm is None else comm
+    comm = everyone if comm is None else comm
+    return _copy_of_world() if comm == everyone and comm.size > 1 else comm
+
+
+@cache
+def _copy_of_world() -> Comm:
+    """If PETSc started on each rank alone, an object left on the world itself would stop MPI
+    from finalising, and mpiexec would kill the ranks that end last."""
+    return MPI.COMM_WORLD.Dup()
 
 
 def require_same(comm: Comm, **values: object) -> None:
@@ -63,6 +73,13 @@ def start_petsc(comm: Comm) -> None:
         import petsc4py
 
         petsc4py.init(comm=MPI.COMM_SELF)  # does nothing a second time
+
+
+def free_petsc(comm: Comm) -> None:
+    """What ranks share is only set aside when Python drops it, until all free it together."""
+    if comm.size > 1 and (petsc := sys.modules.get("petsc4py.PETSc")):
+        gc.collect()
+        petsc.garbage_cleanup(comm)
 
 
 @contextmanager

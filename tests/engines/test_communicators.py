@@ -1,6 +1,7 @@
 """Ranks that are given different cases, by mistake or each with a communicator of its own."""
 
 import json
+import re
 import sys
 
 import pytest
@@ -16,8 +17,8 @@ world, rank, given = MPI.COMM_WORLD, MPI.COMM_WORLD.rank, json.loads(sys.argv[1]
 """
 
 
-def on_ranks(ranks, script, given, folder):
-    launcher = ("timeout", 600, "mpiexec", "-n", ranks)
+def on_ranks(ranks, script, given, folder, *flags):
+    launcher = ("timeout", 600, "mpiexec", *flags, "-n", ranks)
     return call(*launcher, sys.executable, "-c", START + script, json.dumps(given), cwd=folder)
 
 
@@ -78,6 +79,22 @@ chemodg.solve(cases["fast"], "all/fast")
     assert len(histories) == len(work[0]) + len(work[1]) + 1
     for path in histories:
         assert_same_history(path, chemodg.solve(CASES[path.parent.name]), 1e-5)
+
+
+@pytest.mark.slow
+def test_a_solve_leaves_nothing_behind_on_the_ranks(tmp_path):
+    """Not its matrices, and nothing that keeps MPI from finalising after a solve on one rank."""
+    script = """
+import gc
+chemodg.solve(given, comm=MPI.COMM_SELF)
+chemodg.solve(given)
+gc.collect()
+from petsc4py import PETSc
+PETSc.garbage_view(chemodg.parallel.chosen(None))
+"""
+    output = on_ranks(2, script, CASES["fast"], tmp_path, "-verbose")
+    assert re.findall(r"Total entries: (\d+)", output) == ["0", "0"]
+    assert len(re.findall(r"cmd=finalize\b", output)) == 2
 
 
 @pytest.mark.parametrize("comm", [MPI.COMM_NULL, 2])

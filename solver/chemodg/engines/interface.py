@@ -91,4 +91,4 @@ class FixedState:
         """Bring what is derived from the state up to date, after it was filled."""
 
     def close(self) -> None:
-        """The garbage collector frees it all."""
+        """It frees nothing before the run ends."""

@@ -21,7 +21,16 @@ from chemodg.errors import RunError
 from chemodg.mesh.base import Base, base_mesh
 from chemodg.mesh.build import cached_mesh
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, aborting, on_root, require_same, start_petsc, together, world
+from chemodg.parallel import (
+    Comm,
+    aborting,
+    chosen,
+    free_petsc,
+    on_root,
+    require_same,
+    start_petsc,
+    together,
+)
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
 from chemodg.run import verdict
@@ -40,7 +49,7 @@ def solve_case(
     comm: Comm | None = None,
 ) -> xr.Dataset:
     """Return the history. Without a prepared `mesh`, the user's cache provides one."""
-    comm, started = comm or world(), time.perf_counter()
+    comm, started = chosen(comm), time.perf_counter()
     with aborting(comm), ExitStack() as stack:
         with together(comm):
             fingerprint = run_fingerprint(case)
@@ -89,6 +98,7 @@ def solving(case: Case, comm: Comm) -> Iterator[None]:
     # A rank is one core, and BLAS would take them all. The loop's checks report what matters.
     with threadpool_limits(1), np.errstate(all="ignore"):
         yield
+    free_petsc(comm)
 
 
 def make_engine(

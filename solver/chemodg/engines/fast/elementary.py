@@ -1,7 +1,8 @@
 """log and exp without branches or tables, so that loops over them vectorise.
 
 A step needs five of them in each cell, and the C library's scalar versions would take a third of
-its time. These are correct to a few units in the last place.
+its time. These are correct to a few units in the last place. Give each a loop of its own: the
+processor overlaps the turns of a short loop, and exp(p·log x) in one takes twice as long.
 """
 
 import math
@@ -16,9 +17,19 @@ _ONE, _HALF_ROOT_TWO = (np.float64(x).view(np.uint64) for x in (1, math.sqrt(0.5
 _MANTISSA, _MANTISSA_BITS = np.uint64(2**52 - 1), np.uint64(52)
 _INTEGERS = np.float64(2**52).view(np.uint64)  # from here on, a float's last bits are an integer
 _ROUNDER = 1.5 * 2**52 + 1023
-_ATANH = tuple(2 / (2 * n + 1) for n in reversed(range(11)))
-_EXP = tuple(1 / math.factorial(n) for n in reversed(range(14)))
+_ATANH = tuple(2 / (2 * n + 1) for n in reversed(range(12)))
+_EXP = tuple(1 / math.factorial(n) for n in reversed(range(1, 13)))
 _TINY = np.finfo(np.float64).tiny
+
+
+@inlined
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """By Horner's rule in x⁴, whose chain of operations is the shorter."""
+    square, total = x * x, 0.0
+    for n in range(0, len(c), 4):
+        cubic = (c[n] * x + c[n + 1]) * square + (c[n + 2] * x + c[n + 3])
+        total = total * (square * square) + cubic if n else cubic
+    return total
 
 
 @inlined
@@ -28,10 +39,7 @@ def log(x: float) -> float:
     twos = np.uint64((bits >> _MANTISSA_BITS) | _INTEGERS).view(np.float64) - (2**52 + 1023)
     m = np.uint64((bits & _MANTISSA) + _HALF_ROOT_TWO).view(np.float64)  # x = 2^twos · m
     s = (m - 1) / (m + 1)
-    series = 0.0
-    for n in range(len(_ATANH)):
-        series = series * (s * s) + _ATANH[n]
-    result = twos * _LN2_HIGH + (s * series + twos * _LN2_LOW)
+    result = twos * _LN2_HIGH + (s * _polynomial(_ATANH, s * s) + twos * _LN2_LOW)
     return result if x >= _TINY else -1e300
 
 
@@ -40,11 +48,8 @@ def exp(x: float) -> float:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     twos = rounded - _ROUNDER
     r = (x - twos * _LN2_HIGH) - twos * _LN2_LOW  # x = twos · ln 2 + r
-    series = 0.0
-    for n in range(len(_EXP)):
-        series = series * r + _EXP[n]
     scale = np.uint64(np.float64(rounded).view(np.uint64) << _MANTISSA_BITS).view(np.float64)
-    result = 0.0 if x < -708 else series * scale
+    result = 0.0 if x < -708 else (1 + r * _polynomial(_EXP, r)) * scale
     return np.inf if x > 709 else result
 
 
@@ -52,5 +57,7 @@ def exp(x: float) -> float:
 def power(x: NDArray, p: float) -> NDArray:
     result = np.empty(len(x))
     for n in range(len(x)):
-        result[n] = exp(p * log(x[n]))
+        result[n] = p * log(x[n])
+    for n in range(len(x)):
+        result[n] = exp(result[n])
     return result

@@ -11,10 +11,11 @@ from scipy.sparse.linalg import splu
 
 from chemodg.compiled import inlined, kernel
 from chemodg.engines.fast.partition import Index, Part
-from chemodg.engines.fast.quad import LANES, Quad, load, quad, store
+from chemodg.engines.fast.quad import LANES, Quad, load, prefetch, quad, store
 from chemodg.engines.petsc import nested_dissection
 
 PANEL = 4  # columns of the factor that are applied at once
+AHEAD = 64  # of its rows, by which the memory is asked in advance
 
 
 class Factorisation:
@@ -89,6 +90,7 @@ def _substitute(
         j = PANEL * panel
         a, b, c, d = load(x, j), load(x, j + 1), load(x, j + 2), load(x, j + 3)
         for n in range(starts[panel], starts[panel + 1]):
+            prefetch(entries, np.int64(n) + AHEAD)
             store(x, rows[n], load(x, rows[n]) - _dot(entries, n, a, b, c, d))
         for i in range(j, j + PANEL):
             store(x, i, _dot(middle, i, a, b, c, d))
@@ -97,6 +99,7 @@ def _substitute(
         a, b, c, d = load(x, j), load(x, j + 1), load(x, j + 2), load(x, j + 3)
         for back in range(starts[panel + 1] - starts[panel]):  # one stream, for the prefetcher
             m = np.uint64(starts[panel + 1] - 1 - back)
+            prefetch(entries, np.int64(m) - AHEAD)
             known = load(x, rows[m])
             a, b = a - entries[m, 0] * known, b - entries[m, 1] * known
             c, d = c - entries[m, 2] * known, d - entries[m, 3] * known

@@ -73,6 +73,20 @@ def store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_typing: Any, array: Any, row: Any) -> Any:
+    """Ask the memory for a row that will soon be loaded. It need not be in the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = builder.bitcast(_address(context, builder, signature, arguments), byte)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, keep, as data
+
+    return types.none(array, row), generate
+
+
+@intrinsic
 def lane(_typing: Any, value: Any, index: Any) -> Any:
     return types.float64(_QUAD, index), lambda _c, builder, _s, a: builder.extract_element(*a)
 

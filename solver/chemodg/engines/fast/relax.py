@@ -18,7 +18,8 @@ from chemodg.engines.fast.partition import Cells, Index, Numbering
 from chemodg.parallel import Comm, reduce
 
 MAX_SWEEPS = 200  # of work; then a direct or Krylov solver is quicker
-MAX_PASSES = 5000
+MAX_CALLS = 5000
+PASSES_ALONE = 16  # in each call of a kernel, if no other rank waits for their results
 
 
 class Blocks(NamedTuple):
@@ -30,6 +31,7 @@ class Blocks(NamedTuple):
     awake: NDArray[np.bool_]
     spilled: NDArray[np.float64]
     allowance: NDArray[np.float64]
+    passes: int
 
 
 class System(NamedTuple):
@@ -55,7 +57,8 @@ class Relaxation:
         ]
         awake, (spilled, allowance) = np.zeros(count + self.total, bool), np.zeros((2, count))
         link_starts, links = _link(read_starts, reads, block_of, len(awake))
-        self.blocks = Blocks(starts, link_starts, links, awake, spilled, allowance)
+        passes = PASSES_ALONE if comm.size == 1 else 1
+        self.blocks = Blocks(starts, link_starts, links, awake, spilled, allowance, passes)
         self.share = block_norms(starts, sizes)
         self.share /= reduce(comm, MPI.SUM, self.share.sum())[0]
         self.sweeps = 0.0  # the work so far, for the benchmarks
@@ -71,7 +74,7 @@ class Relaxation:
         mine, others = np.split(blocks.awake, [len(self.own)])
         mine[:], blocks.spilled[:] = True, 0
         work = 0.0
-        for _ in range(MAX_PASSES):
+        for _ in range(MAX_CALLS):
             others[:] = False
             own = sweep(blocks)
             if self.comm.size > 1:
@@ -113,7 +116,7 @@ def with_halo(cells: Cells, block: int, u: NDArray, out: NDArray) -> int:
 def sweep_cells(blocks: Blocks, cells: Cells, system: System, u: NDArray) -> int:
     """Every term of an update is nonnegative, so every iterate is."""
     swept, x = 0, np.empty(cells.most_near)
-    for block in range(len(blocks.spilled)):
+    for _, block in np.ndindex(blocks.passes, len(blocks.spilled)):
         if blocks.awake[block]:
             here = slice(blocks.starts[block], blocks.starts[block + 1])
             near, inflow, own = cells.near[here], system.inflow[here], u[here]
@@ -131,6 +134,17 @@ def sweep_cells(blocks: Blocks, cells: Cells, system: System, u: NDArray) -> int
     return swept
 
 
+@inlined
+def _row_times(columns: NDArray, entries: NDArray, first: int, last: int, x: NDArray) -> float:
+    """Two entries at a time, with unsigned indices. A row is too short for the vector unit."""
+    one, two, n, even, odd = np.uint64(1), np.uint64(2), np.uint64(first), 0.0, 0.0
+    while n + one < last:
+        even += entries[n] * x[columns[n]]
+        odd += entries[n + one] * x[columns[n + one]]
+        n += two
+    return even + (odd + entries[n] * x[columns[n]] if n < last else odd)
+
+
 @kernel
 def sweep_vertices(
     blocks: Blocks,
@@ -144,14 +158,12 @@ def sweep_vertices(
 ) -> int:
     """For a symmetric matrix, whose off-diagonal `entries` have these 1-norms by row."""
     swept = 0
-    for block in range(len(blocks.spilled)):
+    for _, block in np.ndindex(blocks.passes, len(blocks.spilled)):
         if blocks.awake[block]:
             spill = 0.0
             for i in range(blocks.starts[block], blocks.starts[block + 1]):
-                rest = load[i]
-                for entry in range(row_starts[i], row_starts[i + 1]):
-                    rest -= entries[entry] * x[columns[entry]]
-                new = rest / diagonal[i]
+                known = _row_times(columns, entries, row_starts[i], row_starts[i + 1], x)
+                new = (load[i] - known) / diagonal[i]
                 spill += entry_norms[i] * abs(new - x[i])
                 x[i] = new
             _account(blocks, block, spill)

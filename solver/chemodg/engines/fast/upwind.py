@@ -75,7 +75,9 @@ def _mobility(u: NDArray, factor: float, n: float, spare: NDArray, out: NDArray)
     """factor · (u+1)^(n−1). `out` is strided, so `spare` lets the arithmetic vectorise."""
     if n != 1:
         for K in range(len(u)):
-            spare[K] = factor * exp((n - 1) * log(u[K] + 1))
+            spare[K] = (n - 1) * log(u[K] + 1)
+        for K in range(len(u)):
+            spare[K] = factor * exp(spare[K])
         for K in range(len(u)):
             out[K] = spare[K]
 
@@ -176,7 +178,7 @@ def _react(
 ) -> None:
     """gain = |K| (u/Δt + λ u^ρ) and loss = |K| (1/Δt + μ u^(k−1) + c u^(γ−1) |∇Π₁log(u+ε)|^γ)"""
     lambda_, rho, mu, k, c, gamma = reaction
-    log_u = gain  # until it is overwritten
+    log_u, log_damping = gain, energies  # until they are overwritten, and once they are read
     for K in range(len(u)):
         log_u[K] = log(u[K])
         loss[K] = 1 / step
@@ -185,8 +187,9 @@ def _react(
             loss[K] += mu * exp((k - 1) * log_u[K])
     if c > 0:
         for K in range(len(u)):
-            log_gradient = log(energies[K] / volumes[K]) / 2
-            loss[K] += c * exp((gamma - 1) * log_u[K] + gamma * log_gradient)
+            log_damping[K] = (gamma - 1) * log_u[K] + gamma / 2 * log(energies[K] / volumes[K])
+        for K in range(len(u)):
+            loss[K] += c * exp(log_damping[K])
     if rho == 1 or lambda_ == 0:
         for K in range(len(u)):
             gain[K] = (1 / step + lambda_) * u[K]

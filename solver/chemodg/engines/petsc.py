@@ -9,6 +9,7 @@ from mpi4py import MPI  # noqa: F401 - loads the MPI library that PETSc links to
 
 # isort: split
 from petsc4py import PETSc
+from scipy import sparse
 
 from chemodg.errors import RunError
 
@@ -110,6 +111,26 @@ class SymmetricSolver:
             definite.setDiagonal(diagonal)
         definite.setOption(PETSc.Mat.Option.SPD, True)
         self.ksp = make_solver(self.matrix, definite, options)
+
+
+def aggregated(matrix: Any) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
+    """Multigrid's levels from the finest: a rank's rows of each matrix, and of the interpolation
+    from it to the level before."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    idle = {f"mg_{at}_{key}_type": "none" for at in ("levels", "coarse") for key in ("ksp", "pc")}
+    ksp = make_solver(matrix, matrix, {"pc_type": "gamg", **MULTIGRID, **idle})
+    pc, levels = ksp.getPC(), []
+
+    def rows(whole: Any) -> sparse.csr_array:
+        shape = whole.local_size[0], whole.size[1]
+        return sparse.csr_array(whole.getValuesCSR()[::-1], shape)
+
+    to_finer = sparse.csr_array((0, matrix.size[1]))
+    for level in reversed(range(pc.getMGLevels())):
+        levels.append((rows(pc.getMGSmoother(level).getOperators()[0]), to_finer))
+        to_finer = rows(pc.getMGInterpolation(level)) if level else to_finer
+    ksp.destroy()
+    return levels
 
 
 def nested_dissection(matrix: Any) -> Any:

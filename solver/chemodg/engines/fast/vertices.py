@@ -1,5 +1,6 @@
 """The systems on the vertices: the projection Π₁, and the signals."""
 
+from collections import defaultdict
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from chemodg.config.model import Signal
 from chemodg.engines.fast.factorised import Factorisation
+from chemodg.engines.fast.multigrid import Multigrid
 from chemodg.engines.fast.partition import Part
 from chemodg.engines.fast.relax import Relaxation, block_norms, sweep_vertices
 from chemodg.engines.fast.trend import Trend
@@ -97,21 +99,38 @@ class Signals:
         self, part: Part, signals: list[Signal], tolerance: float, end: float = np.inf
     ) -> None:
         self.systems = [SignalSystem(part, signal, tolerance, end) for signal in signals]
-        self.factorisation = None
-        shifts = {signal.decay / signal.diffusion for signal in signals}
-        small = part.vertex_numbers.owned < DIRECT_BELOW[len(part.cells.facets) - 1]
-        is_plain = signals[0].tau == 0 and not any(s.level.is_apart for s in self.systems)
-        if is_plain and len(shifts) == 1 and small and part.comm.size == 1:
-            self.factorisation = Factorisation(part, self.systems[0].stiffness_diagonal, *shifts)
+        self.factorisation, self.multigrids = None, {}
+        sharing = defaultdict(list)  # the systems with each shift
+        for system in self.systems:
+            sharing[system.signal.decay / system.signal.diffusion].append(system)
+        if signals[0].tau > 0 or any(system.level.is_apart for system in self.systems):
+            return
+        diagonal, dimension = self.systems[0].stiffness_diagonal, len(part.cells.facets) - 1
+        if part.vertex_numbers.map.size_global >= DIRECT_BELOW[dimension]:
+            self.multigrids = {
+                tuple(systems): Multigrid(part, diagonal, shift, len(systems))
+                for shift, systems in sharing.items()
+            }
+        elif len(sharing) == 1 and part.comm.size == 1:
+            self.factorisation = Factorisation(part, diagonal, *sharing)
 
     def advance(self, step: float | None, loads: NDArray[np.float64]) -> None:
         """Columns 1 and 2 of `loads` are (f(u), φ). With no `step`, find elliptic start values."""
-        solutions = self.factorisation.solve(loads) if self.factorisation else None
-        for column, system in enumerate(self.systems, start=1):
-            if solutions is not None:
+        if self.factorisation:
+            solutions = self.factorisation.solve(loads)
+            for column, system in enumerate(self.systems, start=1):
                 np.divide(solutions[:, column], system.signal.diffusion, out=system.trend.now)
-            elif step is None:
-                system.solve(0.0, loads[:, column])
-            else:
+            return
+        unsolved = dict(zip(self.systems, loads.T[1:], strict=False))
+        if step:
+            for system in self.systems:
                 system.trend.predict(step)
-                system.solve(system.signal.tau / step, loads[:, column])
+        for systems, multigrid in self.multigrids.items():
+            guesses = [system.trend.now[: len(loads)] for system in systems]
+            scaled = [unsolved[system] / system.signal.diffusion for system in systems]
+            if multigrid.improve(guesses, scaled, systems[0].tolerance):
+                for system in systems:
+                    system.trend.vector.scatter_forward()
+                    del unsolved[system]
+        for system, load in unsolved.items():
+            system.solve(system.signal.tau / step if step else 0.0, load)

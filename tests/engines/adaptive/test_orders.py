@@ -9,6 +9,7 @@ from chemodg.engines.adaptive import linear
 from chemodg.engines.adaptive.assembly import compile_forms
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.forms import Forms
+from chemodg.engines.adaptive.pacing import Pacing
 from chemodg.engines.adaptive.problem import Problem
 from chemodg.engines.adaptive.rosenbrock import rosenbrock
 from chemodg.engines.adaptive.space import Space
@@ -80,3 +81,13 @@ def test_the_engine_meets_each_accuracy():
         found.append(errors(engine.space, engine.y, exact, 0.5).max())
         assert found[-1] < accuracy
     assert found[2] < found[1] / 3 < found[0] / 9
+
+
+@pytest.mark.parametrize("power", [0.5, 1, 2])
+def test_the_last_step_of_a_blow_up_is_aimed_at_the_stop(power):
+    left = 1e-6 * np.exp(-0.25 / power * np.arange(3))  # T − t, as log max u rises by 0.25
+    first, second = -np.diff(left)
+    pacing = Pacing(1, step=first, slope=0.25 / first)
+    exact = left[2] * (1 - np.exp(-0.1 / power))
+    assert pacing.time_to_rise(0.1, second, 0.25) == pytest.approx(exact)
+    assert pacing.time_to_rise(0.6, second, 0.25) == pacing.time_to_rise(0.1, first, 0.2) == np.inf

@@ -150,7 +150,8 @@ class AdaptiveEngine:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
         rise = self._rise(row)
-        self.pacing.accept(step, judged.in_time, rise, self.accuracy, judged.longest)
+        to_stop = self.pacing.time_to_rise(self.accuracy / 8 - after, step, rise)
+        self.pacing.accept(step, judged.in_time, rise, self.accuracy, min(judged.longest, to_stop))
         self.pacing.highest = max(self.pacing.highest, self._height(row))
         self.judge.accept(rise)
         self.y, self.row, self.time = y, row, time

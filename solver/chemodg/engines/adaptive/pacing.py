@@ -35,6 +35,18 @@ class Pacing:
     def heed_modes(self, stable: float) -> None:
         self.stable, self.shortest, self.count = stable, math.inf, 0
 
+    def time_to_rise(self, room: float, step: float, rise: float) -> float:
+        """How long log max u takes to use up its `room`, if that is soon. Ask before `accept`.
+
+        In a blow-up as (T − t)^−p, the slope grows as max u to the power 1/p.
+        """
+        if not (0 < room < 2 * rise and 0 < self.slope < rise / step):
+            return math.inf
+        power = 2 * math.log(rise / step / self.slope) / (rise + self.slope * self.step)
+        if not 1e-9 < power * rise < 1:  # it is not yet such a blow-up
+            return math.inf
+        return step * -math.expm1(-power * room) / math.expm1(power * rise)
+
     def accept(
         self, step: float, error: float, rise: float, accuracy: float, longest: float
     ) -> None:

@@ -63,7 +63,10 @@ class Sparse:
     def solve(self, load: Array) -> Array | None:
         if self.ksp is None:
             set_up = self._add_levels if self.recipe is TWO_LEVELS else None
-            self.ksp = make_solver(self.matrix, self.matrix, self.recipe.options, set_up)
+            options = self.recipe.options
+            if self.assembly.comm.size == 1:  # its one block would be a copy of the matrix
+                options = {key: "ilu" if x == "asm" else x for key, x in options.items()}
+            self.ksp = make_solver(self.matrix, self.matrix, options, set_up)
         self.load.array = self.assembly.part(load / self.scales)
         self.ksp.setTolerances(rtol=self.tolerance)
         self.ksp.solve(self.load, self.solution)

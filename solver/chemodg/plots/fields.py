@@ -26,6 +26,7 @@ from chemodg.results.study import Results
 
 STRIP = 0.26  # panels that are flatter than this are stacked
 MOST_BARS = 4  # for one field
+FINELY_TICKED = 1e3  # the widest logarithmic bar with ticks between its decades
 
 
 class Panel(NamedTuple):
@@ -197,7 +198,10 @@ def _add_bar(
     pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(places), 2)
     style: dict[str, Any] = {"shrink": 0.8, "aspect": 30 if len(places) > 3 else 20, "pad": pad}
     location = "bottom" if is_below else "right"
-    figure.colorbar(colours, ax=places, label=name, extend=extend, location=location, **style)
+    bar = figure.colorbar(colours, ax=places, label=name, extend=extend, location=location, **style)
+    low, high = colours.get_clim()
+    if high > FINELY_TICKED * low:
+        bar.minorticks_off()
 
 
 def colour_scales(row: list[Panel], scale: str, share: bool = False) -> list[ScalarMappable]:

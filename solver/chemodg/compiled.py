@@ -5,6 +5,7 @@ from typing import Any
 
 import numba
 from numba.core import config
+from numba.extending import register_jitable
 
 from chemodg.files import cache_folder
 from chemodg.fingerprint import code_digest
@@ -15,6 +16,7 @@ from chemodg.locks import locked
 _SOURCES = (
     "compiled.py",
     "mesh/*.py",
+    "engines/elementary.py",
     "engines/fast/*.py",
     "engines/radial/*.py",
     "engines/adaptive/frontal.py",
@@ -45,4 +47,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile into each kernel that calls it, with its arithmetic in the order written."""
-    return numba.njit(function, fastmath={"contract"}, error_model="numpy", forceinline=True)
+    return register_jitable(fastmath={"contract"}, error_model="numpy", forceinline=True)(function)

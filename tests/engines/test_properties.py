@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 import chemodg
 from chemodg.config.load import load_case
+from chemodg.engines.elementary import power
 from chemodg.engines.fast import relax
-from chemodg.engines.fast.elementary import power
 from chemodg.mesh.build import cached_mesh
 from chemodg.run.solve import make_engine
 from helpers import BALL, BUMP, DISK, assert_same_history, case

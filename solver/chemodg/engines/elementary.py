@@ -1,6 +1,6 @@
 """log and exp without branches or tables, so that loops over them vectorise.
 
-A step needs five of them in each cell, and the C library's scalar versions would take a third of
+A step needs five or more in each cell, and the C library's scalar versions would take a third of
 its time. These are correct to a few units in the last place. Give each a loop of its own: the
 processor overlaps the turns of a short loop, and exp(p·log x) in one takes twice as long.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
+from chemodg.config.model import Signal
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ONE, _HALF_ROOT_TWO = (np.float64(x).view(np.uint64) for x in (1, math.sqrt(0.5)))
@@ -55,9 +56,18 @@ def exp(x: float) -> float:
 
 @kernel
 def power(x: NDArray, p: float) -> NDArray:
+    """For x ≥ 0."""
     result = np.empty(len(x))
     for n in range(len(x)):
-        result[n] = p * log(x[n])
-    for n in range(len(x)):
-        result[n] = exp(result[n])
+        result[n] = x[n] if p == 1 else 1.0
+    if p not in (0.0, 1.0):
+        for n in range(len(x)):
+            result[n] = p * log(x[n])
+        for n in range(len(x)):
+            result[n] = exp(result[n])
     return result
+
+
+def production(signal: Signal, u: NDArray) -> NDArray:
+    """`Signal.production`, sooner where that is a power."""
+    return signal.production(u) if signal.exponent in (None, 1) else power(u, signal.exponent)

@@ -8,8 +8,8 @@ from dolfinx import la
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case
+from chemodg.engines.elementary import production
 from chemodg.engines.fast import loads
-from chemodg.engines.fast.elementary import power
 from chemodg.engines.fast.partition import Part
 from chemodg.engines.fast.quad import LANES
 from chemodg.engines.fast.relax import Relaxation, System, sweep_cells
@@ -116,10 +116,7 @@ class FastEngine(MeshEngine):
 
     def _gather_loads(self) -> None:
         u = self.u.now[: len(self.cell_ids)]
-        productions = [
-            s.production(u) if s.exponent in (None, 1) else power(u, s.exponent)
-            for s in self.signals
-        ]
+        productions = [production(signal, u) for signal in self.signals]
         self._extremes = loads.gather_loads(
             self.part.cells,
             self.case.scheme.epsilon,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import kernel
-from chemodg.engines.fast.elementary import log
+from chemodg.engines.elementary import log
 from chemodg.engines.fast.partition import Cells
 from chemodg.engines.fast.quad import load, quad, store
 from chemodg.engines.fast.relax import with_halo

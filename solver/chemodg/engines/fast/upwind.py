@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
-from chemodg.engines.fast.elementary import exp, log
+from chemodg.engines.elementary import exp, log
 from chemodg.engines.fast.partition import Cells
 from chemodg.engines.fast.quad import Quad, lane, lane_sums, load, positive_part, quad, store
 from chemodg.engines.fast.relax import System, with_halo

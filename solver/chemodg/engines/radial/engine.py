@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Model
+from chemodg.engines.elementary import production
 from chemodg.engines.interface import STOP_FACTOR, FixedState, Forcing
 from chemodg.engines.radial import stage as shells
 from chemodg.engines.radial.grid import graded_grid, narrowest_peak, pull
@@ -121,7 +122,7 @@ class RadialEngine(FixedState):
         """Of u and of each signal: any forcing, and the productions."""
         sources = np.zeros((len(self.s) + 1, len(u)))
         for n, signal in enumerate(self.signals, start=1):
-            sources[n] = signal.production(u)
+            sources[n] = production(signal, u)
             if not math.isfinite(self.grid.volumes @ sources[n]):
                 raise RunError(f"the production of {signal.name}, {signal.f}, is not finite")
         if self.forcing:

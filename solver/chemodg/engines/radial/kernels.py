@@ -1,11 +1,10 @@
 """One implicit stage on the shells. Face f lies between shells f and f+1."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
+from chemodg.engines.elementary import exp, power
 from chemodg.engines.radial.grid import Grid
 
 MAX_ITERATIONS = 40
@@ -42,6 +41,14 @@ def solve_signal(grid: Grid, shift: float, source: NDArray) -> NDArray:
     return s
 
 
+@inlined
+def _bernoulli(x: float) -> float:
+    """x/(eˣ − 1), for x ≥ 0."""
+    y = x * x
+    series = 1 - x / 2 + y / 12 * (1 - y / 60 * (1 - y / 42 * (1 - y / 40)))
+    return series if x < 0.1 else x / (exp(x) - 1)
+
+
 @kernel
 def solve_cells(
     grid: Grid,
@@ -60,7 +67,7 @@ def solve_cells(
     for f in range(size - 1):
         # Scharfetter–Gummel: the flux, outward·u_f − inward·u_f+1, is exact for a steady profile.
         peclet = velocity[f] * grid.gaps[f] / diffusivity[f]
-        against = abs(peclet) / math.expm1(abs(peclet)) if peclet != 0 else 1.0
+        against = _bernoulli(abs(peclet))
         conductance = grid.areas[f] * diffusivity[f] / grid.gaps[f]
         outward[f] = conductance * (against + max(peclet, 0.0))
         inward[f] = conductance * (against + max(-peclet, 0.0))
@@ -100,12 +107,16 @@ def _add_damping(
     The two shells share the loss equally, which is second order, unless that would give the lower
     one a positive off-diagonal entry. Then the higher one takes more, as in upwinding.
     """
+    gradients = np.empty(len(out))
+    for f in range(len(out)):
+        gradients[f] = abs(u[f] - u[f + 1]) / grid.gaps[f]
+    factors = power(gradients, gamma - 1)
     for f in range(len(out)):
         drop = abs(u[f] - u[f + 1])
         if drop > 0:
             high, low = (f, f + 1) if u[f] > u[f + 1] else (f + 1, f)
             downhill, uphill = (out[f], back[f]) if high == f else (back[f], out[f])
-            slope = gamma * c * grid.areas[f] * (drop / grid.gaps[f]) ** (gamma - 1)
+            slope = gamma * c * grid.areas[f] * factors[f]
             to_low = min(slope / 2, downhill)
             downhill, uphill = downhill - to_low, uphill + (slope - to_low)
             out[f], back[f] = (downhill, uphill) if high == f else (uphill, downhill)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
+from chemodg.engines.elementary import power
 from chemodg.engines.radial.grid import Grid
 from chemodg.engines.radial.kernels import solve_cells, solve_signal
 
@@ -35,11 +36,6 @@ class Constants(NamedTuple):
     decay: NDArray
     sensitivity: NDArray
     n: NDArray
-
-
-@inlined
-def _power(base: float, exponent: float) -> float:
-    return 1.0 if exponent == 0 else base if exponent == 1 else base**exponent
 
 
 @inlined
@@ -116,21 +112,24 @@ def stage(
     """
     size, length = len(guess), step * (1 + ratio) / (1 + 2 * ratio)
     s, velocity = np.empty((len(s_levels), size + 1)), np.zeros(size - 1)
-    diffusivity, rate, source = np.empty(size - 1), np.empty(size), sources[0]
+    between, rate, source = np.empty(size - 1), np.empty(size), sources[0]
+    for f in range(size - 1):
+        between[f] = (guess[f + 1] + guess[f]) / 2 + 1
     for n in range(len(s)):
         for i in range(size):
             sources[n + 1, i] += m.tau / length * _start(s_levels[n], i, ratio)
         level = _start(s_levels[n], size, ratio)
         signal_stage(grid, m, n, m.tau / length, sources[n + 1], level, s[n])
+        mobility = power(between, m.n[n] - 1)
         for f in range(size - 1):
-            mobility = m.sensitivity[n] * _power((guess[f + 1] + guess[f]) / 2 + 1, m.n[n] - 1)
-            velocity[f] += mobility * (s[n, f + 1] - s[n, f]) / grid.gaps[f]
+            velocity[f] += m.sensitivity[n] * mobility[f] * (s[n, f + 1] - s[n, f]) / grid.gaps[f]
+    diffusivity = power(between, m.n1 - 1)
     for f in range(size - 1):
-        diffusivity[f] = m.diffusion_u * _power((guess[f + 1] + guess[f]) / 2 + 1, m.n1 - 1)
-    supply = 0.0
+        diffusivity[f] *= m.diffusion_u
+    death, growth, supply = power(guess, m.k - 1), power(guess, m.rho), 0.0
     for i in range(size):
-        rate[i] = 1 / length + (m.mu * _power(guess[i], m.k - 1) if m.mu else 0)
-        source[i] += _start(u_levels, i, ratio) / length + m.lambda_ * _power(guess[i], m.rho)
+        rate[i] = 1 / length + (m.mu * death[i] if m.mu else 0)
+        source[i] += _start(u_levels, i, ratio) / length + m.lambda_ * growth[i]
         supply += grid.volumes[i] * source[i]
     u, converged = solve_cells(
         grid, diffusivity, velocity, rate, source, m.c, m.gamma, guess, accuracy

@@ -48,8 +48,8 @@ def ball(clones: list[Path]) -> None:
     table(["Commit", "Ranks", "Error", "s", "MB a rank"], rows())
 
 
-# With the release, and the commit that first reached 1e9 in the ball to 1%.
-WORKS = {"study": (study, "0db0edc"), "ball": (ball, "2676877")}
+# With the release, and the first commit that solved a step in 3D by iteration.
+WORKS = {"study": (study, "0db0edc"), "ball": (ball, "348ebb5")}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,18 +7,21 @@ Installing is not timed.
 """
 
 import argparse
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from accuracy import CASES, measured
-from timing import ROOT, solve, table, timed, warm_up
+from timing import BIN, ROOT, solve, table, timed, warm_up
 
 
 def installed(commit: str, folder: Path) -> Path:
     timed("git", "clone", ROOT, clone := folder / commit)
     timed("git", "checkout", commit, cwd=clone)
-    timed(clone / "run", "--version")
+    # `run` would build on the DOLFINx of an active environment, and see its chemodg too.
+    path = (entry for entry in os.get_exec_path() if Path(entry) != BIN)
+    timed(clone / "run", "--version", PATH=os.pathsep.join(path))
     return clone
 
 

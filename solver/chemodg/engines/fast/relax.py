@@ -18,7 +18,7 @@ from chemodg.engines.fast.partition import Cells, Index, Numbering
 from chemodg.parallel import Comm, reduce
 
 MAX_SWEEPS = 200  # of work; then a direct or Krylov solver is quicker
-MAX_CALLS = 5000
+MAX_PASSES = 5000
 PASSES_ALONE = 16  # in each call of a kernel, if no other rank waits for their results
 
 
@@ -74,7 +74,7 @@ class Relaxation:
         mine, others = np.split(blocks.awake, [len(self.own)])
         mine[:], blocks.spilled[:] = True, 0
         work = 0.0
-        for _ in range(MAX_CALLS):
+        for _ in range(MAX_PASSES // blocks.passes):
             others[:] = False
             own = sweep(blocks)
             if self.comm.size > 1:

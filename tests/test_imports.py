@@ -13,7 +13,8 @@ LAYERS = [
     "config",
     "mesh",
     "config.system config.soundness config.checks config.thresholds config.pictures "
-    "config.suitable config.study config.references config.sweep config.load config.schema",
+    "config.suitable config.study config.references config.sweep config.sections config.load "
+    "config.schema",
     "theory equations",
     "linear",
     "results",

@@ -59,6 +59,7 @@ NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number), NUMBER_OR_T
 AtLeastOne = Annotated[float, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 Count = Annotated[int, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]
+# Released, though `Initial` now checks its names against the model.
 InitialFormula = Annotated[float | str, BeforeValidator(formula_in((*COORDINATES, "noise")))]
 ModelFormula = Annotated[float | str, BeforeValidator(formula_in(None))]
 Text = Annotated[str, NUMBER_OR_TEXT]

@@ -5,40 +5,25 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from chemodg.config import limits, sweep
-from chemodg.config.boundary import Boundary
-from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
-from chemodg.config.checks import check_case, check_whole
-from chemodg.config.dialects import keys_that_may_mean_r
+from chemodg.config.case import Case
+from chemodg.config.checks import check_whole
 from chemodg.config.documents import merge, read_document, tidy
-from chemodg.config.fields import NAME_PATTERN, Section
-from chemodg.config.initial import Initial, InitialData
+from chemodg.config.fields import NAME_PATTERN
 from chemodg.config.messages import keys_of, validate
-from chemodg.config.model import Model
 from chemodg.config.references import check_references
-from chemodg.config.spelling import suggestion
+from chemodg.config.sections import SECTIONS, build_case, doubts, known_keys
 from chemodg.config.study import OTHER_NOISE, Experiment, ExperimentOptions, Study, StudyOptions
-from chemodg.engines.table import UNMESHED, VERIFY, asked_for
+from chemodg.engines.table import VERIFY, asked_for
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.survey import survey
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
 
-SECTIONS: dict[str, type[Section]] = {
-    "model": Model,
-    "domain": Domain,
-    "boundary": Boundary,
-    "initial": Initial,
-    "time": Time,
-    "scheme": Scheme,
-    "output": Output,
-}
 # Folders and rules that an experiment's name must leave free.
 RESERVED = "all benchmarks collect figure figures logs mesh meshes notebooks radial report solve "
 RESERVED += "report.html summary summary.csv threshold thresholds"
@@ -67,10 +52,10 @@ def load_case(source: Source) -> Case:
         if "experiments" in data:
             cause = "this is a study, which Snakemake runs; `chemodg solve` takes one case"
             raise InputError(Problem("experiments", cause))
-        case = _build_case(merge({}, data), folder, problems)
+        case = build_case(merge({}, data), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
-    for notice in _doubts(data, case):
+    for notice in doubts(data, case):
         print(f"notice: {notice}", file=sys.stderr)
     return case
 
@@ -105,7 +90,7 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
     """Build a study from plain data. Without `problems` to add to, it was checked before."""
     is_new, problems = problems is not None, problems or []
     known = ["experiments", *keys_of(StudyOptions)]
-    own = _take({"name": default_name(source)} | data, known, problems)
+    own = known_keys({"name": default_name(source)} | data, known, problems)
     given = own.pop("experiments", None)
     options = validate(StudyOptions, own, "", source.parent, problems)
     if not given or not isinstance(given, dict):
@@ -139,73 +124,11 @@ def _notices(study: Study, idle: list[str]) -> Iterator[Problem]:
     for name, experiment in study.experiments.items():
         if experiment.twins_differ:
             yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
-        doubts = _doubts(study.data["experiments"][name], experiment.base)
-        yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in doubts)
+        of_data = doubts(study.data["experiments"][name], experiment.base)
+        yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in of_data)
         of_meshes = (n for case in experiment.runs.values() for n in survey(case.domain).notices)
         yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
     yield from (Problem("", f"{key}.where selects no run; left out") for key in idle)
-
-
-def _doubts(data: dict[str, Any], case: Case) -> list[Problem]:
-    """What a formula's author may have meant otherwise."""
-    doubt = "x is the first coordinate. For the distance from the origin write r, or else abs(x)"
-    keys = keys_that_may_mean_r(data)
-    return [Problem(key, doubt) for key in keys if survey(case.domain).dimension > 1]
-
-
-def _take(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:
-    """The known keys of the data. The others are problems."""
-    for key in data:
-        if key not in known:
-            hint = "; it belongs under `model`" if key in keys_of(Model) else suggestion(key, known)
-            problems.append(Problem(key, f"unknown key{hint}"))
-    return {key: value for key, value in data.items() if key in known}
-
-
-def _build_case(
-    data: dict[str, Any], folder: Path, problems: list[Problem], check: bool = True
-) -> Case | None:
-    data, count = _take(data, list(SECTIONS), problems), len(problems)
-    sections: dict[str, Any] = {}
-    for name, section in SECTIONS.items():
-        given, found = data.get(name, {}), []  # type: tuple[Any, list[Problem]]
-        sections[name] = validate(section, given, name, folder, found)
-        problems += found
-        if found and isinstance(given, dict) and section is not Domain:
-            # Go on without the wrong keys, to find the mistakes that they would hide.
-            wrong = {problem.key.split(".")[1] for problem in found if "." in problem.key}
-            rest = dict.fromkeys(wrong - {"seed"}, 1) if section is Initial else {}
-            rest |= {key: value for key, value in given.items() if key not in wrong}
-            if wrong & {"parameters", "equations"} and section is Model:
-                check = False  # all names would be unknown
-                continue
-            sections[name] = validate(section, rest, name, folder, [])
-    model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
-    domain, boundary = sections["domain"], sections["boundary"] or Boundary()
-    has_no_size = domain and domain.shape and not domain.size
-    output = sections["output"] or Output()
-    is_unmeshed = has_no_size or extensions(model, domain, boundary) or output.quantities
-    if is_unmeshed and not scheme.gives_engine and not scheme.truncated:
-        scheme = sections["scheme"] = scheme.model_copy(update={"engine": UNMESHED})
-    if check:
-        problems += check_case(
-            model, domain, sections["initial"], scheme, boundary, sections["time"], output
-        )
-    return _with_epsilon(Case(**sections)) if len(problems) == count else None
-
-
-def _with_epsilon(case: Case) -> Case:
-    """A density below ε does not diffuse, so by default ε follows one that is small."""
-    if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
-        return case
-    height = _height(case.data, case.domain, mesh_fingerprint(case.domain))
-    epsilon = float(f"{case.scheme.epsilon * height:.6g}")  # the same on every processor
-    return case.with_values("scheme", epsilon=epsilon) if 0 < height < 1 else case
-
-
-@lru_cache(maxsize=64)
-def _height(data: InitialData, domain: Domain, fingerprint: str) -> float:
-    return float(data.sample("u", survey(domain).points).max())
 
 
 def _build_experiment(
@@ -217,7 +140,7 @@ def _build_experiment(
     if not isinstance(data, dict):
         problems.append(Problem("", "expected a case: keys and values"))
         return None
-    data = _take(data, [*SECTIONS, *keys_of(ExperimentOptions)], problems)
+    data = known_keys(data, [*SECTIONS, *keys_of(ExperimentOptions)], problems)
     own = {key: data.pop(key) for key in keys_of(ExperimentOptions) if key in data}
     options = validate(ExperimentOptions, own, "", folder, problems) or ExperimentOptions()
     swept = sweep.usable_keys(options.sweep, SECTIONS, problems, data)
@@ -229,7 +152,7 @@ def _build_experiment(
     cases, blame = [], {sweep.path_of(key): f"sweep.{key}" for key in swept}
     for point in sweep.combinations(data, swept):
         found: list[Problem] = []
-        if case := _build_case(point, folder, found, check):
+        if case := build_case(point, folder, found, check):
             cases.append(case)
             for twin in asked_for(options) if check else ():
                 found += check_whole(case.as_twin(twin))

@@ -177,6 +177,11 @@ class Model(Section):
         return list(self.equations or ("uvw" if self.xi > 0 else "uv"))
 
     @property
+    def stored(self) -> list[str]:
+        """The names by which a snapshot is read."""
+        return self.fields + ["u_lumped"] * ("u" in self.fields)
+
+    @property
     def watched(self) -> list[str]:
         """The fields that end a run by passing `time.stop_above`."""
         return list(self.equations or "u")

@@ -21,8 +21,7 @@ FEWEST_TIMES = 5  # of a space–time plot that is drawn from snapshots
 
 
 def is_on_a_line(case: Case) -> bool:
-    """Whether its mesh is an interval or a radius."""
-    return len(case.symmetry(survey(case.domain).dimension).axes) == 1
+    return case.symmetry(survey(case.domain).dimension).is_a_line
 
 
 def check_picture(
@@ -50,7 +49,7 @@ def check_keys(
     figure: OfSnapshots, case: Case, dimension: int, saved: tuple[float, ...]
 ) -> Iterator[Problem]:
     """Those that can be checked of a finished run, too."""
-    known = case.model.fields + ["u_lumped"] * ("u" in case.model.fields)
+    known = case.model.stored
     for name in (name for name in figure.fields if name not in known):
         is_idle = name == "w" and not case.model.is_typed
         yield Problem(
@@ -62,7 +61,7 @@ def check_keys(
         yield Problem("line", f"each of its two ends needs {dimension} coordinates")
     elif figure.line and figure.line[0] == figure.line[1]:
         yield Problem("line", "its two ends are the same point")
-    has_profiles = len(case.symmetry(dimension).axes) == 1 and not figure.times
+    has_profiles = case.symmetry(dimension).is_a_line and not figure.times
     has_profiles &= dimension == 1 or not figure.line
     count = len((figure.times or saved)[: figure.count])
     if isinstance(figure, SpaceTimeFigure) and not has_profiles and count < FEWEST_TIMES:

@@ -79,10 +79,7 @@ def _check_convergence(
     elif figure.along:
         yield from _known("along", figure.along, experiment.refined)
     along = figure.along or next(iter(experiment.refined), "")
-    if (
-        along in experiment.refined
-        and len({p.values[along] for p in experiment.select(figure.where)}) < 2
-    ):
+    if along in experiment.refined and along not in experiment.varying(figure.where):
         yield Problem(f"where.{along}", "must leave two or more values")
     for variable in figure.variable:
         yield from _check_variable(variable, cases, OUTCOMES)

@@ -114,6 +114,11 @@ class Experiment:
         allowed = {key: set().union(*map(_readings, values)) for key, values in where.items()}
         return [p for p in self.points if all(p.values[k] in v for k, v in allowed.items())]
 
+    def varying(self, where: Mapping[str, list[Any]]) -> list[str]:
+        """The swept keys that still have several values among those points."""
+        points = self.select(where)
+        return [key for key in self.sweep if len({point.values[key] for point in points}) > 1]
+
     def select_runs(self, where: Mapping[str, list[Any]]) -> dict[str, Case]:
         return {point.label: self.runs[point.label] for point in self.select(where)}
 

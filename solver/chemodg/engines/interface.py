@@ -1,7 +1,7 @@
 """What the time loop asks of an engine."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +12,6 @@ from chemodg.parallel import Field
 # manufactured solutions needs it.
 Forcing = Callable[[str, NDArray[np.float64], float], NDArray[np.float64]]
 STOP_FACTOR = 1e7  # of max u₀: where an engine that can follow a blow-up stops by default
-
-
-class Height(NamedTuple):
-    size: float
-    name: str  # as u or −u
-    ceiling: float  # at which the run stops
-
-    @property
-    def share(self) -> float:
-        return self.size / self.ceiling
-
-
-def highest(row: Mapping[str, float], ceilings: Mapping[str, float]) -> Height:
-    """Of the field that is nearest to its ceiling, in a row of the history."""
-    found = [Height(row[f"{name}_max"], name, top) for name, top in ceilings.items()]
-    found += [Height(-row[f"{name}_min"], f"−{name}", top) for name, top in ceilings.items()]
-    return max(found, key=lambda height: (height.share, height.size))
 
 
 class Rejected(Exception):

@@ -11,6 +11,7 @@ from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base, base_mesh
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.cells import Cells, split
+from chemodg.mesh.simplices import boundary_sides
 
 NODES = 5_000  # about as many as are wanted. A finer mesh gets a lower degree
 
@@ -59,10 +60,6 @@ def _numbered(base: Base, degree: int, parts: int) -> tuple[Indices, np.ndarray]
     own = lagrange.lattice(d, degree) @ lagrange.lattice(d, parts)[lagrange.pieces(d, parts)]
     rows = [row_of[tuple(node)] for node in own.reshape(-1, d + 1).tolist()]
     is_inner = np.ones(numbers.max() + 1, bool)
-    sides = np.sort([np.delete(base.cells, corner, axis=1) for corner in range(d + 1)], axis=2)
-    _, which, counts = np.unique(
-        sides.reshape(-1, d), axis=0, return_inverse=True, return_counts=True
-    )
-    for corner, is_outer in enumerate((counts[which] == 1).reshape(d + 1, -1)):
+    for corner, is_outer in enumerate(boundary_sides(base.cells).T):
         is_inner[numbers[is_outer][:, lattice[:, corner] == 0]] = False
     return numbers[:, rows].reshape(-1, own.shape[1]), is_inner

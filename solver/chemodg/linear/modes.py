@@ -34,7 +34,7 @@ def modes_of(domain: Domain, is_held: bool, reach: float) -> Modes:
         return _of_file(domain, is_held, reach)
     if domain.is_round:
         wanted = 2 ** math.ceil(math.log2(np.clip(reach * domain.radius, 16, ROUND_REACH)))
-        is_radial = len(Symmetry.of(domain.symmetry, domain.dimension).axes) == 1
+        is_radial = Symmetry.of(domain.symmetry, domain.dimension).is_a_line
         found = _of_unit_ball(domain.dimension, is_held, is_radial, wanted)
         return Modes(found.wavenumbers / domain.radius, found.numbers, found.reach / domain.radius)
     return _of_box(np.ptp(domain.corners, axis=0), is_held, reach)

@@ -112,7 +112,7 @@ def _round(domain: Domain) -> Base:
 def _section(domain: Domain) -> Base:
     """A radius, or the half disk x ≥ 0."""
     symmetry = Symmetry.of(domain.symmetry, domain.dimension)
-    if len(symmetry.axes) == 1:
+    if symmetry.is_a_line:
         return _box(Domain(shape="interval", upper=(domain.radius,)))._replace(stands_for=symmetry)
     cells, places, *_ = _round(Domain(shape="disk", radius=domain.radius))
     is_kept = places[0].mean(axis=1) > 0

@@ -27,6 +27,11 @@ class Symmetry(NamedTuple):
         """The dimensions that the mesh does without."""
         return self.dimension - len(self.axes)
 
+    @property
+    def is_a_line(self) -> bool:
+        """Whether the mesh is an interval or a radius."""
+        return len(self.axes) == 1
+
     def weight(self, radius: Any) -> Any:
         """The domain's volume for each of the mesh's. The radius is an array, or UFL."""
         return _SPHERES[self.lost] * radius**self.lost if self.lost else 1

@@ -3,9 +3,9 @@
 import numpy as np
 
 from chemodg.config.figures import ConvergenceFigure
-from chemodg.plots.curves import MOST_LABELS, label_sizes
+from chemodg.plots.curves import label_sizes
 from chemodg.plots.marks import OUTLINED
-from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
+from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.study import Results
 from chemodg.results.tables import convergence_table

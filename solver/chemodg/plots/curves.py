@@ -15,21 +15,19 @@ from chemodg.config.variables import variables_of
 from chemodg.engines.table import asked_for
 from chemodg.plots.marks import OUTLINED, Mark, draw_curve, draw_twin, in_order, keys_of
 from chemodg.plots.ranges import least_span_of_a_variable, widen
-from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
+from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.history import case_of, density_of, needs_of, u_max
 from chemodg.results.study import Results
 
 DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 1.5, 1.5, 1.5)), (0, (9, 2)))
 TWIN_DASHES: dict[Any, str] = {":": "Dotted", "--": "Dashed"}
-MOST_LABELS = 12
 SURGE = 300  # a signed curve that ends so many times its usual size gets a symmetric log scale
 
 
 def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     experiment = results.study.experiments[spec.experiment]
-    points = experiment.select(spec.where)
-    varying = [key for key in experiment.sweep if len({p.values[key] for p in points}) > 1]
+    points, varying = experiment.select(spec.where), experiment.varying(spec.where)
     panels: dict[str, dict[str, str]] = defaultdict(dict)  # run labels, by panel and line
     for point in points:
         line = _named(point, [key for key in varying if key != spec.panels])

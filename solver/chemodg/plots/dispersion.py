@@ -7,9 +7,8 @@ from chemodg.config.figures import StabilityFigure
 from chemodg.linear import summary
 from chemodg.linear.modes import modes_of
 from chemodg.linear.stability import Stability
-from chemodg.plots.curves import MOST_LABELS
 from chemodg.plots.marks import OUTLINED
-from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
+from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.study import Results
 

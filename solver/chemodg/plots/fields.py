@@ -40,6 +40,7 @@ class Panel(NamedTuple):
 
 
 def fields_figure(spec: FieldsFigure, results: Results) -> Drawing:
+    """The released way to call `draw_fields`."""
     return draw_fields(spec, Subject.of(spec, results))
 
 

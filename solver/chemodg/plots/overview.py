@@ -15,6 +15,7 @@ from chemodg.plots.style import INSIDE, Drawing, new_panels
 from chemodg.plots.subject import Subject, joined, main_field
 from chemodg.results import words
 from chemodg.results.findings import of_a_run
+from chemodg.results.heights import peak_of
 from chemodg.results.history import u_max
 
 
@@ -50,11 +51,6 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     last = "the mass" if verdict == "bounded" else "the mesh about the peak"
     below = f"Below: {joined('profiles', section.where, by=' ')}, and {last}."
     return Drawing(figure, subject.caption(title, shown, below, *remarks))
-
-
-def peak_of(field: str) -> str:
-    """The variable of the history that follows a field, or one such as −u."""
-    return f"{field[1:]}_min" if field.startswith("−") else f"{field}_max"
 
 
 def strength(history: xr.Dataset) -> tuple[bool, float]:

@@ -15,8 +15,7 @@ from chemodg.config.figures import ThresholdFigure
 from chemodg.config.spelling import symbol
 from chemodg.config.thresholds import Threshold
 from chemodg.mesh.survey import survey
-from chemodg.plots.curves import MOST_LABELS
-from chemodg.plots.style import WIDTH, Drawing, line_colours, literal, new_figure
+from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.study import Results
 

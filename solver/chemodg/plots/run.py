@@ -18,12 +18,13 @@ from chemodg.plots.collapse import draw_blow_up
 from chemodg.plots.fields import draw_fields
 from chemodg.plots.film import film, length
 from chemodg.plots.meshes import draw_meshes
-from chemodg.plots.overview import draw_overview, draw_variable, peak_of
+from chemodg.plots.overview import draw_overview, draw_variable
 from chemodg.plots.profiles import draw_profiles, draw_space_time
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
 from chemodg.plots.subject import Subject, main_field
 from chemodg.results import words
 from chemodg.results.findings import of_a_run
+from chemodg.results.heights import peak_of
 from chemodg.results.run import Run
 from chemodg.results.singularity import leading_field
 

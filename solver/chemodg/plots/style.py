@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from chemodg.files import atomic
 
 WIDTH = 7.2  # inches: a journal's full width
+MOST_LABELS = 12  # in a legend beside the panels
 # For a legend within a panel, where it may hide part of a curve.
 INSIDE: dict[str, Any] = {"fontsize": 7, "frameon": True, "edgecolor": "none", "handlelength": 1.2}
 _NO_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout": False}

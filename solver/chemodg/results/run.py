@@ -55,7 +55,7 @@ class Run:
     @property
     def is_on_a_line(self) -> bool:
         """Whether its mesh is an interval or a radius."""
-        return len(self.case.symmetry(self.dimension).axes) == 1
+        return self.case.symmetry(self.dimension).is_a_line
 
     def solution(self, time: float | None = None) -> Piecewise:
         """The snapshot at one of `times`."""
@@ -119,8 +119,7 @@ class Run:
         return nearest
 
     def stored_as(self, name: str) -> str:
-        fields = self.case.model.fields
-        if name not in (known := fields + ["u_lumped"] * ("u" in fields)):
+        if name not in (known := self.case.model.stored):
             raise self._error("", f"there is no field {name!r}{suggestion(str(name), known)}")
         is_on_shells = self.case.needs.mesh == "radii"  # where u stands for its value mid-shell
         return "u_lumped" if name == "u" and is_on_shells else self.snapshots.stored_as(name)

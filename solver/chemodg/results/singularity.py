@@ -14,6 +14,7 @@ import xarray as xr
 from chemodg.arrays import Array
 from chemodg.config.variables import LAW
 from chemodg.errors import shown_point
+from chemodg.results.heights import highest, peak_of
 from chemodg.results.history import case_of, density_of
 from chemodg.results.words import with_error
 
@@ -72,15 +73,9 @@ def blow_up(history: xr.Dataset) -> BlowUp:
 
 def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
     """Such as u or −v, and its maximum at each time."""
-    found = [
-        (heights[-1] / ceiling, sign + name, heights)
-        for name, ceiling in case_of(history).ceilings.items()
-        for sign, heights in (
-            ("", history[f"{name}_max"].values),
-            ("−", -history[f"{name}_min"].values),
-        )
-    ]
-    return max(found, key=lambda entry: entry[0])[1:]
+    last = {str(name): series.values[-1] for name, series in history.items()}
+    name = highest(last, case_of(history).ceilings).name
+    return name, history[peak_of(name)].values * (-1 if name.startswith("−") else 1)
 
 
 def leading_field(history: xr.Dataset) -> str:

@@ -27,7 +27,7 @@ def convergence_table(spec: ConvergenceFigure, results: Results) -> pd.DataFrame
     """The tables of each variable, at each `setting` of the other swept keys, one below another."""
     experiment = results.study.experiments[spec.experiment]
     along, points = spec.along or experiment.refined[0], experiment.select(spec.where)
-    others = [k for k in experiment.sweep if k != along and len({p.values[k] for p in points}) > 1]
+    others = [key for key in experiment.varying(spec.where) if key != along]
     groups: dict[str, dict[str, xr.Dataset]] = defaultdict(dict)
     for point in points:
         values = experiment.values_of(point.label)

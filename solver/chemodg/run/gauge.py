@@ -50,7 +50,7 @@ class Gauge:
 
     @cached_property
     def is_on_a_line(self) -> bool:
-        return len(self.case.symmetry(int(self.engine.facts()["dimension"])).axes) == 1
+        return self.case.symmetry(int(self.engine.facts()["dimension"])).is_a_line
 
     @cached_property
     def _quantities(self) -> Quantities:

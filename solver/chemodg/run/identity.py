@@ -7,7 +7,7 @@ from chemodg.mesh.build import mesh_fingerprint
 _READERS = (
     "dialects domain formula initial model names notation quantities system tokens typed variables"
 )
-_RESULTS = "frames history profiles quantities singularity snapshots words"
+_RESULTS = "frames heights history profiles quantities singularity snapshots words"
 _SHARED_CODE = (
     "compiled.py",
     "parallel.py",

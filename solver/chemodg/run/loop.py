@@ -14,9 +14,10 @@ from mpi4py import MPI
 
 from chemodg.config import limits
 from chemodg.config.case import Case
-from chemodg.engines.interface import Engine, Exhausted, Rejected, highest
+from chemodg.engines.interface import Engine, Exhausted, Rejected
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, reduce
+from chemodg.results.heights import highest
 from chemodg.run.folder import RunFolder
 from chemodg.run.gauge import Gauge
 from chemodg.run.profiles import keep_profile

@@ -7,7 +7,7 @@ other mesh that can follow a blow-up, a ray from the peak is kept as that grows.
 from collections.abc import Mapping, Sequence
 
 from chemodg.config.case import Case
-from chemodg.engines.interface import highest
+from chemodg.results.heights import highest
 from chemodg.results.profiles import Profile
 from chemodg.run.gauge import Gauge
 

@@ -12,8 +12,8 @@ from mpi4py import MPI
 from chemodg.config.case import Case
 from chemodg.config.spelling import symbol
 from chemodg.config.thresholds import BRACKET, Threshold
-from chemodg.engines.interface import highest
 from chemodg.errors import RunError
+from chemodg.results.heights import highest
 from chemodg.results.history import FORMAT_VERSION
 from chemodg.results.settling import Settling, settling
 from chemodg.run.loop import Outcome, march

@@ -9,67 +9,36 @@ from numpy.typing import NDArray
 
 from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
-from chemodg.config.system import system_of
-from chemodg.engines.adaptive import errors
+from chemodg.engines.adaptive import errors, remesh
 from chemodg.engines.adaptive.assembly import compile_forms
 from chemodg.engines.adaptive.forest import Forest
 from chemodg.engines.adaptive.forms import Forms
-from chemodg.engines.adaptive.fronts import Fronts
-from chemodg.engines.adaptive.ground import ground
 from chemodg.engines.adaptive.judge import OVERDUE, Judge
-from chemodg.engines.adaptive.levels import ordinary
-from chemodg.engines.adaptive.lift import lifted, lifts_of, with_evident_means
+from chemodg.engines.adaptive.lift import lifts_of
 from chemodg.engines.adaptive.measure import history_row
 from chemodg.engines.adaptive.modes import fastest_unstable
+from chemodg.engines.adaptive.outset import posed
+from chemodg.engines.adaptive.outset import stop_level as stop_level
 from chemodg.engines.adaptive.pacing import Pacing
 from chemodg.engines.adaptive.problem import Problem
 from chemodg.engines.adaptive.rosenbrock import rosenbrock
 from chemodg.engines.adaptive.space import Space
-from chemodg.engines.adaptive.start import Start, start, too_large
 from chemodg.engines.adaptive.timeline import Timeline
-from chemodg.engines.interface import STOP_FACTOR, Exhausted, Forcing, Rejected, highest
+from chemodg.engines.interface import Exhausted, Forcing, Rejected
 from chemodg.engines.table import DEGREE
 from chemodg.errors import RunError
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import Base
 from chemodg.model.arithmetic import TINY
-from chemodg.model.system import System
 from chemodg.parallel import Comm, Field, on_root
+from chemodg.results.heights import highest
 
 SETTLING = 20  # rounds of refinement at most, each of which halves h
-SPARE = 0.3  # the share of the cells whose removal is worth a new mesh
-FINEST = 1e-12  # of the domain's extent: smaller cells drown in the rounding of their corners
 MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
 LOWEST = 1e-3  # of the highest max u so far: below this, its course need not be followed closely
 TOWERING = 100  # times its ordinary height, above which another field sets the pace as well
 BRIEFEST = 1e-9  # of the time so far: the shortest first step after a jump
 FIRST_CHANGE = 0.03  # of the fields in the first step, at most
-LARGEST = 1e308
-OVERSHADOWED = 1e4  # the most by which taller fields raise the density's default stop
-
-
-def stop_level(case: Case, base: Base) -> float | dict[str, float]:
-    """The default of `time.stop_above`. It is the same at every accuracy.
-
-    A thin density may feed on a tall field, but it may also just have small units.
-    """
-    *_, heights = _posed(case.with_values("scheme", accuracy=0.1), base)
-    tallest, watched = heights[: len(case.model.watched)].max() or 1, case.model.watched
-    own, common = (
-        float(f"{min(STOP_FACTOR * height, LARGEST):.2g}")
-        for height in (min(OVERSHADOWED * heights[0] or tallest, tallest), tallest)
-    )
-    return common if own == common else dict.fromkeys(watched, common) | {watched[0]: own}
-
-
-def _posed(case: Case, base: Base) -> tuple[System, Start, Array]:
-    """Also each field's ordinary height."""
-    system = system_of(case).expanded(base.symmetry.dimension)
-    first = start(case, system, ground(case, system, base))
-    system = with_evident_means(system, first.space, case.time.end)
-    levels = ordinary(system, first.space, first.state, case.time.end)
-    system, state = lifted(system, first.space, first.state, levels)
-    return system, first._replace(state=state), levels.heights
 
 
 class AdaptiveEngine:
@@ -78,7 +47,7 @@ class AdaptiveEngine:
     def __init__(self, case: Case, base: Base, comm: Comm, forcing: Forcing | None = None) -> None:
         self.case, self.comm, self.forcing = case, comm, forcing
         self.accuracy = case.scheme.accuracy
-        self.system, first, heights = on_root(comm, lambda: _posed(case, base))
+        self.system, first, heights = on_root(comm, lambda: posed(case, base))
         self.heights, self.units = heights, heights / (1 + lifts_of(self.system))
         self.timeline = Timeline(self.system, case.time.end)
         geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
@@ -134,7 +103,8 @@ class AdaptiveEngine:
                 raise RunError(self.problem.fault or "the solution is no longer finite")
             raise Rejected("the error of a step is too large")
         y = judged.y
-        self.halvings = on_root(self.comm, lambda: self._plan_mesh(judged.in_space, y))
+        plan = partial(remesh.planned, self.space, judged.in_space, self.y, y, self.case)
+        self.halvings = on_root(self.comm, plan)
         if judged.in_space.max() > OVERDUE:
             self.pacing.limit = 0.8 * step
             raise Rejected("the solution outruns the mesh")
@@ -174,29 +144,9 @@ class AdaptiveEngine:
         least, u = LOWEST * self.pacing.highest or 1e-200, self.system.fields[0]
         return max(least, row[f"{u}_max"], -row[f"{u}_min"])
 
-    def _plan_mesh(self, excess: Array, y: Array) -> Indices:
-        """How often to halve each cell; or nothing, if this mesh will do for another step."""
-        forest, size = self.space.forest, self.case.domain.size
-        least = np.maximum(np.ceil(too_large(forest, size)), -forest.depth[forest.leaves])
-        margins = errors.margins(self.space.on_cells(self.y), self.space.on_cells(y))
-        wanted = errors.halvings(self.space.element, margins * excess)
-        wanted = np.maximum(wanted, least).astype(int)
-        is_due = bool(excess.max() > 1)
-        if not is_due and np.mean(2.0**wanted) < 1 - SPARE:
-            is_due = len(forest.adapted(wanted).leaves) < (1 - SPARE) * len(wanted)
-        return wanted if is_due else wanted[:0]
-
     def _adapt(self) -> None:
-        old, limit = self.space, self.case.scheme.max_unknowns
-        space = Space(old.forest.adapted(self.halvings), DEGREE)
-        if (unknowns := len(self.y) * space.size) > limit:
-            raise Exhausted(f"it needs {unknowns:,} unknowns, and scheme.max_unknowns is {limit:,}")
-        if space.forest.diameters.min() < FINEST * space.forest.base.extent:
-            raise Exhausted(f"it needs cells smaller than {FINEST:g} of the domain")
-        carried = space.forest.carry(old.on_cells(self.y), old.forest)
-        y = space.project(carried, self.y @ old.integrals)
-        fronts = Fronts(self.system, space, y, self.time, self.case.time.end)
-        self._move_to(space, fronts.cleaned(carried))
+        given = self.space, self.y, self.halvings, self.system, self.time, self.case
+        self._move_to(*remesh.adapted(*given))
         self.halvings = self.halvings[:0]
 
     def _move_to(self, space: Space, y: Array) -> None:

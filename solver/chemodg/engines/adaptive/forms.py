@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import basix.ufl
 import ufl
+from ufl.algorithms.analysis import extract_constants
 
 from chemodg.engines.adaptive.element import SHAPES, Element
 from chemodg.engines.adaptive.operations import POLYNOMIAL, Expr
@@ -115,9 +116,9 @@ class Forms:
         equation, flux = self.system.equations[n], ufl.zero(self.symmetry.dimension)
         for factor, vector in directions(equation.flux):
             is_diffusion = equation.nonnegative and vector == grad(Name(equation.field))
-            if is_diffusion and equation.field in names(factor):
-                self.degenerate.add(n)
             size = self._read(factor, is_diffusion, thin=n if is_diffusion else None)
+            if self.symbols.thin in extract_constants(ufl.as_ufl(size)):
+                self.degenerate.add(n)
             flux += size * self._read(vector)
         return ufl.as_vector([flux[axis] for axis in self.symmetry.axes])
 

@@ -8,12 +8,15 @@ Installing is not timed.
 
 import argparse
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from accuracy import CASES, measured
 from timing import BIN, ROOT, solve, table, timed, warm_up
+
+TURNS = 2
 
 
 def installed(commit: str, folder: Path) -> Path:
@@ -26,14 +29,22 @@ def installed(commit: str, folder: Path) -> Path:
 
 
 def study(clones: list[Path]) -> None:
-    def rows() -> Iterator[list[str]]:
-        times = []
-        for clone in clones:
-            caches = dict.fromkeys(("CHEMODG_CACHE", "XDG_CACHE_HOME"), str(clone / ".cache"))
-            times.append(timed(clone / "run", "--cores", 2, cwd=clone, **caches).seconds)
-            yield [clone.name, f"{times[-1]:.0f}", f"{times[-1] / times[0]:.0%}"]
+    """They take turns and the best counts, since the machine's speed drifts."""
 
-    table(["Commit", "s", "Share"], rows())
+    def from_nothing(clone: Path) -> float:
+        for name in ("results", ".snakemake", ".cache"):
+            shutil.rmtree(clone / name, ignore_errors=True)
+        caches = dict.fromkeys(("CHEMODG_CACHE", "XDG_CACHE_HOME"), str(clone / ".cache"))
+        return timed(clone / "run", "--cores", 2, cwd=clone, **caches).seconds
+
+    times = list(
+        zip(*([from_nothing(clone) for clone in clones] for _ in range(TURNS)), strict=True)
+    )
+    rows = (
+        [clone.name, ", ".join(f"{x:.0f}" for x in own), f"{min(own) / min(times[0]):.0%}"]
+        for clone, own in zip(clones, times, strict=True)
+    )
+    table(["Commit", "s", "Share"], rows)
 
 
 def ball(clones: list[Path]) -> None:

@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     awake: NDArray[np.bool_]
     spilled: NDArray[np.float64]
     allowance: NDArray[np.float64]
-    passes: int
+    passes: int = 1
 
 
 class System(NamedTuple):

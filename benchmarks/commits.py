@@ -37,12 +37,13 @@ def study(clones: list[Path]) -> None:
         caches = dict.fromkeys(("CHEMODG_CACHE", "XDG_CACHE_HOME"), str(clone / ".cache"))
         return timed(clone / "run", "--cores", 2, cwd=clone, **caches).seconds
 
-    times = list(
-        zip(*([from_nothing(clone) for clone in clones] for _ in range(TURNS)), strict=True)
-    )
+    times: dict[str, list[float]] = {clone.name: [] for clone in clones}
+    for clone in clones * TURNS:
+        times[clone.name].append(from_nothing(clone))
+    earlier = min(times[clones[0].name])
     rows = (
-        [clone.name, ", ".join(f"{x:.0f}" for x in own), f"{min(own) / min(times[0]):.0%}"]
-        for clone, own in zip(clones, times, strict=True)
+        [commit, ", ".join(f"{x:.0f}" for x in own), f"{min(own) / earlier:.0%}"]
+        for commit, own in times.items()
     )
     table(["Commit", "s", "Share"], rows)
 

@@ -58,13 +58,14 @@ def exp(x: float) -> float:
 def power(x: NDArray, p: float) -> NDArray:
     """For x ≥ 0."""
     result = np.empty(len(x))
+    if p in (0.0, 1.0):
+        for n in range(len(x)):
+            result[n] = x[n] if p == 1 else 1.0
+        return result
     for n in range(len(x)):
-        result[n] = x[n] if p == 1 else 1.0
-    if p not in (0.0, 1.0):
-        for n in range(len(x)):
-            result[n] = p * log(x[n])
-        for n in range(len(x)):
-            result[n] = exp(result[n])
+        result[n] = p * log(x[n])
+    for n in range(len(x)):
+        result[n] = exp(result[n])
     return result
 
 

@@ -46,7 +46,8 @@ class Grid:
     ) -> None:
         """Both matrices hold this rank's rows, with global columns."""
         ends = np.cumsum(comm.allgather(matrix.shape[0]))
-        self.size, self.ids = matrix.shape[0], slice(*np.r_[0, ends][comm.rank :][:2])
+        self.size = matrix.shape[0]
+        self.ids = slice(ends[comm.rank] - self.size, ends[comm.rank])
         is_ghost = np.zeros(ends[-1], bool)
         is_ghost[matrix.indices] = is_ghost[to_finer.indices] = True
         is_ghost[self.ids] = False
@@ -66,6 +67,7 @@ class Multigrid:
     def __init__(self, part: Part, stiffness_diagonal: Array, shift: float, signals: int) -> None:
         rows, self.comm = part.rows, part.comm
         self.zero_mean, self.lumped = shift == 0, rows.lumped
+        self.volume = self.comm.allreduce(rows.lumped.sum())
         diagonal = stiffness_diagonal + shift * rows.lumped
         matrix = part.vertex_numbers.matrix(rows.starts, rows.columns, rows.stiffness, diagonal)
         levels, kind = aggregated(matrix), np.complex128 if signals == 2 else np.float64
@@ -141,7 +143,7 @@ class Multigrid:
         return np.float64(reduce(self.comm, MPI.SUM, np.vdot(a, b).real)[0])
 
     def _over_volume(self, total: complex) -> complex:
-        return self.comm.allreduce(total) / self.comm.allreduce(self.lumped.sum())
+        return self.comm.allreduce(total) / self.volume
 
 
 def _csr(matrix: sparse.csr_array) -> Csr:

@@ -100,11 +100,11 @@ class Signals:
     ) -> None:
         self.systems = [SignalSystem(part, signal, tolerance, end) for signal in signals]
         self.factorisation, self.multigrids = None, {}
+        if signals[0].tau > 0 or any(system.level.is_apart for system in self.systems):
+            return
         sharing = defaultdict(list)  # the systems with each shift
         for system in self.systems:
             sharing[system.signal.decay / system.signal.diffusion].append(system)
-        if signals[0].tau > 0 or any(system.level.is_apart for system in self.systems):
-            return
         diagonal, dimension = self.systems[0].stiffness_diagonal, len(part.cells.facets) - 1
         if part.vertex_numbers.map.size_global >= DIRECT_BELOW[dimension]:
             self.multigrids = {
@@ -122,7 +122,7 @@ class Signals:
                 np.divide(solutions[:, column], system.signal.diffusion, out=system.trend.now)
             return
         unsolved = dict(zip(self.systems, loads.T[1:], strict=False))
-        if step:
+        if step is not None:
             for system in self.systems:
                 system.trend.predict(step)
         for systems, multigrid in self.multigrids.items():
@@ -133,4 +133,4 @@ class Signals:
                     system.trend.vector.scatter_forward()
                     del unsolved[system]
         for system, load in unsolved.items():
-            system.solve(system.signal.tau / step if step else 0.0, load)
+            system.solve(0.0 if step is None else system.signal.tau / step, load)

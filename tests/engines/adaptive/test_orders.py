@@ -15,6 +15,7 @@ from chemodg.engines.adaptive.rosenbrock import rosenbrock
 from chemodg.engines.adaptive.space import Space
 from chemodg.mesh import lagrange
 from chemodg.mesh.base import base_mesh
+from chemodg.results.singularity import FEWEST_ROWS, STRETCH
 from chemodg.run.loop import march
 from chemodg.run.solve import make_engine
 from helpers import adaptive
@@ -91,3 +92,18 @@ def test_the_last_step_of_a_blow_up_is_aimed_at_the_stop(power):
     exact = left[2] * (1 - np.exp(-0.1 / power))
     assert pacing.time_to_rise(0.1, second, 0.25) == pytest.approx(exact)
     assert pacing.time_to_rise(0.6, second, 0.25) == pacing.time_to_rise(0.1, first, 0.2) == np.inf
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-4])
+def test_the_rows_of_a_blow_up_thin_out_only_where_that_is_a_slight_error_in_time(accuracy):
+    """max u = 1/(1 − t), and the steps have no error of their own."""
+    pacing, times = Pacing(0.01), [0.0]
+    while times[-1] < 1 - 1e-9:
+        times.append(times[-1] + (step := pacing.limit))
+        rise = np.log1p(step / (1 - times[-1]))
+        pacing.accept(times[-1], step, 0, rise, accuracy, np.inf)
+    left = 1 - np.array(times[5:])
+    rises = -np.diff(np.log(left))
+    gaps, is_late = rises**2 / 8, left[1:] < accuracy / 100
+    assert gaps[left[1:] > 0.1].max() < 0.1 * accuracy**0.5
+    assert 0.15 < rises[is_late].min() <= rises.max() < STRETCH / (FEWEST_ROWS - 1)

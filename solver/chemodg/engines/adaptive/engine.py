@@ -121,7 +121,8 @@ class AdaptiveEngine:
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
         rise = self._rise(row)
         to_stop = self.pacing.time_to_rise(self.accuracy / 8 - after, step, rise)
-        self.pacing.accept(step, judged.in_time, rise, self.accuracy, min(judged.longest, to_stop))
+        longest = min(judged.longest, to_stop)
+        self.pacing.accept(time, step, judged.in_time, rise, self.accuracy, longest)
         self.pacing.highest = max(self.pacing.highest, self._height(row))
         self.judge.accept(rise)
         self.y, self.row, self.time = y, row, time

@@ -7,6 +7,8 @@ SAFETY = 0.85
 FASTEST_GROWTH = 4  # of the step
 # Growing modes are sought again when the step has grown by this factor, or after this many steps.
 LONGER, LATER = 3, 12
+# Between log max u and its chord over a step. It leaves the rows that a blow-up's law needs.
+WIDEST_GAP = 0.0035
 
 
 @dataclass
@@ -48,9 +50,9 @@ class Pacing:
         return step * -math.expm1(-power * room) / math.expm1(power * rise)
 
     def accept(
-        self, step: float, error: float, rise: float, accuracy: float, longest: float
+        self, time: float, step: float, error: float, rise: float, accuracy: float, longest: float
     ) -> None:
-        """`rise` is the change in log max u."""
+        """The step has led to this `time`, and `rise` is its change in log max u."""
         error, slope = max(error, 1e-6), rise / step
         factor = SAFETY * error ** (-1 / 3)
         if self.error > 1e-2:
@@ -61,7 +63,9 @@ class Pacing:
             # A history is read between its rows, and its highest row must be near the summit.
             to_summit = -slope / bend - step / 2
             is_near = bend < 0 and -step < to_summit < limit
-            gap = accuracy / 8 if is_near else 0.05 * accuracy**0.5
+            # In a steep rise, a gap is no more than a slight error in time.
+            in_time = min(accuracy / 8 * time * slope, WIDEST_GAP)
+            gap = accuracy / 8 if is_near else max(0.05 * accuracy**0.5, in_time)
             limit = min(limit, max(step / 3, math.sqrt(8 * gap / abs(bend))))
         self.limit, self.step, self.error, self.slope = limit, step, error, slope
         self.shortest, self.count = min(self.shortest, step), self.count + 1

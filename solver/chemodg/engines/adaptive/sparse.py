@@ -13,6 +13,10 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
     storage: str = "baij"  # a block for each pair of nodes is the quickest
 
+    def on(self, ranks: int) -> dict[str, Any]:
+        """Each rank's block gets an ILU. The one block of a single rank would only be a copy."""
+        return {key: "ilu" if (x, ranks) == ("asm", 1) else x for key, x in self.options.items()}
+
 
 _GMRES = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 300}
 _MUMPS = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -63,9 +67,7 @@ class Sparse:
     def solve(self, load: Array) -> Array | None:
         if self.ksp is None:
             set_up = self._add_levels if self.recipe is TWO_LEVELS else None
-            options = self.recipe.options
-            if self.assembly.comm.size == 1:  # its one block would be a copy of the matrix
-                options = {key: "ilu" if x == "asm" else x for key, x in options.items()}
+            options = self.recipe.on(self.assembly.comm.size)
             self.ksp = make_solver(self.matrix, self.matrix, options, set_up)
         self.load.array = self.assembly.part(load / self.scales)
         self.ksp.setTolerances(rtol=self.tolerance)

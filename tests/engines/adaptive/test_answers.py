@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import chemodg
-from helpers import BUMP, adaptive, write
+from helpers import BUMP, adaptive, typed, write
 
 SQUARE = {"shape": "rectangle", "lower": [-0.5, -0.5], "upper": [0.5, 0.5]}
 CORNER = "1000*exp(-100*((x - 1/4)^2 + (y - 1/4)^2))"
@@ -40,6 +40,14 @@ def test_a_collapse_at_the_centre(level, time):
     )
     history = chemodg.solve(data | {"time": {"end": 1e-3, "stop_above": level}})
     assert_honest(history, history.attrs["blow_up_time"], time, 0.01)
+
+
+@pytest.mark.parametrize(("level", "end"), [(99, 30), (99.9, 30), (99.9, 100)])
+def test_a_level_that_is_passed_slowly(level, end):
+    data = typed("u_t = Δu + u*(1 - u/100)", {"u": 1}, end)
+    history = chemodg.solve(data | {"time": {"end": end, "stop_above": level}})
+    exact = np.log(99 * level / (100 - level))
+    assert history.attrs["blow_up_time"] == pytest.approx(exact, rel=5e-3)
 
 
 @pytest.mark.slow

@@ -113,14 +113,16 @@ class AdaptiveEngine:
         before, after = (
             np.log(highest(r, self.case.ceilings).share + TINY) for r in (self.row, row)
         )
-        if after > self.accuracy / 4:  # the time of a blow-up is that of the last row
-            self.pacing.limit = step * (self.accuracy / 8 - before) / (after - before)
+        # The time of a blow-up is that of the last row, which must be near in height and in time.
+        excess = self.accuracy / 4 * min(1, time * abs(after - before) / step)
+        if after > excess:
+            self.pacing.limit = step * (excess / 2 - before) / (after - before)
             raise Rejected("a field leaps over time.stop_above")
         if self.pacing.needs_modes(step) and not is_level:
             rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
             self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
         rise = self._rise(row)
-        to_stop = self.pacing.time_to_rise(self.accuracy / 8 - after, step, rise)
+        to_stop = self.pacing.time_to_rise(excess / 2 - after, step, rise)
         longest = min(judged.longest, to_stop)
         self.pacing.accept(time, step, judged.in_time, rise, self.accuracy, longest)
         self.pacing.highest = max(self.pacing.highest, self._height(row))

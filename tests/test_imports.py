@@ -3,7 +3,9 @@
 import ast
 from graphlib import TopologicalSorter
 
+from chemodg import compiled
 from chemodg.fingerprint import PACKAGE
+from chemodg.run import identity
 
 # Each may import itself and those before it. A module belongs to the longest name that fits it.
 LAYERS = [
@@ -73,3 +75,18 @@ def test_no_engine_imports_another():
 
     pairs = {(engine(a), engine(b)) for a in GRAPH for b in GRAPH[a]}
     assert {(a, b) for a, b in pairs if b and a != b} == set()
+
+
+def matching(patterns):
+    paths = {path for pattern in patterns for path in PACKAGE.glob(pattern)}
+    return {module for module, path in MODULES.items() if path in paths}
+
+
+def test_an_edit_to_any_kernel_renews_the_cache():
+    assert {m for m in GRAPH if "compiled" in GRAPH[m]} <= matching(compiled._SOURCES)
+
+
+def test_a_run_with_no_mesh_still_depends_on_all_that_measures_its_fields():
+    shared = matching(identity._SHARED_CODE)
+    measuring = {"run.gauge", *(module for module in shared if module.startswith("mesh."))}
+    assert {n for m in measuring for n in GRAPH[m] if n.startswith("mesh.")} <= shared

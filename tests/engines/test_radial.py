@@ -1,9 +1,16 @@
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.special import jn_zeros
 
 import chemodg
 from chemodg.config.load import load_study
+from chemodg.engines.radial.engine import RadialEngine
+from chemodg.engines.table import ENGINES
+from chemodg.run.solve import make_engine
 from helpers import BUMP, ROOT, mistakes
 
 RADIAL = {"scheme": {"engine": "radial"}}
@@ -122,3 +129,12 @@ def test_a_ring_with_empty_surroundings_stays_nonnegative():
     history = chemodg.solve(data | {"time": {"end": 0.01}} | RADIAL)
     assert history["u_min"].min() == 0
     assert history.attrs["verdict"] == "bounded"
+
+
+def test_another_engine_on_radii_is_not_replaced_by_it(monkeypatch):
+    monkeypatch.setitem(ENGINES, "ufl", replace(ENGINES["radial"], package="other"))
+    module = SimpleNamespace(make=lambda *arguments: "the other engine")
+    monkeypatch.setitem(sys.modules, "chemodg.engines.other.engine", module)
+    given = load_study(ROOT / "config/config.yaml").experiments["nonlocal"].base
+    assert make_engine(given.with_values("scheme", engine="ufl"), None, None) == "the other engine"
+    assert isinstance(make_engine(given, None, None), RadialEngine)

@@ -28,7 +28,7 @@ TINY = 1e-100  # stands for 0 where a formula, or its derivative, has no value t
 HUGE = 1e70  # a formula that divides by it comes to more
 STEPS = frozenset(("<", "<=", ">", ">=", "==", "!=", "not", "and", "or", "sign", "floor", "ceil"))
 # IEEE 754 fixes the results of the other operations. These vary with the processor and the library.
-_INEXACT = "^ exp log ln log10 sin cos tan sinh cosh tanh asin acos atan atan2"
+_INEXACT = {"^", *FUNCTIONS} - STEPS - {"sqrt", "abs", "min", "max", "where"}
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -115,7 +115,7 @@ def folded(operation: str, *arguments: Expression) -> Expression:
     if len(numbers) < len(arguments):
         return Call(operation, arguments)
     value = float(evaluate(Call(operation, arguments), {}))
-    if operation in _INEXACT.split() and all(x and math.isfinite(x) for x in (value, *numbers)):
+    if operation in _INEXACT and all(x and math.isfinite(x) for x in (value, *numbers)):
         import mpmath
 
         function = operator.pow if operation == "^" else getattr(mpmath, operation)

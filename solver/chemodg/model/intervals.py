@@ -113,9 +113,11 @@ def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
             return Interval(1 - a.truth.high, 1 - a.truth.low)
         case "and" | "or":
             return Interval(*map(f, a.truth, b.truth))
-    yes, no = others  # of `where`
-    either = Interval.around(*yes, *no)
-    return either.widened(a.truth.low > 0, *yes).widened(a.truth.high == 0, *no)
+        case "where":
+            yes, no = others
+            either = Interval.around(*yes, *no)
+            return either.widened(a.truth.low > 0, *yes).widened(a.truth.high == 0, *no)
+    raise NotImplementedError(f"{operation} has no rule for its bounds")
 
 
 def _meets(a: Interval, point: float, period: float) -> Any:

@@ -16,6 +16,7 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
     histories = [
         results.history(experiment.name, run) for run in experiment.select_runs(spec.where)
     ]
+    table["is_doubtful"] = ~table["verdict"].isin(("bounded", "blow-up"))
     note, measure = f"Mesh: {words.discretisation(histories)}", table.attrs["h"]
     title = f"{experiment.title}: the error against the {measure}"
     figure = new_figure(WIDTH, 3.8, title, note)
@@ -27,9 +28,9 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
         shown = rows[rows["error"] > 0]
         label = label if n < MOST_LABELS else ""
         axes.plot(shown["h"], shown["error"], "o-", color=colour, markersize=5, label=label)
-        doubtful = shown[~shown["verdict"].isin(("bounded", "blow-up"))]
+        doubtful = shown[shown["is_doubtful"]]
         axes.plot(doubtful["h"], doubtful["error"], color=colour, marker="o", **OUTLINED)
-    if not table["verdict"].isin(("bounded", "blow-up")).all():
+    if table["is_doubtful"].any():
         axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     if (shown := table[table["error"] > 0]).empty:
         axes.text(0.5, 0.5, "The runs agree exactly, or have no such value.", ha="center")

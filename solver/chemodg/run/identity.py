@@ -5,21 +5,20 @@ from chemodg.fingerprint import code_digest, digest
 from chemodg.mesh.build import mesh_fingerprint
 
 _READERS = (
-    "dialects domain formula initial model names notation quantities system tokens typed variables"
+    "boundary case dialects domain formula initial model names notation quantities system tokens "
+    "typed variables"
 )
+_MEASURES = "cells lagrange lines piecewise symmetry"  # a run with no mesh uses these too
 _RESULTS = "frames heights history profiles quantities singularity snapshots words"
 _SHARED_CODE = (
     "compiled.py",
     "parallel.py",
     "theory.py",
-    "config/case.py",
     *(f"config/{name}.py" for name in _READERS.split()),
     "engines/*.py",
     "model/*.py",
     *(f"results/{name}.py" for name in _RESULTS.split()),
-    "mesh/cells.py",
-    "mesh/lines.py",
-    "mesh/piecewise.py",
+    *(f"mesh/{name}.py" for name in _MEASURES.split()),
     "run/gauge.py",
     "run/loop.py",
     "run/profiles.py",

@@ -104,8 +104,9 @@ def solving(case: Case, comm: Comm) -> Iterator[None]:
 def make_engine(
     case: Case, mesh: Mesh | Base | None, comm: Comm, forcing: Forcing | None = None
 ) -> Engine:
-    """With no mesh, it is the radial engine."""
-    case = case.as_radial() if mesh is None else case
+    """If the case's engine needs a mesh and has none, it is the radial engine."""
+    if mesh is None and case.needs.mesh in _MESHERS:
+        case = case.as_radial()
     return _engine_module(case).make(case, mesh, comm, forcing)
 
 

@@ -2,7 +2,8 @@
 
 It has order 3, with an embedded method of order 2, and needs four solves with one matrix and no
 Newton iteration. It is L-stable and stiffly accurate, so M may be singular. As a W-method, it keeps
-its order if the matrix holds only an approximation to F′.
+its order if the matrix holds only an approximation to F′. Still, each step makes its own: the last
+step's matrix costs more in errors than it saves.
 """
 
 from typing import Protocol

@@ -4,7 +4,7 @@ import numpy as np
 
 from chemodg.config.figures import ConvergenceFigure
 from chemodg.plots.curves import label_sizes
-from chemodg.plots.marks import OUTLINED
+from chemodg.plots.marks import OUTLINED, is_doubtful
 from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
 from chemodg.results.study import Results
@@ -16,7 +16,6 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
     histories = [
         results.history(experiment.name, run) for run in experiment.select_runs(spec.where)
     ]
-    table["is_doubtful"] = ~table["verdict"].isin(("bounded", "blow-up"))
     note, measure = f"Mesh: {words.discretisation(histories)}", table.attrs["h"]
     title = f"{experiment.title}: the error against the {measure}"
     figure = new_figure(WIDTH, 3.8, title, note)
@@ -28,9 +27,9 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
         shown = rows[rows["error"] > 0]
         label = label if n < MOST_LABELS else ""
         axes.plot(shown["h"], shown["error"], "o-", color=colour, markersize=5, label=label)
-        doubtful = shown[shown["is_doubtful"]]
+        doubtful = shown[is_doubtful(shown["verdict"])]
         axes.plot(doubtful["h"], doubtful["error"], color=colour, marker="o", **OUTLINED)
-    if table["is_doubtful"].any():
+    if is_doubtful(table["verdict"]).any():
         axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     if (shown := table[table["error"] > 0]).empty:
         axes.text(0.5, 0.5, "The runs agree exactly, or have no such value.", ha="center")

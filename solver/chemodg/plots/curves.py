@@ -13,7 +13,15 @@ from chemodg.config.figures import HistoryFigure, PeaksFigure
 from chemodg.config.study import OTHER_NOISE, Point
 from chemodg.config.variables import variables_of
 from chemodg.engines.table import asked_for
-from chemodg.plots.marks import OUTLINED, Mark, draw_curve, draw_twin, in_order, keys_of
+from chemodg.plots.marks import (
+    OUTLINED,
+    Mark,
+    draw_curve,
+    draw_twin,
+    in_order,
+    is_doubtful,
+    keys_of,
+)
 from chemodg.plots.ranges import least_span_of_a_variable, widen
 from chemodg.plots.style import MOST_LABELS, WIDTH, Drawing, line_colours, literal, new_figure
 from chemodg.results import words
@@ -160,7 +168,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
         axes.loglog(
             sizes, peaks, "o-", color=colour, markersize=5, label=literal(line or "mesh", 28)
         )
-        doubtful = ~np.isin(verdicts, ("bounded", "blow-up"))
+        doubtful = is_doubtful(verdicts)
         axes.plot(sizes[doubtful], peaks[doubtful], color=colour, marker="o", **OUTLINED)
         for twin, dashes in twins.items():
             other = results.history(experiment.name, runs[0], twin)

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
+from chemodg.arrays import Mask
 from chemodg.results.history import wavers
 
 OUTLINED: dict[str, Any] = {
@@ -36,6 +38,11 @@ ENDS = {
         "^", "blow-up", "A triangle marks a blow-up: the run passes its stopping level."
     ),
 }
+
+
+def is_doubtful(verdicts: ArrayLike) -> Mask:
+    """Which runs were not resolved to their end."""
+    return ~np.isin(verdicts, ("bounded", "blow-up"))
 
 
 def draw_curve(axes: Axes, history: xr.Dataset, variable: str, style: dict[str, Any]) -> set[Mark]:

@@ -1,6 +1,7 @@
 """Lay a new virtual environment over this Python, which has its own DOLFINx.
 
-`./run` calls `python3 envs/beside.py .venv`, and gives pip the requirements that it prints.
+`beside.py VENV FILE` does so, and writes into FILE the requirements that are left for pip.
+`beside.py --test-tools FILE` only writes those of the tests.
 """
 
 import platform
@@ -14,10 +15,17 @@ from pathlib import Path
 # These link MPI or HDF5, or lack a wheel, so this Python's are kept. pip alone would replace one
 # that has no metadata. DOLFINx is built against its mpi4py, so that stays whatever its version.
 NATIVE, FIXED = ("gmsh", "h5py", "netCDF4"), ("dolfinx-solver-real", "mpi4py")
+BUILDERS = ("editables", "hatchling")  # of the extra `dev`, these are needed to install chemodg
 
 
 def link(venv: Path) -> None:
-    lines = [path for path in sys.path if path]
+    """Put this Python's packages on the environment's path.
+
+    The standard library is left out: pip's isolated builds drop every path that a .pth file names.
+    """
+    code = "import sys; print(*sys.path, sep='\\n')"
+    standard = subprocess.check_output([sys.executable, "-I", "-S", "-c", code], text=True)
+    lines = [path for path in sys.path if path and path not in standard.splitlines()]
     # A wheel of mpi4py looks for MPI beside the running Python, which is now another.
     if any((lib := Path(sys.prefix, "lib")).glob("libmpi.so*")):
         lines.append(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {str(lib)!r})")
@@ -37,10 +45,10 @@ def release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)]
 
 
-def needs() -> list[str]:
-    project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+def missing(needs: list[str]) -> list[str]:
+    """The requirements without those that this Python must supply."""
     wanted = []
-    for need in project["dependencies"] + project["optional-dependencies"]["dev"]:
+    for need in needs:
         name, bound, *_ = re.split(r"[>=]=|[,;]", need)
         if name in FIXED or (name in NATIVE and has(name, bound)):
             continue
@@ -51,5 +59,9 @@ def needs() -> list[str]:
 
 
 if __name__ == "__main__":
-    link(Path(sys.argv[1]))
-    print(*needs(), sep="\n")
+    project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+    needs = project["optional-dependencies"]["dev"]
+    if sys.argv[1] != "--test-tools":
+        link(Path(sys.argv[1]))
+        needs = missing(project["dependencies"]) + [n for n in needs if n.startswith(BUILDERS)]
+    Path(sys.argv[2]).write_text("\n".join(needs) + "\n")

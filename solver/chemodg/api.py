@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from chemodg.results.singularity import BlowUp
     from chemodg.results.study import Results
 
-    Result = xr.Dataset | Run | str | PathLike[str]  # a history, or a run or its folder
+    type Result = xr.Dataset | Run | str | PathLike[str]  # a history, or a run or its folder
 
 
 def solve(

@@ -66,7 +66,7 @@ def exit_on_error() -> Iterator[None]:
     except ModuleNotFoundError as error:
         if error.name not in ("dolfinx", "mpi4py", "petsc4py"):
             raise
-        advice = "Its wheel is for x86-64 Linux; elsewhere, get fenics-dolfinx from conda-forge."
+        advice = "Get fenics-dolfinx from conda-forge, as ./run does in a clone."
         print(f"error: {error}. chemodg needs DOLFINx 0.11. {advice}", file=sys.stderr)
         raise SystemExit(RunError.status) from None
     except KeyboardInterrupt:

@@ -1,17 +1,31 @@
-"""Whether this Python's MPI and DOLFINx can serve chemodg, and if not, why.
+"""This Python's MPI and DOLFINx: whether they can serve chemodg, and where their programs are.
 
 It imports nothing of the package, so `./run` executes it to judge a Python that has no chemodg.
 """
 
+import os
 import sys
+import sysconfig
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 RELEASE = "0.11"
 ADVICE = (
-    f"chemodg needs DOLFINx {RELEASE} with petsc4py, and a PETSc of real double precision. Its "
-    "wheel is for x86-64 Linux; elsewhere, use conda, with envs/environment.yaml."
+    f"chemodg needs DOLFINx {RELEASE} with petsc4py, and a PETSc of real double precision. In "
+    "a clone, ./run installs conda-forge's; envs/environment.yaml describes the same for conda."
 )
+
+
+def search_path() -> str:
+    """PATH with this environment's programs first, whether or not it has been activated.
+
+    They include chemodg, the mpiexec that suits its MPI, and the compiler of conda's DOLFINx.
+    """
+    folders = [sysconfig.get_path("scripts")]
+    if any(Path(sys.base_prefix, "conda-meta").glob("fenics-dolfinx-*")):
+        folders.append(str(Path(sys.base_prefix, "bin")))
+    return os.pathsep.join(dict.fromkeys([*folders, *os.get_exec_path()]))
 
 
 def mpi_fault() -> str | None:

@@ -1,15 +1,23 @@
-"""The wheel works outside the checkout, and the package with its oldest dependencies."""
+"""Real installs: by `./run` on both stacks, as a package, and with the oldest dependencies."""
 
 import json
+import os
+import re
+import shutil
+import signal
+import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-from helpers import ROOT, call, typed, write
+from chemodg.results.history import read_netcdf
+from helpers import ROOT, assert_same_history, call, typed, wait_until, write
+from install import python_for_the_wheel
 
 pytestmark = pytest.mark.system
 
@@ -39,6 +47,21 @@ def cache(tmp_path_factory):
     return tmp_path_factory.mktemp("cache")
 
 
+@pytest.fixture
+def inactive():
+    """PATH without the tests' own environment."""
+    ours = Path(sys.prefix, "bin").resolve()
+    return os.pathsep.join(part for part in os.get_exec_path() if Path(part).resolve() != ours)
+
+
+@pytest.fixture
+def plain_python(inactive, monkeypatch):
+    """Not conda's, whose libraries would go before those of the wheels."""
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", inactive)
+        return python_for_the_wheel()
+
+
 def wheel(folder):
     call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
     return next(folder.glob("*.whl"))
@@ -53,10 +76,72 @@ def git_url(folder):
     return f"git+{(folder / 'copy.git').as_uri()}"
 
 
+def clone(folder):
+    call("git", "clone", git_url(folder).removeprefix("git+"), folder / "Anna's project")
+    return folder / "Anna's project"
+
+
+def only_python(folder, python):
+    """A PATH with the basic tools, but no conda and no compiler."""
+    folder.mkdir()
+    for name in ("bash", "sh", "env", "cat", "cksum", "dirname", "readlink", "uname"):
+        (folder / name).symlink_to(shutil.which(name))
+    (folder / "python3").symlink_to(python)
+    return str(folder)
+
+
+def versions(history):
+    return json.loads(read_netcdf(history).attrs["versions"])
+
+
+def test_an_interrupted_install_is_completed_with_nothing_but_python(tmp_path, plain_python):
+    project = clone(tmp_path)
+    bare = {"PATH": only_python(tmp_path / "bin", plain_python), "XDG_DATA_HOME": str(tmp_path)}
+    bare |= dict.fromkeys(("CHEMODG_STACK", "MAMBA_EXE", "CONDA_EXE"), "")
+    bare["CHEMODG_CACHE"] = str(tmp_path / "cache")
+    command = [project / "run", "--version"]
+    with subprocess.Popen(command, env=os.environ | bare, start_new_session=True) as killed:
+        wait_until(lambda: len(list(tmp_path.glob("chemodg/*/conda-meta/*.json"))) > 20, 900)
+        os.killpg(killed.pid, signal.SIGKILL)
+    assert "with micromamba" in call(*command, **bare)
+    assert "Installing" not in call(*command, **bare)
+
+    programs = project / ".venv/bin"
+    case = write(tmp_path / "case.yaml", typed("u_t = Δu + u^2", 2, domain="disk"))
+    solve = (programs / "chemodg", "solve", case, "-o", tmp_path / "out")
+    assert "T = 0.50" in call(programs / "mpiexec", "-n", 2, *solve, **bare)
+    assert read_netcdf(tmp_path / "out/history.nc").attrs["ranks"] == 2
+    assert "fenics-dolfinx" in versions(tmp_path / "out/history.nc")
+
+    activated = call("sh", "-c", ". .venv/bin/activate; pip check", cwd=project, status=1, **bare)
+    assert re.fullmatch("chemodg .* requires dolfinx-solver-real, .*\n", activated)
+    write(tmp_path / "user/lib/python3.12/site-packages/numpy.py", "raise SystemExit(1)")
+    call(programs / "python", "-c", "import numpy", PYTHONUSERBASE=str(tmp_path / "user"), **bare)
+
+
+def test_without_conda_forge_the_wheel_gives_the_same_smoke_study(tmp_path, cache, inactive):
+    project, smoke = clone(tmp_path), ("--cores", 2, "--configfile", "config/smoke.yaml")
+    offline = dict.fromkeys(("CONDA_CHANNEL_ALIAS", "MAMBA_CHANNEL_ALIAS"), tmp_path.as_uri())
+    offline |= {"PATH": inactive, "CHEMODG_STACK": "", "XDG_DATA_HOME": str(tmp_path)}
+    said = call(project / "run", *smoke, CHEMODG_CACHE=str(cache), **offline)
+    assert "conda-forge cannot be reached" in said
+    assert "<figure>" in (project / "results/smoke/report.html").read_text()
+
+    call("chemodg", "init", ours := tmp_path / "ours")
+    call("snakemake", "ball/base", "disk", *smoke, cwd=ours)
+    histories = [path.relative_to(ours) for path in ours.rglob("runs/*/history.nc")]
+    assert histories
+    for path in histories:
+        assert "dolfinx-solver-real" in versions(project / path)
+        assert_same_history(project / path, ours / path, 1e-6)
+
+
 @pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_package_runs_the_smoke_study_and_a_typed_model(tmp_path, cache, source):
+def test_an_installed_package_runs_the_smoke_study_and_a_typed_model(
+    tmp_path, cache, plain_python, source
+):
     programs, lock = tmp_path / "environment/bin", ("--constraint", ROOT / "envs/requirements.txt")
-    call("uv", "venv", "--python", sys.executable, programs.parent)
+    call("uv", "venv", "--python", plain_python, programs.parent)
     call("uv", "pip", "install", "--python", programs.parent, *lock, source(tmp_path))
     call(programs / "chemodg", "init", "my-study", cwd=tmp_path)
     alone = {"CHEMODG_CACHE": str(cache), "PATH": "/usr/bin:/bin", "cwd": tmp_path / "my-study"}
@@ -75,9 +160,9 @@ def lower_bounds():
         yield canonicalize_name(need.name), Version(bound)
 
 
-def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path):
+def test_the_quick_tests_pass_with_every_dependency_at_its_lower_bound(tmp_path, plain_python):
     python = tmp_path / "lowest/bin/python"
-    call("uv", "venv", "--python", sys.executable, tmp_path / "lowest")
+    call("uv", "venv", "--python", plain_python, tmp_path / "lowest")
     install = ("uv", "pip", "install", "--python", python, "--compile-bytecode")
     needs = ("--requirement", "pyproject.toml", "--extra", "dev")
     call(*install, "--resolution", "lowest-direct", *needs, cwd=ROOT)

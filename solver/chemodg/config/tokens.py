@@ -10,6 +10,7 @@ from chemodg.config.spelling import GREEK, as_product, plain, suggestion
 _RAISED = "".join(c for c in map(chr, range(0x2080)) if "<super>" in unicodedata.decomposition(c))
 _SIGNS = {"−": "-", "–": "-", "×": "*", "∗": "*", "≤": "<=", "≥": ">=", "≠": "!=", "‖": "|"}
 _SIGNS |= {"⋅": "·", "∙": "·", "•": "·", "∆": "Δ", "△": "Δ", "∣": "|", "$": "", "&": ""}
+_TRANSLATION = {ord(sign): plain for sign, plain in _SIGNS.items()}
 _TEX = {word: letter for letter, word in GREEK.items()}
 _TEX |= {f"var{word}": _TEX[word] for word in ("epsilon", "theta", "rho", "phi")}
 _TEX |= {"Delta": "Δ", "nabla": "∇", "partial": "∂", "cdot": "·", "times": "*", "sqrt": "√"}
@@ -21,7 +22,7 @@ _REWRITES = (
     (f"([{_RAISED}]+)", r"^(\1)"),
     (r"([ₜₓ]+|₊)", r"_\1"),
     (r"(?<=[₀-₉])(?=[^\W\d_])", " "),
-    (r"(?s).+", lambda m: unicodedata.normalize("NFKC", m[0]).translate(str.maketrans(_SIGNS))),
+    (r"(?s).+", lambda m: unicodedata.normalize("NFKC", m[0]).translate(_TRANSLATION)),
     (r"\\(?:left|right|[bB]igg?[lr]?|q?quad)\b", ""),
     (r"\\(?:mathrm|operatorname|text)\{(\w+)\}", r" \1"),
     (r"\\([A-Za-z]+)", lambda m: f" {_TEX.get(m[1], m[1])}"),

@@ -68,7 +68,9 @@ def _of_unit_ball(dimension: int, is_held: bool, is_radial: bool, reach: float) 
         nu = degree + dimension / 2 - 1
         return np.asarray(jv(nu, k) if is_held else degree * jv(nu, k) - k * jv(nu + 1, k))
 
-    degrees, k = np.mgrid[: 1 if is_radial else reach, 1 : reach + 1].astype(float)
+    degrees, k = np.meshgrid(
+        np.arange(0.0, 1 if is_radial else reach), np.arange(1.0, reach + 1), indexing="ij"
+    )
     values = at_the_rim(k, degrees)  # its zeros are above l, and more than 1 apart
     has_zero = (values[:, :-1] * values[:, 1:] < 0) & (k[:, 1:] > degrees[:, 1:])
     lows, own = k[:, :-1][has_zero], degrees[:, :-1][has_zero]

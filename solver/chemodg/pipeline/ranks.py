@@ -7,6 +7,7 @@ import sys
 from chemodg.errors import RunError
 from chemodg.launcher import announced_size
 from chemodg.pipeline.plan import Job
+from chemodg.stack import search_path
 
 _SHARED = "CHEMODG_SHARED_ALLOCATION"  # the Slurm job that Snakemake itself runs in, if any
 
@@ -32,6 +33,7 @@ def relaunch(job: Job, cores: int) -> None:
     launcher = os.environ.get("CHEMODG_LAUNCHER", "").strip() or default
     each = [sys.executable, "-m", "chemodg", "job", job.rule, job.name]
     os.environ["CHEMODG_RANKS"] = str(ranks)
+    os.environ["PATH"] = search_path()  # a job's script may have put another mpiexec first
     # mpiexec too calls srun in an allocation, which would wait for the CPUs of Snakemake's shell.
     os.environ.setdefault("SLURM_OVERLAP", "1")
     try:

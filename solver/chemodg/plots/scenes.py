@@ -103,7 +103,7 @@ class HalfSolid(Cut):
         order = np.argsort(
             (np.minimum(z, 0) * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1)
         )
-        skin = cut.Sheet(*(array[order] for array in skin))
+        skin = cut.Sheet._make(array[order] for array in skin)
         corners = skin.interpolate(self.points)
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         shade = 0.5 + 0.45 * np.abs(normals @ LIGHT) / np.linalg.norm(normals, axis=1)

@@ -80,7 +80,9 @@ class Quantities:
             values, shape = self._values(inner, part, samples), samples.places.shape[1:]
             found = np.full(shape, -np.inf if whole.operation == "maximum" else 0.0)
             for turn, share in copies:
-                own = np.broadcast_to(evaluate(inner, known | _turned(values, turn)), found.size)
+                own = np.broadcast_to(
+                    evaluate(inner, {**known, **_turned(values, turn)}), found.size
+                )
                 own = own.reshape(shape)
                 found = (
                     np.maximum(found, own) if whole.operation == "maximum" else found + share * own

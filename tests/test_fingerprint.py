@@ -18,7 +18,8 @@ def test_a_digest_follows_the_code_with_any_cache(tmp_path, monkeypatch):
     assert digest_of(tmp_path, "x = 2", monkeypatch) != first
     assert digest_of(tmp_path, "x = 1  # one", monkeypatch) == first
 
-    remembered.write_text("")  # as after a crash of the machine
-    assert digest_of(tmp_path, "x = 1", monkeypatch) == first
+    for damaged in (b"", first[:8].encode(), bytes(16), b"\xff" * 16):  # as after a crash
+        remembered.write_bytes(damaged)
+        assert digest_of(tmp_path, "x = 1", monkeypatch) == first
     monkeypatch.setenv("CHEMODG_CACHE", str(tmp_path / "a.py"))  # where no folder can be
     assert digest_of(tmp_path, "x = 1", monkeypatch) == first

@@ -7,9 +7,9 @@ import numba
 from numba.core import config
 from numba.extending import register_jitable
 
+from chemodg.cache import cache_entry
 from chemodg.files import cache_folder
 from chemodg.fingerprint import code_digest
-from chemodg.locks import locked
 
 # Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
 # for each version of the code makes the cache safe, and works when the package is read-only.
@@ -22,14 +22,16 @@ _SOURCES = (
     "engines/adaptive/frontal.py",
     "engines/adaptive/patches.py",
 )
-_CACHE = cache_folder("kernels") / code_digest(*_SOURCES)
+_KERNELS = f"kernels/{code_digest(*_SOURCES)}"
+_CACHE = cache_folder(_KERNELS)
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
 _FLAGS = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code for later runs."""
-    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE)
+    name = f"{function.__module__}.{function.__name__}"
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE / name)
     try:
         dispatcher = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
     finally:
@@ -38,7 +40,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     def compile_alone(signature: Any) -> Any:
         # Two processes that add to Numba's index at once can mix up each other's machine code.
-        with locked(_CACHE / f"{function.__name__}.lock"):
+        with cache_entry(_KERNELS, name):
             return compile_unguarded(signature)
 
     dispatcher.compile = compile_alone

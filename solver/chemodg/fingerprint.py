@@ -32,8 +32,9 @@ def code_digest(*patterns: str) -> str:
     """
     paths = sorted({path for pattern in patterns for path in PACKAGE.glob(pattern)})
     name = digest(sys.version, [file_digest(path) for path in (Path(__file__), *paths)])
-    with suppress(OSError):
-        if remembered := (cache_folder("digests") / name).read_text():
+    with suppress(OSError, ValueError):
+        remembered = (cache_folder("digests") / name).read_text()
+        if len(bytes.fromhex(remembered)) == len(name) // 2:  # or else it is damaged
             return remembered
     found = digest([_meaning(path) for path in paths])
     with suppress(OSError, RunError):

@@ -109,7 +109,7 @@ def test_jobs_start_together_on_an_empty_cache_and_after_a_kill_in_it(tmp_path):
         return subprocess.Popen(["chemodg", "solve", path, "-o", tmp_path / name], env=environment)
 
     with start("killed") as process:
-        wait_until(lambda: any((tmp_path / "cache" / "forms").glob("*.c")))
+        wait_until(lambda: any((tmp_path / "cache" / "forms").glob("*/*.c")))
         process.kill()
     assert [process.wait() for process in [start("a"), start("b")]] == [0, 0]
     assert_same_history(tmp_path / "a/history.nc", tmp_path / "b/history.nc", 0)

@@ -1,25 +1,30 @@
-"""Compile forms in a cache that many jobs can share."""
+"""Compile forms with this environment's compiler, in a cache that many jobs can share."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
-from chemodg.files import cache_folder
-from chemodg.locks import locked
+from chemodg.cache import cache_entry
+from chemodg.fingerprint import digest
 from chemodg.parallel import Comm, on_root
+from chemodg.stack import search_path
 
 
 @contextmanager
-def form_cache(comm: Comm) -> Iterator[Path]:
-    """FFCx locks by leaving a file, which outlives a kill. This lock ends with its process."""
-    folder = cache_folder("forms")
+def form_cache(comm: Comm, *forms: Any) -> Iterator[Path]:
+    """Yield the folder in which FFCx is to compile these UFL forms, or to find them compiled.
 
-    def claim() -> None:
-        held.enter_context(locked(folder / "lock"))
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-
+    FFCx's own lock is a file that outlives a kill, and it loads a library that was cut short.
+    """
     with ExitStack() as held:
-        on_root(comm, claim)
+
+        def claim() -> Path:
+            name = digest([form.signature() for form in forms])
+            return held.enter_context(cache_entry("forms", name))
+
+        folder = on_root(comm, claim)
+        held.callback(os.environ.update, PATH=os.environ.get("PATH", os.defpath))
+        os.environ["PATH"] = search_path()
         yield folder

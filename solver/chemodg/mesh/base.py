@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chemodg.arrays import Array, Indices, Mask
+from chemodg.cache import cache_entry
 from chemodg.config.case import Domain
 from chemodg.errors import InputError
-from chemodg.files import atomic, cache_folder
-from chemodg.locks import locked
+from chemodg.files import atomic
 from chemodg.mesh import lagrange, simplices
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.groups import groups_on
@@ -63,9 +63,8 @@ def base_mesh(domain: Domain) -> Base:
         return _section(domain)
     if not domain.file:
         return _round(domain) if domain.is_round else _box(domain)
-    stored = cache_folder("bases") / f"{mesh_fingerprint(domain)}.npz"
-    with locked(stored.with_suffix(".lock")):
-        if not stored.exists():
+    with cache_entry("bases", mesh_fingerprint(domain)) as folder:
+        if not (stored := folder / "base.npz").exists():
             base = isolated(_read, domain.file)
             with atomic(stored) as draft:
                 np.savez(draft, *base[:3], list(base.groups), *base.groups.values())

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
+from chemodg.cache import cache_entry
 from chemodg.config.case import Domain
-from chemodg.files import atomic, cache_folder
+from chemodg.files import atomic
 from chemodg.fingerprint import code_digest, digest, file_digest
-from chemodg.locks import locked
 from chemodg.mesh.isolated import isolated
 from chemodg.mesh.readers import parts_of, read_file, sound
 from chemodg.mesh.shapes import mesh_shape
-from chemodg.mesh.store import Mesh
+from chemodg.mesh.store import FACTS, Mesh
 
 
 def mesh_fingerprint(domain: Domain) -> str:
@@ -33,8 +33,7 @@ def build_mesh(domain: Domain, folder: Path) -> None:
 
 def cached_mesh(domain: Domain) -> Mesh:
     """The domain's prepared mesh, from the user's cache."""
-    folder = cache_folder("meshes") / mesh_fingerprint(domain)
-    with locked(folder.with_suffix(".lock")):
-        if not folder.exists():
+    with cache_entry("meshes", mesh_fingerprint(domain)) as folder:
+        if not (folder / FACTS).exists():
             isolated(build_mesh, domain, folder)
     return Mesh.open(folder)

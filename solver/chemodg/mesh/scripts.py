@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
+from chemodg.cache import cache_entry
 from chemodg.errors import InputError
-from chemodg.files import cache_folder, write_text
+from chemodg.files import write_text
 from chemodg.fingerprint import digest, file_digest
 from chemodg.mesh.isolated import isolated
 from chemodg.mesh.shapes import gmsh_session
@@ -65,12 +66,13 @@ def computes_names(script: Path) -> bool:
 
 def opened_by(script: Path) -> list[Path]:
     """The files that gmsh reads as it runs a script. It is asked again when one has changed."""
-    record = cache_folder("scripts") / f"{digest(str(script))}.json"
-    known = json.loads(record.read_text()) if record.exists() else {}
-    if not known or _digests(list(known)) != known:
-        with suppress(InputError):  # reading the mesh will say what is wrong
-            known = _digests([str(script), f"{script}.opt", *isolated(_opened_by, script)])
-            write_text(record, json.dumps(known))
+    with cache_entry("scripts", digest(str(script))) as folder:
+        record = folder / "files.json"
+        known = json.loads(record.read_text()) if record.exists() else {}
+        if not known or _digests(list(known)) != known:
+            with suppress(InputError):  # reading the mesh will say what is wrong
+                known = _digests([str(script), f"{script}.opt", *isolated(_opened_by, script)])
+                write_text(record, json.dumps(known))
     return list(map(Path, known))
 
 

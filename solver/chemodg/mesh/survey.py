@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from chemodg.cache import cache_entry
 from chemodg.config.case import Domain
 from chemodg.config.formula import at_points
 from chemodg.errors import InputError, Problem, shown_point
-from chemodg.files import atomic, cache_folder
+from chemodg.files import atomic
 from chemodg.mesh import simplices
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.isolated import isolated
@@ -97,11 +98,11 @@ def _of_shape(domain: Domain) -> Survey:
 
 @lru_cache(maxsize=64)
 def _of_file(file: Path, fingerprint: str) -> Survey:
-    stored = cache_folder("surveys") / f"{fingerprint}.npz"
-    if not stored.exists():
-        found = isolated(_read, file)
-        with atomic(stored) as draft:
-            np.savez(draft, *found)
+    with cache_entry("surveys", fingerprint) as folder:
+        if not (stored := folder / "survey.npz").exists():
+            survey = isolated(_read, file)
+            with atomic(stored) as draft:
+                np.savez(draft, *survey)
     with np.load(stored) as arrays:
         points, weights, cells, components, notices = arrays.values()
     return Survey(points, weights, float(cells), int(components), tuple(notices.tolist()))

@@ -24,18 +24,10 @@ BATCH = 2**19  # entries of the cells' matrices that are made at once, so that t
 
 
 def compile_forms(forms: Forms, comm: Comm) -> list[Any]:
-    with form_cache(comm) as folder:
+    every = (forms.coefficients, forms.rates, forms.pattern, *forms.on_facets, *forms.of_means)
+    with form_cache(comm, *every) as folder:
         options = {"cache_dir": folder, "cffi_extra_compile_args": _OPTIMISED}
-        return [
-            dolfinx.fem.compile_form(comm, f, None, options)
-            for f in (
-                forms.coefficients,
-                forms.rates,
-                forms.pattern,
-                *forms.on_facets,
-                *forms.of_means,
-            )
-        ]
+        return [dolfinx.fem.compile_form(comm, form, None, options) for form in every]
 
 
 class Assembly:

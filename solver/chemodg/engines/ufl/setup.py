@@ -28,5 +28,5 @@ def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
 
 
 def compile_form(form: Any, comm: Comm) -> Any:
-    with form_cache(comm) as folder:
+    with form_cache(comm, form) as folder:
         return dolfinx.fem.form(form, jit_options={"cache_dir": folder})

@@ -13,7 +13,6 @@ from chemodg.config.domain import DIMENSIONS as DIMENSIONS
 from chemodg.config.domain import Domain
 from chemodg.config.fields import (
     NUMBER_OR_TEXT,
-    NUMBERS,
     Count,
     NonNegative,
     Number,
@@ -21,16 +20,18 @@ from chemodg.config.fields import (
     Section,
     Text,
     number,
+    numbers,
 )
 from chemodg.config.initial import Initial, InitialData
 from chemodg.config.model import Model
 from chemodg.config.quantities import read_quantities
-from chemodg.config.ranges import linspace
 from chemodg.engines.table import ENGINES, OPTIONAL_KEYS, RADIAL, TRUNCATED, Needs, Twin
 from chemodg.mesh.symmetry import Symmetry
 from chemodg.model.expressions import Expression, names
 
-Snapshots = Annotated[tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), NUMBERS]
+Snapshots = Annotated[
+    tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), numbers(limits.SNAPSHOTS)
+]
 
 
 class Time(Section):
@@ -82,7 +83,7 @@ class Time(Section):
         if (count := float(value)) <= end:
             mends = f"write [{value}] for that time, or linspace(0, {end!r}, {value}) for so many"
             raise ValueError(f"{value} could be a time or a count; {mends}")
-        return linspace(0, end, count) if count > 1 else [end]
+        return f"linspace(0, {end!r}, {value})" if count > 1 else [end]
 
     @field_validator("snapshots")
     @classmethod

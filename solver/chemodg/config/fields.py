@@ -6,13 +6,22 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
+from chemodg.config import limits
 from chemodg.config.formula import parse
 from chemodg.config.ranges import listed
 
 NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-NUMBERS = BeforeValidator(listed, json_schema_input_type=list[float | str] | float | str)
+
+
+def numbers(most: int) -> BeforeValidator:
+    """A validator for a number, a range or a list of them, under a key that takes `most`."""
+    typed = list[float | str] | float | str
+    return BeforeValidator(lambda value: listed(value, most), json_schema_input_type=typed)
+
+
+NUMBERS = numbers(limits.RUNS)
 
 
 class Section(BaseModel):

@@ -1,6 +1,6 @@
 """Validate plain data against a model, and word what Pydantic finds for the person who typed it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from pathlib import Path
 from typing import Any, get_args
 
@@ -25,7 +25,7 @@ _CAUSES = {
     "union_tag_invalid": "its kind must be one of {expected_tags}, not {tag!r}",
     "string_pattern_mismatch": "a name has only letters, digits and . _ -, not {input!r}",
     "value_error": "{error}",
-    "too_long": "may have at most {max_length} entries, not {actual_length}",
+    "too_long": "may have at most {max_length:,} entries, not {length:,}",
     "too_short": "needs at least {min_length} entry",
     "string_type": "expected text",
 }
@@ -48,7 +48,9 @@ def validate[M: BaseModel](
             if detail["type"] == "extra_forbidden":
                 cause = f"unknown key{suggestion(path[-1], keys_of(owner))}"
             elif template := _CAUSES.get(detail["type"]):
-                cause = template.format(input=detail["input"], **detail.get("ctx", {}))
+                given = detail["input"]
+                length = len(given) if isinstance(given, Sized) else None  # Pydantic may omit it
+                cause = template.format(input=given, length=length, **detail.get("ctx", {}))
             else:
                 cause = detail["msg"].replace("Input should be", "expected")
             cause = cause if len(cause) <= _LONGEST else f"{cause[:_LONGEST]}…"

@@ -18,6 +18,13 @@ _CALL = re.compile(rf"(?:{MODULE})?(\w+)\((.*)\)", re.DOTALL)
 _OUTER_COMMA = re.compile(r",(?![^()]*\))")
 
 
+class _CountError(ValueError):
+    """A range would have no values, a fraction of one, or more than `most`."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__(f"a range needs a whole number of values, from 1 to {most:,}")
+
+
 def linspace(first: float, last: float, count: float) -> list[float]:
     a, b = Fraction(str(first)), Fraction(str(last))
     return [float(a + (b - a) * n / max(int(count) - 1, 1)) for n in _counted(count)]
@@ -46,14 +53,20 @@ _RANGES: dict[str, Callable[..., list[float]]] = {"range": arange} | {
 }
 
 
-def listed(value: Any) -> list[Any]:
-    """A single value stands for a list of one, and a range for its numbers, also within a list."""
+def listed(value: Any, most: int = limits.RUNS) -> list[Any]:
+    """A single value stands for a list of one, and a range for its numbers, also within a list.
+
+    `most` is the key's own limit on its values, for the messages. The caller enforces it.
+    """
     values = value if isinstance(value, list | tuple) else [value]
     found: list[Any] = []
     for item in values:
-        found += _expanded(item)
+        try:
+            found += _expanded(item)
+        except _CountError:
+            raise _CountError(most) from None
         if len(found) > len(values) + limits.RUNS:
-            raise ValueError(f"its ranges may have at most {limits.RUNS:,} values")
+            raise ValueError(f"its ranges may have at most {most:,} values")
     return found
 
 
@@ -85,5 +98,5 @@ def _rounded(power: str) -> float:
 
 def _counted(count: float) -> range:
     if count not in range(1, limits.RUNS + 1):
-        raise ValueError(f"a range needs a whole number of values, from 1 to {limits.RUNS:,}")
+        raise _CountError(limits.RUNS)
     return range(int(count))

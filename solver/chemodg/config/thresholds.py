@@ -60,7 +60,7 @@ class Threshold(Section):
         """A mistake is said here once, and not for each of the two kinds of value."""
         if given is None:
             return None
-        levels = sorted({float(number(level)) for level in listed(given)})
+        levels = sorted({float(number(level)) for level in listed(given, limits.LIMITS)})
         if not 0 < len(levels) <= limits.LIMITS:
             raise ValueError(f"needs from 1 to {limits.LIMITS} levels, not {len(levels)}")
         if levels[0] <= 0:

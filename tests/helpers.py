@@ -93,6 +93,15 @@ def assert_same_history(one, other, tolerance=1e-6):
         assert (np.abs(one[name].values - other[name].values) <= tolerance * size).all(), name
 
 
+def assert_follows_cf(path):
+    """Every variable has a long name, and a coordinate has a fill value only if it has gaps."""
+    dataset = xr.load_dataset(path, engine="scipy")
+    for name, variable in dataset.variables.items():
+        assert variable.attrs.get("long_name"), (path, name)
+        if name in dataset.coords:
+            assert ("_FillValue" in variable.encoding) == variable.isnull().any(), (path, name)
+
+
 def typed(equations, initial=None, end=1, domain="interval", parameters=None, **sections):
     """A case of typed equations, with no second run. One text is the equation for u."""
     equations = {"u": equations} if isinstance(equations, str) else equations

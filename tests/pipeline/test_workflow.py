@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from chemodg.fingerprint import PACKAGE
-from helpers import DATA, ROOT, call, case, planned, write
+from helpers import DATA, ROOT, assert_follows_cf, call, case, planned, write
 
 SMOKE = ("--configfile", "config/smoke.yaml")
 AFTER_RUNS = {"summary": 1, "report": 1}
@@ -56,6 +56,13 @@ def test_the_smoke_study_leaves_every_result(finished):
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
+
+
+def test_every_netcdf_file_follows_the_cf_conventions(finished):
+    paths = list(finished.rglob("*.nc"))
+    assert {p.name for p in paths} == {"history.nc", "histories.nc", "profiles.nc", "least-c.nc"}
+    for path in paths:
+        assert_follows_cf(path)
 
 
 def test_notebooks_are_stored_without_outputs():

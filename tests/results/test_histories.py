@@ -16,7 +16,7 @@ from chemodg.results.histories import read_histories, write_histories
 from chemodg.results.history import read_netcdf, write_netcdf
 from chemodg.results.layout import Layout
 from chemodg.results.study import Results
-from helpers import DISK, case, write
+from helpers import DISK, assert_follows_cf, case, write
 
 READERS = (read_histories, read_netcdf, xr.load_dataset, partial(xr.load_dataset, engine="scipy"))
 MESHES = ["a.msh", "Ω é.msh"]
@@ -52,6 +52,7 @@ def test_readers_see_what_scipy_would_write(results, tmp_path, monkeypatch, name
     old, new = tmp_path / "old.nc", results.layout.histories(name)
     write_netcdf(collect.collect(results, name), old)
     write_histories(collect.collect(results, name), new)
+    assert_follows_cf(new)
     expected = read_netcdf(old)
     for found in (results.histories(name), *(read(p) for read in READERS for p in (old, new))):
         xr.testing.assert_identical(found, expected)

@@ -29,6 +29,7 @@ def test_level_data_of_a_typed_model():
     np.testing.assert_allclose(critical(found), exact, rtol=0.005)
     assert found["verdict"].values.tolist() == ["threshold"] * 2
     np.testing.assert_allclose(found["settles_at"], [1, 0.5], rtol=0.005)
+    assert all(variable.attrs["long_name"] for variable in found.variables.values())
 
 
 @pytest.mark.slow
@@ -123,6 +124,7 @@ def test_wide_brackets_show_nothing():
         ({"vary": "chy"}, "vary", "did you mean 'chi'"),
         ({"vary": "initial.u"}, "vary", "model.parameters"),
         ({"limit": [1e3, -1]}, "limit", "greater than 0"),
+        ({"limit": "logspace(3, 9, 3000)"}, "limit", "from 1 to 20"),
         ({"limit": []}, "limit", "from 1 to"),
         ({"limit": [1, 1e3]}, "limit", "at the start"),
         ({"against": {"model.chi": [1]}}, "against", "another"),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from chemodg.config.case import Case
 from chemodg.config.system import system_of
+from chemodg.conventions import described
 from chemodg.linear.dispersion import Dispersion
 from chemodg.linear.modes import Modes, modes_of
 from chemodg.linear.slopes import no_answer
@@ -84,7 +85,7 @@ class Stability:
         facts: dict[str, float | str] = {f"{k}_level": x for k, x in self.dispersion.state.items()}
         facts |= {"fastest_growth": self.growth, "fastest_mode": self.label(self.fastest)}
         facts["fastest_wavenumber"] = float(wavenumbers[self.fastest])
-        return xr.Dataset(
+        dataset = xr.Dataset(
             {"growth": ("mode", self.rates.real), "frequency": ("mode", self.rates.imag)},
             {
                 "wavenumber": ("mode", wavenumbers),
@@ -92,3 +93,10 @@ class Stability:
             },
             facts,
         )
+        long_names = {
+            "growth": "growth rate, the real part of the leading eigenvalue",
+            "frequency": "angular frequency, the imaginary part of the leading eigenvalue",
+            "wavenumber": "wavenumber of the mode",
+            "numbers": "indices of the mode",
+        }
+        return described(dataset, long_names)

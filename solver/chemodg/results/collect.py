@@ -10,12 +10,26 @@ import xarray as xr
 
 from chemodg.config.study import Value
 from chemodg.config.variables import AXES, LAW, PER_RUN, variables_of
+from chemodg.conventions import described
 from chemodg.engines.table import asked_for
 from chemodg.files import write_text
 from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
 
 MOST_PADDED = 5_000_000  # values of a variable on a shared time axis
+_LONG_NAMES = {
+    "time": "time",
+    "run": "name of the run's folder",
+    "verdict": "verdict on the run",
+    "status": "how the run ended",
+    "resolved_until": "last time at which the solution is resolved",
+    "cells": "number of cells in the mesh",
+    "longest_edge": "longest edge of the mesh",
+    "singular_time": "singular time T",
+    "singular_time_error": "absolute uncertainty of the singular time T",
+    "blow_up_rate": "blow-up rate p",
+    "blow_up_rate_error": "absolute uncertainty of the blow-up rate p",
+}
 
 
 def collect(results: Results, name: str) -> xr.Dataset:
@@ -46,9 +60,7 @@ def collect(results: Results, name: str) -> xr.Dataset:
             series[variable][place][rows] = history[variable].values
 
     dimensions = [*keys, "time" if is_shared else "row"]
-    variables: dict[str, Any] = {
-        v: (dimensions, series[v], {"long_name": meanings[v]}) for v in names
-    }
+    variables: dict[str, Any] = {v: (dimensions, series[v]) for v in names}
     for fact in PER_RUN:
         values = [histories[label].attrs[fact] for label in labels.flat]
         variables[fact] = keys, np.reshape(values, shape)
@@ -60,9 +72,9 @@ def collect(results: Results, name: str) -> xr.Dataset:
     )
     coordinates["time"] = times if is_shared else (dimensions, series["time"])
     coordinates["run"] = keys, labels.astype(str)
-    return xr.Dataset(
-        variables, coordinates, {"format_version": FORMAT_VERSION, "experiment": name}
-    )
+    facts = {"format_version": FORMAT_VERSION, "experiment": name}
+    swept = {key: f"swept value of {own}" for key, own in zip(keys, experiment.sweep, strict=True)}
+    return described(xr.Dataset(variables, coordinates, facts), meanings | _LONG_NAMES | swept)
 
 
 def _apart(key: str, taken: Collection[str], section: str = "parameters") -> str:

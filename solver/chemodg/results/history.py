@@ -13,6 +13,7 @@ import yaml
 
 from chemodg.config.case import Case
 from chemodg.config.variables import variables_of
+from chemodg.conventions import described
 from chemodg.engines.table import ENGINES, Needs
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
@@ -28,13 +29,8 @@ VARIABLES = variables_of("uvw")
 
 
 def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Dataset:
-    variables = {
-        name: ("time", np.array(columns[name]), {"long_name": meaning})
-        for name, meaning in variables_of(case.model.fields, case.quantities).items()
-        if name in columns
-    }
-    for name in case.quantities.keys() & variables.keys():
-        variables[name][2]["formula"] = case.quantities[name]
+    meanings = variables_of(case.model.fields, case.quantities)
+    variables = {name: ("time", np.array(columns[name])) for name in meanings if name in columns}
     attributes = {
         "format_version": FORMAT_VERSION,
         "case": case.to_yaml(),
@@ -42,7 +38,10 @@ def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Datas
         "density": case.model.fields[0],
         "versions": _versions_text(),
     }
-    return xr.Dataset(variables, {"time": np.array(columns["time"])}, attributes)
+    history = xr.Dataset(variables, {"time": np.array(columns["time"])}, attributes)
+    for name in case.quantities.keys() & variables.keys():
+        history[name].attrs["formula"] = case.quantities[name]
+    return described(history, meanings | {"time": "time"})
 
 
 @cache

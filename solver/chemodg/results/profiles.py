@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from chemodg.arrays import Array
+from chemodg.conventions import described
 from chemodg.results.history import FORMAT_VERSION, read_netcdf, write_netcdf
 
 PROFILES = "profiles.nc"
@@ -19,6 +20,14 @@ _DIMENSIONS = {
     "points": ("profile",),
     "place": ("point",),
     "fields": ("field", "point"),
+}
+_LONG_NAMES = {
+    "time": "time of the profile",
+    "row": "index of that time in the history",
+    "points": "number of points in the profile",
+    "place": "position along the line",
+    "fields": "values of the fields",
+    "field": "name of the field",
 }
 
 
@@ -56,7 +65,8 @@ def unpack(arrays: Mapping[str, ArrayLike]) -> list[Profile]:
 def write(run: Path, profiles: Sequence[Profile], fields: Sequence[str]) -> None:
     variables = {name: (_DIMENSIONS[name], array) for name, array in pack(profiles).items()}
     facts = {"format_version": FORMAT_VERSION}
-    write_netcdf(xr.Dataset(variables, {"field": list(fields)}, facts), run / PROFILES)
+    dataset = xr.Dataset(variables, {"field": list(fields)}, facts)
+    write_netcdf(described(dataset, _LONG_NAMES), run / PROFILES)
 
 
 def read(run: Path) -> list[Profile]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from chemodg.arrays import Array
 from chemodg.config.spelling import suggestion
+from chemodg.conventions import described
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.lines import box_of
 from chemodg.mesh.piecewise import Piecewise
@@ -104,6 +105,7 @@ class Run:
         coordinates = {axis: np.ravel(x) for axis, x in values.items()} | {"time": when}
         found = xr.DataArray(self.sample(name, places, when), coordinates, own, name)
         found.attrs["long_name"] = words.field(name)
+        described(found, {key: key for key in coordinates})
         # With x last, xarray draws it from left to right.
         return found.transpose(*own[::-1]).squeeze([a for a in own if not values[a].ndim])
 

@@ -12,6 +12,7 @@ _MEASURES = "cells lagrange lines piecewise symmetry"  # a run with no mesh uses
 _RESULTS = "frames heights history profiles quantities singularity snapshots words"
 _SHARED_CODE = (
     "compiled.py",
+    "conventions.py",
     "parallel.py",
     "theory.py",
     *(f"config/{name}.py" for name in _READERS.split()),

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from chemodg.config.case import Case
 from chemodg.config.spelling import symbol
 from chemodg.config.thresholds import BRACKET, Threshold
+from chemodg.conventions import described
 from chemodg.errors import RunError
 from chemodg.results.heights import highest
 from chemodg.results.history import FORMAT_VERSION
@@ -56,9 +57,25 @@ def search(threshold: Threshold, base: Case) -> xr.Dataset:
         dict(zip(dimensions, threshold.against.values(), strict=False)),
         {"vary": threshold.vary, "limit": limits[-1], "engine": ends[0].engine},
     ).assign_attrs(format_version=FORMAT_VERSION)
-    if not isinstance(threshold.limit, list):
-        return found.squeeze("limit")
-    return _judged(found.assign_coords(limit=limits), threshold)
+    if isinstance(threshold.limit, list):
+        found = _judged(found.assign_coords(limit=limits), threshold)
+    else:
+        found = found.squeeze("limit")
+    return described(found, _long_names(threshold))
+
+
+def _long_names(threshold: Threshold) -> dict[str, str]:
+    key = threshold.vary
+    return {
+        "stays_below": f"closest value of {key} at which the maximum stays below the limit",
+        "passes": f"closest value of {key} at which the maximum passes the limit",
+        "followed": "fraction of the time for which the maximum is known to stay below the limit",
+        "limit": "limit on the maximum",
+        "verdict": "whether the critical value is a true threshold",
+        "explanation": "reason for the verdict",
+        "settles_at": f"value that the critical {key} tends to as the limit rises",
+        threshold.dimension: f"value of {next(iter(threshold.against), '')}",
+    }
 
 
 def _ceilings(cases: list[Case]) -> dict[str, float]:

@@ -18,7 +18,11 @@ with exit_on_error():
 
 def executed(folder, *sources, status=0):
     first = new_code_cell("name = ''", metadata={"tags": ["parameters"]})
-    cells = [new_markdown_cell("# Title"), first, *map(new_code_cell, sources)]
+    cells = [
+        new_markdown_cell("# Title"),
+        first,
+        *(s if isinstance(s, dict) else new_code_cell(s) for s in sources),
+    ]
     language = {"language_info": {"name": "python"}}
     nbformat.write(new_notebook(cells=cells, metadata=language), folder / "given.ipynb")
     said = call(sys.executable, "-P", "-c", RUN, cwd=folder, status=status)
@@ -45,3 +49,14 @@ def test_an_error_ends_it_and_is_kept(tmp_path):
     said, ([error], later) = executed(tmp_path, "1 / 0", "print('later')", status=1)
     assert said.endswith("error: ZeroDivisionError: division by zero (see out/done.ipynb)\n")
     assert (error.ename, later) == ("ZeroDivisionError", [])
+
+
+def test_tags_let_a_cell_fail_or_skip_it(tmp_path):
+    _, ([expected], skipped, [later]) = executed(
+        tmp_path,
+        new_code_cell("1 / 0", metadata={"tags": ["raises-exception"]}),
+        new_code_cell("1 / 0", metadata={"tags": ["skip-execution"]}),
+        "print('later')",
+    )
+    assert expected.text.endswith("ZeroDivisionError: division by zero\n")
+    assert (skipped, later.text) == ([], "later\n")

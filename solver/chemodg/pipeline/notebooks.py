@@ -55,19 +55,21 @@ class _InProcess(Engine):
         shell = _Shell.instance(displayhook_class=_Value)
         for index, cell in enumerate(nb_man.nb.cells):
             nb_man.cell_start(cell, index)
-            error = _run(shell, cell) if cell.cell_type == "code" else None
-            if isinstance(error, KeyboardInterrupt):
-                raise error
-            is_fatal = error and "raises-exception" not in cell.metadata.get("tags", ())
-            if is_fatal:
+            is_skipped = cell.cell_type != "code" or _has_tag(cell, "skip-execution")
+            error = None if is_skipped else _run(shell, cell)
+            if error:
                 nb_man.cell_exception(cell, index, exception=error)
             nb_man.cell_complete(cell, index)
-            if is_fatal:
+            if error:
                 return
 
 
+def _has_tag(cell: NotebookNode, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", ())
+
+
 def _run(shell: InteractiveShell, cell: NotebookNode) -> BaseException | None:
-    """Fill in the cell's outputs, and return its error."""
+    """Fill in the cell's outputs, and return its error unless its tags say that one is expected."""
     cell.execution_count = shell.execution_count
     with capture_output() as captured:
         result = shell.run_cell(cell.source, store_history=True)
@@ -79,11 +81,18 @@ def _run(shell: InteractiveShell, cell: NotebookNode) -> BaseException | None:
             for kind, content in shown.data.items()
         }
         cell.outputs.append(new_output("display_data", data, metadata=shown.metadata))
-    if error := result.error_before_exec or result.error_in_exec:
-        facts = {"ename": type(error).__name__, "evalue": str(error)}
-        cell.outputs.append(
-            new_output("error", traceback=traceback.format_exception(error), **facts)
-        )
+    error = result.error_before_exec or result.error_in_exec
+    if error is None:
+        return None
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    lines = traceback.format_exception(error)
+    if _has_tag(cell, "raises-exception"):
+        # As text, because papermill fails a notebook that has any output of the type "error".
+        cell.outputs.append(new_output("stream", name="stderr", text="".join(lines)))
+        return None
+    facts = {"ename": type(error).__name__, "evalue": str(error)}
+    cell.outputs.append(new_output("error", traceback=lines, **facts))
     return error
 
 

@@ -12,7 +12,8 @@ min_version("9.0")
 
 study = Workflow(workflow)
 layout = study.layout
-ENVIRONMENT = "../../envs/environment.yaml"
+# The software that the jobs need. They run in Snakemake's own environment, which has it.
+ENVIRONMENT = study.environment("../../envs/environment.yaml")
 
 
 report: "workflow/captions/workflow.rst"

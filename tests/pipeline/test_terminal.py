@@ -1,5 +1,6 @@
 """What a study prints: into a file, on a terminal, and when Snakemake's own output is asked for."""
 
+import json
 import os
 import re
 import signal
@@ -74,6 +75,46 @@ def test_errors_that_no_log_holds_are_still_shown(project):
         output = call("snakemake", target, "--cores", 1, "--latency-wait", 0, cwd=project, status=1)
         assert words in output
         assert "Nothing to be done" not in output
+
+
+OWN_RULES = """
+checkpoint split:
+    output: directory("parts")
+    message: "Splitting in three"
+    shell: "mkdir parts; touch parts/1 parts/2 parts/3"
+
+rule each:
+    output: "done/{n}"
+    shell: "touch {output}"
+
+def parts(wildcards):
+    folder = checkpoints.split.get().output[0]
+    return expand("done/{n}", n=glob_wildcards(folder + "/{n,[0-9]}").n)
+
+rule mine:
+    input: parts
+"""
+
+
+def test_a_users_rules_keep_their_messages_and_their_count(project):
+    with (project / "Snakefile").open("a") as snakefile:
+        snakefile.write(OWN_RULES)
+    output = call("snakemake", "mine", "--cores", 1, cwd=project)
+    assert "\nsplit: Splitting in three\n" in output
+    assert "Updating checkpoint dependencies" in output
+    assert re.findall(r"(?m)^\[(\d/\d)\]", output) == ["1/2", "2/5", "3/5", "4/5", "5/5"]
+
+
+@pytest.mark.slow
+def test_deploying_conda_builds_nothing_and_says_why(project):
+    info = json.dumps({"platform": "linux-64", "conda_prefix": str(project)})
+    mock = f"#!/bin/sh\n[ $1 = info ] && echo '{info}' || echo conda 26.7.0\n"
+    write(project / "bin/conda", mock).chmod(0o755)
+    path = f"{project}/bin:{os.environ['PATH']}"
+    output = call(*RUNS, "--software-deployment-method", "conda", cwd=project, PATH=path)
+    assert re.match(r".*\nnotice: .* do not need --software-deployment-method conda", output)
+    assert "[4/4]" in output
+    assert not any((project / ".snakemake/conda").iterdir())
 
 
 def test_the_time_left_learns_from_the_jobs_that_have_run():

@@ -88,7 +88,7 @@ def local(tmp_path_factory):
 def test_slurm_gives_the_same_histories(slurm, local, tmp_path):
     cluster = tmp_path / "on slurm"
     call("chemodg", "init", cluster)
-    call("snakemake", *ON_SLURM, *SMOKE, cwd=cluster)
+    said = call("snakemake", *ON_SLURM, *SMOKE, cwd=cluster)
 
     assert (cluster / "results/smoke/report.html").exists()
     histories = [path.relative_to(local) for path in local.rglob("history.nc")]
@@ -100,6 +100,7 @@ def test_slurm_gives_the_same_histories(slurm, local, tmp_path):
     assert all(job.startswith("COMPLETED") for job in jobs)
     assert not any(rule in job for job in jobs for rule in ("collect", "summary", "report"))
     for _, cpus, name, number in map(str.split, jobs):
+        assert f"SLURM jobid {number} " in said
         is_per_cpu = "MinMemoryCPU" in call("scontrol", "show", "job", number)
         assert (cpus == "2") == is_per_cpu == name.endswith(("ball_base", "line_base"))
 

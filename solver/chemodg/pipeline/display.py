@@ -60,7 +60,8 @@ class Display:
 
     def _refresh(self) -> None:
         if not self.bar.disable:
-            self.bar.n, running = self.done, ", ".join(map(str, self.forecast.running))
+            self.bar.n, self.bar.total = self.done, self.total
+            running = ", ".join(map(str, self.forecast.running))
             self.bar.set_description_str(f"{self._left()}{running and ': '}{running}")
 
     def _tick(self) -> None:

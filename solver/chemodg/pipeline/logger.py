@@ -20,6 +20,18 @@ if TYPE_CHECKING:
 PLANNED = "chemodg_planned"  # the workflow's own event, which brings its `plan`
 # The options with which a user asks for Snakemake's own output, or for less.
 _OWN_OUTPUT = ("dryrun", "printshellcmds", "verbose", "debug_dag", "show_failed_logs", "quiet")
+# How the notes begin that Snakemake makes on every run. Any other note is shown.
+_ROUTINE = (
+    "Assuming unrestricted shared filesystem",
+    "Building DAG",
+    "Complete log",
+    "Conda environments: ignored",
+    "Elapsed time",
+    "Nothing to be done",
+    "Select jobs",
+    "Using shell",
+    "host: ",
+)
 
 
 class LogHandler(LogHandlerBase):
@@ -29,6 +41,7 @@ class LogHandler(LogHandlerBase):
         self.plan: Plan | None = None
         self.tasks: dict[str, Task] = {}  # the plan's, by their logs
         self.jobs: dict[int, Task] = {}  # by Snakemake's numbers
+        self.finished: list[Task] = []  # until Snakemake gives the new total, just after
         self.display: Display | None = None
         self.cores, self.has_started, self.has_failed = 1, False, False
         self.held: list[str] = []  # until it is known whether they are worth printing
@@ -57,9 +70,15 @@ class LogHandler(LogHandlerBase):
             case LogEvent.RUN_INFO, None:
                 self._open(facts["stats"])
             case LogEvent.JOB_INFO, display if display:
-                display.start(self.jobs.setdefault(facts["jobid"], self._task(facts)))
+                task = self.jobs.setdefault(facts["jobid"], self._task(facts))
+                display.start(task)
+                self._say(facts["rule_msg"] and f"{task}: {facts['rule_msg']}")
             case LogEvent.JOB_FINISHED, display if display:
-                display.finish(self.jobs[facts["job_id"]])
+                self.finished.append(self.jobs[facts["job_id"]])
+            case LogEvent.PROGRESS, display if display:
+                display.total = facts["total"]  # a checkpoint can add jobs
+                while self.finished:
+                    display.finish(self.finished.pop(0))
             case LogEvent.JOB_ERROR, display if display:
                 self._fail(display, record)
             case LogEvent.ERROR, display if display and facts["exception"] == "RuleException":
@@ -68,6 +87,8 @@ class LogHandler(LogHandlerBase):
                 self._warn(record)
             case _ if not self.has_started:  # as by --lint or --report, which never start
                 self.held.append(self.format(record))
+            case None, _ if not record.getMessage().startswith(_ROUTINE):
+                self._say(self.format(record))
 
     def close(self) -> None:
         if self.display:

@@ -5,7 +5,6 @@ import json
 import math
 import os
 import sys
-import sysconfig
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ from typing import Any
 
 from snakemake.io import ancient
 from snakemake.logging import logger
-from snakemake.settings.types import ConfigSettings
+from snakemake.settings.types import ConfigSettings, DeploymentMethod
 
 from chemodg.config.load import load_study, name_in
 from chemodg.engines.table import TWINS, VERIFY
@@ -29,6 +28,7 @@ from chemodg.pipeline.logger import PLANNED
 from chemodg.pipeline.plan import Job, Plan
 from chemodg.pipeline.ranks import note_allocation
 from chemodg.pipeline.records import Outdated, acknowledge, adopt_orphans
+from chemodg.stack import search_path
 
 DEFAULT_STUDY = "config/config.yaml"
 STATE = Path(".snakemake/chemodg")
@@ -41,9 +41,17 @@ class Workflow:
     def __init__(self, snakemake: Any) -> None:
         """`snakemake` is the Snakefile's `workflow` object."""
         # Jobs use this environment's chemodg and mpiexec, and are no ranks of Snakemake's launch.
-        os.environ["PATH"] = os.pathsep.join((sysconfig.get_path("scripts"), os.environ["PATH"]))
+        os.environ["PATH"] = search_path()
         forget_launch()
         os.environ[template.VARIABLE] = str(Path(snakemake.main_snakefile).parent)
+        methods = snakemake.deployment_settings.deployment_method
+        self._deploys_conda = DeploymentMethod.CONDA in methods
+        if self._deploys_conda:
+            logger.warning(
+                "notice: chemodg's rules do not need --software-deployment-method conda. Their "
+                f"jobs run in the environment of this Snakemake, {sys.prefix}, which has chemodg "
+                "and its solvers. Leave the option out, unless rules of your own need it."
+            )
         with exit_on_error():
             self.plan = _plan(snakemake.config_settings)
         self.study, self.layout = self.plan.study, self.plan.layout
@@ -51,6 +59,13 @@ class Workflow:
         self._rules: set[str] = set()
         self._running = ExitStack()
         logger.info("", extra={"event": PLANNED, "plan": self.plan})  # only our logger reads it
+
+    def environment(self, file: str) -> str | None:
+        """The rules' `conda:` directive: the file that lists their software, for the record.
+
+        Snakemake is not given it to build, since that environment would lack chemodg itself.
+        """
+        return None if self._deploys_conda else file
 
     def job(self, rule: str, wildcards: Any) -> Job:
         name = "/".join(wildcards)

@@ -8,10 +8,13 @@ Installing is not timed.
 
 import argparse
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+import xarray as xr
 
 from accuracy import CASES, measured
 from timing import BIN, ROOT, solve, table, timed, warm_up
@@ -46,6 +49,20 @@ def study(clones: list[Path]) -> None:
         for commit, own in times.items()
     )
     table(["Commit", "s", "Share"], rows)
+    table(["Engine", "Runs", "Largest difference of the histories"], differences(*clones))
+
+
+def differences(earlier: Path, later: Path) -> Iterator[list[object]]:
+    """For each engine: of the mass and the fields' extremes, relative to each field's maximum."""
+    by_engine: dict[str, list[float]] = {}
+    for path in earlier.glob("results/default/**/history.nc"):
+        one, other = map(xr.load_dataset, (path, later / path.relative_to(earlier)))
+        other = other.interp(time=one["time"])
+        names = (name for name in map(str, one) if re.fullmatch(r"mass|[uvw]\w*_m(ax|in)", name))
+        relative = (abs(one[n] - other[n]) / abs(one[n.replace("min", "max")]) for n in names)
+        largest = max(float(difference.max()) for difference in relative)
+        by_engine.setdefault(one.attrs["engine"], []).append(largest)
+    return ([engine, len(own), f"{max(own):.1e}"] for engine, own in by_engine.items())
 
 
 def ball(clones: list[Path]) -> None:

@@ -8,7 +8,6 @@ from numba.core import config
 from numba.extending import register_jitable
 
 from chemodg.cache import cache_entry
-from chemodg.files import cache_folder
 from chemodg.fingerprint import code_digest
 
 # Numba notices an edit only in the file of the kernel itself, not in one that it calls. A folder
@@ -23,24 +22,23 @@ _SOURCES = (
     "engines/adaptive/patches.py",
 )
 _KERNELS = f"kernels/{code_digest(*_SOURCES)}"
-_CACHE = cache_folder(_KERNELS)
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning: checks need them.
 _FLAGS = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code for later runs."""
-    name = f"{function.__module__}.{function.__name__}"
-    before, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE / name)
-    try:
-        dispatcher = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
-    finally:
-        config.CACHE_DIR = before
+    dispatcher = numba.njit(function, fastmath=_FLAGS, error_model="numpy")
     compile_unguarded = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
         # Two processes that add to Numba's index at once can mix up each other's machine code.
-        with cache_entry(_KERNELS, name):
+        with cache_entry(_KERNELS, f"{function.__module__}.{function.__name__}") as folder:
+            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                dispatcher.enable_caching()  # only under the lock, since it writes to the folder
+            finally:
+                config.CACHE_DIR = before
             return compile_unguarded(signature)
 
     dispatcher.compile = compile_alone

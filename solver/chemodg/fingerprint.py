@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import re
 import sys
 from contextlib import suppress
 from functools import cache
@@ -32,9 +33,9 @@ def code_digest(*patterns: str) -> str:
     """
     paths = sorted({path for pattern in patterns for path in PACKAGE.glob(pattern)})
     name = digest(sys.version, [file_digest(path) for path in (Path(__file__), *paths)])
-    with suppress(OSError, ValueError):
-        remembered = (cache_folder("digests") / name).read_text()
-        if len(bytes.fromhex(remembered)) == len(name) // 2:  # or else it is damaged
+    with suppress(OSError):
+        remembered = (cache_folder("digests") / name).read_text(errors="replace")
+        if re.fullmatch("[0-9a-f]{16}", remembered):  # or else it is damaged
             return remembered
     found = digest([_meaning(path) for path in paths])
     with suppress(OSError, RunError):

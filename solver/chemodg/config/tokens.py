@@ -10,7 +10,7 @@ from chemodg.config.spelling import GREEK, as_product, plain, suggestion
 _RAISED = "".join(c for c in map(chr, range(0x2080)) if "<super>" in unicodedata.decomposition(c))
 _SIGNS = {"−": "-", "–": "-", "×": "*", "∗": "*", "≤": "<=", "≥": ">=", "≠": "!=", "‖": "|"}
 _SIGNS |= {"⋅": "·", "∙": "·", "•": "·", "∆": "Δ", "△": "Δ", "∣": "|", "$": "", "&": ""}
-_TRANSLATION = {ord(sign): plain for sign, plain in _SIGNS.items()}
+_TRANSLATION = {ord(sign): spelling for sign, spelling in _SIGNS.items()}
 _TEX = {word: letter for letter, word in GREEK.items()}
 _TEX |= {f"var{word}": _TEX[word] for word in ("epsilon", "theta", "rho", "phi")}
 _TEX |= {"Delta": "Δ", "nabla": "∇", "partial": "∂", "cdot": "·", "times": "*", "sqrt": "√"}

@@ -13,15 +13,15 @@ from chemodg.stack import search_path
 
 
 @contextmanager
-def form_cache(comm: Comm, *forms: Any) -> Iterator[Path]:
-    """Yield the folder in which FFCx is to compile these UFL forms, or to find them compiled.
+def form_cache(comm: Comm, form: Any = None) -> Iterator[Path]:
+    """Yield the folder in which FFCx is to compile this UFL form, or to find it compiled.
 
     FFCx's own lock is a file that outlives a kill, and it loads a library that was cut short.
     """
     with ExitStack() as held:
 
         def claim() -> Path:
-            name = digest([form.signature() for form in forms])
+            name = "unnamed" if form is None else digest(form.signature())
             return held.enter_context(cache_entry("forms", name))
 
         folder = on_root(comm, claim)

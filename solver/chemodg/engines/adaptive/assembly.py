@@ -24,10 +24,13 @@ BATCH = 2**19  # entries of the cells' matrices that are made at once, so that t
 
 
 def compile_forms(forms: Forms, comm: Comm) -> list[Any]:
+    def compiled(form: Any) -> Any:
+        with form_cache(comm, form) as folder:
+            options = {"cache_dir": folder, "cffi_extra_compile_args": _OPTIMISED}
+            return dolfinx.fem.compile_form(comm, form, None, options)
+
     every = (forms.coefficients, forms.rates, forms.pattern, *forms.on_facets, *forms.of_means)
-    with form_cache(comm, *every) as folder:
-        options = {"cache_dir": folder, "cffi_extra_compile_args": _OPTIMISED}
-        return [dolfinx.fem.compile_form(comm, form, None, options) for form in every]
+    return list(map(compiled, every))
 
 
 class Assembly:

@@ -6,10 +6,12 @@
 
 import platform
 import re
+import shlex
 import subprocess
 import sys
 import sysconfig
 import tomllib
+from importlib.metadata import entry_points
 from pathlib import Path
 
 # These link MPI or HDF5, or lack a wheel, so this Python's are kept. pip alone would replace one
@@ -31,6 +33,22 @@ def link(venv: Path) -> None:
         lines.append(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {str(lib)!r})")
     packages = sysconfig.get_path("purelib", "venv", {"base": str(venv)})
     Path(packages, "dolfinx.pth").write_text("\n".join(lines) + "\n")
+
+
+def add_commands(venv: Path) -> None:
+    """Give the environment the commands that pip will not install, since this Python has them.
+
+    This Python's own `snakemake`, for one, would not see chemodg.
+    """
+    for entry in entry_points(group="console_scripts"):
+        if not (path := venv / "bin" / entry.name).exists():
+            code = (
+                f"import importlib.metadata, sys; sys.argv[0] = {entry.name!r}; "
+                f"sys.exit(importlib.metadata.EntryPoint('', {entry.value!r}, '').load()())"
+            )
+            command = shlex.join([str(venv.absolute() / "bin/python"), "-P", "-c", code])
+            path.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+            path.chmod(0o755)
 
 
 def has(name: str, bound: str) -> bool:
@@ -63,5 +81,6 @@ if __name__ == "__main__":
     needs = project["optional-dependencies"]["dev"]
     if sys.argv[1] != "--test-tools":
         link(Path(sys.argv[1]))
+        add_commands(Path(sys.argv[1]))
         needs = missing(project["dependencies"]) + [n for n in needs if n.startswith(BUILDERS)]
     Path(sys.argv[2]).write_text("\n".join(needs) + "\n")

@@ -23,4 +23,6 @@ if __name__ == "__main__":
     try:
         asyncio.run(asyncio.wait_for(get(*map(Path, sys.argv[1:])), PATIENCE))
     except Exception as error:  # rattler's errors have no common base class
-        sys.exit(str(error) or "conda-forge did not answer")
+        print(str(error) or "conda-forge did not answer", file=sys.stderr, flush=True)
+        os._exit(1)
+    os._exit(0)  # rattler's threads can crash a Python that shuts down in the ordinary way

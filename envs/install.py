@@ -250,7 +250,7 @@ def install(state: str, with_test_tools: bool, scratch: Path) -> None:
     start = time.monotonic()
     if content(STAMP) != state or asked not in (None, content(STACK)):
         say("Installing into .venv. This is done once, and takes a few minutes.")
-        STACK.write_text(create(asked, scratch))
+        STACK.write_text(f"{create(asked, scratch)}\n")
         output_of(PYTHON, "-m", "compileall", "solver")  # for jobs that may not write bytecode
         check()
         STAMP.write_text(state)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ from pathlib import Path
 ENVS = Path(__file__).resolve().parent
 SECONDS_BETWEEN_LINES = 20  # of progress, where the output is not a terminal
 LINES_OF_A_FAILURE = 15
+_STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\x08")
 
 
@@ -37,8 +39,8 @@ def output_of(*command: object) -> str | None:
 def step(title: str, *command: object, **variables: str) -> None:
     """Run a command with further environment variables, and show its time and its latest line.
 
-    Raise `InstallError` with the end of its output if it fails, and `KeyboardInterrupt` if a
-    signal ends it.
+    Raise `InstallError` with the end of its output if it fails, and `KeyboardInterrupt` if it
+    is told to stop or is killed.
     """
     say(f"{title}...")
     with tempfile.NamedTemporaryFile() as log:
@@ -52,11 +54,11 @@ def step(title: str, *command: object, **variables: str) -> None:
         )
         with process:
             _show_progress(process, Path(log.name))
-        if process.returncode < 0:
+        if -process.returncode in _STOP_SIGNALS:
             raise KeyboardInterrupt
         if process.returncode:
             ending = "".join(f"\n  {line}" for line in _lines(Path(log.name))[-LINES_OF_A_FAILURE:])
-            raise InstallError(f"{title} failed:{ending}")
+            raise InstallError(f"{title} failed with status {process.returncode}:{ending}")
 
 
 def _show_progress(process: subprocess.Popen[bytes], log: Path) -> None:

@@ -131,6 +131,11 @@ def test_the_wheel_stands_in_for_conda_forge(machine):
     assert re.search("error: .*glibc 2.34", machine.run(status=1))
 
 
+def test_an_installer_that_crashes_was_not_interrupted(machine):
+    machine.command("micromamba", f"{CONDA}\nulimit -c 0; kill -SEGV $$")
+    assert re.search("status -11.*\nnotice: .*Falling back", machine.run())
+
+
 def test_a_stack_can_be_asked_for(machine):
     machine.run()
     assert "DOLFINx wheel" in machine.run(CHEMODG_STACK="wheel")
@@ -198,6 +203,18 @@ def test_pip_is_not_asked_for_what_conda_supplies(machine):
     assert not names & {"dolfinx", "mpi4py", "gmsh", "h5py", "pytest"}
     assert names >= {"netCDF4", "numba", "hatchling"}  # that netCDF4 is too old
     call(machine.project / ".venv/bin/python", "-c", "import dolfinx, gmsh")
+
+
+def test_the_commands_of_the_users_packages_run_in_the_new_environment(machine):
+    files = {
+        "tool.py": "import sys\ndef main(): print(sys.prefix, *sys.argv); return 3",
+        "tool-1.dist-info/METADATA": "Name: tool",
+        "tool-1.dist-info/entry_points.txt": "[console_scripts]\nsnakemake = tool:main",
+    }
+    machine.have(files)
+    machine.needs()
+    said = call(machine.project / ".venv/bin/snakemake", "a b", status=3)
+    assert said == f"{machine.project}/.venv snakemake a b\n"
 
 
 def test_the_standard_library_stays_out_of_the_pth_file(machine):

@@ -101,7 +101,8 @@ def test_an_interrupted_install_is_completed_with_nothing_but_python(tmp_path, p
     bare["CHEMODG_CACHE"] = str(tmp_path / "cache")
     command = [project / "run", "--version"]
     with subprocess.Popen(command, env=os.environ | bare, start_new_session=True) as killed:
-        wait_until(lambda: len(list(tmp_path.glob("chemodg/*/conda-meta/*.json"))) > 20, 900)
+        linked = "chemodg/*/conda-meta/*.json"
+        wait_until(lambda: killed.poll() is not None or len(list(tmp_path.glob(linked))) > 20, 900)
         os.killpg(killed.pid, signal.SIGKILL)
     assert "with micromamba" in call(*command, **bare)
     assert "Installing" not in call(*command, **bare)

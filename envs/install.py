@@ -244,11 +244,11 @@ def install(state: str, with_test_tools: bool, scratch: Path) -> None:
     asked = os.environ.get("CHEMODG_STACK") or None
     if asked and asked not in STACKS:
         raise InstallError(f"CHEMODG_STACK must be one of {', '.join(STACKS)}, not {asked!r}.")
-    if asked == "own" and not has_own_dolfinx():
-        raise InstallError("CHEMODG_STACK is own, but python3 has no DOLFINx that can be used.")
     lock()
     start = time.monotonic()
     if content(STAMP) != state or asked not in (None, content(STACK)):
+        if asked == "own" and not has_own_dolfinx():
+            raise InstallError("CHEMODG_STACK is own, but python3 has no DOLFINx that can be used.")
         say("Installing into .venv. This is done once, and takes a few minutes.")
         STACK.write_text(f"{create(asked, scratch)}\n")
         output_of(PYTHON, "-m", "compileall", "solver")  # for jobs that may not write bytecode

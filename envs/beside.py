@@ -7,6 +7,7 @@
 import platform
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -38,17 +39,25 @@ def link(venv: Path) -> None:
 def add_commands(venv: Path) -> None:
     """Give the environment the commands that pip will not install, since this Python has them.
 
-    This Python's own `snakemake`, for one, would not see chemodg.
+    This Python's own `snakemake`, for one, would not see chemodg. The mpiexec on PATH is added
+    too, so that it is found when the user's environment is not active.
     """
+    if mpiexec := shutil.which("mpiexec"):
+        # Not a symbolic link, since mpiexec looks for its helpers beside its own path.
+        write_launcher(venv / "bin/mpiexec", str(Path(mpiexec).absolute()))
     for entry in entry_points(group="console_scripts"):
         if not (path := venv / "bin" / entry.name).exists():
             code = (
                 f"import importlib.metadata, sys; sys.argv[0] = {entry.name!r}; "
                 f"sys.exit(importlib.metadata.EntryPoint('', {entry.value!r}, '').load()())"
             )
-            command = shlex.join([str(venv.absolute() / "bin/python"), "-P", "-c", code])
-            path.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
-            path.chmod(0o755)
+            write_launcher(path, str(venv.absolute() / "bin/python"), "-P", "-c", code)
+
+
+def write_launcher(path: Path, *command: str) -> None:
+    """Write an executable script that runs the command with the script's own arguments."""
+    path.write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
+    path.chmod(0o755)
 
 
 def has(name: str, bound: str) -> bool:

@@ -42,7 +42,7 @@ def create(prefix: Path, scratch: Path) -> None:
 
 
 def add_test_tools(prefix: Path, scratch: Path) -> None:
-    """What is there is asked for again, so that the solver leaves it as it is."""
+    """Install the test tools. The other packages are named too, so that they do not change."""
     wanted = specifications(*RUNTIME) + specifications(*TEST_TOOLS)
     _install("install", prefix, wanted, "the test tools", scratch)
 

@@ -12,7 +12,6 @@ import fcntl
 import hashlib
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -136,11 +135,6 @@ class Own:
         require_compiler()
         say(f"Using the DOLFINx of {shutil.which('python3')}")
         step("Making .venv", "python3", "-m", "venv", VENV)
-        if mpiexec := shutil.which("mpiexec"):
-            # Not a symbolic link, since mpiexec looks for its helpers beside its own path.
-            script = f'#!/bin/sh\nexec {shlex.quote(str(Path(mpiexec).absolute()))} "$@"\n'
-            (VENV / "bin/mpiexec").write_text(script)
-            (VENV / "bin/mpiexec").chmod(0o755)
         needs = scratch / "needs.txt"
         step("Seeing what it lacks", "python3", "-P", ENVS / "beside.py", VENV, needs)
         pip_install("Installing that from PyPI", PYTHON, "-r", needs)
@@ -189,7 +183,7 @@ def has_own_dolfinx() -> bool:
 
 
 def remove(environment: Path) -> None:
-    """Its stamps go first, so that an interruption cannot leave them on part of it."""
+    """Delete an environment, its stamps first, so that none is left on a half-deleted one."""
     for stamp in (TEST_TOOLS_STAMP, STAMP):
         (environment / stamp.name).unlink(missing_ok=True)
     if environment.is_symlink():

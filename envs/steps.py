@@ -91,6 +91,8 @@ def locked_requirements(lock: str, prefix: str, scratch: Path) -> Path:
 
 def bootstrap(name: str, scratch: Path) -> Path:
     """Install a package of bootstrap.txt with pip, into a folder in `scratch`, and return that."""
+    if (scratch / name).exists():
+        return scratch / name
     python = Path(sys.executable)
     if output_of(python, "-m", "pip", "--version") is None:
         if output_of(python, "-m", "venv", scratch / "pip") is None:

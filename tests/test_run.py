@@ -189,7 +189,8 @@ def test_a_good_one_is_used_with_its_mpiexec_also_from_an_active_venv(machine):
     machine.have()
     machine.command("mpiexec", 'echo "$0" "$@"')
     write(machine.project / ".venv/bin/python3", "#!/bin/sh\nexit 1\n").chmod(0o755)
-    write(machine.project / "envs/beside.py", "raise SystemExit(7)")  # before pip is called
+    with (machine.project / "envs/beside.py").open("a") as beside:
+        beside.write("raise SystemExit(7)\n")  # before pip is called
     path = f"{machine.project}/.venv/bin:{machine.own}/bin:/usr/bin:/bin"
     assert f"Using the DOLFINx of {machine.own}" in machine.run(status=1, PATH=path)
     assert call(machine.project / ".venv/bin/mpiexec", "-n") == f"{machine.own}/bin/mpiexec -n\n"

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from chemodg.config.study import Value
-from chemodg.config.variables import AXES, LAW, PER_RUN, variables_of
+from chemodg.config.variables import AXES, LAW, OUTCOMES, PER_RUN, variables_of
 from chemodg.conventions import described
 from chemodg.engines.table import asked_for
 from chemodg.files import write_text
@@ -25,9 +25,9 @@ _LONG_NAMES = {
     "resolved_until": "last time at which the solution is resolved",
     "cells": "number of cells in the mesh",
     "longest_edge": "longest edge of the mesh",
-    "singular_time": "singular time T",
+    "singular_time": OUTCOMES["singular_time"],
     "singular_time_error": "absolute uncertainty of the singular time T",
-    "blow_up_rate": "blow-up rate p",
+    "blow_up_rate": OUTCOMES["blow_up_rate"],
     "blow_up_rate_error": "absolute uncertainty of the blow-up rate p",
 }
 

@@ -52,16 +52,16 @@ def search(threshold: Threshold, base: Case) -> xr.Dataset:
     if np.isnan(brackets).all():
         raise RunError(f"{searches[0].trouble}; narrow `between`, or lower `limit`")
     dimensions = threshold.dimension, "limit"
-    found = xr.Dataset(
+    dataset = xr.Dataset(
         {name: (dimensions, brackets[..., n]) for n, name in enumerate(BRACKET)},
         dict(zip(dimensions, threshold.against.values(), strict=False)),
         {"vary": threshold.vary, "limit": limits[-1], "engine": ends[0].engine},
     ).assign_attrs(format_version=FORMAT_VERSION)
     if isinstance(threshold.limit, list):
-        found = _judged(found.assign_coords(limit=limits), threshold)
+        dataset = _judged(dataset.assign_coords(limit=limits), threshold)
     else:
-        found = found.squeeze("limit")
-    return described(found, _long_names(threshold))
+        dataset = dataset.squeeze("limit")
+    return described(dataset, _long_names(threshold))
 
 
 def _long_names(threshold: Threshold) -> dict[str, str]:

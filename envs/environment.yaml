@@ -59,6 +59,7 @@ dependencies:
   - tabulate
   - tenacity >=9.1.4,<10
   - throttler >=1.2.2,<2
+  - which # its Slurm plugin calls this on every start, and minimal systems have none
   - wrapt >=1.15
   - yte >=1.5.5,<2
   # conda-forge has no Snakemake.

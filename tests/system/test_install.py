@@ -84,7 +84,7 @@ def clone(folder):
 def only_python(folder, python):
     """A PATH with the basic tools, but no conda and no compiler."""
     folder.mkdir()
-    for name in ("bash", "sh", "env", "cat", "cksum", "dirname", "readlink", "uname", "which"):
+    for name in ("bash", "sh", "env", "cat", "cksum", "dirname", "readlink", "uname"):
         (folder / name).symlink_to(shutil.which(name))
     (folder / "python3").symlink_to(python)
     return str(folder)

@@ -1,4 +1,5 @@
 import os
+import signal
 import sysconfig
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("CHEMODG_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "chemodg"))
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 os.environ["OMP_NUM_THREADS"] = "1"
+# A shell starts a background job with SIGINT ignored, which the tests' commands would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck

@@ -53,7 +53,10 @@ def study(clones: list[Path]) -> None:
 
 
 def differences(earlier: Path, later: Path) -> Iterator[list[object]]:
-    """For each engine: of the mass and the fields' extremes, relative to each field's maximum."""
+    """Return each engine's name, its number of runs, and the largest difference between clones.
+
+    Masses are compared relative to the mass, and a field's extremes relative to its maximum.
+    """
     by_engine: dict[str, list[float]] = {}
     for path in earlier.glob("results/default/**/history.nc"):
         one, other = map(xr.load_dataset, (path, later / path.relative_to(earlier)))

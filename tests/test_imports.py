@@ -9,7 +9,8 @@ from chemodg.run import identity
 
 # Each may import itself and those before it. A module belongs to the longest name that fits it.
 LAYERS = [
-    "arrays errors files fingerprint locks cache conventions hdf5 stack launcher parallel compiled",
+    "arrays console errors files fingerprint locks cache conventions hdf5 stack launcher parallel "
+    "compiled",
     "engines.table engines.loading mesh.symmetry",
     "model",
     "config",

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
+from chemodg.console import say
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -58,17 +60,17 @@ def exit_on_error() -> Iterator[None]:
     except (InputError, RunError) as error:
         mpi = sys.modules.get("mpi4py.MPI")
         if mpi is None or mpi.COMM_WORLD.rank == 0:
-            print(f"error: {error}", file=sys.stderr)
+            say(f"error: {error}")
         raise SystemExit(error.status) from None
     except OSError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         raise SystemExit(RunError.status) from None
     except ModuleNotFoundError as error:
         if error.name not in ("dolfinx", "mpi4py", "petsc4py"):
             raise
         advice = "Get fenics-dolfinx from conda-forge, as ./run does in a clone."
-        print(f"error: {error}. chemodg needs DOLFINx 0.11. {advice}", file=sys.stderr)
+        say(f"error: {error}. chemodg needs DOLFINx 0.11. {advice}")
         raise SystemExit(RunError.status) from None
     except KeyboardInterrupt:
-        print(INTERRUPTED, file=sys.stderr)
+        say(INTERRUPTED)
         raise SystemExit(130) from None

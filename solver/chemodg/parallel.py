@@ -14,6 +14,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chemodg.console import say
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.launcher import announced_size
 
@@ -115,8 +116,8 @@ def aborting(comm: Comm) -> Iterator[None]:
     except Exception as error:
         if comm.size == 1:
             raise
-        traceback.print_exc()
-        print(f"error: rank {comm.rank} failed: {error}", file=sys.stderr, flush=True)
+        say(f"{traceback.format_exc()}error: rank {comm.rank} failed: {error}")
+        sys.stderr.flush()
         time.sleep(1)  # on an abort, mpiexec drops the output that it has not yet passed on
         comm.Abort(RunError.status)
         os._exit(RunError.status)  # MPICH can return from an abort, and shutting down communicates

@@ -25,13 +25,12 @@ def on_ranks(ranks, script, given, folder, *flags):
 @pytest.mark.slow
 def test_ranks_must_agree_and_all_hear_of_it(tmp_path):
     script = """
-for pair in given:
-    try:
-        outcome = chemodg.solve(*pair[rank]).attrs["status"]
-    except chemodg.InputError as error:
-        outcome = error.problems[0].key
-    if outcomes := world.gather(outcome):
-        print("outcomes:", *outcomes, flush=True)
+with open(f"outcomes-{rank}", "w") as outcomes:
+    for pair in given:
+        try:
+            print(chemodg.solve(*pair[rank]).attrs["status"], file=outcomes)
+        except chemodg.InputError as error:
+            print(error.problems[0].key, file=outcomes)
 """
     (tmp_path / "link").symlink_to(tmp_path)
     one = case()
@@ -45,9 +44,9 @@ for pair in given:
         ("time.end", [case(time={"end": -1})], [one]),
         ("finished", [one, "a"], [write(tmp_path / "c.yaml", one).name, f"{tmp_path}/link/a/"]),
     ]
-    output = on_ranks(2, script, [pair for _, *pair in pairs], tmp_path)
-    found = [line.split()[1:] for line in output.splitlines() if line.startswith("outcomes:")]
-    assert found == [[key, key] for key, *_ in pairs]
+    on_ranks(2, script, [pair for _, *pair in pairs], tmp_path)
+    for rank in (0, 1):
+        assert (tmp_path / f"outcomes-{rank}").read_text().split() == [key for key, *_ in pairs]
     assert not (tmp_path / "b").exists()
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -18,6 +17,7 @@ from chemodg.config.messages import keys_of, validate
 from chemodg.config.references import check_references
 from chemodg.config.sections import SECTIONS, build_case, doubts, known_keys
 from chemodg.config.study import OTHER_NOISE, Experiment, ExperimentOptions, Study, StudyOptions
+from chemodg.console import say
 from chemodg.engines.table import VERIFY, asked_for
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.survey import survey
@@ -56,7 +56,7 @@ def load_case(source: Source) -> Case:
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
     for notice in doubts(data, case):
-        print(f"notice: {notice}", file=sys.stderr)
+        say(f"notice: {notice}")
     return case
 
 
@@ -116,7 +116,7 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
         raise InputError(*dict.fromkeys(problems), source=str(source))
     idle = study.drop_idle()
     for notice in _notices(study, idle) if is_new else ():
-        print(f"notice: {source}: {notice}", file=sys.stderr)
+        say(f"notice: {source}: {notice}")
     return study
 
 

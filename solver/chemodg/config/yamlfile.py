@@ -6,7 +6,6 @@ number belongs, and a title such as `no` or `1.10` stays as it was written.
 
 import codecs
 import re
-import sys
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import yaml
 
 from chemodg.config import limits
+from chemodg.console import say
 from chemodg.errors import InputError, Problem
 
 _MARKS = (
@@ -78,7 +78,7 @@ def _decode(path: Path) -> str:
         # A code page does not name itself. Only keys affect results, and only Greek ones differ.
         encoding = "cp1253" if _GREEK_KEY.search(content.decode("cp1253", "replace")) else "cp1252"
         advice = "if a title comes out wrong, save it as UTF-8"
-        print(f"notice: {path} is read as {encoding}; {advice}", file=sys.stderr)
+        say(f"notice: {path} is read as {encoding}; {advice}")
         text = content.decode(encoding, "replace")
     return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 

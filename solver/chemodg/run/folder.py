@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from chemodg.config.case import Case
+from chemodg.console import say
 from chemodg.engines.interface import Engine, FixedState
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic, remove, write_text
@@ -20,7 +21,6 @@ from chemodg.parallel import Comm, Field, on_root
 from chemodg.results import profiles, snapshots
 from chemodg.results.history import HISTORY, read_netcdf, write_netcdf
 from chemodg.run import checkpoint
-from chemodg.run.progress import say
 
 CHECKPOINT_SECONDS = 20
 CASE = "case.yaml"

@@ -1,15 +1,12 @@
 """A bar on a terminal, and a line now and then in a log."""
 
-import sys
 import time
 
 from tqdm import tqdm
 
+from chemodg.console import say
+
 LOG_INTERVAL = 10  # seconds
-
-
-def say(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)
 
 
 class Progress:

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from chemodg import theory
 from chemodg.config.case import Case, Domain
 from chemodg.config.system import system_of
+from chemodg.console import say
 from chemodg.engines.interface import Engine, Forcing
 from chemodg.engines.table import SecondRun
 from chemodg.errors import RunError
@@ -37,7 +38,7 @@ from chemodg.run import verdict
 from chemodg.run.folder import RunFolder
 from chemodg.run.identity import run_fingerprint
 from chemodg.run.loop import Outcome, march
-from chemodg.run.progress import Progress, say
+from chemodg.run.progress import Progress
 
 _MESHERS: dict[str, Callable[[Domain], Mesh | Base]] = {"prepared": cached_mesh, "base": base_mesh}
 

@@ -12,13 +12,13 @@ from mpi4py import MPI
 from chemodg.config.case import Case
 from chemodg.config.spelling import symbol
 from chemodg.config.thresholds import BRACKET, Threshold
+from chemodg.console import say
 from chemodg.conventions import described
 from chemodg.errors import RunError
 from chemodg.results.heights import highest
 from chemodg.results.history import FORMAT_VERSION
 from chemodg.results.settling import Settling, settling
 from chemodg.run.loop import Outcome, march
-from chemodg.run.progress import say
 from chemodg.run.solve import make_engine, mesh_of, solving, with_default_stop
 
 MOST_STEPS = 200_000  # of a trial: a tall peak can rise and fall without end

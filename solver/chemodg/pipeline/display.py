@@ -1,12 +1,12 @@
 """A study's progress: one bar on a terminal, and elsewhere a line for each job that ends."""
 
-import sys
 import threading
 import time
 from collections.abc import Iterable, Mapping
 
 from tqdm import tqdm
 
+from chemodg.console import say
 from chemodg.pipeline.forecast import Forecast, Task, duration
 
 TICK = 1  # seconds
@@ -68,7 +68,3 @@ class Display:
         while not self._closed.wait(TICK):
             with self._lock:
                 self._refresh()
-
-
-def say(text: str) -> None:
-    tqdm.write(text, file=sys.stderr)

@@ -6,11 +6,12 @@ Every Snakemake in this environment imports it, so it loads little until a study
 from __future__ import annotations
 
 import logging
-import sys
 from typing import TYPE_CHECKING, Any
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
+
+from chemodg.console import say
 
 if TYPE_CHECKING:
     from chemodg.pipeline.display import Display
@@ -136,7 +137,5 @@ class LogHandler(LogHandlerBase):
         self.has_failed |= is_error and not self.display
 
     def _say(self, text: str) -> None:
-        if text and self.display:
-            self.display.bar.write(text, file=sys.stderr)
-        elif text:
-            print(text, file=sys.stderr)
+        if text:
+            say(text)

@@ -1,18 +1,18 @@
-"""study → meshes → runs → histories → figures → report
+"""Run a chemotaxis study: study file → meshes → runs → histories → figures → report.
 
 `snakemake --cores N` runs config/config.yaml, and `--configfile FILE` runs another study instead.
 """
 
 from snakemake.utils import min_version
 
-from chemodg.engines.table import VERIFY
+from chemodg.config.engines import VERIFY
 from chemodg.pipeline.workflow import Workflow
 
 min_version("9.0")
 
 study = Workflow(workflow)
 layout = study.layout
-# The software that the jobs need. They run in Snakemake's own environment, which has it.
+# The conda file that records the jobs' software. The jobs run in Snakemake's own environment.
 ENVIRONMENT = study.environment("../../envs/environment.yaml")
 
 

@@ -1,4 +1,4 @@
-"""The adaptive engine against known answers: its error, its estimate, its time and its memory.
+"""Measure the adaptive engine's error, error estimate, time and memory on known answers.
 
     python benchmarks/accuracy.py [NAME ...] [--accuracy 1e-3] [--no-estimate]
 
@@ -71,10 +71,10 @@ def row(name: str, scheme: dict[str, Any]) -> list[object]:
     data, answers = CASES[name]
     warm_up(data)
     history, seconds, memory = solve(data | {"scheme": scheme})
-    found = {what: measured(history, what) for what in answers}
+    computed = {what: measured(history, what) for what in answers}
     return [
         name,
-        ", ".join(f"{k} {x:.7g} ({x / answers[k] - 1:+.3%})" for k, x in found.items()),
+        ", ".join(f"{k} {x:.7g} ({x / answers[k] - 1:+.3%})" for k, x in computed.items()),
         f"{history.attrs.get('error_estimate', np.nan):.3%}",
         history.attrs["verdict"],
         history.sizes["time"] - 1,

@@ -1,9 +1,9 @@
-"""The adaptive engine's time and memory for each unknown and step, on ten times the area.
+"""Measure the adaptive engine's time and memory per unknown and step, on ten times the area.
 
     python benchmarks/area.py
 
-A ripple grows into spots, in a square and in ten mirror images of it. The time and memory of a
-first step with hardly any unknowns are taken off, since they do not grow.
+A perturbation grows into spots, in a square and in ten mirror images of it. The time and memory of
+a first step with hardly any unknowns are subtracted, since they do not grow with the area.
 """
 
 from collections.abc import Iterator

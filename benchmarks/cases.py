@@ -1,4 +1,4 @@
-"""What the benchmark times: the paper's tests, with damping on so that every term costs."""
+"""The benchmark cases are the paper's tests, with damping on so that every term is computed."""
 
 from chemodg.config.case import Case
 

@@ -1,4 +1,4 @@
-"""The last commit beside an earlier one, each in a fresh clone with an environment of its own.
+"""Compare the last commit with an earlier one, each in a fresh clone with its own environment.
 
     python benchmarks/commits.py study [COMMIT]    # the default study, with empty caches
     python benchmarks/commits.py ball [COMMIT]     # Test 1 in the whole ball, and on two ranks
@@ -32,7 +32,10 @@ def installed(commit: str, folder: Path) -> Path:
 
 
 def study(clones: list[Path]) -> None:
-    """They take turns and the best counts, since the machine's speed drifts."""
+    """Time the default study in each clone.
+
+    The clones alternate and the best time counts, since the machine's speed drifts.
+    """
 
     def from_nothing(clone: Path) -> float:
         for name in ("results", ".snakemake", ".cache"):

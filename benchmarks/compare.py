@@ -31,7 +31,7 @@ def measure(name: str, engine: str, steps: int, ranks: int = 1) -> dict[str, Any
 
 
 def bandwidth() -> float:
-    """Bytes a second on one core, for a += b on arrays far larger than the cache."""
+    """Return one core's memory bandwidth in bytes/s, for a += b on arrays far beyond the cache."""
     a, b, seconds = np.ones(50_000_000), np.ones(50_000_000), []
     with threadpool_limits(1):
         for _ in range(7):

@@ -1,4 +1,4 @@
-"""The same runs in several environments, such as ones that differ in their BLAS.
+"""Time the same runs in several environments, such as ones that differ in their BLAS.
 
     python benchmarks/environments.py PREFIX ...
 

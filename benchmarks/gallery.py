@@ -1,4 +1,4 @@
-"""The gallery's models against independent answers, each on its line and in the plane.
+"""Compare the gallery's models with independent answers, each in 1D and in 2D.
 
     python benchmarks/gallery.py [NAME ...]
 
@@ -13,7 +13,7 @@ from typing import Any
 
 import xarray as xr
 
-from chemodg.config.load import load_study
+from chemodg.study.load import load_study
 from timing import solve, table, warm_up
 
 EXAMPLES = Path(__file__).parents[1] / "config/examples"
@@ -35,7 +35,10 @@ STRIP = 0.1  # its width
 
 
 def case(name: str, in_the_plane: bool) -> dict[str, Any]:
-    """In the plane, an interval is a strip, a disk is whole, and a ball is its half disk."""
+    """Return the case of a gallery model, in 1D or in the plane.
+
+    In the plane, an interval becomes a strip, a disk is whole, and a ball is its half disk.
+    """
     first = next(iter(load_study(EXAMPLES / f"{name}.yaml").experiments.values())).base
     data, (lower, upper) = first.resolved(), first.domain.corners
     strip = {"shape": "rectangle", "lower": [lower[0], 0], "upper": [upper[0], STRIP]}
@@ -46,7 +49,7 @@ def case(name: str, in_the_plane: bool) -> dict[str, Any]:
 
 
 def error(name: str, data: dict[str, Any], history: xr.Dataset) -> float:
-    """The greatest among its values."""
+    """Return the largest relative error of the final values against the known answers."""
     width = STRIP if data["domain"]["shape"] == "rectangle" else 1
     return max(
         abs(float(history[key][-1]) / (width if key.endswith("mass") else 1) / answer - 1)

@@ -1,4 +1,4 @@
-"""Error against time, for chemodg's engines and two other codes, each at a ladder of settings.
+"""Measure error against time for chemodg's engines and two other codes, over a range of settings.
 
     python benchmarks/race.py [PROBLEM ...] [--figure docs/figures/race.png]
 
@@ -19,9 +19,9 @@ import numpy as np
 
 import gallery
 from accuracy import CASES, measured
-from chemodg.config.load import load_study
 from chemodg.files import cache_folder
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
+from chemodg.study.load import load_study
 from timing import BIN, ROOT, solve, table, timed
 
 PEERS = ("pyoomph==0.2.2", "py-pde==0.60.0")
@@ -99,7 +99,7 @@ def pypde(name: str, *settings: tuple[int, float | str]) -> list[Entrant]:
 
 
 def problems() -> dict[str, Problem]:
-    """docs/performance.md says where the answers come from."""
+    """Return the problems by name. docs/performance.md says where their answers come from."""
     corner, early, centre = (CASES[name][0] for name in ("corner", "corner-early", "centre"))
     disk = centre | {"domain": {"shape": "disk", "radius": 0.5}}
     minimal, crime = (gallery.case(name, in_the_plane=False) for name in ("minimal", "crime"))
@@ -157,15 +157,15 @@ def problems() -> dict[str, Problem]:
 
 
 def race(problem: Problem) -> list[Result]:
-    """The first round also warms the caches."""
-    found = [entrant.run() for entrant in problem.entrants]
+    """Return each entrant's error and best time. The first round also warms the caches."""
+    outcomes = [entrant.run() for entrant in problem.entrants]
     for turn in range(1, ROUNDS):
         for n, entrant in enumerate(problem.entrants):
-            if found[n][1] < ONCE_ABOVE * (2 if turn == 1 else 1):
-                found[n] = min(found[n], entrant.run(), key=lambda outcome: outcome[1])
+            if outcomes[n][1] < ONCE_ABOVE * (2 if turn == 1 else 1):
+                outcomes[n] = min(outcomes[n], entrant.run(), key=lambda outcome: outcome[1])
     return [
         Result(entrant.tool, entrant.setting, abs(value / problem.answer - 1), seconds)
-        for entrant, (value, seconds) in zip(problem.entrants, found, strict=True)
+        for entrant, (value, seconds) in zip(problem.entrants, outcomes, strict=True)
     ]
 
 
@@ -175,9 +175,9 @@ def draw(results: list[tuple[Problem, list[Result]]]) -> Drawing:
     figure = new_figure(WIDTH, 0.9 + 2.3 * rows, "Error against time", note)
     panels = figure.subplots(rows, 3, sharex=True, sharey=True, squeeze=False)
     keys = {}
-    for axes, (problem, found) in zip(panels.flat, results, strict=False):
-        for tool in dict.fromkeys(result.tool for result in found):
-            points = [(r.error, r.seconds) for r in found if r.tool == tool]
+    for axes, (problem, problem_results) in zip(panels.flat, results, strict=False):
+        for tool in dict.fromkeys(result.tool for result in problem_results):
+            points = [(r.error, r.seconds) for r in problem_results if r.tool == tool]
             errors, seconds = np.transpose(sorted(points))
             errors, marker = np.maximum(errors, 5e-5), "s" if "py" in tool else "o"
             is_best = seconds <= np.minimum.accumulate(seconds)  # no setting beats it in both

@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing a whole process, and printing a table."""
+"""The benchmarks share these functions to time a whole process and to print a table."""
 
 import os
 import subprocess
@@ -38,7 +38,7 @@ def timed(*command: object, cwd: Path | None = None, **variables: str) -> Timed:
 def solve(
     data: Mapping[str, Any], ranks: int = 1, programs: Path = BIN
 ) -> tuple[xr.Dataset, float, float]:
-    """By `chemodg solve`: the history, and the seconds and peak megabytes of the whole process."""
+    """Run `chemodg solve`, and return the history and the process's seconds and peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "typed.yaml")
         path.write_text(yaml.safe_dump(dict(data), sort_keys=False))
@@ -54,7 +54,7 @@ def warm_up(data: Mapping[str, Any], programs: Path = BIN) -> None:
 
 
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
-    """In Markdown, row by row as they come."""
+    """Print a Markdown table, each row as soon as it is available."""
     print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -17,9 +17,9 @@ def sweeps(engine: Any) -> list[float]:
 
 
 def bytes_moved(engine: Any, cell_sweeps: float, *vertex_sweeps: float) -> float:
-    """The least memory traffic of a `fast` step: each pass reads or writes its arrays once."""
+    """Return the least memory traffic of a `fast` step, if each pass touches its arrays once."""
     cells, rows, system = engine.part.cells, engine.part.rows, engine.system
-    u, vertex = engine.u.now.nbytes, rows.lumped.nbytes
+    u, vertex = engine.u.current.nbytes, rows.lumped.nbytes
     matrix = system.inflow.nbytes + system.source.nbytes + system.outflow.nbytes
     geometry = cells.corners.nbytes + cells.volumes.nbytes
     halos = cells.halo_corners.nbytes + cells.halo_couplings.nbytes

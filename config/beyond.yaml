@@ -1,13 +1,13 @@
 # yaml-language-server: $schema=schema.json
-# Two questions that the paper leaves open. Do its claims about damping survive when the radial
-# symmetry is broken? And is the theorem's condition on γ sharp?
+# This study asks two questions that the paper leaves open. Do its claims about damping survive when
+# the radial symmetry is broken? And is its theorem's condition on γ sharp?
 title: Beyond the paper
 
 experiments:
   off-centre:
     title: Test 3 off centre
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
-    domain: {shape: disk, size: 0.01} # the paper's mesh, to set beside the adaptive twins
+    domain: {shape: disk, size: 0.01} # the paper's mesh, to compare with the reference runs
     initial:
       u: 100*exp(-35*((x - 0.85)**2 + y**2))
     time: {end: 3e-3, step: 1e-5, stop_above: 1e9}
@@ -52,7 +52,8 @@ experiments:
     time: *time
     scheme: {engine: radial}
 
-# Where any damping prevents a blow-up, the least c that keeps max u down falls to 0 as the limit rises.
+# Each search finds the least c that keeps max u below a limit. If every c > 0 prevents a blow-up,
+# that least c tends to 0 as the limit rises.
 thresholds:
   test1: &least-c
     experiment: test1

@@ -9,7 +9,7 @@ experiments:
     model: &model {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1}
     domain:
       shape: ball
-      size: 0.02 + 0.15*max(0, r - 0.25) # the paper's size where the mass is
+      size: 0.02 + 0.15*max(0, r - 0.25) # the paper's mesh size near the centre, coarser outside
     initial:
       u: 500*exp(-35*r**2)
       v: 10*exp(-35*r**2)
@@ -48,8 +48,8 @@ thresholds:
     against:
       gamma: [1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.75, 1.9, 2]
   test2: {<<: *least-c, experiment: attraction-repulsion}
-  # Weakly damped, this peak rises and falls again and again, the more often the higher it is.
-  # Following it to the end takes seconds below 1e6, but is out of reach at the default, 1e9.
+  # With weak damping, max u in Test 3 oscillates, and the higher it gets the more often it does so.
+  # Solving to the end takes seconds with a limit of 1e6, but is impractical at the default, 1e9.
   test3: {<<: *least-c, experiment: nonlocal, limit: 1e6}
 
 figures:

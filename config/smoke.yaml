@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-# The whole pipeline, on meshes far too coarse to trust.
+# A quick test of the whole pipeline. Its meshes are far too coarse for the results to be trusted.
 name: smoke
 title: A smoke test
 

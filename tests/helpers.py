@@ -1,4 +1,4 @@
-"""Cases and commands that many tests use."""
+"""Many tests share these cases and commands."""
 
 import os
 import re
@@ -15,8 +15,8 @@ import yaml
 import chemodg
 from chemodg import InputError
 from chemodg.config.documents import merge
-from chemodg.config.load import load_case
 from chemodg.results.history import read_netcdf
+from chemodg.study.load import load_case
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -25,13 +25,16 @@ DISK, BALL = {"file": str(DATA / "disk.msh")}, {"file": str(DATA / "ball.msh")}
 
 
 def case(**sections):
-    """A small case on the reference disk. A given domain replaces it; other sections merge."""
+    """Return a small case on the reference disk.
+
+    A given domain replaces the disk. Other sections are merged with the defaults.
+    """
     base = {"initial": {"u": f"100*{BUMP}"}, "time": {"end": 2e-4, "step": 2e-5}}
     return merge(base, {"domain": DISK} | sections)
 
 
 def adaptive(domain, u, end, **sections):
-    """A case for the adaptive engine, on a shape or on a given domain, with no second run."""
+    """Return a case for the adaptive engine, on a shape or domain, with no error estimate."""
     base = {
         "domain": {"shape": domain} if isinstance(domain, str) else domain,
         "initial": {"u": u},
@@ -48,7 +51,7 @@ def write(path, data):
 
 
 def mistakes(source, load=load_case):
-    """The cause of each mistake, by key."""
+    """Load invalid input, and return the cause of each mistake by its key."""
     with pytest.raises(InputError) as caught:
         load(source)
     return dict(caught.value.problems)
@@ -71,7 +74,7 @@ def call(*command, cwd=None, status=0, timeout=900, **environment):
 
 
 def planned(folder, *arguments, **environment):
-    """The number of jobs of each rule that Snakemake would run."""
+    """Return the number of jobs that Snakemake would run for each rule."""
     output = call("snakemake", "--dry-run", "--cores", "2", *arguments, cwd=folder, **environment)
     rules = "mesh|solve|radial|verify|threshold|collect|figure|summary|report"
     return dict(Counter(re.findall(rf"^(?:local)?rule ({rules}):", output, re.MULTILINE)))
@@ -85,7 +88,7 @@ def wait_until(condition, seconds=200):
 
 
 def assert_same_history(one, other, tolerance=1e-6):
-    """Each variable agrees to `tolerance` of its field's size."""
+    """Assert that each variable agrees to within `tolerance` times its field's magnitude."""
     one, other = (h if isinstance(h, xr.Dataset) else read_netcdf(h) for h in (one, other))
     np.testing.assert_allclose(one["time"], other["time"], rtol=tolerance)
     for name in {"mass", "u_lumped_max"} | {n for n in other if re.fullmatch("[uvw]_m..", n)}:
@@ -94,7 +97,7 @@ def assert_same_history(one, other, tolerance=1e-6):
 
 
 def assert_follows_cf(path):
-    """Every variable has a long name, and a coordinate has a fill value only if it has gaps."""
+    """Assert that all variables have long names, and gapless coordinates have no fill value."""
     dataset = xr.load_dataset(path, engine="scipy")
     for name, variable in dataset.variables.items():
         assert variable.attrs.get("long_name"), (path, name)
@@ -103,7 +106,7 @@ def assert_follows_cf(path):
 
 
 def typed(equations, initial=None, end=1, domain="interval", parameters=None, **sections):
-    """A case of typed equations, with no second run. One text is the equation for u."""
+    """Return a case of typed equations, with no error estimate. A string is the equation for u."""
     equations = {"u": equations} if isinstance(equations, str) else equations
     base = {
         "model": {"equations": equations, "parameters": parameters},
@@ -133,8 +136,8 @@ AXIAL = {"shape": "ball", "symmetry": "axial"}
 def last(case, *names):
     history = chemodg.solve(case)
     assert history.attrs["verdict"] == "bounded"
-    found = [float(history[name][-1]) for name in names or ["u_max"]]
-    return found if len(found) > 1 else found[0]
+    final_values = [float(history[name][-1]) for name in names or ["u_max"]]
+    return final_values if len(final_values) > 1 else final_values[0]
 
 
 def near(expected):

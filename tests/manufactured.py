@@ -1,8 +1,8 @@
-"""A manufactured solution with every term on."""
+"""This manufactured solution exercises every term of the model."""
 
 import sympy as sp
 
-from chemodg.config.load import load_case
+from chemodg.study.load import load_case
 
 EVERY_TERM = {
     "chi": 1.5, "xi": 0.7, "lambda": 2, "rho": 1.3, "mu": 0.8, "k": 1.7, "c": 0.4, "gamma": 1.5,
@@ -13,7 +13,10 @@ X, T = sp.symbols("x y z"), sp.Symbol("t")
 
 
 def manufactured(model, dimension):
-    """Fields with no flux through the unit cube, and the forcing that makes them a solution."""
+    """Return initial data, exact fields, and the forcing that makes those fields a solution.
+
+    The fields have no flux through the boundary of the unit square or cube.
+    """
     xs, m = X[:dimension], load_case({"model": model, **_ANY}).model
     waves = [sp.cos(sp.pi * x) for x in xs]
     u = 2 + sp.prod(waves) * sp.exp(-T)

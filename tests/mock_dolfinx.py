@@ -1,4 +1,4 @@
-"""The files of a DOLFINx that serves chemodg, and of those that do not, by the cause."""
+"""These files mock a DOLFINx that chemodg can use, and faulty ones, keyed by their fault."""
 
 from helpers import write
 

@@ -1,4 +1,4 @@
-"""Whatever is damaged in the cache is made again."""
+"""A damaged cache entry is rebuilt."""
 
 import pytest
 

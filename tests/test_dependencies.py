@@ -50,7 +50,7 @@ CONDA_NAMES = {
 
 
 def environment(file):
-    """Its conda packages, and those for pip."""
+    """Return the conda packages and the pip packages of an environment file."""
     entries = yaml.safe_load((ENVS / file).read_text())["dependencies"]
     conda = [entry for entry in entries if isinstance(entry, str)]
     return conda, [need for entry in entries if entry not in conda for need in entry["pip"]]

@@ -1,4 +1,4 @@
-"""The README and the tutorial, run as they are written; and the manual's links."""
+"""The README and the tutorial run as they are written, and the manual's links resolve."""
 
 import re
 import shlex
@@ -13,10 +13,13 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
 
 
-def follow(found, folder):
-    """In one shell, as a reader would. A block of text is part of what was printed."""
+def follow(code_blocks, folder):
+    """Run a page's code blocks in one shell, as a reader would.
+
+    Each `text` block must appear in the output.
+    """
     script, expected = ["set -e"], []
-    for language, text in found:
+    for language, text in code_blocks:
         if language == "yaml":
             script.append(f"printf %s {shlex.quote(text)} > {re.match('# (.+)', text)[1]}")
         elif language == "text":
@@ -31,7 +34,7 @@ def follow(found, folder):
 @pytest.mark.slow
 def test_the_readme(tmp_path):
     (_, commands), *rest = blocks("README.md")
-    # Whole, the first takes minutes, and the second would run this test again.
+    # Run in full, the first takes minutes, and the second would run this test again.
     study, tests = (shlex.split(line, comments=True) for line in commands.splitlines())
     assert "rule report:" in call(*study, "--dry-run", "--directory", tmp_path / "study", cwd=ROOT)
     assert "test_every_link" in call(*tests, "--collect-only", "-q", __file__, cwd=ROOT)

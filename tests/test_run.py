@@ -1,4 +1,4 @@
-"""How `./run` chooses and installs a stack, with mocks of the installers and of DOLFINx."""
+"""These tests cover how `./run` chooses and installs a stack, with mock installers and DOLFINx."""
 
 import os
 import re
@@ -54,7 +54,7 @@ class Machine:
         write(self.packages / "machine.pth", f"import platform as p; {changes}")
 
     def have(self, *faults):
-        """A DOLFINx of the user's own."""
+        """Install a mock of the user's own DOLFINx, with the given faults."""
         for files in (GOOD, *faults):
             lay(self.packages, files)
 
@@ -67,14 +67,14 @@ class Machine:
         return call(self.project / "run", *arguments, status=status, **self.variables(**variables))
 
     def calls(self):
-        """Those since it was last asked."""
+        """Return the installer calls logged since this method was last called."""
         path = self.project / "calls"
         text = path.read_text() if path.exists() else ""
         path.unlink(missing_ok=True)
         return text
 
     def needs(self, status=0):
-        """What pip would be asked for beside the user's own DOLFINx, or else why not."""
+        """Return what pip would install beside the user's own DOLFINx, or the error message."""
         venv.create(self.project / ".venv", symlinks=True)
         script = (self.own / "bin/python", "envs/beside.py", ".venv", "needs.txt")
         said = call(*script, cwd=self.project, status=status, PYTHONPATH="")
@@ -219,7 +219,7 @@ def test_the_commands_of_the_users_packages_run_in_the_new_environment(machine):
 
 
 def test_the_standard_library_stays_out_of_the_pth_file(machine):
-    """pip's isolated builds drop every path in it."""
+    """It must stay out because pip's isolated builds drop every path in that file."""
     machine.needs()
     [file] = machine.project.glob(".venv/lib/*/site-packages/dolfinx.pth")
     assert set(file.read_text().splitlines()) - {str(machine.project / "envs")} == {

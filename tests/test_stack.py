@@ -1,4 +1,4 @@
-"""The engines beside mocks of a user's own DOLFINx, and the programs that go with a stack."""
+"""These tests cover the engines beside mocks of a user's own DOLFINx, and each stack's programs."""
 
 import os
 import re
@@ -8,7 +8,7 @@ import sysconfig
 import pytest
 
 from chemodg import RunError
-from chemodg.engines.loading import load_mpi
+from chemodg.loading import load_mpi
 from chemodg.stack import search_path
 from helpers import call, case, write
 from mock_dolfinx import FAULTS, lay

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from chemodg import theory
-from chemodg.config.load import load_case
 from chemodg.config.model import Model
+from chemodg.study.load import load_case
 from helpers import case, typed
 
 LOGISTIC = {"lambda": 1, "mu": 1, "k": 1.1, "c": 1}
@@ -74,8 +74,8 @@ def minimal(u="u_t = Δu − ∇·(u∇v)", v="v_t = Δv − v + u", domain="dis
 )
 def test_the_critical_mass_is_four_times_an_angle(data, angle):
     checked = load_case(data)
-    found = theory.critical_mass(checked, checked.domain.dimension, mass=1)
-    assert found.get("critical_mass") == (angle and pytest.approx(4 * math.pi * angle))
+    prediction = theory.critical_mass(checked, checked.domain.dimension, mass=1)
+    assert prediction.get("critical_mass") == (angle and pytest.approx(4 * math.pi * angle))
 
 
 @pytest.mark.parametrize(

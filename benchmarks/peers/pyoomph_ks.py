@@ -84,8 +84,12 @@ def solve(problem, u0, v0, dt, refine, coarsen, time_tol, loosen_above):
             problem.adapt()
             change = 0
         now, back1, back2 = (np.array(problem.get_history_dofs(i)) for i in range(3))
-        slope = (now - back1) / dt1
-        guess = now + dt * slope + dt * (dt + dt1) * (slope - (back1 - back2) / dt2) / (dt1 + dt2)
+        derivative = (now - back1) / dt1
+        guess = (
+            now
+            + dt * derivative
+            + dt * (dt + dt1) * (derivative - (back1 - back2) / dt2) / (dt1 + dt2)
+        )
         problem.shift_time_values()
         problem.set_current_dofs(guess)
         problem.solve(timestep=dt, shift_values=False)

@@ -15,7 +15,10 @@ from scipy import sparse
 
 
 def drift(laplace, a, v):
-    """∇·(a∇v), with a averaged on the faces. Unlike `divergence`, it is compact and keeps mass."""
+    """Return ∇·(a∇v), with a averaged on the faces.
+
+    Unlike `divergence`, this has a compact stencil and conserves mass.
+    """
     return (laplace(a * v) + a * laplace(v) - v * laplace(a)) / 2
 
 
@@ -44,7 +47,7 @@ def ripple(x, y):
     return 1 + 0.01 * np.cos(7 * np.pi * x / 3) * np.cos(np.pi * y), 1 / 32
 
 
-# The rates, the box, the initial data and the end.
+# Each case has a right-hand side, a box, initial data and an end time.
 CASES = {
     "minimal": (minimal, [(0, 1)], lambda x: (1, 1 + 0.1 * np.exp(-10 * x**2)), 3),
     "crime": (crime, [(0, 1)], lambda x: (1.5 / 1.8, 1.8 + 0.1 * np.cos(np.pi * x)), 5),
@@ -69,9 +72,9 @@ def by_bdf(rates, state, end, tolerance):
 
     class Equation(pde.PDEBase):
         def evolution_rate(self, state, t=0):
-            found = state.copy()
-            found.data = rates(laplace, *state.data)
-            return found
+            derivative = state.copy()
+            derivative.data = rates(laplace, *state.data)
+            return derivative
 
     line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(grid.shape[0],) * 2)
     pattern = sparse.kron(np.ones((2, 2)), reduce(sparse.kronsum, [line] * grid.dim))

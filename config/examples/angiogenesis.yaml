@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Vessels u grow from x = 1 towards a tumour at x = 0, which gives off the factor v.
+# Vessels u grow from x = 1 towards a tumour at x = 0, which secretes the growth factor v.
 title: Angiogenesis
 
 experiments:

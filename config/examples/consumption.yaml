@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Bacteria n eat the oxygen c, and swim to where it enters.
+# Bacteria n consume the oxygen c, and swim to where it enters the domain.
 title: A consumed signal
 
 experiments:

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Burglars u follow the attractiveness v of houses, which each burglary raises.
+# Burglars u move up the gradient of the houses' attractiveness v, which each burglary raises.
 title: Hot spots of crime
 
 experiments:

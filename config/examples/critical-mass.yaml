@@ -22,5 +22,6 @@ thresholds:
     between: [0.5, 2]
     engine: adaptive
     precision: 0.005
-    # The critical χ settles as the limit rises. With `f1: u/(1 + u/1e5)` there is only a high peak.
+    # The critical χ converges as the limit on max u rises, so it is a true threshold for blow-up.
+    # With `f1: u/(1 + u/1e5)` the peak is high but finite.
     limit: [1e4, 1e6, 1e8]

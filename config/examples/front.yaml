@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# The empty state ahead is unstable, so the front's thin tail sets its speed.
+# The state u = 0 ahead of the front is unstable, so the thin leading edge sets the front's speed.
 title: An invasion front
 
 experiments:

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Pure diffusion against its exact solution. The paper's scheme is of first order.
+# Compare pure diffusion with its exact solution, to show that the paper's scheme is of first order.
 title: The heat kernel
 
 experiments:

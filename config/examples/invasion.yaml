@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Tumour cells n climb a matrix f, which does not diffuse, and which their enzyme m degrades.
+# Tumour cells n move up the gradient of a nondiffusing matrix f, which their enzyme m degrades.
 title: Haptotaxis
 
 experiments:

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../schema.json
-# The paper's Test 3 on ever finer meshes. A bounded peak levels off; a collapsing one never does.
+# The paper's Test 3 on ever finer meshes. The peak of a bounded solution converges as the mesh is
+# refined, while that of a solution that blows up keeps growing.
 title: The peak against the mesh size
 
 experiments:

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# A level population slowly gathers at one end.
+# A uniform population slowly aggregates at one end of the interval.
 title: The minimal model
 
 experiments:

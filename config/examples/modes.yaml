@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../schema.json
-# The level state is stable below χ = 16.5. At χ = 17 the mode cos(7πx/3) cos(πy) grows at 0.2993.
+# The uniform steady state is stable below χ = 16.5.
+# At χ = 17 the mode cos(7πx/3) cos(πy) grows at the rate 0.2993.
 title: Patterns under logistic growth
 
 experiments:

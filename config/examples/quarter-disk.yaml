@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# In a right-angled corner, a quarter of the critical mass 8π is enough. M is the bump's mass.
+# In a right-angled corner, the critical mass for blow-up is a quarter of 8π. M is the bump's mass.
 title: The critical mass in a corner
 
 experiments:

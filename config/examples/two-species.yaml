@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Both species make the signal, and w follows it four times as keenly.
+# Both species produce the signal v, and w is four times as sensitive to it as u.
 title: Two species
 
 experiments:

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-# Cells cannot pack beyond K, so they form plateaus, which then merge.
+# The density cannot exceed K, so the cells form plateaus, which then merge.
 title: Volume filling
 
 experiments:

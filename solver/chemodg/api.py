@@ -1,4 +1,12 @@
-"""What a script or a notebook calls."""
+"""The Python interface: solve a case, open and draw its results, and analyse them.
+
+A case is one problem: a model, a domain, initial data and a time interval. A run is the solution of
+a case, and its history is a dataset of scalars over time, such as max u and the mass, where u is
+the cell density. A study is a YAML file of many runs and their figures, which Snakemake carries
+out. config/README.md lists the keys of cases and studies.
+
+Each function imports the libraries that it needs when it is called.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +15,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chemodg.engines.loading import load_mpi
 from chemodg.errors import InputError, Problem
 from chemodg.launcher import forget_inherited_launch
+from chemodg.loading import load_mpi
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,20 +37,28 @@ def solve(
     output: str | PathLike[str] | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> xr.Dataset:
-    """Solve a case, given as a dict or a YAML file, and return its history.
+    """Solve a case in time, and return its history: scalars such as max u and the mass.
 
-    With `output`, also write the run folder there, and resume from its checkpoint if it has one.
-    The ranks of `comm`, by default all, solve it together, and must give the same case and output.
-    Raises `InputError` for a bad case, and `RunError`, holding the history so far, if a step fails.
+    - `case`: the problem, as a dict or as the path of a YAML file.
+    - `output`: a folder for the history, the snapshots of the fields and the checkpoint. A run
+      resumes from the checkpoint if the folder has one. By default no results are written.
+    - `comm`: the MPI ranks that solve the case together; all ranks by default. They must all pass
+      the same `case` and `output`. With `MPI.COMM_SELF`, each rank solves its own case.
+
+    The history is a dataset along `time`. Its attributes `verdict` and `explanation` say whether
+    the solution stays bounded, blows up, or is not resolved.
+
+    Raises `InputError` for an invalid case, and `RunError` if a time step fails. The latter holds
+    the history up to the failure as its `history`.
     """
     forget_inherited_launch()
     load_mpi()
 
-    from chemodg.config.load import load_case, naming_source
-    from chemodg.parallel import aborting, chosen, together
+    from chemodg.parallel import abort_on_error, choose_communicator, collective_errors
+    from chemodg.study.load import load_case, naming_source
 
-    comm = chosen(comm)
-    with aborting(comm), together(comm):
+    comm = choose_communicator(comm)
+    with abort_on_error(comm), collective_errors(comm):
         checked = load_case(case)  # before the solver's libraries, which take seconds to load
 
     from chemodg.run.solve import solve_case
@@ -52,7 +68,14 @@ def solve(
 
 
 def open_run(folder: str | PathLike[str]) -> Run:
-    """Any run's folder: `history`, the snapshots' `times`, and fields by `sample` and `grid`."""
+    """Open the results of one run, of any engine.
+
+    - `folder`: the run's folder, such as the `output` of `solve` or a run of a study.
+
+    The returned `Run` has the `history` and the snapshots' `times`. Its method `sample` evaluates a
+    field at given points, and `grid` on a regular grid. Raises `InputError` if the folder holds no
+    run.
+    """
     from chemodg.results.run import Run
 
     wanted = "a run's folder, such as the `output` of `chemodg.solve(case, output)`"
@@ -60,7 +83,13 @@ def open_run(folder: str | PathLike[str]) -> Run:
 
 
 def open_results(study: str | PathLike[str]) -> Results:
-    """A study's results, given its file. Call this in the workflow's folder."""
+    """Open the results of a study: the histories and fields of its runs, and its thresholds.
+
+    - `study`: the path of the study's YAML file.
+
+    Call this in the workflow's folder, since results are looked for in `results/` there. Raises
+    `InputError` if the path is not that of a valid study.
+    """
     from chemodg.pipeline.frozen import thaw
     from chemodg.results.study import Results, require_study
 
@@ -76,11 +105,18 @@ def plot(
     kind: str = "fields",
     **keys: Any,
 ) -> Figure:
-    """Draw a history: max u, the mass and the width of the peak, under its verdict.
+    """Draw a history, or the fields of a run, and return the Matplotlib figure.
 
-    Of a run or its folder, draw a `field`, by default the density, at one `time` or at several.
-    `kind` and the further `keys` are those of a study's figure: fields, profiles, space-time, mesh,
-    blow-up or overview.
+    - `history`: a history, or a `Run` or its folder. A history is drawn as max u, the mass and the
+      width of the peak over time, with its verdict as the title, and takes no other argument.
+    - `field`: the name of the field to draw, or a list of names; by default the density. If another
+      field of user-defined equations blows up, that field is the default.
+    - `time`: the time of one snapshot. By default several are drawn, or for "mesh" the last.
+    - `kind`: "fields", "profiles", "space-time", "mesh", "blow-up" or "overview". The last two
+      choose their own field and times, and take no `keys`.
+    - `keys`: further keys of a study's figure of that kind, such as `times` or `scale`.
+
+    Raises `InputError` for an unknown kind or key, and for a field or time that the run lacks.
     """
     import xarray as xr
 
@@ -96,7 +132,14 @@ def plot(
 
 
 def blow_up(history: Result) -> BlowUp:
-    """T and p of max u ~ (T − t)^−p, with their errors, and the place; or why there is no law."""
+    """Fit the blow-up law max u ~ (T − t)^−p to the end of a run.
+
+    - `history`: the run's history, or a `Run` or its folder.
+
+    The result has T as `time` and p as `rate`, their absolute errors as `time_error` and
+    `rate_error`, and the coordinates of the peak as `place`. If the run does not blow up or follows
+    no such law, the numbers are NaN, `fits` is False and `explanation` says why.
+    """
     from chemodg.results import singularity
 
     return singularity.blow_up(_as_history(history))
@@ -108,15 +151,28 @@ def threshold(
     between: tuple[float, float],
     **keys: Any,
 ) -> xr.Dataset:
-    """Bisect for the value of `vary` at which max u just stays below a `limit`, or each of a list.
+    """Find by bisection the value of a parameter at which max u just stays below a limit.
 
-    The further `keys` are those of a study's threshold. Under MPI each rank searches by itself.
+    - `case`: the problem, as a dict or as the path of a YAML file.
+    - `vary`: the name of the parameter, or the path of another number, such as "domain.radius".
+    - `between`: the lower and upper end of the range to search. A positive range is bisected on a
+      logarithmic scale.
+    - `keys`: further keys of a study's threshold. `limit` is the bound on max u, or a list of
+      bounds with a search for each; by default it is the case's `time.stop_above`. `precision` is
+      the relative width of the final bracket. `against` maps a second parameter to a list of
+      values, with a search for each.
+
+    The dataset has the ends of each final bracket as `stays_below` and `passes`. One of them is NaN
+    if the whole range behaves alike. Under MPI, each rank does the whole search by itself.
+
+    Raises `InputError` for an invalid case or key, and `RunError` if a trial run fails or no search
+    has an answer.
     """
     forget_inherited_launch()
     load_mpi()
 
-    from chemodg.config.load import load_case, naming_source
-    from chemodg.config.thresholds import load_threshold
+    from chemodg.study.load import load_case, naming_source
+    from chemodg.study.thresholds import load_threshold
 
     with naming_source(case):
         base = load_case(case)
@@ -134,16 +190,29 @@ def convergence(
     at: float | None = None,
     exact: float | None = None,
 ) -> pd.DataFrame:
-    """The observed order and extrapolated value, from runs at several sizes, steps or accuracies.
+    """Tabulate the observed order of convergence and the Richardson extrapolation of some runs.
 
-    The arguments are the keys of a study's figure of the kind `convergence`.
+    - `histories`: two or more runs of one problem at different mesh sizes, time steps or
+      accuracies, each as a history, or as a `Run` or its folder.
+    - `variable`: the name of a variable of the history, or "peak", "blow_up_time", "singular_time"
+      or "blow_up_rate"; or a list of names. By default it is the density's maximum, or
+      "blow_up_time" if all runs stop at `time.stop_above`.
+    - `along`: the key that is refined: "domain.size", "time.step", "scheme.accuracy",
+      "scheme.refinement" or "domain.file". By default it is the first in which the runs differ.
+    - `at`: the snapshot time at which the variables are compared; the end time by default.
+    - `exact`: the exact value, if it is known. Otherwise errors are measured against the last
+      extrapolated value, or, failing that, against the finest run.
+
+    The table has a row for each variable and run, from coarse to fine. Its columns are `variable`,
+    `h`, `value`, `error`, `order`, `extrapolated` and `verdict`. Raises `InputError` for an invalid
+    argument, and if the runs do not differ in resolution.
     """
     import pandas as pd
     import xarray as xr
 
-    from chemodg.config.figures import ConvergenceFigure
-    from chemodg.config.messages import validate
+    from chemodg.config.validation import validate
     from chemodg.results import convergence
+    from chemodg.study.figures import ConvergenceFigure
 
     keys = {"variable": variable or [], "along": along, "at": at, "exact": exact}
     problems: list[Problem] = []
@@ -162,35 +231,46 @@ def convergence(
 
 
 def stability(case: Mapping[str, Any] | str | PathLike[str], vary: str | None = None) -> xr.Dataset:
-    """The `growth` of each of the domain's modes about the level steady state, by `wavenumber`.
+    """Return the linear stability of a case's uniform steady state, mode by mode.
 
-    Its attributes give the state, the fastest mode, and the `critical` value of the parameter
-    `vary`. Raises `InputError`, which says why, if the case has no such state.
+    - `case`: the problem, as a dict or as the path of a YAML file. It is not solved in time.
+    - `vary`: the name of a parameter whose critical value is wanted, which is the value nearest to
+      the case's own at which the largest growth rate changes sign.
+
+    The dataset has the `growth` rate, the angular `frequency` and the `wavenumber` of each of the
+    domain's modes. Its attributes give the steady state (`u_level` for the field u, and so on) and
+    the fastest-growing mode. With `vary`, the attribute `critical` is the critical value, or NaN if
+    none is found.
+
+    Raises `InputError`, which says why, if the case has no uniform steady state.
     """
-    from chemodg.config.load import load_case, naming_source
-    from chemodg.config.spelling import plain
-    from chemodg.linear.critical import critical_value
-    from chemodg.linear.stability import Stability
+    from chemodg.equilibria.critical import critical_value
+    from chemodg.equilibria.stability import Stability
+    from chemodg.parsing.spelling import to_ascii
+    from chemodg.study.load import load_case, naming_source
 
     with naming_source(case):
-        found, key = Stability(load_case(case)), plain(str(vary))
-        critical = {"vary": key, "critical": critical_value(found, key)} if vary else {}
-        return found.dataset().assign_attrs(critical)
+        analysis = Stability(load_case(case))
+        key = to_ascii(str(vary))
+        critical = {"vary": key, "critical": critical_value(analysis, key)} if vary else {}
+        return analysis.dataset().assign_attrs(critical)
 
 
-def _as_history(given: Result) -> xr.Dataset:
+def _as_history(result: Result) -> xr.Dataset:
+    """Return a history as it is, or the history of a run or of a run's folder."""
     import xarray as xr
 
     from chemodg.results.run import Run
 
-    if isinstance(given, xr.Dataset):
-        return given
-    return (given if isinstance(given, Run) else open_run(given)).history
+    if isinstance(result, xr.Dataset):
+        return result
+    return (result if isinstance(result, Run) else open_run(result)).history
 
 
-def _as_path(given: object, wanted: str) -> Path:
-    if not isinstance(given, str | PathLike):
+def _as_path(argument: object, wanted: str) -> Path:
+    """Return an argument as a `Path`, or raise `InputError` that the path of `wanted` is needed."""
+    if not isinstance(argument, str | PathLike):
         raise InputError(
-            Problem("", f"expected the path of {wanted}, not a {type(given).__name__}")
+            Problem("", f"expected the path of {wanted}, not a {type(argument).__name__}")
         )
-    return Path(given)
+    return Path(argument)

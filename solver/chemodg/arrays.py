@@ -1,4 +1,4 @@
-"""The names of NumPy's arrays in annotations."""
+"""Type aliases for NumPy arrays of doubles, of integers and of booleans."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Entries of the user's cache that many jobs can share, and that are made again if damaged."""
+"""Locked, checksummed folders in the user's disk cache, which concurrent jobs can share."""
 
 import json
 import zlib
@@ -13,11 +13,11 @@ from chemodg.locks import locked
 
 @contextmanager
 def cache_entry(kind: str, name: str) -> Iterator[Path]:
-    """Lock one entry of the cache, and yield its folder, which need not exist yet.
+    """Lock the cache entry `kind`/`name`, and yield its folder, which need not exist yet.
 
-    The folder holds only files that an earlier block finished, with the checksums that they had
-    then. What a killed process left is deleted, and so is the whole entry if any file has changed,
-    as after a crash or on a full disk. The block makes whatever it finds missing.
+    The folder holds only files that an earlier `with` block finished, with the checksums that they
+    had then. Files left by a killed process are deleted. So is the whole entry if any file has
+    changed, as after a crash or on a full disk. The caller creates whatever files are missing.
     """
     folder = cache_folder(kind) / name
     record = folder.with_name(f"{name}.checksums")
@@ -32,7 +32,7 @@ def cache_entry(kind: str, name: str) -> Iterator[Path]:
 
 
 def _intact_files(folder: Path, record: Path) -> set[str]:
-    """The recorded files if all of them have their checksums, and else none."""
+    """Return the files listed in `record` if all still match their checksums, and else none."""
     try:
         checksums = json.loads(record.read_text())
         is_intact = all(_checksum(folder / file) == value for file, value in checksums.items())
@@ -42,13 +42,13 @@ def _intact_files(folder: Path, record: Path) -> set[str]:
 
 
 def _modification_times(folder: Path) -> dict[str, int]:
-    """Of every file in the folder, by its relative path."""
+    """Return the modification time in ns of every file under a folder, by its relative path."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.stat().st_mtime_ns for path in files}
 
 
 def _checksum(path: Path) -> int:
-    """CRC-32, which reads a prepared mesh of a gigabyte in under a second."""
+    """Return a file's CRC-32, which takes under a second for a mesh of a gigabyte."""
     value = 0
     with path.open("rb") as file:
         for block in iter(partial(file.read, 2**20), b""):

@@ -1,4 +1,4 @@
-"""The `chemodg` command. Exit status: 0 done, 2 bad input, 1 a failed run."""
+"""The `chemodg` command. It exits with 0 on success, 2 for bad input and 1 for a failed run."""
 
 import argparse
 import atexit
@@ -38,7 +38,7 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 
 def _schema(arguments: argparse.Namespace) -> None:
-    from chemodg.config.schema import schema_text
+    from chemodg.study.schema import schema_text
 
     print(schema_text(), end="")
 
@@ -50,6 +50,7 @@ def _job(arguments: argparse.Namespace) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the command-line parser. Each subcommand sets `act` to the function that runs it."""
     parser = argparse.ArgumentParser(prog="chemodg", description="Solve chemotaxis models.")
     parser.add_argument("--version", action="version", version=version("chemodg"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -61,8 +62,10 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("check", help="validate a case or study, and say what would run")
     command.add_argument("file", type=Path, metavar="FILE")
-    wanted = "also find the value of this parameter at which the level state loses stability"
-    command.add_argument("--vary", action="append", default=[], metavar="KEY", help=wanted)
+    vary_help = (
+        "also find the value of this parameter at which the uniform steady state loses stability"
+    )
+    command.add_argument("--vary", action="append", default=[], metavar="KEY", help=vary_help)
     command.set_defaults(act=_check)
 
     command = commands.add_parser("init", help="make a working copy of the workflow")
@@ -89,6 +92,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    """Run the `chemodg` command with the arguments `argv`, by default those of the process."""
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has χ and ∇

@@ -1,4 +1,4 @@
-"""What `chemodg check` prints: the equations, their stability, the theory, and the jobs."""
+"""The output of `chemodg check`: the equations, linear stability, known theory, and the jobs."""
 
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -6,44 +6,54 @@ from pathlib import Path
 
 from chemodg import theory
 from chemodg.config.case import Case
-from chemodg.config.figures import StabilityFigure
 from chemodg.config.keys import why_not_a_number
-from chemodg.config.load import load
-from chemodg.config.spelling import plain, symbol
-from chemodg.config.study import Experiment, Study
-from chemodg.config.sweep import path_of
-from chemodg.equations import conditions, parameters, shown
+from chemodg.equations import conditions, parameters, printable_system
+from chemodg.equilibria import summary
 from chemodg.errors import InputError, Problem
-from chemodg.linear import summary
 from chemodg.mesh.means import mean_of, volume_of
 from chemodg.mesh.survey import survey
-from chemodg.model.printing import Style
+from chemodg.model.printing import SystemPrinter
+from chemodg.parsing.spelling import symbol, to_ascii
 from chemodg.pipeline import resources
 from chemodg.pipeline.plan import Plan
 from chemodg.results.words import settings
+from chemodg.study.experiments import Experiment, Study
+from chemodg.study.figures import StabilityFigure
+from chemodg.study.load import load
+from chemodg.study.sweep import path_of
 
-MOST_LINEARISED = 50  # of an experiment's runs
+MOST_LINEARISED = 50  # the most runs of one experiment whose linear stability is analysed
 
 
 def describe(path: Path, vary: Collection[str] = ()) -> str:
-    """`vary` names the parameters whose critical values are wanted."""
-    found, vary = load(path), list(map(plain, vary))
-    cases = [e.base for e in found.experiments.values()] if isinstance(found, Study) else [found]
+    """Validate the case or study in a YAML file, and return a description of what would run.
+
+    `vary` names the parameters whose critical values for linear stability are wanted. Raises
+    `InputError` if the file is invalid, or if no case in it has such a parameter.
+    """
+    loaded = load(path)
+    vary = list(map(to_ascii, vary))
+    cases = [e.base for e in loaded.experiments.values()] if isinstance(loaded, Study) else [loaded]
     for key in vary:
-        if all(causes := [why_not_a_number(case, key) for case in cases]):
+        causes = [why_not_a_number(case, key) for case in cases]
+        if all(causes):
             raise InputError(Problem("--vary", causes[0]), source=str(path))
-    lines = _study(found, vary) if isinstance(found, Study) else _case(found, vary)
+    lines = _study(loaded, vary) if isinstance(loaded, Study) else _case(loaded, vary)
     return "\n".join([f"{path} is valid.", *lines])
 
 
 def _case(case: Case, vary: list[str]) -> Iterator[str]:
+    """Yield the lines that describe a single case: its problem, linear stability and one job."""
     notices = [f"notice: {notice}" for notice in survey(case.domain).notices]
     yield from ("", *_problem(case), *notices)
-    yield from summary.sentences(summary.linearised({"": case}), summary.keys_to_vary(case, vary))
+    yield from summary.sentences(
+        summary.stability_of_cases({"": case}), summary.keys_to_vary(case, vary)
+    )
     yield from ("", "1 job:", *(f"  {line}" for line in _run(case)))
 
 
 def _study(study: Study, vary: list[str]) -> Iterator[str]:
+    """Yield the lines that describe each experiment of a study, and then its jobs and figures."""
     for experiment in study.experiments.values():
         swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
         yield from ("", f"Experiment {experiment.name}:")
@@ -61,12 +71,17 @@ def _study(study: Study, vary: list[str]) -> Iterator[str]:
 
 
 def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
-    style = Style(shown(case, swept), symbol)
+    """Yield lines with a case's equations, boundary and initial conditions, domain and times.
+
+    The parameters in `swept` appear as symbols, since their values differ between runs.
+    """
+    style = SystemPrinter(printable_system(case, swept), symbol)
     yield from map(style.equation, style.system.equations)
     yield from (" ".join(condition).rstrip() for condition in conditions(case, style))
     for name in case.model.evolving:
         yield f"{symbol(name)}(0) = {_short(case.data.formula(name))}"
-    yield from (f"with {values}" for values in [parameters(case.model, swept)] if values)
+    if values := parameters(case.model, swept):
+        yield f"with {values}"
     domain = case.domain.file or f"the {case.domain.shape}"
     symmetry = f" with {case.domain.symmetry} symmetry" if case.domain.symmetry else ""
     step = "auto" if "time.step" in case.unused else _short(case.time.step)
@@ -74,26 +89,37 @@ def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
 
 
 def _run(case: Case, ranks: int = 1) -> Iterator[str]:
-    found = survey(case.domain)
-    fineness = {
-        "prepared": f"about {float(f'{found.cells:.2g}'):,.0f} cells, ",
-        "base": f"accuracy {case.scheme.accuracy:g}, ",
-    }.get(case.needs.mesh, "")
-    yield f"{case.engine} engine, {fineness}{resources.solve_mb(case, ranks):,} MB of memory"
+    """Yield a line with a run's engine, resolution and memory, and then what theorems predict."""
+    geometry = survey(case.domain)
+    resolution = ""
+    if case.traits.has_prepared_mesh:
+        resolution = f"about {float(f'{geometry.cells:.2g}'):,.0f} cells, "
+    elif case.traits.controls_accuracy:
+        resolution = f"accuracy {case.scheme.accuracy:g}, "
+    yield f"{case.engine} engine, {resolution}{resources.solve_mb(case, ranks):,} MB of memory"
     volume = volume_of(case.domain)
     mass = volume * mean_of(case, case.model.fields[0])
-    findings = theory.findings(case, found.dimension, volume, mass)
-    yield from theory.statements(case, found.dimension, findings)
+    findings = theory.findings(case, geometry.dimension, volume, mass)
+    yield from theory.statements(case, geometry.dimension, findings)
 
 
 def _stability(experiment: Experiment, study: Study, vary: list[str]) -> Iterator[str]:
-    """With the critical values that its figures ask for, too."""
+    """Return sentences on the linear stability of an experiment's uniform steady states.
+
+    An experiment is a group of runs in the `study`. The sentences include the critical values of
+    the parameters in `vary`, and of those that the study's stability figures ask for.
+    """
     figures = (f for f in study.figures.values() if isinstance(f, StabilityFigure))
     asked = [*vary, *(f.vary for f in figures if f.vary and f.experiment == experiment.name)]
     runs = islice(experiment.runs.items(), MOST_LINEARISED)
-    found = summary.linearised({settings(experiment.values_of(k)): case for k, case in runs})
-    return summary.sentences(found, summary.keys_to_vary(experiment.base, asked, experiment.sweep))
+    analyses = summary.stability_of_cases(
+        {settings(experiment.values_of(k)): case for k, case in runs}
+    )
+    return summary.sentences(
+        analyses, summary.keys_to_vary(experiment.base, asked, experiment.sweep)
+    )
 
 
 def _short(value: float | str) -> str:
+    """Return a number as text with at most six significant digits, or a formula unchanged."""
     return value if isinstance(value, str) else f"{value:g}"

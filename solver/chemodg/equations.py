@@ -1,21 +1,25 @@
-"""A case's problem as it was understood: its equations, their conditions and the parameters."""
+"""Write out a case's equations, boundary conditions and parameters for the user to check."""
 
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from chemodg.config.case import Case
 from chemodg.config.model import Model
-from chemodg.config.spelling import symbol
-from chemodg.config.system import system_of
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.boundary import Facets
-from chemodg.model.expressions import RADIUS, ZERO, Expression, Name, names
-from chemodg.model.printing import Style, lines
+from chemodg.model.printing import SystemPrinter, lines
 from chemodg.model.system import Equation, System
+from chemodg.parsing.spelling import symbol
+from chemodg.study.system import system_of
+from chemodg.symbolic.expressions import RADIUS, ZERO, Expression, Name, names
 
 
 class Condition(NamedTuple):
-    """A formula, then words, then perhaps the formula of a place."""
+    """A line of text that accompanies the equations, such as a boundary condition.
+
+    It reads `formula` (as in "u = 0"), `words` ("on the boundary where") and the optional formula
+    `place` ("x < 0").
+    """
 
     formula: str
     words: str
@@ -23,49 +27,69 @@ class Condition(NamedTuple):
 
 
 def equations(model: Model, symbolic: Collection[str] = ()) -> Iterator[str]:
-    """With the values of the paper's keys but the `symbolic`, and without terms that vanish."""
+    """Yield a model's equations as lines of text, without the terms that vanish.
+
+    The built-in model's parameters are replaced by their values, except those named in `symbolic`.
+    """
     return lines(_with_numbers(model.system(varying=symbolic), model, symbolic), symbol)
 
 
-def shown(case: Case, symbolic: Collection[str] = ()) -> System:
-    """Likewise, with its boundary rules."""
+def printable_system(case: Case, symbolic: Collection[str] = ()) -> System:
+    """Return a case's system of equations and boundary conditions, prepared for printing.
+
+    The built-in model's parameters are replaced by their values, except those named in `symbolic`.
+    Terms that vanish are left out.
+    """
     return _with_numbers(system_of(case, symbolic), case.model, symbolic)
 
 
 def _with_numbers(system: System, model: Model, symbolic: Collection[str]) -> System:
-    return system.with_numbers(system.parameters.keys() - {*symbolic, *model.own})
+    """Return `system` with its parameters replaced by their numerical values.
+
+    Those that the user defined in `model`, and those named in `symbolic`, stay as symbols.
+    """
+    return system.substitute_parameters(system.parameters.keys() - {*symbolic, *model.own})
 
 
-def conditions(case: Case, style: Style) -> Iterator[Condition]:
-    """All that holds beside the equations, by default too."""
+def conditions(case: Case, style: SystemPrinter) -> Iterator[Condition]:
+    """Yield the conditions that complete a case's equations, written in the given `style`.
+
+    These are the boundary conditions (including the default of no flux), any zero-mean constraints,
+    and the definition of r if a formula uses it.
+    """
     for equation in style.system.equations:
-        has_parts = any(rule.where is not None for rule in equation.boundary)
+        is_piecewise = any(condition.where is not None for condition in equation.boundary)
         for formula, where in style.conditions(equation):
             if isinstance(where, Expression):
                 yield Condition(formula, "on the boundary where", style.text(where))
             elif where is not None:
                 yield Condition(formula, f"on the physical group {where!r}")
-            elif not has_parts:
+            elif not is_piecewise:
                 yield Condition(formula, "on the boundary")
-            elif _leaves_a_rest(case, equation):
+            elif _has_unmatched_boundary(case, equation):
                 yield Condition(formula, "on the rest of the boundary")
         if equation.zero_mean:
             mean = style.function("mean", style.name(equation.field))
             words = "since its equation leaves a constant free"
-            if any(rule.formula != ZERO for rule in equation.boundary):
+            if any(condition.formula != ZERO for condition in equation.boundary):
                 words += "; its source also loses the net inflow, spread over the domain"
             yield Condition(f"{mean} = 0", words)
     if any(RADIUS in names(formula) for formula in style.system.formulas):
         yield Condition(style.text(Name(RADIUS)), "is the distance from the origin")
 
 
-def _leaves_a_rest(case: Case, equation: Equation) -> bool:
-    parts = [rule for rule in equation.boundary if rule.where is not None]
-    return bool((Facets(base_mesh(case.domain)).choices(parts, case.model.constants) < 0).any())
+def _has_unmatched_boundary(case: Case, equation: Equation) -> bool:
+    """Return whether part of the boundary lies outside all of an equation's `where` regions.
+
+    A `where` is the formula that restricts a boundary condition to a part of the boundary.
+    """
+    restricted = [condition for condition in equation.boundary if condition.where is not None]
+    choices = Facets(base_mesh(case.domain)).condition_indices(restricted, case.model.constants)
+    return bool((choices < 0).any())
 
 
 def parameters(model: Model, symbolic: Collection[str] = ()) -> str:
-    """The user's own, other than the `symbolic`."""
+    """Return the user-defined parameters not named in `symbolic`, as text like "a = 1, b = 2"."""
     given = {name: value for name, value in model.own.items() if name not in symbolic}
     return ", ".join(
         f"{symbol(k)} = {x if isinstance(x, str) else f'{x:g}'}" for k, x in given.items()

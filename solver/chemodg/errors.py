@@ -1,4 +1,4 @@
-"""The ways in which chemodg stops, and the exit status of each."""
+"""The errors with which chemodg stops, and the exit status of each."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from chemodg.console import say
 if TYPE_CHECKING:
     import xarray as xr
 
-INTERRUPTED = "interrupted"
+INTERRUPTED = "interrupted"  # printed after Ctrl-C, and looked for in the logs of failed jobs
 
 
 class Problem(NamedTuple):
-    """One mistake in the input: a dotted key, such as `time.step`, and what is wrong there."""
+    """One mistake in the input: a dotted `key`, such as `time.step`, and the `cause` in words."""
 
     key: str
     cause: str
@@ -25,15 +25,18 @@ class Problem(NamedTuple):
         return f"{self.key}: {self.cause}" if self.key else self.cause
 
 
-def shown_point(point: Iterable[float]) -> str:
-    """For a message, as (0.5, 1)."""
+def format_point(point: Iterable[float]) -> str:
+    """Format a point's coordinates for a message, to three significant digits: "(0.5, 1)"."""
     return f"({', '.join(f'{x:.3g}' for x in point)})"
 
 
 class InputError(ValueError):
-    """The input is wrong. Under MPI, every rank raises it."""
+    """The error for invalid input. Under MPI, every rank raises it.
 
-    status = 2
+    `problems` lists the mistakes, and `source` names the file that has them, if there is one.
+    """
+
+    status = 2  # the exit status of the `chemodg` command
 
     def __init__(self, *problems: Problem, source: str = "") -> None:
         super().__init__(*problems)
@@ -46,9 +49,12 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run could not go on. Under MPI, every rank raises it."""
+    """The error for a run that could not continue. Under MPI, every rank raises it.
 
-    status = 1
+    If time stepping had begun, `history` holds the run's history up to the failure.
+    """
+
+    status = 1  # the exit status of the `chemodg` command
     history: xr.Dataset | None = None
 
 

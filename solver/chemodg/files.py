@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and the user's cache."""
+"""Atomic writing of files, which appear whole or not at all, and the location of the cache."""
 
 import os
 import shutil
@@ -14,13 +14,14 @@ from chemodg.errors import RunError
 
 @contextmanager
 def atomic(target: Path) -> Iterator[Path]:
-    """Yield a path to write a file or folder at, which replaces `target` once the block ends.
+    """Yield a temporary path for a file or folder, and rename it to `target` after the block.
 
-    Renaming also leaves a reader of the old file undisturbed.
+    If the block raises, `target` is unchanged. A process that is reading the old file is not
+    disturbed by the renaming.
     """
     draft = target.with_name(f".draft-{uuid.uuid4().hex[:8]}-{target.name}")
     try:
-        with explaining(target):
+        with explaining_write_errors(target):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft
             if draft.is_dir():
@@ -31,8 +32,11 @@ def atomic(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def explaining(target: Path) -> Iterator[None]:
-    """Name the file in an error such as a full disk, which otherwise names none."""
+def explaining_write_errors(target: Path) -> Iterator[None]:
+    """Turn an `OSError` in the block into a `RunError` that says `target` cannot be written.
+
+    An error such as a full disk would otherwise name no file.
+    """
     try:
         yield
     except OSError as error:
@@ -41,12 +45,13 @@ def explaining(target: Path) -> Iterator[None]:
 
 
 def write_text(target: Path, text: str) -> None:
+    """Write a UTF-8 text file atomically, creating its folder if necessary."""
     with atomic(target) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def remove(path: Path) -> None:
-    """Delete a file or a folder, if it is there."""
+    """Delete a file, or a folder with its contents. Do nothing if the path does not exist."""
     if path.is_dir():
         shutil.rmtree(path)
     elif path.exists():
@@ -54,7 +59,10 @@ def remove(path: Path) -> None:
 
 
 def cache_folder(name: str) -> Path:
-    """A folder for what can be made again, under $CHEMODG_CACHE or the user's cache."""
+    """Create and return the folder `name` in $CHEMODG_CACHE, or else in the user's cache folder.
+
+    It is meant for files that can be rebuilt.
+    """
     folder = Path(os.environ.get("CHEMODG_CACHE") or platformdirs.user_cache_dir("chemodg")) / name
     folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -12,8 +12,9 @@ from types import ModuleType
 
 
 def load(name: str) -> ModuleType:
+    """Import and return the module `name`, h5py or netCDF4, bound to its own HDF5 library."""
     flags = sys.getdlopenflags()
-    # Only where it is needed, since deep binding also passes over a preloaded malloc.
+    # Bind deeply only if another HDF5 is global, since that also bypasses a preloaded malloc.
     if hasattr(ctypes.CDLL(None), "H5open"):
         sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:

@@ -1,6 +1,7 @@
-"""What a launcher tells its ranks through the environment, and which processes it is meant for.
+"""The environment variables by which an MPI launcher, such as mpiexec, identifies its ranks.
 
-MPI reads these variables as it loads, so this module must not load it.
+Child processes inherit these variables although they are not ranks, so they must be removed there.
+MPI reads them as it loads, so this module must not load MPI.
 """
 
 import os
@@ -8,8 +9,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-# Those of MPICH, PMIx, Open MPI and srun that describe one launch, and not a user's settings.
-_OF_A_LAUNCH = re.compile(
+# The variables of MPICH, PMIx, Open MPI and srun that describe one launch, but no user's settings.
+_LAUNCH_VARIABLE = re.compile(
     r"""CHEMODG_RANKS | SLURM_STEP.* | MPI_LOCAL(NRANKS|RANKID) | PRTE_LAUNCHED
     | PMI_(FD|PORT|ID|RANK|SIZE|JOBID|KVSNAME|HOSTNAME|SPAWNED|(LOCAL|UNIVERSE|CONTROL)_.*)
     | PMIX_(?!MCA_|INSTALL_PREFIX).*
@@ -17,46 +18,60 @@ _OF_A_LAUNCH = re.compile(
     | OMPI_MCA_orte_(launch|ess_.*|.*_uri|.*_session_dir|precondition_transports)""",
     re.VERBOSE,
 )
-_SIZES = ("CHEMODG_RANKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# The variables that can give the number of ranks launched, in order of precedence.
+_SIZE_VARIABLES = ("CHEMODG_RANKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
-def announced_size() -> tuple[str, str]:
-    """The variable that gives the number of ranks launched, and its value."""
-    return next(((name, os.environ[name]) for name in _SIZES if name in os.environ), ("", "1"))
+def rank_count_variable() -> tuple[str, str]:
+    """Return the name and value of the environment variable that gives the number of MPI ranks.
+
+    Without a launcher, the result is ("", "1").
+    """
+    return next(
+        ((name, os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ), ("", "1")
+    )
 
 
-def unlaunched() -> dict[str, str]:
-    """The environment for a child process, which is no rank of this one's launch."""
-    return {name: value for name, value in os.environ.items() if not _OF_A_LAUNCH.fullmatch(name)}
+def environment_without_launcher() -> dict[str, str]:
+    """Return the environment without the MPI launcher's variables, for a child that is no rank."""
+    return {
+        name: value for name, value in os.environ.items() if not _LAUNCH_VARIABLE.fullmatch(name)
+    }
 
 
 def forget_launch() -> None:
-    for name in _launch(os.environ):
+    """Remove the MPI launcher's variables from this process's environment."""
+    for name in _launch_variables(os.environ):
         del os.environ[name]
 
 
 def forget_inherited_launch() -> None:
-    """Keep MPI from joining a launch of which only an ancestor of this process is a rank."""
-    if _is_typed_in_a_step():
+    """Remove the MPI launcher's variables if they were meant for an ancestor of this process.
+
+    Otherwise MPI would try to join a launch in which this process is not a rank.
+    """
+    if _is_started_by_srun_shell():
         forget_launch()
     elif "PMI_FD" in os.environ and not Path("/dev/fd", os.environ["PMI_FD"]).is_socket():
-        del os.environ["PMI_FD"]  # the size stays, so that serial copies are still found
+        del os.environ["PMI_FD"]  # PMI_SIZE stays, so that serial copies are still detected
 
 
-def _launch(environment: Mapping[str, str]) -> dict[str, str]:
-    return {name: value for name, value in environment.items() if _OF_A_LAUNCH.fullmatch(name)}
+def _launch_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """Return the variables of an environment that describe one MPI launch."""
+    return {name: value for name, value in environment.items() if _LAUNCH_VARIABLE.fullmatch(name)}
 
 
-def _is_typed_in_a_step() -> bool:
-    """Whether the shell of `srun --pty` started this process, with no launcher in between."""
+def _is_started_by_srun_shell() -> bool:
+    """Return whether the shell of `srun --pty` started this process, with no launcher between."""
     task = os.environ.get("SLURM_TASK_PID", "")
     if "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
         return False
     try:
         has_terminal = Path("/proc", task, "fd/0").readlink().is_relative_to("/dev/pts")
         entries = os.fsdecode(Path("/proc", task, "environ").read_bytes()).split("\0")
-    except OSError:  # the shell is out of sight, so only its own variables can be told apart
-        return all(name.startswith("SLURM_") for name in _launch(os.environ))
+    except OSError:  # the shell cannot be inspected, so look for variables that are not Slurm's
+        return all(name.startswith("SLURM_") for name in _launch_variables(os.environ))
     shell = dict(entry.partition("=")[::2] for entry in entries)
-    asked = {"CHEMODG_RANKS": "1"}  # that many ranks are what a shell gives anyway
-    return has_terminal and asked | _launch(shell) == asked | _launch(os.environ)
+    default = {"CHEMODG_RANKS": "1"}  # asking for one rank is no sign of a launcher
+    is_same_launch = default | _launch_variables(shell) == default | _launch_variables(os.environ)
+    return has_terminal and is_same_launch

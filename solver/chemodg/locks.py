@@ -1,4 +1,4 @@
-"""Locks between processes, which a killed holder does not leave behind."""
+"""File locks between processes, which do not outlast a holder that is killed."""
 
 import errno
 from collections.abc import Iterator
@@ -7,17 +7,18 @@ from pathlib import Path
 
 from filelock import FileLock, SoftFileLease
 
-LEASE_SECONDS = 30
-# How Lustre, NFS and others say that they have no flock. 524 is the kernel's own ENOTSUPP.
+LEASE_SECONDS = 30  # how long a lease lasts unless its holder renews it
+# The error codes by which Lustre, NFS and others refuse flock. 524 is the kernel's own ENOTSUPP.
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
 
 @contextmanager
 def locked(path: Path, wait: bool = True) -> Iterator[None]:
-    """Hold the lock at `path`. Without `wait`, raise `TimeoutError` if a live process has it.
+    """Hold the file lock at `path` during the block.
 
-    Without flock, the holder keeps renewing a lease. That of a dead process is taken at once on
-    the same host, and elsewhere after `LEASE_SECONDS`.
+    If a live process has the lock, wait for it, or without `wait`, raise `TimeoutError`. On a file
+    system without flock, the holder keeps renewing a lease instead. A dead process's lease is taken
+    over at once on the same host, and from other hosts after `LEASE_SECONDS`.
     """
     with ExitStack() as stack:
         try:
@@ -25,7 +26,8 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
         except OSError as error:
             if error.errno not in _NO_FLOCK:
                 raise
-            timeout = -1 if wait else 1.2 * LEASE_SECONDS  # only time tells if its holder lives
+            # Only waiting for the lease to expire shows whether its holder is alive.
+            timeout = -1 if wait else 1.2 * LEASE_SECONDS
             lease = SoftFileLease(f"{path}.lease", lease_duration=LEASE_SECONDS, timeout=timeout)
             stack.enter_context(lease)
         yield

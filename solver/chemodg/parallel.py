@@ -1,4 +1,4 @@
-"""What the ranks of a run must agree on: errors, the launch, and distributed arrays."""
+"""MPI helpers: choosing the communicator, raising errors on all ranks, and distributed arrays."""
 
 import gc
 import os
@@ -16,16 +16,19 @@ from numpy.typing import NDArray
 
 from chemodg.console import say
 from chemodg.errors import InputError, Problem, RunError
-from chemodg.launcher import announced_size
+from chemodg.launcher import rank_count_variable
 
 Comm = MPI.Intracomm
-_TAG = 27183  # apart from the messages that a caller has under way
+_TAG = 27183  # an unusual MPI tag, to keep these messages apart from a caller's own
 
 
 def world() -> Comm:
-    """All ranks, after a check that the launcher did not start serial copies instead."""
+    """Return `MPI.COMM_WORLD`, after checking that the launcher matches the MPI library.
+
+    A mismatched launcher starts independent serial copies instead of ranks. That raises `RunError`.
+    """
     comm = MPI.COMM_WORLD
-    variable, size = announced_size()
+    variable, size = rank_count_variable()
     if comm.size == 1 and size != "1":
         raise RunError(
             f"{size} ranks were launched ({variable}), but this process is alone: the launcher "
@@ -36,28 +39,39 @@ def world() -> Comm:
     return comm
 
 
-def chosen(comm: Comm | None) -> Comm:
-    """A caller's communicator, or all ranks. Every rank in it must call this."""
-    everyone = world()
+def choose_communicator(comm: Comm | None) -> Comm:
+    """Return the communicator to solve on: `comm` if it is given, and else one of all ranks.
+
+    Every rank of the communicator must call this, since an `MPI.COMM_WORLD` of several ranks is
+    replaced by a duplicate. Raises `InputError` if `comm` is no communicator that has this rank.
+    """
+    all_ranks = world()
     if comm is not None and (not isinstance(comm, Comm) or comm == MPI.COMM_NULL):
         cause = "expected an mpi4py communicator that this rank is in, such as MPI.COMM_SELF"
         raise InputError(Problem("comm", cause))
-    comm = everyone if comm is None else comm
-    return _copy_of_world() if comm == everyone and comm.size > 1 else comm
+    comm = all_ranks if comm is None else comm
+    return _copy_of_world() if comm == all_ranks and comm.size > 1 else comm
 
 
 @cache
 def _copy_of_world() -> Comm:
-    """If PETSc started on each rank alone, an object left on the world itself would stop MPI
-    from finalising, and mpiexec would kill the ranks that end last."""
+    """Return a duplicate of `MPI.COMM_WORLD`, which is made once.
+
+    If PETSc was initialised on each rank alone, a PETSc object left on `MPI.COMM_WORLD` itself
+    would stop MPI from finalising, and mpiexec would kill the ranks that end last.
+    """
     return MPI.COMM_WORLD.Dup()
 
 
 def require_same(comm: Comm, **values: object) -> None:
-    """Ranks that were given different work would blend it into one result."""
+    """Raise `InputError` on all ranks unless each keyword argument has one value on all of them.
+
+    Ranks that were given different problems would otherwise blend them into one result.
+    """
     first, *others = comm.allgather(values)
     for rank, theirs in enumerate(others, 1):
-        if name := next((name for name in first if theirs[name] != first[name]), None):
+        name = next((name for name in first if theirs[name] != first[name]), None)
+        if name:
             raise InputError(
                 Problem(
                     name,
@@ -68,7 +82,11 @@ def require_same(comm: Comm, **values: object) -> None:
 
 
 def start_petsc(comm: Comm) -> None:
-    """Importing PETSc waits for all ranks, so start it on each alone unless all will import it."""
+    """Initialise PETSc on each rank alone, unless all ranks are about to import it together.
+
+    A plain import of PETSc waits for every rank of `MPI.COMM_WORLD`. It would hang if `comm` has
+    only some of them, or if some have imported PETSc already.
+    """
     is_started = comm.allreduce("petsc4py.PETSc" in sys.modules, MPI.LOR)
     if is_started or comm.size < MPI.COMM_WORLD.size:
         import petsc4py
@@ -77,38 +95,49 @@ def start_petsc(comm: Comm) -> None:
 
 
 def free_petsc(comm: Comm) -> None:
-    """What ranks share is only set aside when Python drops it, until all free it together."""
+    """Destroy the parallel PETSc objects that Python has dropped. All ranks must call this.
+
+    petsc4py only sets such an object aside, because its ranks have to destroy it together.
+    """
     if comm.size > 1 and (petsc := sys.modules.get("petsc4py.PETSc")):
         gc.collect()
         petsc.garbage_cleanup(comm)
 
 
 @contextmanager
-def together(comm: Comm) -> Iterator[None]:
-    """Raise on every rank what any rank meets in this block, which must not communicate."""
-    mine: Exception | None = None
+def collective_errors(comm: Comm) -> Iterator[None]:
+    """Raise on every rank the error that any rank raises in the block.
+
+    This covers `InputError`, `RunError` and `OSError`, which becomes a `RunError`. The lowest
+    rank's error wins. The block must not communicate, since a failing rank leaves it early.
+    """
+    local_error: Exception | None = None
     try:
         yield
     except (InputError, RunError) as error:
-        mine = error
+        local_error = error
     except OSError as error:
-        mine = RunError(str(error))
-    for raised in comm.allgather(mine):
+        local_error = RunError(str(error))
+    for raised in comm.allgather(local_error):
         if raised is not None:
             raise raised
 
 
 def on_root[T](comm: Comm, act: Callable[[], T]) -> T:
-    """Call a function on rank 0, and give every rank its result or its error."""
+    """Call `act` on rank 0 only, and return its result or raise its error on every rank."""
     result = None
-    with together(comm):
+    with collective_errors(comm):
         result = act() if comm.rank == 0 else None
     return comm.bcast(result) if comm.size > 1 else cast(T, result)
 
 
 @contextmanager
-def aborting(comm: Comm) -> Iterator[None]:
-    """End all ranks if one meets an unforeseen error, as the others would wait for it forever."""
+def abort_on_error(comm: Comm) -> Iterator[None]:
+    """Abort all ranks if one raises an unexpected error in the block.
+
+    The others would wait for that rank forever. `InputError` and `RunError` pass through, since all
+    ranks raise them, and so does any error in a serial run.
+    """
     try:
         yield
     except (InputError, RunError):
@@ -123,22 +152,28 @@ def aborting(comm: Comm) -> Iterator[None]:
         os._exit(RunError.status)  # MPICH can return from an abort, and shutting down communicates
 
 
-def reduce(comm: Comm, op: MPI.Op, *values: float) -> list[float]:
-    """The sum, maximum or minimum over the ranks of each value."""
+def allreduce(comm: Comm, op: MPI.Op, *values: float) -> list[float]:
+    """Return each of the `values` reduced over all ranks by `op`, such as `MPI.SUM`."""
     buffer = np.array(values, dtype=float)
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, buffer, op)
     return list(buffer.tolist())
 
 
-class Field(NamedTuple):
-    """A rank's own values, and their places in the whole. With no `ids`, each rank has it all."""
+class DistributedVector(NamedTuple):
+    """A vector distributed over MPI ranks: this rank's `values`, and their global indices `ids`.
+
+    If `ids` is None, every rank holds the whole vector.
+    """
 
     values: NDArray[np.float64]
     ids: NDArray[np.integer] | None = None
 
     def gather(self, comm: Comm) -> NDArray[np.float64]:
-        """The whole array on rank 0, and an empty one elsewhere."""
+        """Return the whole vector in global order on rank 0, and an empty array on other ranks.
+
+        All ranks must call this. A vector that is not distributed is returned on every rank.
+        """
         if self.ids is None:
             return self.values
         if comm.rank != 0:
@@ -152,4 +187,5 @@ class Field(NamedTuple):
         return whole
 
     def fill(self, whole: NDArray[np.float64]) -> None:
+        """Overwrite this rank's values, in place, with its entries of the global vector `whole`."""
         self.values[:] = whole if self.ids is None else whole[self.ids]

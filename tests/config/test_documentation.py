@@ -1,4 +1,4 @@
-"""The schema and the table of keys follow the models."""
+"""The schema and the table of keys agree with the configuration models."""
 
 import json
 import re
@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 import yaml
 
-from chemodg.config.schema import schema
+from chemodg.study.schema import schema
 from helpers import DATA, ROOT
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from chemodg.config.load import load_case, load_study
+from chemodg.study.load import load_case, load_study
 from helpers import write
 
 CLEAN = """\

@@ -1,4 +1,4 @@
-"""Ranks that are given different cases, by mistake or each with a communicator of its own."""
+"""MPI ranks are given different cases, by mistake or each with a communicator of its own."""
 
 import json
 import re
@@ -82,14 +82,14 @@ chemodg.solve(cases["fast"], "all/fast")
 
 @pytest.mark.slow
 def test_a_solve_leaves_nothing_behind_on_the_ranks(tmp_path):
-    """Not its matrices, and nothing that keeps MPI from finalising after a solve on one rank."""
+    """A solve leaves no matrices, and a solve on one rank does not keep MPI from finalising."""
     script = """
 import gc
 chemodg.solve(given, comm=MPI.COMM_SELF)
 chemodg.solve(given)
 gc.collect()
 from petsc4py import PETSc
-PETSc.garbage_view(chemodg.parallel.chosen(None))
+PETSc.garbage_view(chemodg.parallel.choose_communicator(None))
 """
     output = on_ranks(2, script, CASES["fast"], tmp_path, "-verbose")
     assert re.findall(r"Total entries: (\d+)", output) == ["0", "0"]

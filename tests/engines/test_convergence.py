@@ -1,34 +1,34 @@
-"""Orders of convergence, to closed forms and to manufactured solutions."""
+"""The engines converge at the expected orders to closed forms and to manufactured solutions."""
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 import chemodg
-from chemodg.config.load import load_case
 from chemodg.mesh.build import cached_mesh
 from chemodg.mesh.simplices import centroids
 from chemodg.run.loop import march
 from chemodg.run.solve import make_engine
+from chemodg.study.load import load_case
 from helpers import BUMP, assert_same_history
 from manufactured import EVERY_TERM, manufactured
 
 
 def errors(data, exact, forcing=None):
-    """Relative L¹ errors at the end. `exact` holds functions of points and time."""
+    """Return the relative L¹ errors at the end. `exact` holds functions of points and time."""
     case = load_case(data)
     mesh = cached_mesh(case.domain)
     engine = make_engine(case, mesh, MPI.COMM_SELF, forcing)
     assert march(case, engine, MPI.COMM_SELF).status == "finished"
-    found = {}
+    relative_errors = {}
     for name, solution in exact.items():
         points, weights = mesh["points"], mesh["lumped"]
         if name == "u":
             points, weights = centroids(points, mesh["cells"]), mesh["volumes"]
         expected = solution(points, case.time.end)
         computed = engine.fields()[name].gather(MPI.COMM_SELF)
-        found[name] = weights @ np.abs(computed - expected) / (weights @ np.abs(expected))
-    return found
+        relative_errors[name] = weights @ np.abs(computed - expected) / (weights @ np.abs(expected))
+    return relative_errors
 
 
 def heat_kernel(points, t):
@@ -47,8 +47,8 @@ def diffusion_error(size, end=3e-3, **time):
 
 
 def test_first_order_to_the_heat_kernel():
-    found = [diffusion_error(size, step=0.1 * size**2) for size in (0.04, 0.02, 0.01)]
-    np.testing.assert_allclose(found, [3.3e-2, 1.6e-2, 7.5e-3], rtol=0.05)
+    l1_errors = [diffusion_error(size, step=0.1 * size**2) for size in (0.04, 0.02, 0.01)]
+    np.testing.assert_allclose(l1_errors, [3.3e-2, 1.6e-2, 7.5e-3], rtol=0.05)
 
 
 def test_an_unstable_step_is_refused_and_auto_is_right():
@@ -78,7 +78,7 @@ def test_first_order_to_a_manufactured_solution(dimension, kind, engine):
     model = EVERY_TERM | kind | ({"chi": 12, "xi": 8} if dimension == 3 else {})
     shape, sizes = ("rectangle", (0.05, 0.025)) if dimension == 2 else ("box", (0.1, 0.05))
     initial, exact, forcing = manufactured(model, dimension)
-    found, spacings = [], []
+    l1_errors, spacings = [], []
     for size in sizes:
         data = {
             "model": model,
@@ -87,11 +87,11 @@ def test_first_order_to_a_manufactured_solution(dimension, kind, engine):
             "time": {"end": 0.01 * (dimension - 1), "step": 0.05 * size**2},
             "scheme": {"engine": engine},
         }
-        found.append(errors(data, exact | {"u_lumped": exact["u"]}, forcing))
+        l1_errors.append(errors(data, exact | {"u_lumped": exact["u"]}, forcing))
         spacings.append(cached_mesh(load_case(data).domain).cells ** (-1 / dimension))
-    for name in found[0]:
-        order = np.log(found[0][name] / found[1][name]) / np.log(spacings[0] / spacings[1])
-        assert order > (0.8 if (name, dimension) == ("u", 3) else 0.95), (name, found)
+    for name in l1_errors[0]:
+        order = np.log(l1_errors[0][name] / l1_errors[1][name]) / np.log(spacings[0] / spacings[1])
+        assert order > (0.8 if (name, dimension) == ("u", 3) else 0.95), (name, l1_errors)
 
 
 def test_the_engines_agree_with_every_term_on_in_3d():

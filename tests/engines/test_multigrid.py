@@ -1,4 +1,4 @@
-"""The fast engine's multigrid, here on a mesh that `ufl` factorises."""
+"""The fast engine's multigrid solver is tested on a mesh that `ufl` solves by factorisation."""
 
 import json
 import sys
@@ -25,12 +25,14 @@ def in_ball(name, engine="fast"):
 
 @pytest.fixture
 def outcomes(monkeypatch):
-    found, improve = [], multigrid.Multigrid.improve
+    recorded, improve = [], multigrid.Multigrid.improve
     monkeypatch.setattr(vertices, "DIRECT_BELOW", {3: 0})
     monkeypatch.setattr(
-        multigrid.Multigrid, "improve", lambda *given: found.append(improve(*given)) or found[-1]
+        multigrid.Multigrid,
+        "improve",
+        lambda *given: recorded.append(improve(*given)) or recorded[-1],
     )
-    return found
+    return recorded
 
 
 @pytest.mark.slow

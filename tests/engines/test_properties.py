@@ -1,4 +1,4 @@
-"""Positivity and the mass bound, for any parameters, data and step."""
+"""Positivity and the mass bound hold for any parameters, initial data and time step."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 import chemodg
-from chemodg.config.load import load_case
 from chemodg.engines.elementary import power
 from chemodg.engines.fast import relax
 from chemodg.mesh.build import cached_mesh
 from chemodg.run.solve import make_engine
+from chemodg.study.load import load_case
 from helpers import BALL, BUMP, DISK, assert_same_history, case
 
 STRENGTH = st.just(0) | st.floats(0.01, 20)

@@ -7,10 +7,10 @@ import pytest
 from scipy.special import jn_zeros
 
 import chemodg
-from chemodg.config.load import load_study
+from chemodg.config.engines import ENGINES
 from chemodg.engines.radial.engine import RadialEngine
-from chemodg.engines.table import ENGINES
 from chemodg.run.solve import make_engine
+from chemodg.study.load import load_study
 from helpers import BUMP, ROOT, mistakes
 
 RADIAL = {"scheme": {"engine": "radial"}}

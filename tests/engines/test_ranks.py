@@ -1,4 +1,4 @@
-"""Runs on several MPI ranks."""
+"""The engines are run on several MPI ranks."""
 
 import sys
 

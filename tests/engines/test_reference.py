@@ -1,11 +1,11 @@
-"""The histories of the paper's own program; see data/README.md."""
+"""The engines reproduce the histories of the paper's own program; see data/README.md."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import chemodg
-from chemodg.config.load import load_case
+from chemodg.study.load import load_case
 from helpers import DATA
 
 SCHEMES = {"fast": {}, "ufl": {"engine": "ufl"}, "truncated": {"truncated": True}}

@@ -1,4 +1,4 @@
-"""A signal that hardly decays tends to the one of zero mean, above a level that grows."""
+"""As its decay vanishes, a signal tends to the solution of zero mean plus a growing constant."""
 
 import sys
 
@@ -17,8 +17,8 @@ APART += "Disk(2) = {3, 0, 0, 1};\n"
 
 def data(engine, domain=None, **model):
     domain = domain or DOMAINS.get(engine, DISK)
-    found = case(model={"tau": 0} | model, domain=domain, initial={"u": "15*exp(-5*r^2)"})
-    return found | {"time": {"end": END}, "scheme": {"engine": engine, "estimate": False}}
+    base = case(model={"tau": 0} | model, domain=domain, initial={"u": "15*exp(-5*r^2)"})
+    return base | {"time": {"end": END}, "scheme": {"engine": engine, "estimate": False}}
 
 
 @pytest.mark.slow
@@ -35,7 +35,7 @@ def test_the_singular_limit(engine, domain):
         assert end["v_max"] == pytest.approx(mean / a if a else mean * END / tau, rel=1e-5)
 
 
-def test_each_piece_has_a_level_of_its_own(tmp_path):
+def test_each_connected_component_has_its_own_mean(tmp_path):
     domain = {"file": str(write(tmp_path / "a.geo", APART))}
     slow, slower = (chemodg.solve(data("fast", domain, a=a)).isel(time=-1) for a in (1e-5, 1e-20))
     assert slower["u_max"] == pytest.approx(float(slow["u_max"]), rel=1e-6)

@@ -6,15 +6,18 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import chemodg
-from chemodg.config.load import load_case
-from chemodg.engines.table import ENGINES
+from chemodg.config.engines import ENGINES
+from chemodg.study.load import load_case
 from helpers import DATA, RADIAL_DISK, case, mistakes, typed
 
 FACTORS = st.floats(-9, 9).map(lambda power: 10**power)
 
 
 def in_units(engine, U, L, T, shape="disk", tau=1, chi=5):
-    """Every term of the paper's model but those with u + 1, which has units of its own."""
+    """Return a case in which U, L and T scale the density, length and time.
+
+    It has every term of the paper's model except those with u + 1, which fixes a unit of density.
+    """
     D, rate = L**2 / T, U**-0.5 / T
     model = {"diffusion_u": D, "chi": chi * D / U, "xi": D / U, "lambda": 2 / T}
     model |= {"mu": 3 * rate, "k": 1.5, "c": 0.1 * rate * L**1.5 * (chi < 10), "gamma": 1.5}
@@ -48,8 +51,8 @@ def answer(data, U=1, L=1, T=1):
     ids=str,
 )
 def test_any_units(engine, options, verdict):
-    found, expected = answer(in_units(engine, 1, 1, 1, **options))
-    assert found == verdict
+    unscaled_verdict, expected = answer(in_units(engine, 1, 1, 1, **options))
+    assert unscaled_verdict == verdict
 
     @settings(max_examples=3)
     @given(FACTORS, FACTORS, FACTORS)
@@ -81,7 +84,7 @@ def test_each_typed_field_has_units_of_its_own(signal):
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize(
-    ("supply", "wall", "height"),
+    ("supply", "condition", "maximum"),
     [
         (" + S*t", {}, 0.5),
         (" + S*(t > 0.9)", {}, 0.1),
@@ -90,11 +93,11 @@ def test_each_typed_field_has_units_of_its_own(signal):
         ("", {"flux": "S*t"}, 1.1639),
     ],
 )
-def test_a_supply_that_starts_later_is_no_blow_up(unit, supply, wall, height):
+def test_a_supply_that_starts_later_is_no_blow_up(unit, supply, condition, maximum):
     data = typed(f"u_t = Δu{supply}", 0, 1, "interval", {"S": unit})
-    history = chemodg.solve(data | {"boundary": {"u": wall} if wall else {}})
+    history = chemodg.solve(data | {"boundary": {"u": condition} if condition else {}})
     assert history.attrs["verdict"] == "bounded"
-    assert history["u_max"][-1] / unit == pytest.approx(height, rel=1e-3)
+    assert history["u_max"][-1] / unit == pytest.approx(maximum, rel=1e-3)
 
 
 def test_a_supply_that_waits_for_a_threshold_is_no_blow_up():
@@ -112,7 +115,7 @@ def test_a_thin_density_grows_to_its_capacity(engine):
     assert (history.attrs["verdict"], history["u_max"][-1]) == ("bounded", pytest.approx(1, 1e-3))
 
 
-def test_a_level_to_stop_at_for_each_field():
+def test_a_stopping_threshold_for_each_field():
     data = typed({"u": "u_t = Δu + u", "v": "v_t = Δv + v"}, {"u": 1, "v": 1e9}, 2)
     data["time"]["stop_above"] = {"u": "e", "v": 1e10}
     assert chemodg.solve(data)["time"][-1] == pytest.approx(1, rel=0.01)

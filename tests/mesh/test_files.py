@@ -32,7 +32,7 @@ def writing(path, **options):
 
 
 def two_pieces(path, dimension=2, groups=(), z=0, gap=0, **options):
-    """Two unit squares or cubes, side by side."""
+    """Write a mesh of two unit squares or cubes, side by side."""
     with writing(path, **options) as model:
         for x in (0, 1 + gap):
             if dimension == 2:

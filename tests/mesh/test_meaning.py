@@ -1,4 +1,4 @@
-"""What gmsh and meshio write is read as its author meant, or refused with the mend."""
+"""Files from gmsh and meshio are read as their authors meant, or refused with a remedy."""
 
 import gmsh
 import meshio
@@ -8,13 +8,14 @@ import pytest
 import chemodg
 from chemodg import InputError
 from chemodg.config.case import Domain
-from chemodg.config.load import load_study
+from chemodg.fem.topology import count_components
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.build import mesh_fingerprint
-from chemodg.mesh.readers import read_file, sound
-from chemodg.mesh.seams import seamless
+from chemodg.mesh.conformity import conforming_mesh
+from chemodg.mesh.readers import read_file, validated_mesh
 from chemodg.mesh.shapes import mesh_shape
-from chemodg.mesh.simplices import Simplices, count_components, signed_volumes, tidy
+from chemodg.mesh.simplices import Simplices, clean_and_orient, signed_volumes
+from chemodg.study.load import load_study
 from helpers import DATA, case, mistakes, write
 
 FAULTS = DATA / "faults"
@@ -22,7 +23,7 @@ OCC = 'SetFactory("OpenCASCADE");\nMesh.MeshSizeMax = 0.3;\n'
 
 
 def read(path):
-    return sound(read_file(path), path)
+    return validated_mesh(read_file(path), path)
 
 
 def measure(mesh):
@@ -31,7 +32,7 @@ def measure(mesh):
 
 def block(dimension, size=0.4):
     shape = {2: "rectangle", 3: "box"}[dimension]
-    return tidy(mesh_shape(Domain(shape=shape, size=size)))
+    return clean_and_orient(mesh_shape(Domain(shape=shape, size=size)))
 
 
 def saved_by_gmsh(path, shape):
@@ -112,7 +113,7 @@ def test_pieces_in_every_position(dimension, unit):
     one, other, along = block(dimension), block(dimension, 0.3), np.eye(dimension)[0]
 
     def joined(mesh):
-        return seamless(tidy(mesh._replace(points=unit * mesh.points)))
+        return conforming_mesh(clean_and_orient(mesh._replace(points=unit * mesh.points)))
 
     for piece, shift, scale in (
         (one, 0, 1),
@@ -142,7 +143,7 @@ def test_a_folded_mesh(dimension):
     mesh = block(dimension, 0.15)
     mesh.points[np.linalg.norm(mesh.points - 0.5, axis=1).argmin()] += 0.2
     with pytest.raises(InputError, match="overlap"):
-        seamless(tidy(mesh))
+        conforming_mesh(clean_and_orient(mesh))
 
 
 ANY = ".vtu .vtk .inp .mesh .meshb .xml .xmf .med .bdf .vol .dat .avs .mdpa .msh .post"
@@ -256,5 +257,5 @@ def test_the_tip_of_a_cone_is_not_refined_without_end(tmp_path):
 def test_a_scaled_geo_keeps_its_curves_and_groups(tmp_path):
     geo = f'{OCC}Disk(1) = {{0, 0, 0, 1}};\nPhysical Curve("rim") = {{1}};\n'
     base = base_mesh(Domain(file=write(tmp_path / "a.geo", geo + "Mesh.ScalingFactor = 1e-9;")))
-    assert base.places.shape[2] == 10
+    assert base.coordinates.shape[2] == 10
     assert (base.extent, base.groups["rim"].sum()) == (pytest.approx(2e-9, rel=1e-3), 32)

@@ -1,4 +1,4 @@
-"""The model as data: its numbers, its bounds, its text, and who may ask for an engine's name."""
+"""These tests cover a model's numbers, bounds and text, and which code may ask an engine's name."""
 
 import ast
 import re
@@ -9,16 +9,16 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from chemodg.config.fields import number
-from chemodg.config.formula import parse
-from chemodg.config.load import load_case
+from chemodg.config.engines import ENGINES
 from chemodg.config.model import Model
-from chemodg.engines.table import ENGINES
+from chemodg.config.value_types import number
 from chemodg.equations import equations
 from chemodg.fingerprint import PACKAGE
-from chemodg.model.arithmetic import FUNCTIONS
-from chemodg.model.intervals import Interval, bounds, may_jump
-from chemodg.model.probes import Trace
+from chemodg.model.sampling import LinearisationAtZero
+from chemodg.parsing.formula import parse
+from chemodg.study.load import load_case
+from chemodg.symbolic.evaluation import FUNCTIONS
+from chemodg.symbolic.intervals import Interval, bounds, may_jump
 from helpers import call, case
 
 
@@ -31,7 +31,7 @@ def test_constants_are_correctly_rounded():
 
 def test_constants_do_not_depend_on_the_processor():
     script = (
-        "from chemodg.config.fields import number;"
+        "from chemodg.config.value_types import number;"
         "print([number(f'{f}({n}/7)') for n in range(1, 60) "
         "for f in ('exp', 'log', 'log10', 'sin', 'tan', 'tanh', 'atan', '1.1^')])"
     )
@@ -107,11 +107,11 @@ def test_the_template_prints_as_the_papers_equations(model, swept, expected):
     assert list(equations(Model.model_validate(model), swept)) == expected
 
 
-def test_a_trace_of_cells_grows_and_spreads_as_the_equations_say():
+def test_the_linearisation_at_zero_has_the_growth_and_diffusivity_of_the_equations():
     system = Model.model_validate({"lambda": 3, "mu": 1, "diffusion_u": 0.2, "n1": 2}).system()
-    trace = Trace(system.equations[0], system.parameters | {"v": 5}, 1e-9)
-    found = trace.growth, trace.diffusivity, trace.source
-    assert np.hstack(found) == pytest.approx([3, 0.2, 0])
+    linearisation = LinearisationAtZero(system.equations[0], system.parameters | {"v": 5}, 1e-9)
+    coefficients = linearisation.growth, linearisation.diffusivity, linearisation.source
+    assert np.hstack(coefficients) == pytest.approx([3, 0.2, 0])
 
 
 @pytest.mark.parametrize(
@@ -129,10 +129,15 @@ def test_the_default_engine(sections, engine):
 
 
 def test_only_the_engines_ask_for_an_engines_name():
-    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("engines/**/*.py")):
+    """Comparing an engine's kind of mesh is forbidden too, since that identifies the engine."""
+    kinds = {needs.mesh for needs in ENGINES.values()}
+    for path in set(PACKAGE.rglob("*.py")) - {
+        *PACKAGE.glob("engines/**/*.py"),
+        PACKAGE / "config/engines.py",
+    }:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Compare | ast.MatchValue):
                 words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
-                assert not words & set(ENGINES), f"{path}:{node.lineno}"
+                assert not words & {*ENGINES, *kinds}, f"{path}:{node.lineno}"
                 keys = [part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)]
                 assert keys.count("engine") < 2, f"{path}:{node.lineno}"

@@ -1,11 +1,11 @@
 import pytest
 
-from chemodg.config.load import load_study
 from chemodg.pipeline import frozen
 from chemodg.pipeline.jobs import run_job
 from chemodg.pipeline.plan import Plan
 from chemodg.plots.study import draw, save
 from chemodg.results.study import Results
+from chemodg.study.load import load_study
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chemodg.config.load import load_study
 from chemodg.pipeline.plan import Plan
 from chemodg.report.page import render
+from chemodg.study.load import load_study
 from helpers import case, mistakes, typed, write
 
 GROWTH = typed("u_t = Δu + u^p", 2, 20, parameters={"p": 1}, scheme={"estimate": True})
@@ -18,9 +18,9 @@ def test_blow_ups_and_quantities(run_here, tmp_path):
     study = {"experiments": {"a": GROWTH | {"sweep": {"p": [1, 3]}}}}
     results = run_here(write(tmp_path / "study.yaml", study))
     table, histories = pd.read_csv(results.layout.summary), results.histories("a")
-    for found in (table, histories):
-        np.testing.assert_allclose(found["singular_time"], [np.nan, 1 / 8], rtol=0.005)
-        np.testing.assert_allclose(found["blow_up_rate"], [np.nan, 1 / 2], rtol=0.005)
+    for output in (table, histories):
+        np.testing.assert_allclose(output["singular_time"], [np.nan, 1 / 8], rtol=0.005)
+        np.testing.assert_allclose(output["blow_up_rate"], [np.nan, 1 / 2], rtol=0.005)
     np.testing.assert_allclose(table["L2_end"], table["u_max_end"])
     np.testing.assert_allclose(histories["L2"], histories["u_max"])
     assert results.run("a", "p-3").sample("u", [0.5], time=0) == pytest.approx(2)
@@ -51,7 +51,7 @@ def test_a_stability_figure_needs_no_run_and_may_have_nothing_to_show(run_here, 
     study = {"experiments": {"a": typed("u_t = Δu + 1")}, "figures": figures}
     results = run_here(write(tmp_path / "study.yaml", study))
     assert Plan(results.study).jobs["figure"]["waves"].needs == []
-    assert "no level steady state" in results.layout.caption("waves").read_text()
+    assert "no uniform steady state" in results.layout.caption("waves").read_text()
 
 
 @pytest.mark.parametrize(("c", "is_told"), [(0, False), (1, True)])

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import chemodg
-from chemodg.config.load import load_study
 from chemodg.report.page import render
+from chemodg.study.load import load_study
 from gallery import ANSWERS
 from helpers import ROOT
 
@@ -44,9 +44,9 @@ def test_critical_mass(run_here):
     coarse = {"critical-chi": {"precision": 0.03, "between": [0.9, 1.1]}}
     results = run_here(EXAMPLES / "critical-mass.yaml", experiments=small, thresholds=coarse)
     assert verdicts(results) == ["bounded", "blow-up"]
-    found = results.threshold("critical-chi")
-    assert found["verdict"].item() == "threshold"
-    assert found["settles_at"].item() == pytest.approx(1, abs=0.03)
+    search = results.threshold("critical-chi")
+    assert search["verdict"].item() == "threshold"
+    assert search["settles_at"].item() == pytest.approx(1, abs=0.03)
     assert "A true threshold" in render(results)
 
 

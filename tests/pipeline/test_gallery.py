@@ -8,8 +8,8 @@ import xarray as xr
 
 import chemodg
 from chemodg.cli import main
-from chemodg.config.load import load_study
 from chemodg.report.page import render
+from chemodg.study.load import load_study
 from gallery import ANSWERS, EXAMPLES, case, error
 from helpers import ROOT, typed, write
 

@@ -1,4 +1,4 @@
-"""How the workflow is started: flags, folders, launchers, and a Snakemake that is killed."""
+"""These tests cover how the workflow starts: flags, folders, launchers, and a killed Snakemake."""
 
 import os
 import re
@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from chemodg.launcher import unlaunched
+from chemodg.launcher import environment_without_launcher
 from chemodg.pipeline import ranks
-from chemodg.pipeline.launch import anchored, split, study_path
+from chemodg.pipeline.launch import split, study_path, with_resolved_paths
 from chemodg.pipeline.plan import Job
 from helpers import call, case, planned, wait_until, write
 
@@ -40,7 +40,9 @@ def test_paths_are_the_callers_unless_only_the_project_has_them(project, tmp_pat
     (tmp_path / "mine").mkdir()
     given = "mine --profile mine --profile profiles/slurm --report=r.html -d out --report -n"
     expected = given.replace("e mine", "e @/mine").replace("=", "=@/").replace("out", "@/out")
-    assert anchored(given.split(), tmp_path) == expected.replace("@", str(tmp_path)).split()
+    assert (
+        with_resolved_paths(given.split(), tmp_path) == expected.replace("@", str(tmp_path)).split()
+    )
     assert study_path("config/smoke.yaml", tmp_path) == project / "config/smoke.yaml"
     assert study_path("missing.yaml", tmp_path) == tmp_path / "missing.yaml"
 
@@ -72,14 +74,14 @@ def test_a_job_that_outlives_snakemake_is_not_solved_again(project):
 
 @pytest.mark.slow
 def test_several_ranks_ask_for_memory_per_cpu_and_a_retry_for_more(project):
-    twinned = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
-    write(project / "config/config.yaml", {"experiments": {"a": twinned, "b": case()}})
+    verified = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
+    write(project / "config/config.yaml", {"experiments": {"a": verified, "b": case()}})
 
     def asked(attempt):
         command = ("snakemake", "-n", "--cores", 2, "--attempt", attempt)
         lines = [line for line in call(*command, cwd=project).splitlines() if "tasks=" in line]
-        found = [{k: int(v) for k, v in re.findall(r"(\w+)=(\d+)\b", line)} for line in lines]
-        return sorted(found, key=lambda resources: resources["tasks"])
+        requests = [{k: int(v) for k, v in re.findall(r"(\w+)=(\d+)\b", line)} for line in lines]
+        return sorted(requests, key=lambda resources: resources["tasks"])
 
     (single, *several), (_, *retried) = asked(1), asked(2)
     assert "mem_mb_per_cpu" not in single
@@ -113,7 +115,7 @@ def test_children_keep_a_users_settings_but_not_the_launch(monkeypatch):
     launch = "PMI_FD PMI_PORT PMIX_SERVER_URI41 PMIX_RANK OMPI_COMM_WORLD_SIZE OMPI_MCA_ess"
     kept = "PMIX_MCA_gds OMPI_MCA_btl OMPI_ALLOW_RUN_AS_ROOT SLURM_JOB_ID CHEMODG_LAUNCHER"
     monkeypatch.setattr(os, "environ", dict.fromkeys(f"{launch} {kept}".split(), "1"))
-    assert list(unlaunched()) == kept.split()
+    assert list(environment_without_launcher()) == kept.split()
 
 
 @pytest.mark.parametrize(("size", "status"), [(1, 0), (2, 1)])

@@ -1,4 +1,4 @@
-"""What is made of a study's runs: the collected file, the table, the claims and the report."""
+"""A study's runs are turned into the collected file, the table, the claims and the report."""
 
 import numpy as np
 import pandas as pd
@@ -35,11 +35,11 @@ def test_collecting_invents_no_data(run_here, tmp_path, monkeypatch):
     for collected, along in ((shared, "time"), (collect.collect(results, "a"), "row")):
         for point in results.study.experiments["a"].points:
             where = point.values | {"time.step": str(point.values["time.step"])}
-            found, own = collected.sel(where), results.history("a", point.label)
-            kept = found["u_max"].dropna(along)
+            selected, own = collected.sel(where), results.history("a", point.label)
+            kept = selected["u_max"].dropna(along)
             np.testing.assert_array_equal(kept, own["u_max"])
             np.testing.assert_array_equal(kept["time"], own["time"])
-            assert found["verdict"] == own.attrs["verdict"]
+            assert selected["verdict"] == own.attrs["verdict"]
             assert (own["time"][-1] < 3e-4) == (point.values["lambda"] > 0)
 
 
@@ -95,7 +95,7 @@ def test_a_study_with_no_figures_shows_every_run_with_its_verdict(run_here, tmp_
 
 
 @pytest.mark.slow
-def test_a_level_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_path):
+def test_a_flat_curve_opens_the_report_only_if_it_was_asked_for(run_here, tmp_path):
     front = typed("u_t = Δu/1000 + a*u*(1 - u)", "1/(1 + exp(50*(x - 0.3)))", parameters={"a": 1})
     experiments = {"a": front | {"sweep": {"a": [1, 2]}}}
     own = MAX_U | {"g": {"kind": "overview", "experiment": "a"}}

@@ -1,4 +1,4 @@
-"""What a study prints: into a file, on a terminal, and when Snakemake's own output is asked for."""
+"""These tests check what a study prints to a file, to a terminal, and with Snakemake's output."""
 
 import json
 import os
@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from chemodg.pipeline.forecast import Forecast, Task, duration
+from chemodg.pipeline.forecast import Forecast, Task, format_duration
 from helpers import call, typed, wait_until, write
 
 STUDY = {
@@ -132,4 +132,4 @@ def test_idle_cores_do_not_shorten_a_job_and_a_late_one_is_not_over():
     forecast.start(task, 0)
     assert forecast.seconds_left(10) == 90
     assert forecast.seconds_left(1000) > 100
-    assert list(map(duration, (8, 240, 4800))) == ["8 s", "4 min", "1 h 20 min"]
+    assert list(map(format_duration, (8, 240, 4800))) == ["8 s", "4 min", "1 h 20 min"]

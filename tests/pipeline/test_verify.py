@@ -1,13 +1,13 @@
-"""Adaptive runs and adaptive twins in a study."""
+"""A study can have adaptive runs, and adaptive reference runs that verify its other runs."""
 
 import pandas as pd
 import pytest
 import xarray as xr
 
-from chemodg.config.load import load_study
-from chemodg.engines.table import VERIFY
+from chemodg.config.engines import VERIFY
 from chemodg.report.page import render
 from chemodg.results.claims import judge
+from chemodg.study.load import load_study
 from helpers import BUMP, adaptive, call, case, planned, write
 
 TWINNED = case(domain={"shape": "disk", "size": 0.1}, verify=True, ranks=2)
@@ -18,7 +18,7 @@ STUDY = {
 
 
 @pytest.mark.slow
-def test_twins_are_drawn_tabulated_and_judge_claims(run_here, tmp_path):
+def test_reference_runs_are_drawn_tabulated_and_judge_claims(run_here, tmp_path):
     """The peak is bounded, but on these cells it looks collapsed."""
     a = case(
         model={"tau": 0, "f1": "u/(1 + u/1000)"},
@@ -30,7 +30,7 @@ def test_twins_are_drawn_tabulated_and_judge_claims(run_here, tmp_path):
     study = {"experiments": {"a": a | {"verify": True, "radial": True}}, "claims": claims}
     results = run_here(write(tmp_path / "study.yaml", study))
     [claim], [row] = results.study.claims, pd.read_csv(results.layout.summary).to_dict("records")
-    assert [judge(claim, results, twin).holds for twin in (None, VERIFY)] == [False, True]
+    assert [judge(claim, results, reference).holds for reference in (None, VERIFY)] == [False, True]
     assert row["adaptive_peak"] == pytest.approx(row["radial_peak"], rel=0.01)
     assert "By the adaptive solution" in render(results)
     assert "Dashed lines are the adaptive" in results.layout.caption("a-max-u").read_text()
@@ -65,8 +65,12 @@ def test_through_snakemake(tmp_path):
     targets = ("verify/a/base", "a/base", "b/base")
     assert planned(tmp_path, *targets, *config) == {"mesh": 1, "solve": 2, "verify": 1}
     call("snakemake", *targets, "--cores", 2, *config, cwd=tmp_path)
-    twin = xr.load_dataset(tmp_path / "results/s/a/adaptive/base/history.nc").attrs
-    assert (twin["engine"], twin["ranks"], twin["verdict"]) == ("adaptive", 2, "bounded")
+    reference = xr.load_dataset(tmp_path / "results/s/a/adaptive/base/history.nc").attrs
+    assert (reference["engine"], reference["ranks"], reference["verdict"]) == (
+        "adaptive",
+        2,
+        "bounded",
+    )
     text = study.read_text()
     study.write_text(text.replace("size: 0.1", "size: 0.2"))
     assert planned(tmp_path, *targets, *config) == {"mesh": 1, "solve": 1}
@@ -80,7 +84,9 @@ def test_through_snakemake(tmp_path):
     assert "accuracy: 0.02" in (tmp_path / "results/s/a/adaptive/base/case.yaml").read_text()
 
 
-def test_a_key_that_only_twins_use_can_be_swept_and_other_noise_is_pointed_out(tmp_path, capsys):
+def test_a_key_that_only_reference_runs_use_can_be_swept_and_other_noise_is_pointed_out(
+    tmp_path, capsys
+):
     a = TWINNED | {"sweep": {"scheme.accuracy": [1e-2, 1e-3]}, "initial": {"u": "2 + noise"}}
     study = load_study(write(tmp_path / "s.yaml", {"experiments": {"a": a}}))
     assert list(study.experiments["a"].runs) == ["accuracy-0.01", "accuracy-0.001"]

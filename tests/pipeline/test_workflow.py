@@ -1,4 +1,4 @@
-"""The smoke study through Snakemake, and then what each kind of change makes it rerun."""
+"""Snakemake runs the smoke study, and each kind of change then reruns only the jobs it affects."""
 
 import json
 import re
@@ -27,7 +27,10 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def project(finished, tmp_path):
-    """A copy to change, with a copy of the package. Moving either reruns nothing."""
+    """Return a copy of the finished project and of the package, for a test to change.
+
+    Moving either of them reruns nothing.
+    """
     shutil.copytree(PACKAGE, tmp_path / "code/chemodg")
     return shutil.copytree(finished, tmp_path / "a copy")
 
@@ -184,7 +187,7 @@ def test_touch_marks_its_targets_as_current_and_no_others(project):
     history = project / "results/smoke/ball/runs/base/history.nc"
     before = history.read_bytes()
     edit(project / "config/smoke.yaml", "lambda: 1, mu: 1, k: 1.1}", "lambda: 2, mu: 1, k: 1.1}")
-    write(project / "../code/chemodg/mesh/new.py", "OUTDATES = 'every mesh'")
+    edit(project / "../code/chemodg/mesh/store.py", "\nimport json", "\nEDITED = 1\nimport json")
     touch = ("snakemake", "--touch", *SMOKE)
     code = {"cwd": project, "PYTHONPATH": str(project.parent / "code")}
     call(*touch, "--", "disk", **code)

@@ -1,4 +1,4 @@
-"""Runs that several figures are drawn of."""
+"""These fixtures provide the runs that several tests of figures share."""
 
 import pytest
 
@@ -19,12 +19,12 @@ def solved(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def corner(solved):
-    """A bump that runs into the top right corner, and blows up there."""
+    """Return a run in which a bump moves into the top right corner, and blows up there."""
     bump = "1000*exp(-100*((x - 1/4)^2 + (y - 1/4)^2))"
     return solved(adaptive(SQUARE, bump, 0.1, time={"snapshots": 11}))
 
 
 @pytest.fixture(scope="session")
 def wave(solved):
-    """u = 2 + exp(−π²t) cos πx"""
+    """Return a run whose exact solution is u = 2 + exp(−π²t) cos πx."""
     return solved(typed("u_t = Δu", "2 + cos(pi*x)", 0.2))

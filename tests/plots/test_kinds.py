@@ -1,4 +1,4 @@
-"""Each kind of figure draws the right numbers, and has something to say of any run."""
+"""Each kind of figure draws the right numbers, and handles any run."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,11 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 
 import chemodg
-from chemodg.config.load import load_study
 from chemodg.plots import cut
 from chemodg.plots.marks import draw_curve
 from chemodg.plots.run import OF_RUNS, plot_run
 from chemodg.plots.style import WIDTH
+from chemodg.study.load import load_study
 from helpers import AXIAL, BALL, BUMP, DATA, RADIAL_DISK, adaptive, case, mistakes, typed, write
 
 
@@ -50,11 +50,11 @@ def test_the_default_line_meets_the_peak(solved):
 
 
 def test_a_collapse_rescales_to_the_steady_profile(corner):
-    """That is 8/(1 + r²)², which halves at r² = √2 − 1."""
+    """The steady profile is 8/(1 + r²)², which falls to half its maximum at r² = √2 − 1."""
     law, _, rescaled = chemodg.plot(corner, kind="blow-up").axes
-    gaps, heights = np.log(law.lines[0].get_data())
-    slope = (heights[-1] - heights[-8]) / (gaps[-1] - gaps[-8])
-    assert slope == pytest.approx(-corner.history.attrs["blow_up_rate"], rel=0.03)
+    gaps, log_maxima = np.log(law.lines[0].get_data())
+    exponent = (log_maxima[-1] - log_maxima[-8]) / (gaps[-1] - gaps[-8])
+    assert exponent == pytest.approx(-corner.history.attrs["blow_up_rate"], rel=0.03)
     assert len(rescaled.lines) == 6
     for line in rescaled.lines[2:]:
         s, shape = line.get_data()
@@ -96,8 +96,8 @@ def test_a_solid_is_cut_through_its_peak(solved, place, plane):
     run = solved(case(domain={"shape": "box", "size": 0.07}, initial={"u": u}, time={"end": 2e-5}))
     for view in ("cut", "map"):
         axes = chemodg.plot(run, time=0, view=view).axes[0]
-        axis, level = axes.get_ylabel().rpartition("cut ")[2].split(" = ")
-        assert (axis, float(level)) == (plane[0], pytest.approx(float(plane[4:]), abs=0.06))
+        axis, coordinate = axes.get_ylabel().rpartition("cut ")[2].split(" = ")
+        assert (axis, float(coordinate)) == (plane[0], pytest.approx(float(plane[4:]), abs=0.06))
         assert axes.collections[-1].get_array().max() > 1.85
 
 
@@ -114,8 +114,8 @@ def test_a_solid_is_cut_through_its_peak(solved, place, plane):
 def test_a_curve_carries_its_verdict(wave, facts, marks):
     axes = Figure().subplots()
     draw_curve(axes, wave.history.assign_attrs(facts), "u_max", {"color": "k"})
-    found = {line.get_marker(): tuple(line.get_xydata()[0]) for line in axes.lines[1:]}
-    assert found == {key: pytest.approx((t, exact(0, t)), rel=0.01) for key, t in marks.items()}
+    markers = {line.get_marker(): tuple(line.get_xydata()[0]) for line in axes.lines[1:]}
+    assert markers == {key: pytest.approx((t, exact(0, t)), rel=0.01) for key, t in marks.items()}
 
 
 def test_a_cut_outlines_the_cells_without_diagonals():

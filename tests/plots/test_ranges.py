@@ -1,4 +1,4 @@
-"""No range magnifies noise, and none hides what a run has resolved."""
+"""No colour range or axis range magnifies noise, and none hides what a run has resolved."""
 
 import numpy as np
 import pytest
@@ -13,33 +13,33 @@ from helpers import BUMP, adaptive, case, typed
 
 
 def filled(run, name):
-    """The share of its colour range that a field takes up at the end."""
+    """Return the fraction of its colour range that a field spans at the final time."""
     triangles = chemodg.plot(run, name, run.times[-1]).axes[0].collections[0]
     return np.ptp(triangles.norm(triangles.get_array()))
 
 
 def drawn(history, variable):
-    """Likewise of its axis, for a variable."""
+    """Return the fraction of its axis that a variable of the history spans."""
     draw_variable(axes := Figure().subplots(), history, variable)
     return np.ptp(history[variable].values) / np.ptp(axes.get_ylim())
 
 
-@pytest.mark.parametrize("level", [1e-6, 1, 1e4])
-@pytest.mark.parametrize(("ripple", "is_seen"), [(1e-9, False), (1e-2, True)])
-def test_noise_is_flat_in_any_units(solved, level, ripple, is_seen):
-    u = f"{level}*(1 + {ripple}*noise)"
-    run = solved(case(model={"kind": "nonlocal", "chi": 1 / level}, initial={"u": u}))
+@pytest.mark.parametrize("magnitude", [1e-6, 1, 1e4])
+@pytest.mark.parametrize(("perturbation", "is_seen"), [(1e-9, False), (1e-2, True)])
+def test_noise_is_flat_in_any_units(solved, magnitude, perturbation, is_seen):
+    u = f"{magnitude}*(1 + {perturbation}*noise)"
+    run = solved(case(model={"kind": "nonlocal", "chi": 1 / magnitude}, initial={"u": u}))
     for name in ("u", "v"):  # v has zero mean, and so no size of its own
         assert filled(run, name) > 0.9 if is_seen else filled(run, name) < 0.01
 
 
-def test_a_finer_accuracy_shows_a_finer_ripple(solved):
-    ripple = typed("u_t = Δu", "1 + 1e-5*cos(pi*x)", 1e-3, "rectangle")
-    assert filled(solved(ripple), "u") < 0.01
-    assert filled(solved(ripple | {"scheme": {"accuracy": 1e-5, "estimate": False}}), "u") > 0.9
+def test_a_finer_accuracy_shows_a_smaller_perturbation(solved):
+    perturbed = typed("u_t = Δu", "1 + 1e-5*cos(pi*x)", 1e-3, "rectangle")
+    assert filled(solved(perturbed), "u") < 0.01
+    assert filled(solved(perturbed | {"scheme": {"accuracy": 1e-5, "estimate": False}}), "u") > 0.9
 
 
-def test_what_is_conserved_is_drawn_level():
+def test_what_is_conserved_is_drawn_flat():
     history = chemodg.solve(adaptive("disk", f"100*{BUMP}", 1e-3, model={"kind": "nonlocal"}))
     for variable in ("mass", "v_mass", "peak_x"):
         assert drawn(history, variable) < 0.1

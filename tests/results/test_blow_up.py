@@ -1,4 +1,4 @@
-"""The singular time, the rate and the place."""
+"""The fit of a blow-up gives its singular time, its rate and its location."""
 
 import pytest
 
@@ -17,7 +17,7 @@ RADIALLY = [{"domain": RADIAL_BALL}, {"domain": {"shape": "ball"}, "scheme": {"e
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("power", "start"), [(3, 2), (3, 0.1), (2, 1), (5, 1), (1.5, 4)])
-def test_level_data_follow_the_ordinary_equation(power, start):
+def test_uniform_data_follow_the_ode(power, start):
     time, rate = start ** (1 - power) / (power - 1), 1 / (power - 1)
     history = chemodg.solve(
         typed(f"u_t = Δu + u^{power}", start, 2 * time, scheme={"estimate": True})
@@ -31,17 +31,17 @@ def test_level_data_follow_the_ordinary_equation(power, start):
 
 
 def test_the_singular_time_lies_beyond_an_early_stop():
-    found = chemodg.blow_up(chemodg.solve(typed("u_t = Δu + u^2", 1, 2, time={"stop_above": 20})))
-    assert (found.time, found.rate) == pytest.approx((1, 1), rel=0.005)  # it stops at t = 0.95
+    fit = chemodg.blow_up(chemodg.solve(typed("u_t = Δu + u^2", 1, 2, time={"stop_above": 20})))
+    assert (fit.time, fit.rate) == pytest.approx((1, 1), rel=0.005)  # it stops at t = 0.95
 
 
 @pytest.mark.parametrize("how", RADIALLY, ids=["adaptive", "radial"])
 def test_the_papers_first_test(how, tmp_path):
     chemodg.solve(TEST_1 | how, tmp_path)
-    found = chemodg.blow_up(history := read_netcdf(tmp_path / "history.nc"))
-    assert history.attrs["singular_time"] == found.time == pytest.approx(3.909e-4, rel=0.005)
-    assert 1 < history.attrs["blow_up_rate"] == found.rate < 1.1
-    assert found.place == pytest.approx((0, 0, 0), abs=1e-6)
+    fit = chemodg.blow_up(history := read_netcdf(tmp_path / "history.nc"))
+    assert history.attrs["singular_time"] == fit.time == pytest.approx(3.909e-4, rel=0.005)
+    assert 1 < history.attrs["blow_up_rate"] == fit.rate < 1.1
+    assert fit.place == pytest.approx((0, 0, 0), abs=1e-6)
 
 
 @pytest.mark.parametrize("how", RADIALLY, ids=["adaptive", "radial"])
@@ -55,7 +55,7 @@ def test_a_peak_that_is_about_to_level_off_gets_no_fit(how):
 
 
 @pytest.mark.parametrize(
-    ("source", "level", "why"),
+    ("source", "threshold", "why"),
     [
         ("u", 1e7, "exponential or slower"),
         ("sqrt(u)*1e3", 1e7, "exponential or slower"),
@@ -65,21 +65,21 @@ def test_a_peak_that_is_about_to_level_off_gets_no_fit(how):
         ("u^2", 3.1, "too few steps"),
     ],
 )
-def test_other_growth_gets_no_fit(source, level, why):
-    found = chemodg.blow_up(
-        chemodg.solve(typed(f"u_t = Δu + {source}", 3, 30, time={"stop_above": level}))
+def test_other_growth_gets_no_fit(source, threshold, why):
+    fit = chemodg.blow_up(
+        chemodg.solve(typed(f"u_t = Δu + {source}", 3, 30, time={"stop_above": threshold}))
     )
-    assert not found.fits
-    assert why in str(found)
+    assert not fit.fits
+    assert why in str(fit)
 
 
 def test_the_field_that_blows_up_is_the_one_that_is_fitted():
     equations = {"u": HEAT, "v": "v_t = Δv + v^3"}
     data = {"u": "1 + x", "v": "-20*exp(-50*(x - 0.4)^2)"}
-    found = chemodg.blow_up(chemodg.solve(typed(equations, data, time={"stop_above": 1e4})))
-    assert "max −v" in str(found)
-    assert found.rate == pytest.approx(0.5, rel=0.01)
-    assert found.place == pytest.approx((0.4,), abs=1e-3)
+    fit = chemodg.blow_up(chemodg.solve(typed(equations, data, time={"stop_above": 1e4})))
+    assert "max −v" in str(fit)
+    assert fit.rate == pytest.approx(0.5, rel=0.01)
+    assert fit.place == pytest.approx((0.4,), abs=1e-3)
 
 
 def test_a_place_is_given_without_the_noise_of_the_mesh():

@@ -1,4 +1,4 @@
-"""What a run leaves opens in other programs, and in later releases."""
+"""A run's output files open in other programs, and in later releases."""
 
 import meshio
 import numpy as np
@@ -8,11 +8,11 @@ from PIL import Image
 
 import chemodg
 from chemodg.cli import main
-from chemodg.config.load import load_case
 from chemodg.plots import cut
 from chemodg.results.history import case_of, read_netcdf
 from chemodg.results.snapshots import Snapshots
 from chemodg.run import checkpoint
+from chemodg.study.load import load_case
 from helpers import BALL, DATA, DISK, case
 
 KINDS = {
@@ -73,7 +73,7 @@ def test_a_cut_through_a_ball(tmp_path):
     section = cut.section(points, cells, 0.1)
     np.testing.assert_allclose(section.sample(points[:, 2], on_cells=False), 0.1)
     assert area(section) == pytest.approx(0.99 * np.pi, rel=0.03)
-    assert area(cut.skin(points, cells, 2)) == pytest.approx(4 * np.pi, rel=0.03)
+    assert area(cut.boundary_facets(points, cells, 2)) == pytest.approx(4 * np.pi, rel=0.03)
 
 
 def test_format_1_still_opens():

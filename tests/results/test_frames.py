@@ -1,4 +1,4 @@
-"""The snapshots of an adaptive run, in other programs and in later releases."""
+"""The snapshots of an adaptive run open in other programs, and in later releases."""
 
 from xml.etree import ElementTree
 
@@ -14,11 +14,11 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import chemodg
 from chemodg.cli import main
-from chemodg.config.load import load_case
 from chemodg.mesh import simplices
 from chemodg.results.history import case_of, read_netcdf
 from chemodg.results.snapshots import Snapshots
 from chemodg.run import checkpoint
+from chemodg.study.load import load_case
 from helpers import DATA, adaptive, case, write
 
 CUBIC = "9 + x*y^2 + 2*x^2*z - y*z^2 + x*y*z"

@@ -1,4 +1,4 @@
-"""The HDF5 builds of three wheels share a user's script, whatever it imports first."""
+"""The HDF5 builds of three wheels coexist in a user's script, whichever it imports first."""
 
 import sys
 

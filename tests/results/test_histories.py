@@ -10,12 +10,12 @@ import xarray as xr
 
 import chemodg
 from chemodg import InputError, RunError
-from chemodg.config.load import load_study
 from chemodg.results import collect
 from chemodg.results.histories import read_histories, write_histories
 from chemodg.results.history import read_netcdf, write_netcdf
 from chemodg.results.layout import Layout
 from chemodg.results.study import Results
+from chemodg.study.load import load_study
 from helpers import DISK, assert_follows_cf, case, write
 
 READERS = (read_histories, read_netcdf, xr.load_dataset, partial(xr.load_dataset, engine="scipy"))
@@ -25,7 +25,7 @@ SWEEPS = {"one": {}, "many": {"c": [0, 0.1], "domain.file": MESHES}}
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    """Solved in this process, by an engine that loads the HDF5 of DOLFINx."""
+    """Return results solved in this process, by an engine that loads DOLFINx's HDF5 library."""
     folder = tmp_path_factory.mktemp("study é")
     for name in MESHES:
         shutil.copy(DISK["file"], folder / name)
@@ -54,9 +54,9 @@ def test_readers_see_what_scipy_would_write(results, tmp_path, monkeypatch, name
     write_histories(collect.collect(results, name), new)
     assert_follows_cf(new)
     expected = read_netcdf(old)
-    for found in (results.histories(name), *(read(p) for read in READERS for p in (old, new))):
-        xr.testing.assert_identical(found, expected)
-        assert all(found[key].dtype == expected[key].dtype for key in expected.variables)
+    for loaded in (results.histories(name), *(read(p) for read in READERS for p in (old, new))):
+        xr.testing.assert_identical(loaded, expected)
+        assert all(loaded[key].dtype == expected[key].dtype for key in expected.variables)
     with netCDF4.Dataset(old) as before, netCDF4.Dataset(new) as after:
         assert before.data_model == after.data_model
         for key, variable in before.variables.items():

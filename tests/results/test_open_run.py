@@ -1,4 +1,4 @@
-"""Any run's fields, at points and on grids."""
+"""The fields of any run can be sampled at points and on grids."""
 
 import shutil
 
@@ -40,10 +40,10 @@ def test_each_engines_run_has_the_heat_kernel(tmp_path, engine, domain, error):
     assert run.history.attrs["engine"] == engine
     points = np.random.default_rng(0).normal(0, 0.3, (2000, run.dimension))
     radii = np.linalg.norm(points, axis=1)
-    found, exact = run.sample("u", points, time=END), kernel(points, run.dimension)
-    assert np.array_equal(np.isnan(found), radii > 1)
-    assert np.nanmax(np.abs(found - exact)) < error * exact.max()
-    assert np.isfinite(run.sample("v", points / radii[:, None])).all()  # on the rim
+    sampled, exact = run.sample("u", points, time=END), kernel(points, run.dimension)
+    assert np.array_equal(np.isnan(sampled), radii > 1)
+    assert np.nanmax(np.abs(sampled - exact)) < error * exact.max()
+    assert np.isfinite(run.sample("v", points / radii[:, None])).all()  # on the boundary
     assert float(run.grid(time=0).max()) == pytest.approx(100, rel=error)
     assert chemodg.plot(run, "v", END).axes
 
@@ -83,8 +83,10 @@ def test_a_narrow_peak_and_a_hole(tmp_path):
     data = typed(HEAT, "exp(-1e3*((x - 0.7)^2 + y^2))", 1e-5, {"file": str(tmp_path / "ring.geo")})
     chemodg.solve(data, tmp_path / "run")
     (tmp_path / "ring.geo").unlink()  # the run's folder is enough
-    found = chemodg.open_run(tmp_path / "run").sample("u", [[0.7, 0], [0, 0.39], [0, 0.41]], time=0)
-    np.testing.assert_allclose(found, [1, np.nan, 0], atol=0.01)
+    sampled = chemodg.open_run(tmp_path / "run").sample(
+        "u", [[0.7, 0], [0, 0.39], [0, 0.41]], time=0
+    )
+    np.testing.assert_allclose(sampled, [1, np.nan, 0], atol=0.01)
 
 
 def test_on_an_interval_points_may_be_numbers(tmp_path):

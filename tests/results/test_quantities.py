@@ -1,4 +1,4 @@
-"""`output.quantities`, against closed forms."""
+"""The values of `output.quantities` agree with closed forms."""
 
 import gc
 import math
@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import chemodg
-from chemodg.config.load import load_case
 from chemodg.results.history import read_netcdf
+from chemodg.study.load import load_case
 from helpers import AXIAL, HEAT, RADIAL_BALL, adaptive, call, case, mistakes, typed, write
 
 END = 3e-3
@@ -121,12 +121,12 @@ def test_they_make_the_adaptive_engine_the_default():
     ],
 )
 def test_mistakes(name, formula, cause):
-    found = mistakes(typed(HEAT, output={"quantities": {name: formula}}))
-    assert cause in found[f"output.quantities.{name}"]
+    causes = mistakes(typed(HEAT, output={"quantities": {name: formula}}))
+    assert cause in causes[f"output.quantities.{name}"]
 
 
 def test_a_step_leaves_no_arrays_to_the_garbage_collector():
-    """The command line hardly ever collects, so they would add up to gigabytes."""
+    """The command line hardly ever collects garbage, so such arrays would add up to gigabytes."""
     quantities = {"a": "integral(u^2)", "b": "maximum(norm(grad(u)))"}
     data = typed(HEAT, "1 + x", 0.1, "rectangle", output={"quantities": quantities})
     chemodg.solve(data)  # what is loaded or remembered once
@@ -140,3 +140,18 @@ def test_a_step_leaves_no_arrays_to_the_garbage_collector():
         tracemalloc.stop()
         gc.enable()
     assert left < 5e6
+
+
+def test_a_maximum_is_undefined_if_its_formula_is_undefined_somewhere():
+    quantities = {"top": "maximum(sqrt(u - 1.5))"}
+    history = chemodg.solve(typed(HEAT, "1 + x", 1e-3, output={"quantities": quantities}))
+    assert np.isnan(history["top"]).all()
+
+
+def test_only_the_field_in_a_logarithm_is_clipped():
+    equations = {"u": "u_t = Δu", "v": "v_t = Δv"}
+    output = {"quantities": {"a": "integral(v*log(u))", "b": "integral(v)"}}
+    initial = {"u": math.e, "v": "max(0, 1 - 100*x^2)"}
+    history = chemodg.solve(typed(equations, initial, 1e-5, output=output))
+    assert history["v_min"].min() < -1e-6
+    assert history["a"].values == pytest.approx(history["b"].values, rel=1e-10)

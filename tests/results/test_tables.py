@@ -1,4 +1,4 @@
-"""Observed orders and extrapolated values."""
+"""Convergence tables give observed orders and extrapolated values."""
 
 import math
 
@@ -26,7 +26,7 @@ def test_what_does_not_converge_is_not_extrapolated():
 
 
 def test_the_step_of_the_papers_scheme():
-    """Level u grows as exp(t), by Euler's method."""
+    """A uniform u grows as exp(t), which the scheme integrates by Euler's method."""
     runs = [
         chemodg.solve(
             case(

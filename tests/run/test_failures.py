@@ -9,7 +9,7 @@ import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import chemodg
-from chemodg.engines import petsc
+from chemodg.engines import linear_solvers
 from chemodg.engines.fast.engine import FastEngine
 from helpers import call, case, write
 
@@ -36,7 +36,7 @@ def test_each_step_is_checked(monkeypatch, damage, cause):
 
 
 def test_petsc_not_converging_is_an_error(monkeypatch):
-    monkeypatch.setattr(petsc, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(linear_solvers, "MAX_ITERATIONS", 1)
     with pytest.raises(chemodg.RunError, match=r"v did not converge \(DIVERGED_"):
         chemodg.solve(case(scheme={"engine": "ufl"}))
 

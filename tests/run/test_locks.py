@@ -1,4 +1,4 @@
-"""Locks on a file system without flock."""
+"""Locking is tested on a file system without flock."""
 
 import errno
 import fcntl

@@ -1,4 +1,4 @@
-"""The profiles that a run keeps between its snapshots."""
+"""A run records profiles between its snapshots."""
 
 import numpy as np
 import pytest
@@ -86,4 +86,6 @@ def test_they_go_with_their_run_and_replace_no_users_file(tmp_path):
 def test_stored_profiles_still_open():
     first, *_, last = profiles.read(DATA / "format-2-profiles")
     assert (first.time, last.time) == (0, 0.02)
-    np.testing.assert_allclose(first.values, [1 + first.places, 0 * first.places], atol=1e-12)
+    np.testing.assert_allclose(
+        first.values, [1 + first.coordinates, 0 * first.coordinates], atol=1e-12
+    )

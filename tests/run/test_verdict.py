@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import chemodg
-from chemodg.config.load import load_case, load_study
-from chemodg.config.thresholds import Threshold
-from chemodg.results.findings import of_a_run
+from chemodg.results.findings import describe_run
 from chemodg.run import threshold
+from chemodg.study.load import load_case, load_study
+from chemodg.study.thresholds import Threshold
 from helpers import BUMP, ROOT, case
 
 
@@ -43,7 +43,7 @@ def test_a_density_dies_out_on_a_fixed_mesh():
     history = chemodg.solve(case(model={"chi": 0, "mu": 1e3, "k": 1}, initial={"u": 1}, time=time))
     assert history.attrs["verdict"] == "bounded"
     assert "below 1e-09 of that at the end. Checked" in history.attrs["explanation"]
-    assert of_a_run(history).endswith("dies out, with an error that is not measured")
+    assert describe_run(history).endswith("dies out, with an error that is not measured")
 
 
 def test_many_narrow_peaks_are_not_one_wide_one():
@@ -86,6 +86,6 @@ def test_a_threshold_in_either_direction():
     assert 1.95 < falling["passes"] < falling["stays_below"] < 2.05
 
 
-def test_a_threshold_is_right_even_if_the_first_summit_misleads(monkeypatch):
+def test_a_threshold_is_right_even_if_the_first_maximum_misleads(monkeypatch):
     monkeypatch.setattr(threshold, "_peaked", lambda outcome: outcome.columns["time"][-1] > 0.5)
     assert search(vary="lambda", between=[0.1, 5])["passes"] == pytest.approx(1, rel=0.015)

@@ -1,4 +1,4 @@
-"""The report in headless Chromium, with no network."""
+"""The report works in headless Chromium, with no network."""
 
 import os
 import shutil
@@ -35,7 +35,10 @@ def report(tmp_path_factory):
 
 @pytest.fixture(params=[1200, 360], ids=["desk", "phone"])
 def page(report, request):
-    """It fails its test if it asks for anything, opens a dialogue, or writes to the console."""
+    """Provide the report's page in a browser.
+
+    The test fails if the page makes a request, opens a dialogue, or writes to the console.
+    """
     chromium = os.environ.get("CHEMODG_BROWSER") or shutil.which("chromium")
     assert chromium, "install chromium, or set CHEMODG_BROWSER to it"
     with sync_playwright() as playwright:

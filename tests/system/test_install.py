@@ -1,4 +1,4 @@
-"""Real installs: by `./run` on both stacks, as a package, and with the oldest dependencies."""
+"""chemodg installs by `./run` on both stacks, as a package, and with the oldest dependencies."""
 
 import json
 import os
@@ -25,11 +25,13 @@ SLOW = "random or test_any_ or (manufactured and not ufl)"
 # Between them, they use every dependency and every engine.
 QUICK = (
     "config",
+    "parsing",
     "model",
+    "study",
     "mesh",
     "results",
     "engines/test_reference.py",
-    "engines/adaptive/test_linear.py",
+    "discrete/test_solvers.py",
     "pipeline/test_notebooks.py",
     "run/test_locks.py",
     "engines/test_radial.py::test_logistic_growth",
@@ -43,20 +45,20 @@ QUICK = (
 
 @pytest.fixture(scope="module")
 def cache(tmp_path_factory):
-    """Empty at first, so that the first jobs compile their kernels side by side."""
+    """Provide an empty cache, so that the first jobs compile their kernels in parallel."""
     return tmp_path_factory.mktemp("cache")
 
 
 @pytest.fixture
 def inactive():
-    """PATH without the tests' own environment."""
+    """Return PATH without the tests' own environment."""
     ours = Path(sys.prefix, "bin").resolve()
     return os.pathsep.join(part for part in os.get_exec_path() if Path(part).resolve() != ours)
 
 
 @pytest.fixture
 def plain_python(inactive, monkeypatch):
-    """Not conda's, whose libraries would go before those of the wheels."""
+    """Return a Python other than conda's, whose libraries would shadow those of the wheels."""
     with monkeypatch.context() as patch:
         patch.setenv("PATH", inactive)
         return python_for_the_wheel()
@@ -68,7 +70,7 @@ def wheel(folder):
 
 
 def git_url(folder):
-    """Of the files as they are now, committed or not."""
+    """Return the URL of a Git repository that holds the current files, committed or not."""
     git = ("git", "--git-dir", folder / "copy.git", "--work-tree", ROOT)
     call("git", "init", "--bare", folder / "copy.git")
     call(*git, "add", "--all", cwd=ROOT)
@@ -82,7 +84,7 @@ def clone(folder):
 
 
 def only_python(folder, python):
-    """A PATH with the basic tools, but no conda and no compiler."""
+    """Return a PATH with the basic tools, but no conda and no compiler."""
     folder.mkdir()
     for name in ("bash", "sh", "env", "cat", "cksum", "dirname", "readlink", "uname"):
         (folder / name).symlink_to(shutil.which(name))

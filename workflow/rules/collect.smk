@@ -15,7 +15,7 @@ rule collect:
 
 
 rule summary:
-    """Tabulate all runs."""
+    """Write a CSV table with a row for each run of the study."""
     input:
         histories=study.needs("summary"),
         trigger=study.trigger("summary"),

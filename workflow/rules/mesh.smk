@@ -1,5 +1,5 @@
 rule mesh:
-    """Mesh one domain with gmsh, and prepare it for all its runs."""
+    """Mesh one domain with gmsh, and prepare the mesh for all runs that share it."""
     input:
         trigger=study.trigger("mesh"),
     output:

@@ -1,5 +1,5 @@
 rule solve:
-    """Solve one run. Its checkpoint is no output, so it outlives a failure or a kill."""
+    """Solve one run. Its checkpoint is not declared as an output, so it survives a failed job."""
     input:
         mesh=study.needs("solve"),
         trigger=study.trigger("solve"),
@@ -23,11 +23,11 @@ rule solve:
         "chemodg job solve {wildcards.experiment:q}/{wildcards.run:q} --cores {threads} > {log:q} 2>&1"
 
 
-# Only in a study that needs it, so that the name stays free in others.
+# The rule exists only in a study that uses it, so that other studies may use the name `verify`.
 if study.outputs("verify"):
 
     rule verify:
-        """Solve one run again with the adaptive engine."""
+        """Solve the case of one run with the adaptive engine, as a reference to check the run by."""
         input:
             trigger=study.trigger("verify"),
         output:
@@ -49,7 +49,7 @@ if study.outputs("verify"):
 
 
 rule radial:
-    """Solve one run again with the radial engine."""
+    """Solve the case of one run with the radial engine, as a reference to check the run by."""
     input:
         trigger=study.trigger("radial"),
     output:

@@ -1,1 +1,1 @@
-"""Cases and studies: what users write, read into validated models."""
+"""Read YAML input, and validate it as a `Case`: the specification of one simulation."""

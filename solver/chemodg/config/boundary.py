@@ -1,22 +1,24 @@
-"""The `boundary` of a case."""
+"""The `boundary` section of a case: Dirichlet, Neumann and Robin conditions for each field."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from chemodg.config import limits
-from chemodg.config.fields import ONE_OR_MORE, Section, Text
+from chemodg import limits
+from chemodg.config.value_types import ONE_OR_MORE, Section, Text
 
 
 class BoundaryRule(Section):
-    """What holds for a field on a part of the boundary."""
+    """A Dirichlet, Neumann or Robin condition for one field, on all or part of the boundary."""
 
     value: Text | None = None
-    """The field's value: a formula in the coordinates, t and the parameters."""
+    """A Dirichlet condition: the field's value, as a formula in coordinates, t and parameters."""
     flux: Text | None = None
-    """Instead, its total flux into the domain. It may also use the fields."""
+    """A Neumann or Robin condition, instead of `value`: the field's total flux into the domain.
+    The formula may also use the fields."""
     where: Text | None = None
-    """A condition on the coordinates, or a physical group's name; all the rest by default."""
+    """The part of the boundary: a condition on the coordinates, or the name of a gmsh physical
+    group. The default is the part that the field's other conditions do not cover."""
 
     @model_validator(mode="after")
     def _value_or_flux(self) -> Self:
@@ -31,21 +33,25 @@ class BoundaryRule(Section):
 
 Rules = Annotated[
     list[BoundaryRule],
-    Field(max_length=limits.RULES),
+    Field(max_length=limits.BOUNDARY_CONDITIONS),
     BeforeValidator(ONE_OR_MORE.func, json_schema_input_type=BoundaryRule | list[BoundaryRule]),
 ]
 
 
 class Boundary(Section):
-    """A rule, or a list of them, under each field's name. The default is no total flux."""
+    """A boundary condition, or a list of them, under each field's name. The default is no flux."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Rules] = Field(init=False)
 
     @property
     def rules(self) -> dict[str, list[BoundaryRule]]:
+        """The list of boundary conditions for each field that has any."""
         return {field: rules for field, rules in self.__pydantic_extra__.items() if rules}
 
     def key(self, field: str, number: int) -> str:
-        """A rule's place in the file."""
-        return f"boundary.{field}" + f".{number}" * (len(self.rules[field]) > 1)
+        """Return the dotted config key of a field's boundary condition with the index `number`.
+
+        The key is "boundary.u.1", for example, or just "boundary.u" if u has only one condition.
+        """
+        return f"boundary.{field}.{number}" if len(self.rules[field]) > 1 else f"boundary.{field}"

@@ -1,4 +1,4 @@
-"""A case: everything that one run needs."""
+"""The `Case`, which specifies one simulation, and its sections `time`, `scheme` and `output`."""
 
 import math
 import re
@@ -7,11 +7,21 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import Field, ValidationInfo, field_validator
 
-from chemodg.config import limits
+from chemodg import limits
 from chemodg.config.boundary import Boundary
-from chemodg.config.domain import DIMENSIONS as DIMENSIONS
 from chemodg.config.domain import Domain
-from chemodg.config.fields import (
+from chemodg.config.engines import (
+    ENGINES,
+    OPTIONAL_KEYS,
+    RADIAL,
+    TRUNCATED,
+    EngineTraits,
+    ReferenceRun,
+)
+from chemodg.config.initial import Initial, InitialData
+from chemodg.config.model import Model
+from chemodg.config.quantities import read_quantities
+from chemodg.config.value_types import (
     NUMBER_OR_TEXT,
     Count,
     NonNegative,
@@ -22,12 +32,8 @@ from chemodg.config.fields import (
     number,
     numbers,
 )
-from chemodg.config.initial import Initial, InitialData
-from chemodg.config.model import Model
-from chemodg.config.quantities import read_quantities
-from chemodg.engines.table import ENGINES, OPTIONAL_KEYS, RADIAL, TRUNCATED, Needs, Twin
-from chemodg.mesh.symmetry import Symmetry
-from chemodg.model.expressions import Expression, names
+from chemodg.fem.symmetry import Symmetry
+from chemodg.symbolic.expressions import Expression, names
 
 Snapshots = Annotated[
     tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), numbers(limits.SNAPSHOTS)
@@ -40,17 +46,20 @@ class Time(Section):
     end: Positive
     """The end time."""
     step: Annotated[Literal["auto"] | float, NUMBER_OR_TEXT] = "auto"
-    """Δt of the paper's scheme, or auto to follow the stability limit and the pace of u."""
+    """The time step Δt of the paper's scheme. With auto, Δt follows the stability limit and the
+    rate at which u changes."""
     allow_unstable: bool = False
     """Take a fixed step even beyond the stability limit."""
     snapshots: Snapshots | None = None
-    """Times at which to save the fields, or how many; the start and the end by default."""
+    """The times at which to save the fields, or a count of evenly spaced times. The default is the
+    start and the end."""
     stop_above: Positive | dict[str, Positive] | None = None
-    """End the run, successfully, when max u, or any typed field, passes this; or a level under
-    each field's name. For the radial and adaptive engines the default is 1e7 times its start."""
+    """End the run, successfully, when max u or the magnitude of any typed field exceeds this
+    threshold. You may also give a threshold under each field's name. For the radial and adaptive
+    engines the default is 1e7 times the initial magnitude."""
 
     def ceiling(self, field: str) -> float:
-        """The level at which a watched field ends the run."""
+        """Return the magnitude of `field` above which the run stops, or inf if none is set."""
         given = self.stop_above
         return (given.get(field) if isinstance(given, dict) else given) or math.inf
 
@@ -68,26 +77,40 @@ class Time(Section):
 
     @field_validator("stop_above", mode="before")
     @classmethod
-    def _one_level_or_several(cls, given: Any) -> Any:
-        """A mistake is said here once, and not for each of the two kinds of value."""
-        levels = given.values() if isinstance(given, dict) else [] if given is None else [given]
-        for level in filter(lambda level: float(number(level)) <= 0, levels):
-            raise ValueError(f"must be greater than 0, not {level}")
+    def _positive_thresholds(cls, given: Any) -> Any:
+        """Check that `stop_above` is a positive number, or a mapping from fields to such numbers.
+
+        Pydantic's own check would report a mistake twice, once for each member of the union type.
+        """
+        if given is None:
+            return None
+        for threshold in given.values() if isinstance(given, dict) else [given]:
+            if float(number(threshold)) <= 0:
+                raise ValueError(f"must be greater than 0, not {threshold}")
         return given
 
     @field_validator("snapshots", mode="before")
     @classmethod
-    def _a_count_is_evenly_spaced(cls, value: Any, info: ValidationInfo) -> Any:
+    def _expand_count(cls, value: Any, info: ValidationInfo) -> Any:
+        """Expand a whole number under `snapshots` into that many evenly spaced times in [0, end].
+
+        A count of 1 means the end time. Raise `ValueError` if the number is at most `end`, because
+        it could then also be meant as a time.
+        """
         if not re.fullmatch(r"[1-9]\d*", str(value)) or (end := info.data.get("end")) is None:
             return value
         if (count := float(value)) <= end:
-            mends = f"write [{value}] for that time, or linspace(0, {end!r}, {value}) for so many"
-            raise ValueError(f"{value} could be a time or a count; {mends}")
+            hint = f"write [{value}] for that time, or linspace(0, {end!r}, {value}) for so many"
+            raise ValueError(f"{value} could be a time or a count; {hint}")
         return f"linspace(0, {end!r}, {value})" if count > 1 else [end]
 
     @field_validator("snapshots")
     @classmethod
-    def _within_the_run(cls, times: tuple[float, ...] | None, info: ValidationInfo) -> Any:
+    def _sorted_within_interval(cls, times: tuple[float, ...] | None, info: ValidationInfo) -> Any:
+        """Return the snapshot times sorted and without duplicates, or (0, end) if none are given.
+
+        A time that equals `end` up to rounding becomes `end`. Raise `ValueError` for a later time.
+        """
         if (end := info.data.get("end")) is None:
             return times
         times = times and tuple(end if math.isclose(t, end, rel_tol=1e-13) else t for t in times)
@@ -97,57 +120,61 @@ class Time(Section):
 
 
 class Scheme(Section):
-    """The numerical method."""
+    """The section `scheme` of a case: the engine that solves it, and its tolerances and limits."""
 
     engine: Literal["fast", "ufl", "radial", "adaptive"] = "fast"
-    """The paper's scheme as kernels or as UFL forms, a 1D method for radial data, or high-order
-    elements on a mesh that follows the solution. That is the default for a case that the
-    paper's scheme cannot take."""
+    """The solver. fast and ufl are the paper's scheme, as compiled kernels and as UFL forms. radial
+    is a 1D method for radially symmetric data. adaptive uses high-order elements on an adaptive
+    mesh, and is the default for a case that the paper's scheme does not support."""
     truncated: bool = False
     """Solve the paper's nonlinear truncated scheme, by Newton's method on the UFL forms."""
     epsilon: Positive = 1e-5
-    """ε in log(u + ε). The default is 1e-5 of max u₀ if that is below 1."""
+    """The regularisation ε in log(u + ε). The default is 1e-5 times min(1, max u₀)."""
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = 1e-9
     """The relative residual at which linear solves stop."""
     refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1
-    """Multiplies the radial engine's shells and steps."""
+    """A factor on the radial engine's numbers of cells and time steps."""
     accuracy: Annotated[Number, Field(ge=1e-6, le=0.1)] = 1e-2
-    """The relative error wanted of the adaptive engine, in max u and in the time of a blow-up."""
+    """The adaptive engine's target for the relative error in max u and in the blow-up time."""
     estimate: bool = True
     """Estimate the adaptive engine's error by a second run."""
     max_unknowns: Count = 500_000
-    """An adaptive run that needs more unknowns ends unresolved."""
+    """An adaptive run that needs more unknowns than this stops, and is reported as unresolved."""
     max_steps: Annotated[Count, Field(le=limits.STEPS)] = 5_000
-    """An adaptive run that needs more steps ends unresolved."""
+    """An adaptive run that needs more steps than this stops, and is reported as unresolved."""
 
     @property
     def gives_engine(self) -> bool:
-        """Whether the user wrote the key."""
+        """Whether the user set `scheme.engine` explicitly, as opposed to leaving the default."""
         return "engine" in self.model_fields_set
 
 
 class Output(Section):
-    """What is recorded, and how it is stored."""
+    """The extra quantities that a run records, and the precision of its stored fields."""
 
     precision: Literal["double", "single"] = "double"
-    """The precision of snapshots. Histories are always double."""
+    """The floating-point precision of snapshots. Time series are always stored in double."""
     quantities: dict[str, Text] | None = Field(default=None, max_length=limits.QUANTITIES)
-    """Further variables of the history, by name: formulas such as integral(u^2)^0.5."""
+    """Extra quantities to record at each step, by name: formulas such as integral(u^2)^0.5."""
 
 
 def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[str, str]:
-    """By key, what a case has that the paper's problem has not."""
-    found = {
+    """Return the features of a case that go beyond the problem of the paper (arXiv:2501.13216).
+
+    The result maps a config key to a phrase for messages, such as "model.equations" to "typed
+    equations". Only some engines support these features.
+    """
+    features = {
         "model.equations": model.is_typed and "typed equations",
-        "boundary": bool(boundary.rules) and "boundary rules",
+        "boundary": bool(boundary.rules) and "boundary conditions",
         "domain.shape": domain and domain.shape == "interval" and "an interval",
         "domain.symmetry": domain and domain.symmetry and "a symmetry",
     }
-    return {key: words for key, words in found.items() if isinstance(words, str)}
+    return {key: phrase for key, phrase in features.items() if isinstance(phrase, str)}
 
 
 class Case(Section):
-    """One run."""
+    """One simulation: its model, domain, boundary and initial data, times, method and output."""
 
     model: Model = Model()
     domain: Domain
@@ -159,19 +186,28 @@ class Case(Section):
 
     @property
     def engine(self) -> str:
-        """The engine that runs this case: only the UFL forms have the truncated scheme."""
+        """The name of the engine (solver) for this case: "ufl" if `scheme.truncated` is set.
+
+        Otherwise it is `scheme.engine`.
+        """
         return TRUNCATED if self.scheme.truncated else self.scheme.engine
 
     @property
-    def needs(self) -> Needs:
+    def traits(self) -> EngineTraits:
+        """The requirements and capabilities of the engine that solves this case."""
         return ENGINES[self.engine]
 
     @property
     def ceilings(self) -> dict[str, float]:
+        """The magnitude above which the run stops, by field name; inf where none is set.
+
+        The fields are u in the built-in model, and all fields in the user's own equations.
+        """
         return {name: self.time.ceiling(name) for name in self.model.watched}
 
     @property
     def data(self) -> InitialData:
+        """The initial data, ready to be evaluated at points with the model's parameters."""
         return InitialData.of(self.initial, self.model)
 
     @property
@@ -183,27 +219,31 @@ class Case(Section):
         return read_quantities(self.quantities, self.model)
 
     def symmetry(self, dimension: int) -> Symmetry:
-        """How its engine's mesh stands for the domain. Only a file's `dimension` is not known."""
-        kind = "radial" if self.needs.mesh == "radii" else self.domain.symmetry
+        """Return the symmetry reduction (none, radial or axial) under which the case is solved.
+
+        `dimension` is used only for a domain from a file, since a built-in shape knows its own.
+        """
+        kind = "radial" if self.traits.assumes_radial_symmetry else self.domain.symmetry
         return Symmetry.of(kind, dimension if self.domain.file else self.domain.dimension)
 
     @property
     def has_noise(self) -> bool:
+        """Whether the initial data of any time-dependent field use the random variable `noise`."""
         return any(map(self.data.has_noise, self.model.evolving))
 
     @property
     def unused(self) -> set[str]:
-        """The dotted keys whose values have no effect on the result."""
-        idle = self.model.unused.difference(*map(names, self.quantity_formulas.values()))
-        keys = {f"model.{key}" for key in idle}
-        live = self.model.evolving
-        keys |= {f"initial.{name}" for name in self.initial.formulas if name not in live}
+        """The config keys, such as "model.gamma", whose values cannot affect this case's result."""
+        unused_in_model = self.model.unused.difference(*map(names, self.quantity_formulas.values()))
+        keys = {f"model.{key}" for key in unused_in_model}
+        evolving = self.model.evolving
+        keys |= {f"initial.{name}" for name in self.initial.formulas if name not in evolving}
         if not self.has_noise:
             keys.add("initial.seed")
-        return keys | (OPTIONAL_KEYS - {*self.needs.keys, "scheme.truncated"})
+        return keys | (OPTIONAL_KEYS - {*self.traits.keys, "scheme.truncated"})
 
     def resolved(self) -> dict[str, dict[str, Any]]:
-        """The case as plain data, with every default filled in."""
+        """Return the case as nested dictionaries of plain values, with every default filled in."""
         data = self.model_dump(mode="json", exclude_none=True)
         if not self.domain.is_round:
             del data["domain"]["radius"]
@@ -216,15 +256,19 @@ class Case(Section):
         return yaml.safe_dump(self.resolved(), sort_keys=False, allow_unicode=True)
 
     def with_values(self, section: str, **values: Any) -> Self:
-        """A copy with other values in one section, which the caller vouches for."""
+        """Return a copy of the case with new `values` in one section, without validating them."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
     def as_radial(self) -> Self:
-        """The same problem for the radial engine."""
-        return self.as_twin(RADIAL)
+        """Return a copy of the case that is solved by the 1D engine for radially symmetric data."""
+        return self.as_reference(RADIAL)
 
-    def as_twin(self, twin: Twin) -> Self:
-        """The same problem for the twin's engine. One that refines is not held to this `size`."""
-        case = self.with_values("scheme", engine=twin.engine, truncated=False)
-        is_held = case.needs.mesh == "base" and case.domain.size is not None
-        return case.with_values("domain", size=None) if is_held else case
+    def as_reference(self, reference: ReferenceRun) -> Self:
+        """Return a copy of the case that is solved by another engine, as an independent check.
+
+        If the engine of `reference` refines its mesh adaptively, the copy drops `domain.size`, so
+        that the engine chooses its own cell sizes.
+        """
+        case = self.with_values("scheme", engine=reference.engine, truncated=False)
+        drops_size = case.traits.refines_mesh and case.domain.size is not None
+        return case.with_values("domain", size=None) if drops_size else case

@@ -1,4 +1,4 @@
-"""From a file to plain data: one spelling for each key, and `extends` resolved."""
+"""Load a YAML file as nested dictionaries, with keys spelt in ASCII and `extends` resolved."""
 
 import os
 from collections.abc import Mapping
@@ -7,16 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from chemodg.config import limits
-from chemodg.config.spelling import plain
+from chemodg import limits
 from chemodg.config.yamlfile import read_yaml
 from chemodg.errors import InputError, Problem
+from chemodg.parsing.spelling import to_ascii
 
-_USERS_NAMES = ("experiments", "figures", "thresholds")  # the keys below these stay as typed
-_NAMING_KEYS = ("vary", "panels")  # their values are keys
+# The keys directly under these sections are names that the user chose, and keep their spelling.
+_NAMED_SECTIONS = ("experiments", "figures", "thresholds")
+# The values of these keys are themselves config keys, so they are also respelt in ASCII.
+_KEY_VALUED = ("vary", "panels")
 
 
 def read_document(path: Path, problems: list[Problem], depth: int = 0) -> dict[str, Any]:
+    """Return the contents of a YAML file, merged over those of the file that it `extends`.
+
+    Mistakes that leave the rest readable are appended to `problems`, and others raise `InputError`.
+    `depth` counts the `extends` links followed so far, to detect a cycle.
+    """
     data = tidy(read_yaml(path, problems), problems)
     if (extends := data.pop("extends", None)) is None:
         return data
@@ -25,21 +32,29 @@ def read_document(path: Path, problems: list[Problem], depth: int = 0) -> dict[s
         cause = "files extend each other in a circle" if parent.is_file() else f"no file {parent}"
         raise InputError(Problem("extends", cause), source=str(path))
     inherited = read_document(parent, problems, depth + 1)
-    inherited.pop("name", None)  # or the two studies would share their results
-    return merge(_move_files(inherited, os.path.relpath(parent.parent, path.parent)), data)
+    inherited.pop("name", None)  # otherwise both studies would write to the same results folder
+    return merge(_rebase_files(inherited, os.path.relpath(parent.parent, path.parent)), data)
 
 
 def tidy(data: Any, problems: list[Problem], path: tuple[str, ...] = ()) -> Any:
-    """Spell Greek keys in ASCII, and turn a script's arrays and tuples into plain values."""
+    """Return config data with Greek keys spelt in ASCII, and arrays and tuples turned into lists.
+
+    A key given in two spellings, such as χ and chi, is reported in `problems`. `path` holds the
+    keys that lead to `data` in the document.
+    """
     if isinstance(data, np.ndarray | np.generic):
         data = data.tolist()
     if isinstance(data, list | tuple):
         return [tidy(item, problems, (*path, str(n))) for n, item in enumerate(data)]
     if not isinstance(data, Mapping):
-        return plain(data) if isinstance(data, str) and path[-1] in _NAMING_KEYS else data
+        return to_ascii(data) if isinstance(data, str) and path[-1] in _KEY_VALUED else data
     tidied = {}
-    for typed, value in data.items():
-        key = str(typed) if len(path) == 1 and path[0] in _USERS_NAMES else plain(str(typed))
+    for written, value in data.items():
+        key = (
+            str(written)
+            if len(path) == 1 and path[0] in _NAMED_SECTIONS
+            else to_ascii(str(written))
+        )
         if key in tidied:
             problems.append(Problem(".".join((*path, key)), "duplicate key, in two spellings"))
         tidied[key] = tidy(value, problems, (*path, key))
@@ -47,23 +62,32 @@ def tidy(data: Any, problems: list[Problem], path: tuple[str, ...] = ()) -> Any:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge key by key, a list replaces a list, and an empty value removes its key."""
+    """Return the nested dictionary `base`, updated recursively with `changes`.
+
+    Mappings merge key by key, None removes its key, and any other value (a list too) replaces the
+    old one.
+    """
     merged = dict(base)
     for key, value in changes.items():
         if value is None:
             merged.pop(key, None)
         elif isinstance(value, Mapping):
-            merged[key] = merge(old if isinstance(old := merged.get(key), Mapping) else {}, value)
+            old = merged.get(key)
+            merged[key] = merge(old if isinstance(old, Mapping) else {}, value)
         else:
             merged[key] = value
     return merged
 
 
-def _move_files(data: Any, folder: str, key: str = "") -> Any:
-    """Keep an inherited mesh file where it was, although the YAML file is now another."""
+def _rebase_files(data: Any, folder: str, key: str = "") -> Any:
+    """Return config data with `folder` prepended to the path of every mesh file.
+
+    Paths are relative to their YAML file, so those inherited through `extends` must be adjusted.
+    `key` is the key under which `data` stands.
+    """
     if isinstance(data, dict):
-        return {name: _move_files(value, folder, name) for name, value in data.items()}
+        return {name: _rebase_files(value, folder, name) for name, value in data.items()}
     if isinstance(data, list):
-        return [_move_files(item, folder, key) for item in data]
+        return [_rebase_files(item, folder, key) for item in data]
     is_file = key in ("file", "domain.file") and isinstance(data, str)
     return str(Path(folder) / Path(data).expanduser()) if is_file else data

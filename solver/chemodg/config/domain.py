@@ -1,4 +1,4 @@
-"""The `domain` of a case."""
+"""The `domain` section of a case: the geometry, the mesh size and any symmetry reduction."""
 
 import os
 from pathlib import Path
@@ -6,13 +6,13 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from chemodg.config.fields import Number, Positive, Section, SizeFormula
+from chemodg.config.value_types import Number, Positive, Section, SizeFormula
 
 DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "ball": 3, "box": 3}
 
 
 class Domain(Section):
-    """A shape for gmsh to mesh, or a file."""
+    """The spatial domain: either a built-in shape that gmsh meshes, or a geometry or mesh file."""
 
     shape: Literal["interval", "disk", "ball", "rectangle", "box"] | None = None
     """A disk or ball about the origin, or an interval, rectangle or box along the axes."""
@@ -23,24 +23,28 @@ class Domain(Section):
     upper: tuple[Number, ...] | None = None
     """The highest corner of an interval, rectangle or box; all ones by default."""
     size: SizeFormula | None = None
-    """gmsh's target edge length, or the adaptive engine's longest: a number or a formula."""
+    """The mesh size, as a number or a formula in the coordinates. It is gmsh's target edge length,
+    or the longest edge that the adaptive engine may use."""
     file: Path | None = None
     """Instead of a shape: a .geo, a .msh or a mesh that meshio reads, relative to the YAML file."""
-
     symmetry: Literal["radial", "axial"] | None = None
-    """Solve a disk or ball in r alone, or a ball in the half disk about the z axis."""
+    """Reduce the dimension. radial solves on a disk or ball in r alone. axial solves on a ball that
+    is symmetric about the z axis, in a half disk."""
 
     @field_validator("lower", "upper", mode="before")
     @classmethod
-    def _an_end_is_a_corner(cls, corner: Any, info: ValidationInfo) -> Any:
+    def _wrap_interval_end(cls, corner: Any, info: ValidationInfo) -> Any:
+        """Accept a plain number for an interval's end, by wrapping it in a list of coordinates."""
         is_end = info.data.get("shape") == "interval" and isinstance(corner, int | float | str)
         return [corner] if is_end else corner
 
     @field_validator("file")
     @classmethod
-    def _beside_the_yaml(cls, file: Path | None, info: ValidationInfo) -> Path | None:
+    def _resolve_path(cls, file: Path | None, info: ValidationInfo) -> Path | None:
+        """Return the absolute path of a mesh file given relative to the YAML file's folder."""
         folder = (info.context or {}).get("folder", Path())
-        return file and (folder / os.path.expanduser(file)).resolve()  # noqa: PTH111 - never raises
+        # Unlike Path.expanduser, os.path.expanduser does not raise for an unknown user.
+        return file and (folder / os.path.expanduser(file)).resolve()  # noqa: PTH111
 
     @field_validator("size")
     @classmethod
@@ -61,7 +65,7 @@ class Domain(Section):
 
     @property
     def dimension(self) -> int:
-        """That of a shape. A file's is known only once it is read."""
+        """The space dimension of a built-in shape. It is not defined for a domain from a file."""
         return DIMENSIONS[str(self.shape)]
 
     @property

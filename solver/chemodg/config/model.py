@@ -1,4 +1,7 @@
-"""The `model` of a case: typed equations, or the parameters of the paper's under its own symbols.
+"""The `model` section of a case: equations typed by the user, or the built-in model's parameters.
+
+The built-in model is that of "the paper" (arXiv:2501.13216), for a cell density u, an attractant v
+and a repellent w:
 
 u_t = ∇·((u+1)^(n₁−1) ∇u) − χ ∇·(u (u+1)^(n₂−1) ∇v) + ξ ∇·(u (u+1)^(n₃−1) ∇w)
       + λ u^ρ − μ u^k − c |∇u|^γ
@@ -16,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, field_validator, model_serializer, model_validator
 
-from chemodg.config import limits
-from chemodg.config.fields import (
+from chemodg import limits
+from chemodg.config.value_types import (
     AtLeastOne,
     ModelFormula,
     NonNegative,
@@ -26,17 +29,21 @@ from chemodg.config.fields import (
     Section,
     Text,
 )
-from chemodg.config.formula import parse
-from chemodg.config.names import parameter_values
-from chemodg.config.typed import read_equations
-from chemodg.model.expressions import Name, call
-from chemodg.model.paper import paper_system
+from chemodg.model.attraction_repulsion import attraction_repulsion_system
 from chemodg.model.system import System
+from chemodg.parsing.equations import read_equations
+from chemodg.parsing.formula import parse
+from chemodg.parsing.names import parameter_values
+from chemodg.symbolic.expressions import Name, call
 
 
 @dataclass(frozen=True)
 class Signal:
-    """τ s_t = diffusion Δs − decay s + f(u). Cells move at sensitivity (u+1)^(n−1) ∇s."""
+    """The coefficients of one chemical signal s (attractant or repellent) in the built-in model.
+
+    The signal obeys τ s_t = diffusion·Δs − decay·s + f(u), and gives the cells the velocity
+    sensitivity·(u+1)^(n−1) ∇s.
+    """
 
     name: str
     tau: float
@@ -49,17 +56,20 @@ class Signal:
 
     @property
     def zero_mean(self) -> bool:
-        """Whether the equation fixes s only up to a constant, so that f loses its mean."""
+        """Whether the signal solves a pure Neumann problem, and so is normalised to mean zero.
+
+        The mean of the source f(u) is then subtracted, so that a solution exists.
+        """
         return self.tau == 0 and self.decay == 0
 
     @cached_property
     def exponent(self) -> float | None:
-        """p if f(u) is written as u**p, and None for any other formula."""
+        """The value of the parameter p if the signal's production rate is `u**p`, or else None."""
         base, _, power = str(self.f).partition(" ** ")
         return self.parameters.get(power) if base == "u" else None
 
     def production(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
-        """f(u). The result may be `u` itself."""
+        """Return the production rate f(u) at the densities `u`. The result may be `u` itself."""
         if self.exponent is not None:
             with np.errstate(all="ignore"):
                 return u if self.exponent == 1 else np.power(u, self.exponent)
@@ -68,16 +78,19 @@ class Signal:
 
 
 class Model(Section):
-    """The equations. The defaults are the minimal Keller–Segel model."""
+    """The PDE system, as typed equations or as the parameters of the built-in chemotaxis model.
+
+    The defaults give the minimal Keller–Segel model.
+    """
 
     own: dict[str, ModelFormula] = Field(
         default_factory=dict, alias="parameters", max_length=limits.PARAMETERS
     )
-    """Your own constants by name, for the model's formulas, the data and the boundary rules."""
+    """Your own constants by name, for use in the model, initial data and boundary conditions."""
     equations: dict[str, Text] | None = Field(default=None, min_length=1, max_length=limits.FIELDS)
-    """Instead of the paper's keys: an equation for each field, under its name."""
+    """An equation for each field, under its name. These replace the built-in model."""
     kind: Literal["local", "nonlocal"] = "local"
-    """Whether the signals are densities, or zero-mean deviations."""
+    """Whether signals are concentrations (local) or deviations from their mean (nonlocal)."""
     tau: NonNegative = 1
     """τ, the signals' time constant; 0 makes them elliptic. It is 0 when nonlocal."""
     chi: NonNegative = 1
@@ -135,7 +148,8 @@ class Model(Section):
         return tau
 
     @model_serializer(mode="wrap")
-    def _without_idle_keys(self, dump: Callable[[Self], dict[str, Any]]):  # type: ignore[no-untyped-def]
+    def _dump_applicable_keys(self, dump: Callable[[Self], dict[str, Any]]):  # type: ignore[no-untyped-def]
+        """Serialise only the keys that apply: the typed equations, or the built-in model's keys."""
         keys = (
             *(["parameters"] if self.own else ()),
             *(["equations"] if self.is_typed else MODEL_KEYS),
@@ -144,24 +158,26 @@ class Model(Section):
 
     @property
     def is_typed(self) -> bool:
+        """Whether the user wrote out the equations, instead of using the built-in model."""
         return self.equations is not None
 
     @property
     def constants(self) -> dict[str, float]:
-        """The values of the user's own parameters."""
+        """The numeric values of the parameters that the user defines under `model.parameters`."""
         return parameter_values(self.own) if self.own else {}
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The numeric parameters, by the keys that users write."""
-        papers = () if self.is_typed else PARAMETERS
-        return {key: getattr(self, _KEYS[key]) for key in papers} | self.constants
+        """The values of all numeric parameters, built-in and user-defined, by config name."""
+        built_in = () if self.is_typed else PARAMETERS
+        return {key: getattr(self, _ATTRIBUTES[key]) for key in built_in} | self.constants
 
     def system(self, varying: Collection[str] = (), held: Collection[str] = ()) -> System:
-        """The equations as data, which `config.system` completes for a case.
+        """Return the equations as a symbolic `System`, without boundary conditions.
 
-        They also hold for other values of the `varying` keys. A boundary rule fixes the level of
-        the `held` fields. Raises `InputError` for typed equations that cannot be read.
+        The system stays valid for other values of the parameters named in `varying`. The fields
+        named in `held` have a Dirichlet or Robin condition, which determines their additive
+        constant. Raise `InputError` for typed equations that cannot be parsed.
         """
         if self.equations:
             return System(read_equations(self.equations, self.own), self.parameters)
@@ -169,26 +185,31 @@ class Model(Section):
             call(key, Name("u")) if key in varying else parse(getattr(self, key)).expression
             for key in ("f1", "f2")
         )
-        return paper_system(self.parameters, self.kind == "local", f1, f2, varying, held)
+        return attraction_repulsion_system(
+            self.parameters, self.kind == "local", f1, f2, varying, held
+        )
 
     @property
     def fields(self) -> list[str]:
-        """The first is the density."""
+        """The names of the unknown fields. The first is the cell density."""
         return list(self.equations or ("uvw" if self.xi > 0 else "uv"))
 
     @property
     def stored(self) -> list[str]:
-        """The names by which a snapshot is read."""
+        """The names of the fields that a snapshot saves.
+
+        They are the unknowns and, if one is called u, `u_lumped`: its mass-lumped P1 projection.
+        """
         return self.fields + ["u_lumped"] * ("u" in self.fields)
 
     @property
     def watched(self) -> list[str]:
-        """The fields that end a run by passing `time.stop_above`."""
+        """The names of the fields that stop a run when they exceed `time.stop_above`."""
         return list(self.equations or "u")
 
     @property
     def signals(self) -> list[Signal]:
-        """Of the paper's model: v, and w if it acts on u."""
+        """The built-in model's chemical signals: the attractant v, and the repellent w if ξ > 0."""
         a, d = (self.a, self.d) if self.kind == "local" else (0.0, 0.0)
         v = Signal("v", self.tau, self.diffusion_v, a, self.chi, self.n2, self.f1, self.parameters)
         w = Signal("w", self.tau, self.diffusion_w, d, -self.xi, self.n3, self.f2, self.parameters)
@@ -196,17 +217,18 @@ class Model(Section):
 
     @property
     def evolving(self) -> list[str]:
-        """The fields that need initial data."""
+        """The names of the fields that have a time derivative, and so need initial data."""
         if self.is_typed:
-            return [name for name, m in zip(self.fields, self.system().inertias, strict=True) if m]
+            pairs = zip(self.fields, self.system().time_coefficients, strict=True)
+            return [name for name, coefficient in pairs if coefficient]
         return self.fields if self.tau > 0 else ["u"]
 
     @property
     def unused(self) -> set[str]:
-        """The keys whose values have no effect, such as gamma when c = 0."""
+        """The built-in model's keys whose values have no effect, such as gamma when c = 0."""
         if self.is_typed:
             return set()
-        idle = {"alpha", "beta"}
+        unused = {"alpha", "beta"}
         for absent, keys in (
             (self.c == 0, {"gamma"}),
             (self.lambda_ == 0, {"rho"}),
@@ -215,15 +237,17 @@ class Model(Section):
             (self.xi == 0, {"n3", "d", "f2", "diffusion_w"}),
             (self.kind == "nonlocal", {"a", "d"}),
         ):
-            idle |= keys if absent else set()
-        return idle.difference(*(parse(signal.f).names for signal in self.signals))
+            if absent:
+                unused |= keys
+        return unused.difference(*(parse(signal.f).names for signal in self.signals))
 
     def replace(self, **values: float | str) -> Self:
-        """A validated copy with other values."""
+        """Return a validated copy of the model with new values for the given parameters."""
         own = {key: values.pop(key, x) for key, x in self.own.items()}
         return self.model_validate(self.model_dump() | {"parameters": own} | values)
 
 
-_KEYS = {field.alias or name: name for name, field in Model.model_fields.items()}
-MODEL_KEYS = tuple(key for key in _KEYS if key not in ("parameters", "equations"))  # the paper's
+_ATTRIBUTES = {field.alias or name: name for name, field in Model.model_fields.items()}
+# The config keys of the built-in model, and those of them that are numbers.
+MODEL_KEYS = tuple(key for key in _ATTRIBUTES if key not in ("parameters", "equations"))
 PARAMETERS = tuple(key for key in MODEL_KEYS if key not in ("kind", "f1", "f2"))

@@ -1,4 +1,4 @@
-"""`output.quantities`: the user's own variables of a history, read into expressions."""
+"""Parse `output.quantities`: user-defined functionals, such as ∫u² dx, recorded at each step."""
 
 import ast
 import re
@@ -6,14 +6,15 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 from chemodg.config.model import Model
-from chemodg.config.names import misnamed
-from chemodg.config.typed import TypedReader
-from chemodg.config.variables import is_a_result
+from chemodg.config.variables import is_result_name
 from chemodg.errors import InputError, Problem
-from chemodg.model.calculus import order
-from chemodg.model.expressions import PLACE, Expression, local_names, operations
+from chemodg.parsing.equations import EquationReader
+from chemodg.parsing.names import why_name_is_invalid
+from chemodg.symbolic.calculus import derivative_order
+from chemodg.symbolic.expressions import POSITION, Expression, operations, pointwise_names
 
 _INTEGRAL = r"(?:∫|\\int)(?:_(?:Ω|\\Omega|\{\s*(?:Ω|\\Omega)\s*\}))?"
+# Regular expressions that rewrite ∫ … dx, in Unicode or LaTeX, as integral(…).
 _REWRITES = (
     (rf"{_INTEGRAL}((?:(?!{_INTEGRAL}).)+?)(?:\\,|\s|(?<=\)))dx\b", r" integral(\1)"),
     (_INTEGRAL, " integral "),
@@ -21,7 +22,11 @@ _REWRITES = (
 
 
 def read_quantities(texts: Mapping[str, str], model: Model) -> dict[str, Expression]:
-    """Each may use those before it. Raises `InputError`."""
+    """Parse the formulas of user-defined output quantities, and return their expressions by name.
+
+    A formula may use the model's fields and parameters, and the quantities before it. Raise
+    `InputError` with every invalid name or formula.
+    """
     if not texts:
         return {}
     return _read(tuple(texts.items()), tuple(model.fields), tuple(model.parameters))
@@ -31,37 +36,49 @@ def read_quantities(texts: Mapping[str, str], model: Model) -> dict[str, Express
 def _read(
     texts: tuple[tuple[str, str], ...], fields: tuple[str, ...], parameters: tuple[str, ...]
 ) -> dict[str, Expression]:
-    found, problems, known = {}, [], list(parameters)
+    """Parse the (name, formula) pairs of output quantities, and return expressions by name.
+
+    The formulas may use the names in `fields` and `parameters`. Tuples allow caching.
+    """
+    expressions, problems, known = {}, [], list(parameters)
     for name, text in texts:
         try:
             _check_name(name, fields, parameters)
-            found[name] = _Reader(fields, known).quantity(text)
+            expressions[name] = _QuantityReader(fields, known).quantity(text)
         except ValueError as error:
             problems.append(Problem(f"output.quantities.{name[:40]}", str(error)))
         known.append(name)
     if problems:
         raise InputError(*problems)
-    return found
+    return expressions
 
 
 def _check_name(name: str, fields: tuple[str, ...], parameters: Collection[str]) -> None:
-    if cause := misnamed(name, fields):
+    """Raise `ValueError` if a quantity's name is malformed, or is taken by a result or a symbol."""
+    if cause := why_name_is_invalid(name, fields):
         raise ValueError(cause)
-    if is_a_result(name, fields):
+    if is_result_name(name, fields):
         raise ValueError("the results already use this name; choose another")
     if name in (*fields, *parameters, *"yzre"):
         raise ValueError("formulas already use this name; choose another")
 
 
-class _Reader(TypedReader):
+class _QuantityReader(EquationReader):
+    """A formula parser that also accepts integrals, maxima and minima over the domain."""
+
     def quantity(self, text: str) -> Expression:
+        """Parse a formula that reduces the fields to one number, such as integral(u^2).
+
+        Raise `ValueError` if the value still depends on position, or uses derivatives other than
+        gradients.
+        """
         for pattern, replacement in _REWRITES:
             text = re.sub(pattern, replacement, text)
         expression = self.formula(text)
-        for name in sorted(local_names(expression) & {*self.fields, *PLACE}):
-            mend = "put it inside integral(…), mean(…) or maximum(…)"
-            raise ValueError(f"{name.lstrip('@')} varies over the domain; {mend}")
-        if order(expression, self.fields) > 1 or "∂t" in operations(expression):
+        if pointwise := pointwise_names(expression) & {*self.fields, *POSITION}:
+            hint = "put it inside integral(…), mean(…) or maximum(…)"
+            raise ValueError(f"{min(pointwise).lstrip('@')} varies over the domain; {hint}")
+        if derivative_order(expression, self.fields) > 1 or "∂t" in operations(expression):
             raise ValueError("it may use the fields and their gradients, but no other derivative")
         return expression
 
@@ -69,7 +86,10 @@ class _Reader(TypedReader):
         return super().functions() | {"integral": 1, "maximum": 1}
 
     def read(self, node: ast.expr, depth: int = 0) -> Expression:
-        """Of one function, max and min are those over the domain."""
+        """Convert a Python syntax tree to a symbolic expression.
+
+        With a single argument, max and min mean the maximum and minimum over the domain.
+        """
         match node:
             case ast.Call(ast.Name(id="max"), [function], []):
                 return self.apply("maximum", self.read(function, depth + 1))

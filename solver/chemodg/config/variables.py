@@ -1,35 +1,41 @@
-"""The names in a run's results, which figures may ask for and quantities must leave free."""
+"""The names of the variables and attributes in a run's results.
+
+Figures may refer to these names, and user-defined quantities may not reuse them.
+"""
 
 from collections.abc import Mapping, Sequence
 
-_OF_ANY_MODEL = {
+# Time series that do not depend on the model. {u} stands for the name of the cell density.
+_COMMON = {
     "peak_x": "x of the peak",
     "peak_y": "y of the peak",
     "peak_z": "z of the peak",
     "unknowns": "unknowns",
     "peak_cells": "cells across the peak at half its height",
-    "peak_mass": "share of the mass above half the peak's height",
+    "peak_mass": "fraction of the mass above half the peak's height",
     "change": "largest change of {u} in the step, over max {u}",
     "step": "step that led to this time",
     "step_limit": "longest safe next step",
 }
-# One number for a whole run.
+# Results that are a single number for a whole run.
 OUTCOMES = {
     "peak": "highest max {u}",
     "blow_up_time": "time at which the run stops",
     "singular_time": "singular time T",
     "blow_up_rate": "blow-up rate p",
 }
-LAW = ("singular_time", "singular_time_error", "blow_up_rate", "blow_up_rate_error")
-# The keys along which runs converge, and what then falls.
-FINENESS = {
+# The fitted T and p of the blow-up law max u ~ (T − t)^(−p), with their errors.
+BLOW_UP_LAW = ("singular_time", "singular_time_error", "blow_up_rate", "blow_up_rate_error")
+# The keys that a convergence study can refine, and the name of the measure h that tends to 0.
+REFINEMENT_KEYS = {
     "domain.size": "size",
     "time.step": "step",
     "scheme.accuracy": "accuracy",
     "scheme.refinement": "reciprocal of the refinement",
     "domain.file": "size",
 }
-# Attributes that an experiment's collected histories hold, and their further axes.
+# In the dataset that collects an experiment's runs: the attributes kept for each run, and the
+# dimensions other than the swept keys.
 PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")
 AXES = ("time", "row", "run")
 
@@ -37,15 +43,22 @@ AXES = ("time", "row", "run")
 def variables_of(
     fields: Sequence[str], quantities: Mapping[str, str] | None = None
 ) -> dict[str, str]:
-    """The meaning of each variable that a history may have. The first field is the density."""
+    """Return a short description, by name, of each time series that a run may record.
+
+    `fields` are the model's fields, with the cell density first. `quantities` are the user-defined
+    output quantities.
+    """
     u = fields[0]
-    found = {f"{u}_max": f"max {u}", f"{u}_min": f"min {u}", "mass": f"mass of {u}"}
-    found |= {"u_lumped_max": "max of the lumped projection of u"} if u == "u" else {}
-    found |= {f"{name}_{end}": f"{end} {name}" for name in fields for end in ("max", "min")}
-    found |= {f"{name}_mass": f"mass of {name}" for name in fields}
-    found |= {name: meaning.format(u=u) for name, meaning in _OF_ANY_MODEL.items()}
-    return found | {name: name for name in quantities or ()}
+    meanings = {f"{u}_max": f"max {u}", f"{u}_min": f"min {u}", "mass": f"mass of {u}"}
+    meanings |= {"u_lumped_max": "max of the lumped projection of u"} if u == "u" else {}
+    meanings |= {
+        f"{name}_{extreme}": f"{extreme} {name}" for name in fields for extreme in ("max", "min")
+    }
+    meanings |= {f"{name}_mass": f"mass of {name}" for name in fields}
+    meanings |= {name: meaning.format(u=u) for name, meaning in _COMMON.items()}
+    return meanings | {name: name for name in quantities or ()}
 
 
-def is_a_result(name: str, fields: Sequence[str]) -> bool:
-    return name in (*variables_of(fields), "u_lumped_max", *OUTCOMES, *LAW, *PER_RUN, *AXES)
+def is_result_name(name: str, fields: Sequence[str]) -> bool:
+    """Return whether `name` is reserved for a built-in result of a model with these `fields`."""
+    return name in (*variables_of(fields), "u_lumped_max", *OUTCOMES, *BLOW_UP_LAW, *PER_RUN, *AXES)

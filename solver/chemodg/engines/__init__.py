@@ -1,1 +1,4 @@
-"""Engines advance a state by one step. The time loop in `chemodg.run` does all the rest."""
+"""The engines: discretisations that advance a solution by one time step.
+
+The time loop in `chemodg.run` does the rest, through the protocol in `interface`.
+"""

@@ -1,4 +1,4 @@
-"""What the time loop asks of an engine."""
+"""The protocol through which the time loop drives an engine, and the exceptions of a step."""
 
 from collections.abc import Callable, Mapping
 from typing import Protocol
@@ -6,72 +6,93 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.parallel import Field
+from chemodg.parallel import DistributedVector
 
-# An extra source in the equation for "u", "v" or "w", at points and a time. Verification by
-# manufactured solutions needs it.
+# A function (field name, points, time) that gives an extra source term in the equation for "u", "v"
+# or "w". Verification by manufactured solutions needs it.
 Forcing = Callable[[str, NDArray[np.float64], float], NDArray[np.float64]]
-STOP_FACTOR = 1e7  # of max u₀: where an engine that can follow a blow-up stops by default
+# By default, an engine that can follow a blow-up stops when max u is this multiple of max u₀.
+STOP_FACTOR = 1e7
 
 
-class Rejected(Exception):
-    """The step was not taken. Try again, within the engine's new `step_limit`."""
+class StepRejected(Exception):
+    """Raised when an engine rejects a time step. The caller retries with a shorter one.
+
+    The engine's `step_limit` then gives the longest step to try.
+    """
 
 
-class Exhausted(Exception):
-    """Going on would pass a limit on the run's size. The run ends here, and has not failed."""
+class BudgetExhausted(Exception):
+    """Raised when a run would exceed a limit on its size, such as the most unknowns allowed.
+
+    The run then ends early, and does not count as failed.
+    """
 
 
 class Engine(Protocol):
-    """Every method is collective, and returns the same numbers on every rank."""
+    """A discretisation that holds a solution and advances it in time.
+
+    Every method but `geometry` is collective over the MPI ranks, and returns the same numbers on
+    each.
+    """
 
     def advance(self, time: float, step: float) -> float:
-        """Take a step that ends at `time`, and return the scheme's bound on the new mass.
+        """Take a time step of length `step` that ends at `time`.
 
-        Raises `Rejected`, `Exhausted`, or `RunError` if a linear solve does not converge.
+        Return the scheme's upper bound on the new mass ∫u. Raise `StepRejected`,
+        `BudgetExhausted`, or `RunError` if a linear solve does not converge.
         """
 
     def measure(self) -> dict[str, float]:
-        """The current row of the history; `results.history.VARIABLES` explains its keys."""
+        """Return the current solution's diagnostics, such as max u and the mass, by name.
 
-    def step_limit(self) -> float:
-        """The longest next step that the method can be trusted with."""
-
-    def fields(self) -> dict[str, Field]:
-        """A snapshot, on the present `geometry`."""
-
-    def geometry(self) -> tuple[NDArray[np.float64], NDArray[np.integer]]:
-        """Points, and each cell's nodes among them: its corners, or its `mesh.lagrange.lattice`.
-
-        Only rank 0 calls this.
+        They form one row of the run's history. `results.history.VARIABLES` explains the keys.
         """
 
-    def state(self) -> dict[str, Field]:
-        """All that later steps depend on, for a checkpoint."""
+    def step_limit(self) -> float:
+        """Return the longest next time step that the method's stability or accuracy allows."""
+
+    def fields(self) -> dict[str, DistributedVector]:
+        """Return the current solution's fields by name, on the mesh that `geometry` returns."""
+
+    def geometry(self) -> tuple[NDArray[np.float64], NDArray[np.integer]]:
+        """Return the current mesh: its points' coordinates, and each cell's indices into them.
+
+        A cell's nodes are its corners, or at a higher degree its Lagrange nodes, in the order of
+        `fem.lagrange.lattice`. Only rank 0 calls this method.
+        """
+
+    def state(self) -> dict[str, DistributedVector]:
+        """Return by name all the arrays that later time steps depend on, for a checkpoint."""
 
     def restore(self, stored: Mapping[str, NDArray]) -> None:
-        """Go on from the whole arrays of an earlier `state`, which may be of other sizes."""
+        """Resume from a checkpoint: the arrays of an earlier `state`, gathered from all ranks.
+
+        The stored arrays may differ in size from the current ones.
+        """
 
     def facts(self) -> dict[str, float]:
-        """The present mesh's dimension, cells, longest_edge and volume."""
+        """Return the current mesh's `dimension`, number of `cells`, `longest_edge` and `volume`."""
 
     def close(self) -> None:
-        """Free what the ranks must free together."""
+        """Free the resources that all MPI ranks must free together."""
 
 
-class FixedState:
-    """For an engine whose `state` gives views of arrays that keep their size."""
+class InPlaceRestore:
+    """A mixin that restores checkpoints in place, for an engine whose arrays keep their size."""
 
     def restore(self, stored: Mapping[str, NDArray]) -> None:
+        """Copy a checkpoint's arrays into the engine's own, and recompute what depends on them."""
         for name, field in self.state().items():
             field.fill(stored[name])
         self.refresh()
 
-    def state(self) -> dict[str, Field]:
+    def state(self) -> dict[str, DistributedVector]:
+        """Return writable views, by name, of all the arrays that later time steps depend on."""
         raise NotImplementedError
 
     def refresh(self) -> None:
-        """Bring what is derived from the state up to date, after it was filled."""
+        """Recompute whatever is derived from the state arrays, after they were overwritten."""
 
     def close(self) -> None:
-        """It frees nothing before the run ends."""
+        """Do nothing, since such an engine has nothing to free before the run ends."""

@@ -1,1 +1,1 @@
-"""From a domain to a prepared mesh, which every run on that domain then shares."""
+"""Generate, read, check and cache the mesh of a domain, which all runs on that domain share."""

@@ -1,140 +1,154 @@
-"""A coarse mesh for an engine to refine. Where the boundary is curved, so are its cells."""
+"""Build the base mesh: a coarse mesh for an engine to refine, curved where the boundary is."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from chemodg.arrays import Array, Indices, Mask
-from chemodg.cache import cache_entry
-from chemodg.config.case import Domain
+from chemodg.arrays import Array
+from chemodg.config.domain import Domain
 from chemodg.errors import InputError
-from chemodg.files import atomic
-from chemodg.mesh import lagrange, simplices
-from chemodg.mesh.build import mesh_fingerprint
-from chemodg.mesh.groups import groups_on
+from chemodg.fem import lagrange
+from chemodg.fem.base import BaseMesh
+from chemodg.fem.symmetry import Symmetry
+from chemodg.mesh import simplices
+from chemodg.mesh.build import cached_arrays, mesh_fingerprint
+from chemodg.mesh.groups import facet_groups
 from chemodg.mesh.isolated import isolated
-from chemodg.mesh.readers import cells_in, is_of_gmsh, loaded, read_file, scale_as_saved, sound
+from chemodg.mesh.readers import (
+    is_gmsh_format,
+    loaded_in_gmsh,
+    mesh_from_gmsh,
+    read_file,
+    scale_as_saved,
+    validated_mesh,
+)
 from chemodg.mesh.scripts import is_script, run_script
 from chemodg.mesh.shapes import gmsh_session
-from chemodg.mesh.symmetry import Symmetry
 
-CURVED = 3  # the degree of a curved cell
-CUBES = {1: 16, 2: 16, 3: 8}  # in an interval, rectangle or box
-ARCS = {2: 32, 3: 16}  # around a circle
-TIP = 0.01  # the least size of a tetrahedron, over that of the smallest curve
-MANY = 8_000  # cells, beyond which a finer base is not tried
-FLATTEST = 0.2  # a curved cell's least Jacobian determinant, over its mean
-
-
-class Base(NamedTuple):
-    """A cell is the image of a simplex under a polynomial, which its pieces inherit."""
-
-    cells: Indices  # (cells, d+1) vertex numbers
-    places: Array  # (d, cells, nodes): where the nodes of `lagrange.lattice` are
-    notices: tuple[str, ...] = ()
-    groups: Mapping[str, Mask] = {}  # physical ones: which of the (cells, d+1) sides each holds
-    stands_for: Symmetry | None = None
-
-    @property
-    def dimension(self) -> int:
-        """The mesh's own."""
-        return len(self.places)
-
-    @property
-    def symmetry(self) -> Symmetry:
-        return self.stands_for or Symmetry.of(None, self.dimension)
-
-    @property
-    def vertices(self) -> Array:
-        """(vertices, d)"""
-        corners = lagrange.resample(self.places, np.eye(self.dimension + 1))
-        return lagrange.on_nodes(corners, self.cells).T
-
-    @property
-    def extent(self) -> float:
-        return float(np.ptp(self.places, axis=(1, 2)).max())
+GEOMETRY_DEGREE = 3  # the polynomial degree of the map from the reference simplex to a curved cell
+CUBES = {1: 16, 2: 16, 3: 8}  # by dimension: about how many cubes make up a box's grid
+EDGES_PER_CIRCLE = {2: 32, 3: 16}  # by dimension: the number of edges around a full circle
+MIN_SIZE_FRACTION = (
+    0.01  # the least size of a tetrahedron, relative to the extent of the smallest curve
+)
+MAX_CELLS_TO_RETRY = (
+    8_000  # if a mesh with more cells than this is still too distorted, no finer one is tried
+)
+MIN_DETERMINANT_RATIO = (
+    0.2  # the least det J allowed in a curved cell, relative to the cell's mean det J
+)
 
 
-def base_mesh(domain: Domain) -> Base:
-    """A file is read once, and then kept in the user's cache."""
+def base_mesh(domain: Domain) -> BaseMesh:
+    """Return the coarse mesh of a domain, from which adaptive refinement starts.
+
+    For a symmetric domain, only a radius or a half disk is meshed. A domain's file is read once,
+    and the result is kept in the user's cache.
+    """
     if domain.symmetry:
-        return _section(domain)
+        return _reduced_by_symmetry(domain)
     if not domain.file:
-        return _round(domain) if domain.is_round else _box(domain)
-    with cache_entry("bases", mesh_fingerprint(domain)) as folder:
-        if not (stored := folder / "base.npz").exists():
-            base = isolated(_read, domain.file)
-            with atomic(stored) as draft:
-                np.savez(draft, *base[:3], list(base.groups), *base.groups.values())
-    with np.load(stored) as arrays:
-        cells, places, notices, names, *sides = arrays.values()
-    return Base(
-        cells, places, tuple(notices.tolist()), dict(zip(names.tolist(), sides, strict=True))
+        return _ball(domain) if domain.is_round else _box(domain)
+    file = domain.file
+
+    def read_arrays() -> tuple:
+        base = isolated(_read, file)
+        return *base[:3], list(base.groups), *base.groups.values()
+
+    cells, coordinates, notices, names, *sides = cached_arrays(
+        "bases", mesh_fingerprint(domain), "base.npz", read_arrays
     )
+    groups = dict(zip(names.tolist(), sides, strict=True))
+    return BaseMesh(cells, coordinates, tuple(notices.tolist()), groups)
 
 
-def _grid(counts: tuple[int, ...], degree: int) -> Base:
-    """Kuhn's simplices in the unit cube. Neighbouring cubes mirror each other."""
+def _kuhn_grid(counts: tuple[int, ...], degree: int) -> BaseMesh:
+    """Return a Kuhn triangulation of the unit cube, with `counts` small cubes along the axes.
+
+    Neighbouring cubes are mirror images. The cells are straight, with Lagrange nodes of `degree`.
+    """
     paths = lagrange.cube_paths(counts)
     lowest = paths[:, :1]
     paths = np.where(lowest % 2, 2 * lowest + 1 - paths, paths)
     cells = np.ravel_multi_index(tuple(np.moveaxis(paths, -1, 0)), np.add(counts, 1))
-    return Base(cells, _places(paths / counts, degree))
+    return BaseMesh(cells, _node_coordinates(paths / counts, degree))
 
 
-def _places(corners: Array, degree: int) -> Array:
-    """The nodes of straight cells with these corners, (cells, d+1, d)."""
+def _node_coordinates(corners: Array, degree: int) -> Array:
+    """Return the Lagrange nodes, (d, cells, nodes), of straight cells of the given degree.
+
+    `corners` holds the coordinates of the cells' corners, with the shape (cells, d+1, d).
+    """
     return np.moveaxis(corners, -1, 0) @ lagrange.lattice(corners.shape[2], degree).T / degree
 
 
-def _box(domain: Domain) -> Base:
+def _box(domain: Domain) -> BaseMesh:
+    """Return a Kuhn triangulation of an interval, rectangle or box, on a nearly square grid."""
     lower, upper = (np.reshape(corner, (-1, 1, 1)) for corner in domain.corners)
     lengths = (upper - lower).ravel()
     side = (lengths.prod() / CUBES[len(lengths)]) ** (1 / len(lengths))
-    cells, places, *_ = _grid(tuple(np.clip(np.round(lengths / side), 1, 64).astype(int)), 1)
-    return Base(cells, lower * (1 - places) + upper * places)
+    cells, coordinates, *_ = _kuhn_grid(
+        tuple(np.clip(np.round(lengths / side), 1, 64).astype(int)), 1
+    )
+    return BaseMesh(cells, lower * (1 - coordinates) + upper * coordinates)
 
 
-def _round(domain: Domain) -> Base:
-    """A cube at the centre, and layers that bend from its faces to the sphere."""
-    cells, places, *_ = _grid((ARCS[domain.dimension] // 4,) * domain.dimension, CURVED)
-    cube = 2 * places - 1
-    reach = np.maximum(np.abs(cube).max(axis=0), 0.5)
-    on_sphere = np.tan(np.pi / 4 * cube / reach)
+def _ball(domain: Domain) -> BaseMesh:
+    """Return a coarse mesh of a disk or ball, with curved cells.
+
+    A triangulated cube is deformed: its centre stays a cube, and its surface becomes the sphere.
+    """
+    cells, coordinates, *_ = _kuhn_grid(
+        (EDGES_PER_CIRCLE[domain.dimension] // 4,) * domain.dimension, GEOMETRY_DEGREE
+    )
+    cube = 2 * coordinates - 1
+    max_norm = np.maximum(np.abs(cube).max(axis=0), 0.5)
+    on_sphere = np.tan(np.pi / 4 * cube / max_norm)
     on_sphere /= np.maximum(np.linalg.norm(on_sphere, axis=0), 1)
-    share = 2 * reach - 1
-    return Base(cells, domain.radius * ((1 - share) * 0.4 * cube / reach + share * on_sphere))
+    blend = 2 * max_norm - 1
+    return BaseMesh(
+        cells, domain.radius * ((1 - blend) * 0.4 * cube / max_norm + blend * on_sphere)
+    )
 
 
-def _section(domain: Domain) -> Base:
-    """A radius, or the half disk x ≥ 0."""
+def _reduced_by_symmetry(domain: Domain) -> BaseMesh:
+    """Return a mesh of the radius for radial symmetry, or of the half disk x ≥ 0 for axial."""
     symmetry = Symmetry.of(domain.symmetry, domain.dimension)
     if symmetry.is_a_line:
         return _box(Domain(shape="interval", upper=(domain.radius,)))._replace(stands_for=symmetry)
-    cells, places, *_ = _round(Domain(shape="disk", radius=domain.radius))
-    is_kept = places[0].mean(axis=1) > 0
+    cells, coordinates, *_ = _ball(Domain(shape="disk", radius=domain.radius))
+    is_kept = coordinates[0].mean(axis=1) > 0
     _, kept = np.unique(cells[is_kept], return_inverse=True)
-    return Base(kept, places[:, is_kept], stands_for=symmetry)
+    return BaseMesh(kept, coordinates[:, is_kept], stands_for=symmetry)
 
 
-def _read(file: Path) -> Base:
+def _read(file: Path) -> BaseMesh:
+    """Return the base mesh of a mesh file or a .geo script, with its physical groups of facets.
+
+    A script gets a coarse curved mesh if gmsh can make a valid one. Otherwise the file's own
+    straight cells are used.
+    """
     if is_script(file) and (base := _mesh_geometry(file)):
         return base
-    if is_of_gmsh(file):
-        with loaded(file) as gmsh:
-            points, cells, notices = sound(cells_in(gmsh, file), file)
-            groups = groups_on(gmsh, points, cells)
+    if is_gmsh_format(file):
+        with loaded_in_gmsh(file) as gmsh:
+            points, cells, notices = validated_mesh(mesh_from_gmsh(gmsh, file), file)
+            groups = facet_groups(gmsh, points, cells)
     else:
-        (points, cells, notices), groups = sound(read_file(file), file), {}
+        points, cells, notices = validated_mesh(read_file(file), file)
+        groups = {}
     if is_script(file):
-        notices += ("gmsh made no sound curved cells for this .geo, so its mesh is used as it is",)
-    return Base(cells, _places(points[cells], 1), notices, groups)
+        notices += ("gmsh made no valid curved cells for this .geo, so its mesh is used as it is",)
+    return BaseMesh(cells, _node_coordinates(points[cells], 1), notices, groups)
 
 
-def _mesh_geometry(file: Path) -> Base | None:
-    """The coarsest sound mesh of a .geo file's geometry, whatever sizes the file asks for."""
+def _mesh_geometry(file: Path) -> BaseMesh | None:
+    """Return the coarsest valid curved mesh of a .geo script's geometry, or None if none is found.
+
+    The mesh sizes that the script sets are ignored. Ever finer meshes are tried, until the Jacobian
+    determinant in each cell stays above `MIN_DETERMINANT_RATIO` times its mean.
+    """
     for fineness in (1, 1.5, 2, 3, 5):
         try:
             with gmsh_session("domain.file") as gmsh:
@@ -142,31 +156,42 @@ def _mesh_geometry(file: Path) -> Base | None:
                 base = _mesh_coarsely(gmsh, file, fineness)
         except InputError:
             continue
-        stretch = lagrange.stretch(base.places, lagrange.lattice(base.dimension, 6) / 6)
-        if (stretch / stretch.mean(axis=1, keepdims=True) > FLATTEST).all():
+        determinants = lagrange.jacobian_determinant(
+            base.coordinates, lagrange.lattice(base.dimension, 6) / 6
+        )
+        if (determinants / determinants.mean(axis=1, keepdims=True) > MIN_DETERMINANT_RATIO).all():
             return base
-        if len(base.cells) > MANY:
+        if len(base.cells) > MAX_CELLS_TO_RETRY:
             break
     return None
 
 
 def _extent(model: Any, dimension: int, tag: int) -> float:
+    """Return the longest side of a gmsh entity's bounding box. (−1, −1) means the whole model."""
     return float(np.ptp(np.reshape(model.getBoundingBox(dimension, tag), (2, 3)), axis=0).max())
 
 
-def _mesh_coarsely(gmsh: Any, file: Path, fineness: float) -> Base:
-    model, dimension = gmsh.model, gmsh.model.getDimension()
+def _mesh_coarsely(gmsh: Any, file: Path, fineness: float) -> BaseMesh:
+    """Mesh the geometry that gmsh has loaded with large cells, curved if the geometry is.
+
+    The cell size follows the curvature, up to a third of the domain's extent, and is then divided
+    by `fineness`. Raises `InputError` if the model is discrete or the mesh is invalid.
+    """
+    model = gmsh.model
+    dimension = model.getDimension()
     if any(model.getType(*entity).startswith("Discrete") for entity in model.getEntities()):
-        raise simplices.unusable("it holds a mesh, not a geometry")
+        raise simplices.mesh_file_error("it holds a mesh, not a geometry")
     extent = _extent(model, -1, -1)
-    # A cone's curvature has no bound, and gmsh would follow it to the tip.
+    # A cone's curvature is unbounded, so without a least size gmsh would refine towards its tip.
     curves = (_extent(model, *curve) for curve in model.getEntities(1) if dimension == 3)
-    least = TIP * min((length for length in curves if length > 1e-5 * extent), default=0)
+    least_size = MIN_SIZE_FRACTION * min(
+        (length for length in curves if length > 1e-5 * extent), default=0
+    )
     model.mesh.clear()
     for field in model.mesh.field.list():
         model.mesh.field.remove(field)
-    sizes = {"Min": least, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
-    for name, value in (sizes | {"FromCurvature": ARCS[dimension]}).items():
+    sizes = {"Min": least_size, "Max": extent / 3, "Factor": 1 / fineness, "FromPoints": 0}
+    for name, value in (sizes | {"FromCurvature": EDGES_PER_CIRCLE[dimension]}).items():
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
     for name, value in {
         "SecondOrderLinear": 0,
@@ -175,21 +200,26 @@ def _mesh_coarsely(gmsh: Any, file: Path, fineness: float) -> Base:
     }.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     model.mesh.generate(dimension)
-    *_, notices = sound(cells_in(gmsh, file), file)
-    model.mesh.setOrder(CURVED)
+    *_, notices = validated_mesh(mesh_from_gmsh(gmsh, file), file)
+    model.mesh.setOrder(GEOMETRY_DEGREE)
     scale_as_saved(gmsh)
 
+    # Reorder each cell's nodes from gmsh's numbering to that of `lagrange.lattice`.
     [kind] = model.mesh.getElementTypes(dimension)
     *_, count, reference, _ = model.mesh.getElementProperties(kind)
-    tags, coordinates, _ = model.mesh.getNodesByElementType(kind)
+    tags, node_points, _ = model.mesh.getNodesByElementType(kind)
     corners = np.unique(tags.reshape(-1, count)[:, : dimension + 1], return_inverse=True)[1]
-    nodes = np.round(CURVED * lagrange.barycentric(reference.reshape(count, dimension)))
+    nodes = np.round(GEOMETRY_DEGREE * lagrange.barycentric(reference.reshape(count, dimension)))
     order = np.argsort(lagrange.rows_of(nodes))
-    places = coordinates.reshape(-1, count, 3).transpose(2, 0, 1)[:dimension, :, order]
-    straight = np.moveaxis(lagrange.resample(places, np.eye(dimension + 1)), 0, -1)
+    coordinates = node_points.reshape(-1, count, 3).transpose(2, 0, 1)[:dimension, :, order]
+    straight = np.moveaxis(lagrange.resample(coordinates, np.eye(dimension + 1)), 0, -1)
     is_straight = (
-        np.abs(places - _places(straight, CURVED)).max() < 1e-9 * np.ptp(places, axis=(1, 2)).max()
+        np.abs(coordinates - _node_coordinates(straight, GEOMETRY_DEGREE)).max()
+        < 1e-9 * np.ptp(coordinates, axis=(1, 2)).max()
     )
-    base = Base(corners.reshape(-1, dimension + 1), _places(straight, 1) if is_straight else places)
+    base = BaseMesh(
+        corners.reshape(-1, dimension + 1),
+        _node_coordinates(straight, 1) if is_straight else coordinates,
+    )
     model.mesh.setOrder(1)
-    return base._replace(notices=notices, groups=groups_on(gmsh, base.vertices, base.cells))
+    return base._replace(notices=notices, groups=facet_groups(gmsh, base.vertices, base.cells))

@@ -1,6 +1,6 @@
-"""Call a function in a process of its own.
+"""Call a function in a subprocess, to shield the caller from gmsh.
 
-gmsh can crash on a damaged file, and holds on to gigabytes after a large one.
+gmsh can crash on a damaged file, and does not release gigabytes of memory after a large one.
 """
 
 import os
@@ -11,15 +11,21 @@ from collections.abc import Callable
 from typing import Any
 
 from chemodg.errors import InputError, Problem, RunError
-from chemodg.launcher import unlaunched
+from chemodg.launcher import environment_without_launcher
 
 
 def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
+    """Return `function(*arguments)`, computed in a new Python process.
+
+    The function, its arguments and its result must be picklable. An `InputError`, `RunError` or
+    `OSError` is raised again here. A crash becomes an `InputError`, and other failures a
+    `RunError`.
+    """
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
         input=pickle.dumps((function, arguments)),
         stdout=subprocess.PIPE,
-        env=unlaunched(),
+        env=environment_without_launcher(),
         check=False,
     )
     if child.returncode in (-11, -6):  # a segmentation fault or an abort
@@ -39,8 +45,9 @@ def isolated[T](function: Callable[..., T], *arguments: Any) -> T:
 
 
 def _serve() -> None:
+    """Read a pickled function call from stdin, and write its pickled result or error to stdout."""
     answer = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # libraries that print must not garble the answer
+    os.dup2(2, 1)  # what libraries print goes to stderr, so it cannot corrupt the pickle
     function, arguments = pickle.load(sys.stdin.buffer)
     try:
         outcome = function(*arguments)

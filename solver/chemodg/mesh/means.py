@@ -1,4 +1,4 @@
-"""The volume of a domain and the means of initial data, without a run's mesh."""
+"""Compute a domain's volume and the means of initial data, without building a run's mesh."""
 
 from functools import lru_cache
 
@@ -6,33 +6,34 @@ import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case, Domain
-from chemodg.config.formula import at_points, parse
+from chemodg.fem.cells import Cells, Samples
+from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.build import mesh_fingerprint
-from chemodg.mesh.cells import Cells, Samples
-from chemodg.mesh.piecewise import Piecewise
 from chemodg.mesh.scripts import is_script
 from chemodg.mesh.survey import survey
+from chemodg.parsing.formula import at_points, parse
 
-TOLERANCE = 1e-6
-MOST_CELLS = 50_000  # of a mesh file that is read for this; a larger one is sampled
+TOLERANCE = 1e-6  # the relative tolerance of the adaptive quadrature
+MOST_CELLS = 50_000  # a mesh file with more cells is only sampled, not integrated cell by cell
 
 
 def is_small(domain: Domain) -> bool:
-    """Whether its base mesh is quick to compute on."""
+    """Return whether a domain's coarsest mesh has few enough cells to compute on quickly."""
     if domain.file and is_script(domain.file):
         return len(base_mesh(domain).cells) <= MOST_CELLS
     return not domain.file or survey(domain).cells <= MOST_CELLS
 
 
 def volume_of(domain: Domain) -> float:
+    """Return a domain's length, area or volume. For a large mesh file, it is a sampled estimate."""
     if not is_small(domain):
         return float(survey(domain).weights.sum())
-    return _cells(domain, mesh_fingerprint(domain)).volume
+    return _quadrature_mesh(domain, mesh_fingerprint(domain)).volume
 
 
 def mean_of(case: Case, field: str) -> float:
-    """Of its initial data, without the noise."""
+    """Return the mean of a field's initial data over the domain, with any random noise set to 0."""
     formula = case.data.formula(field)
     if not isinstance(formula, str):
         return formula
@@ -42,25 +43,33 @@ def mean_of(case: Case, field: str) -> float:
 
 
 @lru_cache(maxsize=8)
-def _cells(domain: Domain, fingerprint: str) -> Piecewise:
+def _quadrature_mesh(domain: Domain, fingerprint: str) -> Piecewise:
+    """Return a domain's base mesh, refined for quadrature. `fingerprint` only keys the cache."""
     base = base_mesh(domain)
-    return Piecewise(Cells(base.places, base.symmetry), {}).fine()
+    return Piecewise(Cells(base.coordinates, base.symmetry), {}).fine()
 
 
 @lru_cache(maxsize=256)
 def _mean(
     formula: str, parameters: tuple[tuple[str, float], ...], domain: Domain, fingerprint: str
 ) -> float:
-    found, values = survey(domain), dict(parameters, noise=0.0)
-    sampled = at_points(formula, found.points, values)
-    size = np.average(np.abs(sampled), weights=found.weights)
+    """Return the mean of a formula over a domain. `fingerprint` only keys the cache.
+
+    The mean comes from adaptive quadrature, and is set to 0 if it is within the tolerance of 0. For
+    a large mesh file, it is a weighted average over sample points instead.
+    """
+    quadrature = survey(domain)
+    values = dict(parameters, noise=0.0)
+    sampled = at_points(formula, quadrature.points, values)
+    mean_magnitude = np.average(np.abs(sampled), weights=quadrature.weights)
     if not is_small(domain):
-        return float(np.average(sampled, weights=found.weights))
+        return float(np.average(sampled, weights=quadrature.weights))
 
-    def data(_: Piecewise, samples: Samples) -> Array:
-        points = samples.places.reshape(3, -1).T[:, : found.dimension]
-        return np.reshape(at_points(formula, points, values), samples.places.shape[1:])
+    def integrand(_: Piecewise, samples: Samples) -> Array:
+        points = samples.coordinates.reshape(3, -1).T[:, : quadrature.dimension]
+        return np.reshape(at_points(formula, points, values), samples.coordinates.shape[1:])
 
-    cells = _cells(domain, fingerprint)
-    mean = cells.integral(data, TOLERANCE) / cells.volume
-    return mean if abs(mean) > TOLERANCE * size else 0.0  # a cosine's is 0, and no small level
+    cells = _quadrature_mesh(domain, fingerprint)
+    mean = cells.integral(integrand, TOLERANCE) / cells.volume
+    # A cosine's mean must come out as exactly 0, or it would be taken for a small uniform state.
+    return mean if abs(mean) > TOLERANCE * mean_magnitude else 0.0

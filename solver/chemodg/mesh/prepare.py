@@ -1,4 +1,4 @@
-"""Compute what is the same for every run on a mesh: ordering, geometry and the P1 operators."""
+"""Precompute what all runs on a fixed mesh share: the ordering, geometry and P1 matrices."""
 
 from pathlib import Path
 
@@ -7,19 +7,24 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from chemodg.fem.topology import connected_components, edges_of
 from chemodg.mesh import simplices
-from chemodg.mesh.simplices import Simplices, edges_of
-from chemodg.mesh.stability import local_rates
+from chemodg.mesh.simplices import Simplices
+from chemodg.mesh.step_limit import local_eigenvalues
 from chemodg.mesh.store import Mesh
 
-BLOCK_CELLS = 1200  # at most; a block's arrays then fit in a core's own cache
-INTERLEAVE = 16
-CHUNK = 200_000  # cells whose Jacobians are held at once
+BLOCK_CELLS = 1200  # the most cells in a block, so that its arrays fit in a core's own cache
+INTERLEAVE = 16  # within a block, cells and vertices are visited with this stride
+CHUNK = 200_000  # the most cells whose Jacobians are held in memory at once
 
 
-def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
-    """Write the arrays that `store.Mesh` lists."""
-    points, cells, notices = simplices.tidy(bare)
+def prepare(mesh: Simplices, folder: Path, fingerprint: str) -> None:
+    """Renumber a mesh for locality, assemble its P1 matrices, and write both to a new `folder`.
+
+    `fingerprint` is the hash that identifies the mesh. `store.Mesh` lists the arrays that are
+    written.
+    """
+    points, cells, notices = simplices.clean_and_orient(mesh)
     order, cell_starts = _order_cells(simplices.centroids(points, cells))
     cells = cells[order]
     block_of = np.repeat(np.arange(len(cell_starts) - 1, dtype=np.int32), np.diff(cell_starts))
@@ -34,9 +39,9 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
     stiffness = _off_diagonal(cells, couplings)
     edge_mass = volumes[:, None] / (corners * (corners + 1))
     mass = _off_diagonal(cells, np.broadcast_to(edge_mass, couplings.shape))
-    rates = local_rates(cells, opposite, couplings, lumped, mass, stiffness)
+    rates = local_eigenvalues(cells, opposite, couplings, lumped, mass, stiffness)
     halos = _halos(cells, couplings, opposite, cell_starts, block_of)
-    pieces = simplices.pieces_of(cells)
+    components = connected_components(cells)
 
     Mesh(
         folder,
@@ -47,7 +52,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
         volume=float(volumes.sum()),
         longest_edge=float(simplices.longest_edges(points, cells).max()),
         largest_rate=float(rates.max()),
-        components=int(pieces.max()) + 1,
+        components=int(components.max()) + 1,
         notices=list(notices),
     ).save(
         {
@@ -57,7 +62,7 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
             "couplings": couplings,
             "rates": rates,
             "lumped": lumped,
-            "pieces": pieces,
+            "pieces": components,
             "row_starts": mass.indptr,
             "columns": mass.indices,
             "mass": mass.data,
@@ -70,28 +75,41 @@ def prepare(bare: Simplices, folder: Path, fingerprint: str) -> None:
 
 
 def _order_cells(centroids: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
-    """Order cells along a k-d tree, whose branches are the blocks."""
+    """Return a permutation that groups cells into compact blocks, and where each block starts.
+
+    The blocks are branches of a k-d tree of the centroids. The array of starting indices has the
+    number of cells as an extra last entry.
+    """
     order = KDTree(centroids, leafsize=4, balanced_tree=True).indices
     starts = np.array([0, len(order)])
     while np.diff(starts).max() > BLOCK_CELLS:
         starts = np.union1d(starts, starts[:-1] + np.diff(starts) // 2)
-    # Within a block, consecutive cells are kept apart, so that no update waits for the last.
+    # Within a block, consecutive cells are far apart in space, so that the processor need not wait
+    # for one update of a shared value before it starts the next.
     block_of = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     lane = np.arange(len(order)) % INTERLEAVE
     return order[np.argsort(block_of * INTERLEAVE + lane, kind="stable")], starts
 
 
 def _order_vertices(cells: NDArray, block_of: NDArray) -> tuple[NDArray, NDArray]:
-    """Give each vertex to the first block that has it. Rows of equal length stay together."""
+    """Return a permutation that groups vertices by block, and where each block's vertices start.
+
+    A block is a compact patch of cells. `block_of` gives each cell's block, and a vertex belongs to
+    the first block that touches it. Within a block, vertices are sorted by valence, so matrix rows
+    of equal length stay together.
+    """
     valence = np.bincount(cells.ravel())
-    home = np.full(len(valence), block_of[-1])
-    np.minimum.at(home, cells.ravel(), np.repeat(block_of, cells.shape[1]))
-    order = np.lexsort((np.arange(len(home)) % INTERLEAVE, valence, home))
-    return order, np.searchsorted(home[order], np.arange(block_of[-1] + 2))
+    owner = np.full(len(valence), block_of[-1])
+    np.minimum.at(owner, cells.ravel(), np.repeat(block_of, cells.shape[1]))
+    order = np.lexsort((np.arange(len(owner)) % INTERLEAVE, valence, owner))
+    return order, np.searchsorted(owner[order], np.arange(block_of[-1] + 2))
 
 
 def _couplings(points: NDArray, cells: NDArray, volumes: NDArray) -> NDArray[np.float64]:
-    """|K| ∇λ_i·∇λ_j on each edge: the off-diagonal entries of the cell's stiffness matrix."""
+    """Return the off-diagonal entries of each cell's P1 stiffness matrix, as (cells, edges).
+
+    The entry of edge (i, j) in cell K is |K| ∇λ_i·∇λ_j, for the barycentric coordinates λ.
+    """
     i, j = np.transpose(edges_of(cells.shape[1]))
     products = []
     for chunk in np.array_split(cells, len(cells) // CHUNK + 1):
@@ -102,7 +120,10 @@ def _couplings(points: NDArray, cells: NDArray, volumes: NDArray) -> NDArray[np.
 
 
 def _off_diagonal(cells: NDArray, per_edge: NDArray) -> sparse.csr_array:
-    """Sum the cells' edge entries into a symmetric matrix. Zeros stay, so patterns agree."""
+    """Assemble values on the cells' edges, (cells, edges), into a symmetric vertex matrix.
+
+    The diagonal is empty. Zeros are stored, so all such matrices have the same sparsity pattern.
+    """
     i, j = np.transpose(edges_of(cells.shape[1]))
     one, other = cells[:, i].ravel(), cells[:, j].ravel()
     shape = (cells.max() + 1,) * 2
@@ -115,7 +136,12 @@ def _off_diagonal(cells: NDArray, per_edge: NDArray) -> sparse.csr_array:
 def _halos(
     cells: NDArray, couplings: NDArray, opposite: NDArray, starts: NDArray, block_of: NDArray
 ) -> dict[str, NDArray]:
-    """List the far sides of each block's surface, and number each block's surroundings from 0."""
+    """Return the arrays that list the halo, or adjacent outside cells, of each block of cells.
+
+    Block b holds the cells from `starts[b]` up to `starts[b+1]`. The arrays, by name, include each
+    cell's neighbours in the block's local numbering, which counts from 0 through the block and then
+    its halo. `store.Mesh` describes each array.
+    """
     corners = cells.shape[1]
     first, size = (a.astype(np.int32)[block_of, None] for a in (starts, np.diff(starts)))
     across = opposite - corners * first
@@ -123,8 +149,9 @@ def _halos(
     outside = (near < 0) | (near >= size)
     cell = np.nonzero(outside)[0]
     halo_starts = np.searchsorted(cell, starts)
-    place = np.arange(len(cell)) - halo_starts[block_of[cell]]
-    near[outside], across[outside] = size[cell, 0] + place, corners * size[cell, 0] + place
+    halo_index = np.arange(len(cell)) - halo_starts[block_of[cell]]
+    near[outside] = size[cell, 0] + halo_index
+    across[outside] = corners * size[cell, 0] + halo_index
 
     far_cell, apex = np.divmod(opposite[outside], corners)
     rotated = (apex[:, None] + np.arange(corners)) % corners

@@ -7,10 +7,10 @@ from types import ModuleType
 
 import numpy as np
 
-from chemodg.config.case import Domain
-from chemodg.config.formula import parse
+from chemodg.config.domain import Domain
 from chemodg.errors import InputError, Problem, RunError, exit_on_error
-from chemodg.mesh.simplices import Simplices, no_cells, other_cells
+from chemodg.mesh.simplices import Simplices, cell_type_error, no_cells_error
+from chemodg.parsing.formula import parse
 
 SIMPLEX_NAMES = {2: "Triangle", 3: "Tetrahedron"}
 _TOO_SMALL = "OpenCASCADE takes no length below 1e-7: draw larger, and set Mesh.ScalingFactor"
@@ -18,7 +18,10 @@ _TOO_SMALL = "OpenCASCADE takes no length below 1e-7: draw larger, and set Mesh.
 
 @contextmanager
 def gmsh_session(key: str) -> Iterator[ModuleType]:
-    """A quiet gmsh, whose complaints become an `InputError` at `key`."""
+    """Yield the gmsh module, initialised and silent, and finalise it afterwards.
+
+    An error from gmsh becomes an `InputError` that blames the configuration key `key`.
+    """
     try:
         import gmsh
     except ModuleNotFoundError:
@@ -33,7 +36,7 @@ def gmsh_session(key: str) -> Iterator[ModuleType]:
     try:
         yield gmsh
     except Exception as error:
-        if type(error) is not Exception:  # gmsh raises the bare class
+        if type(error) is not Exception:  # gmsh's own errors are plain `Exception`s
             raise
         hint = f". {_TOO_SMALL}" if "BRep" in str(error) else ""
         raise InputError(Problem(key, f"gmsh failed: {error}{hint}")) from None
@@ -42,18 +45,22 @@ def gmsh_session(key: str) -> Iterator[ModuleType]:
 
 
 def check_gmsh() -> None:
-    """Exit with what to install if gmsh lacks a system library."""
+    """Check that gmsh loads, and otherwise exit with a message that says what to install."""
     with exit_on_error(), gmsh_session(""):
         pass
 
 
 def mesh_shape(domain: Domain) -> Simplices:
-    """gmsh's tolerances are absolute, so it meshes the shape in units of its radius or length."""
+    """Return gmsh's mesh of a disk, ball, rectangle or box, with the cell size `domain.size`.
+
+    gmsh's tolerances are absolute, so the shape is meshed in units of its radius or longest side,
+    and then scaled back.
+    """
     corners = np.array(domain.corners)
     unit = domain.radius if domain.is_round else float(np.ptp(corners, axis=0).max())
 
     def scaled(length: float) -> float:
-        """Without the rounding, which would give other units another mesh."""
+        """Return length/unit to 14 digits, so that rounding cannot make meshes depend on units."""
         return length if unit == 1 else float(f"{length / unit:.14g}")
 
     lower, upper = np.vectorize(scaled)(corners)
@@ -83,14 +90,20 @@ def mesh_shape(domain: Domain) -> Simplices:
 
 
 def _generate_graded(gmsh: ModuleType, size: str, dimension: int, unit: float) -> None:
-    formula, problems = parse(size), []
+    """Mesh gmsh's current model, with a target cell size given by the formula `size` in x, y, z, r.
+
+    A length of 1 in the model is `unit` in the formula. Raises `InputError` if the size is not
+    positive and finite.
+    """
+    formula = parse(size)
+    problems = []
 
     def size_at(_dim: int, _tag: int, x: float, y: float, z: float, default: float) -> float:
         x, y, z = unit * x, unit * y, unit * z
         value = float(formula({"x": x, "y": y, "z": z, "r": math.hypot(x, y, z)}))
         if not 0 < value < math.inf:
             problems.append(Problem("domain.size", f"is {value:g} at ({x:.3g}, {y:.3g}, {z:.3g})"))
-        return default if problems else value / unit  # an exception cannot cross gmsh
+        return default if problems else value / unit  # gmsh cannot pass on an exception
 
     for source in ("ExtendFromBoundary", "FromPoints", "FromCurvature"):
         gmsh.option.setNumber(f"Mesh.MeshSize{source}", 0)
@@ -101,16 +114,20 @@ def _generate_graded(gmsh: ModuleType, size: str, dimension: int, unit: float) -
 
 
 def current_mesh(gmsh: ModuleType) -> Simplices:
-    """All cells of the highest dimension in gmsh's model, whatever their physical groups."""
+    """Return all cells of the highest dimension in gmsh's model, whatever their physical groups.
+
+    Cells of higher order keep only their corner nodes. Raises `InputError` unless the cells are
+    triangles or tetrahedra.
+    """
     mesh = gmsh.model.mesh
     dimension = next((d for d in (3, 2) if len(mesh.getElementTypes(d))), None)
     if dimension is None:
-        raise no_cells()
+        raise no_cells_error()
     corner_tags, notices = [], []
     for kind in mesh.getElementTypes(dimension):
         name, _, order, nodes, *_ = mesh.getElementProperties(kind)
         if not name.startswith(SIMPLEX_NAMES[dimension]):
-            raise other_cells(name)
+            raise cell_type_error(name)
         if order > 1:
             notices.append(f"the mesh has cells of order {order}; their corner nodes are used")
         corner_tags.append(mesh.getElementsByType(kind)[1].reshape(-1, nodes)[:, : dimension + 1])

@@ -1,4 +1,4 @@
-"""A quick look at a domain without meshing it: how many cells, and points to try formulas at."""
+"""Survey a domain cheaply: estimate its number of cells, and give points to test formulas at."""
 
 import math
 from functools import lru_cache
@@ -8,68 +8,94 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.cache import cache_entry
-from chemodg.config.case import Domain
-from chemodg.config.formula import at_points
-from chemodg.errors import InputError, Problem, shown_point
-from chemodg.files import atomic
+from chemodg.config.domain import Domain
+from chemodg.errors import InputError, Problem, format_point
+from chemodg.fem.symmetry import Symmetry
+from chemodg.fem.topology import count_components
 from chemodg.mesh import simplices
-from chemodg.mesh.build import mesh_fingerprint
+from chemodg.mesh.build import cached_arrays, mesh_fingerprint
 from chemodg.mesh.isolated import isolated
-from chemodg.mesh.readers import read_file, sound
+from chemodg.mesh.readers import read_file, validated_mesh
 from chemodg.mesh.scripts import is_script
-from chemodg.mesh.symmetry import Symmetry
+from chemodg.parsing.formula import at_points
 
-CELLS_PER_SIZE = {1: 1, 2: 2.32, 3: 4.5}  # that gmsh puts in a square or cube of its target size
-HALVED_PER_SIZE = {1: 1.5, 2: 5.5, 3: 35}  # when cells are halved until no edge is longer than it
-SAMPLES = 20_000
-ZOOMS = 20
-TELLING = 3_000  # cells, from which on their number scales with the size
-TRUSTED = 100_000  # cells, from which on a fault of a coarsened mesh is not put down to that
+# By dimension d: the number of cells that gmsh puts in a volume h^d, for the target size h.
+GMSH_CELL_DENSITY = {1: 1, 2: 2.32, 3: 4.5}
+# By dimension d: the number of cells in a volume h^d, after bisection until no edge exceeds h.
+BISECTED_CELL_DENSITY = {1: 1.5, 2: 5.5, 3: 35}
+SAMPLES = 20_000  # about how many points sample a domain
+ZOOMS = 20  # the number of nested layers of samples, each half as wide as the one before
+MIN_CELLS_TO_EXTRAPOLATE = (
+    3_000  # above this many cells, their number scales as h^−d and can be extrapolated
+)
+MIN_CELLS_TO_REPORT_DEFECT = (
+    100_000  # above this many cells, a defect of a coarsened mesh is not blamed on coarsening
+)
 
 
 class Survey(NamedTuple):
-    points: NDArray[np.float64]  # inside the domain
+    """A rough quadrature rule on a domain, with an estimate of the size of the domain's mesh."""
+
+    points: NDArray[np.float64]  # (points, d), inside the domain
     weights: NDArray[np.float64]  # the volume that each point stands for
-    cells: float  # roughly
-    components: int = 1
-    notices: tuple[str, ...] = ()
+    cells: float  # an estimate of the number of cells in the domain's mesh
+    components: int = 1  # the number of connected components
+    notices: tuple[str, ...] = ()  # warnings for the user
 
     @property
     def dimension(self) -> int:
+        """The spatial dimension of the domain."""
         return int(self.points.shape[1])
 
 
 def survey(domain: Domain) -> Survey:
-    """Raises `InputError` for a domain that cannot be meshed."""
+    """Return sample points with weights, and an estimated number of cells, for a domain.
+
+    Raises `InputError` for a domain that cannot be meshed.
+    """
     return _of_file(domain.file, mesh_fingerprint(domain)) if domain.file else _of_shape(domain)
 
 
 def least_cells(domain: Domain) -> float:
-    """Roughly, the cells that a mesh file and `size` force upon an engine that refines."""
-    found = survey(domain)
+    """Estimate the fewest cells that an adaptive mesh of the domain can have.
+
+    The mesh cannot be coarser than a given mesh file, nor have edges longer than `domain.size`.
+    The result is inf if that size is so small that the count overflows.
+    """
+    quadrature = survey(domain)
     is_mesh = domain.file is not None and not is_script(domain.file)
-    sizes = at_points(domain.size or np.finfo(float).max, found.points)
-    _require_positive(sizes, found.points)
-    symmetry = Symmetry.of(domain.symmetry, found.dimension)
-    radii = np.linalg.norm(found.points[:, : symmetry.lost + 1], axis=1)
+    sizes = at_points(domain.size or np.finfo(float).max, quadrature.points)
+    _require_positive(sizes, quadrature.points)
+    symmetry = Symmetry.of(domain.symmetry, quadrature.dimension)
+    radii = np.linalg.norm(quadrature.points[:, : symmetry.suppressed_dimensions + 1], axis=1)
     dimension = len(symmetry.axes)
     with np.errstate(all="ignore"):
-        on_mesh = found.weights / symmetry.weight(radii)
-        bounded = HALVED_PER_SIZE[dimension] * np.nansum(on_mesh / sizes**dimension)
-    return max(found.cells * is_mesh, float(bounded))
+        mesh_weights = quadrature.weights / symmetry.weight(radii)
+        cells_for_size = BISECTED_CELL_DENSITY[dimension] * np.nansum(
+            mesh_weights / sizes**dimension
+        )
+    return max(quadrature.cells if is_mesh else 0.0, float(cells_for_size))
 
 
 def _require_positive(sizes: NDArray, points: NDArray) -> None:
-    for bad in np.flatnonzero(~(np.isfinite(sizes) & (sizes > 0)))[:1]:
-        cause = f"is {sizes[bad]:.3g} at {shown_point(points[bad])}, but must be positive"
+    """Check that the cell sizes at `points` are positive and finite, or raise `InputError`."""
+    is_bad = ~(np.isfinite(sizes) & (sizes > 0))
+    if is_bad.any():
+        bad = np.flatnonzero(is_bad)[0]
+        cause = f"is {sizes[bad]:.3g} at {format_point(points[bad])}, but must be positive"
         raise InputError(Problem("domain.size", cause))
 
 
 @lru_cache(maxsize=64)
 def _of_shape(domain: Domain) -> Survey:
+    """Return Monte Carlo samples of a built-in shape, and an estimate of its number of cells.
+
+    The samples fill nested boxes that shrink towards the point of least cell size, so that a tiny,
+    finely meshed patch is not overlooked.
+    """
     lower, upper = map(np.array, domain.corners)
-    dimension, generator = len(lower), np.random.default_rng(0)
+    dimension = len(lower)
+    generator = np.random.default_rng(0)
     box = np.r_[[(lower + upper) / 2], generator.uniform(lower, upper, (SAMPLES, dimension))]
 
     def inside(points: NDArray) -> NDArray:
@@ -81,49 +107,52 @@ def _of_shape(domain: Domain) -> Survey:
         _require_positive(values, points)
         return values
 
-    # Zoom in on the finest spot, or else the centre, so that a tiny patch is not overlooked.
+    # Zoom in on the sample with the least cell size, which is the centre if the size is uniform.
     focus = box[inside(box)][sizes(box[inside(box)]).argmin()]
     beyond_half = ((box < (lower + focus) / 2) | (box > (upper + focus) / 2)).any(axis=1)
-    layers, shares = [focus[None]], [np.zeros(1)]
+    layers, fractions = [focus[None]], [np.zeros(1)]
     for zoom in range(ZOOMS):
         count = SAMPLES if zoom < 2 else SAMPLES // 20
         layers.append(focus + (box[:count][beyond_half[:count]] - focus) / 2**zoom)
-        shares.append(np.full(len(layers[-1]), 0.5 ** (zoom * dimension) / count))
-    points, weights = np.concatenate(layers), np.concatenate(shares) * np.prod(upper - lower)
+        fractions.append(np.full(len(layers[-1]), 0.5 ** (zoom * dimension) / count))
+    points, weights = np.concatenate(layers), np.concatenate(fractions) * np.prod(upper - lower)
     points, weights = points[inside(points)], weights[inside(points)]
     with np.errstate(all="ignore"):
-        cells = CELLS_PER_SIZE[dimension] * np.nansum(weights / sizes(points) ** dimension)
+        cells = GMSH_CELL_DENSITY[dimension] * np.nansum(weights / sizes(points) ** dimension)
     return Survey(points, weights, float(cells))
 
 
 @lru_cache(maxsize=64)
 def _of_file(file: Path, fingerprint: str) -> Survey:
-    with cache_entry("surveys", fingerprint) as folder:
-        if not (stored := folder / "survey.npz").exists():
-            survey = isolated(_read, file)
-            with atomic(stored) as draft:
-                np.savez(draft, *survey)
-    with np.load(stored) as arrays:
-        points, weights, cells, components, notices = arrays.values()
+    """Return the sample points and the number of cells of a mesh file, through the user's cache."""
+    points, weights, cells, components, notices = cached_arrays(
+        "surveys", fingerprint, "survey.npz", lambda: isolated(_read, file)
+    )
     return Survey(points, weights, float(cells), int(components), tuple(notices.tolist()))
 
 
 def _read(file: Path) -> Survey:
-    """A .geo is meshed ever less coarsely, until its number of cells can be told."""
-    for coarsening in (*(3.0**n for n in range(12, 0, -1) if is_script(file)), 1):
+    """Read a mesh file, and return its number of cells and some cell centroids as sample points.
+
+    A .geo script is meshed very coarsely, and then ever more finely, until the number of cells at
+    its true size can be extrapolated.
+    """
+    coarsenings = [3.0**n for n in range(12, 0, -1)] if is_script(file) else []
+    for coarsening in (*coarsenings, 1):
         count: float = 0
         try:
             mesh = read_file(file, coarsening)
-            if (count := len(mesh.cells)) > TELLING or coarsening == 1:
-                points, cells, notices = sound(mesh, file)
+            count = len(mesh.cells)
+            if count > MIN_CELLS_TO_EXTRAPOLATE or coarsening == 1:
+                points, cells, notices = validated_mesh(mesh, file)
                 break
         except InputError:
-            if coarsening == 1 or count > TRUSTED:
+            if coarsening == 1 or count > MIN_CELLS_TO_REPORT_DEFECT:
                 raise
     count *= coarsening ** points.shape[1]
     if coarsening > 1 and len(read_file(file, coarsening * 2).cells) == len(cells):
-        count = len(cells)  # its sizes do not scale, as in a transfinite mesh
-    some = cells[:: math.ceil(len(cells) / SAMPLES)]
-    weights = simplices.signed_volumes(points, some) * len(cells) / len(some)
-    pieces = simplices.count_components(cells)
-    return Survey(simplices.centroids(points, some), weights, count, pieces, notices)
+        count = len(cells)  # the script ignores the size factor, as a transfinite mesh does
+    sampled = cells[:: math.ceil(len(cells) / SAMPLES)]
+    weights = simplices.signed_volumes(points, sampled) * len(cells) / len(sampled)
+    components = count_components(cells)
+    return Survey(simplices.centroids(points, sampled), weights, count, components, notices)

@@ -1,1 +1,6 @@
-"""A model as data. This package loads neither DOLFINx, MPI nor Numba."""
+"""A PDE model as data: a `System` of equations in divergence form, with boundary conditions.
+
+The other modules build a system (`attraction_repulsion`, `divergence_form`, `normalisation`),
+analyse it (`sampling`, `advection`, `positivity`, `keller_segel`) or print it (`printing`, `tex`).
+Its formulas are expression trees from `symbolic`. This package loads no solver.
+"""

@@ -1,99 +1,136 @@
-"""The one description of a model."""
+"""The description of a model: equations in divergence form, boundary conditions and parameters."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
-from chemodg.model.arithmetic import evaluate
-from chemodg.model.calculus import expanded
-from chemodg.model.expressions import (
-    PLACE,
+from chemodg.symbolic.calculus import expanded
+from chemodg.symbolic.evaluation import evaluate
+from chemodg.symbolic.expressions import (
+    POSITION,
     TIME,
     ZERO,
     Call,
     Expression,
+    maximal_subexpressions,
     names,
     operations,
-    pieces_in,
     substitute,
 )
 
-Change = Callable[[Expression], Expression]
+FormulaMap = Callable[[Expression], Expression]  # a transformation of a formula
 
 
 @dataclass(frozen=True)
-class Rule:
-    """On part of the boundary: the field's value, or its inward flux, which is flux·n."""
+class BoundaryCondition:
+    """A Dirichlet, Neumann or Robin condition for one field on part of the boundary.
+
+    Kind "value" is a Dirichlet condition: field = formula.
+
+    Kind "flux" is a Neumann condition, or a Robin condition if the formula depends on the fields:
+    flux·n = formula, where n is the outward normal. Since the equation has +∇·flux on its
+    right-hand side, a positive formula is an inflow.
+    """
 
     kind: Literal["value", "flux"]
     formula: Expression
-    where: Expression | str | None = None  # a condition, a physical group, or all the rest
+    # The part of the boundary: a predicate in the coordinates, the name of a physical group of the
+    # mesh, or None for all that no other condition covers.
+    where: Expression | str | None = None
 
 
 @dataclass(frozen=True)
 class Equation:
-    """inertia ∂ₜ(field) = ∇·flux + source. No flux crosses the boundary where no rule holds.
+    """The equation of one field: time_coefficient · ∂ₜ(field) = ∇·flux + source.
 
-    The inertia depends on parameters alone, and 0 makes the equation elliptic. The flux and the
-    source may also depend on the place, the time, and all fields, their gradients and their means.
+    The time coefficient depends on parameters alone, and 0 makes the equation elliptic. The flux
+    and the source may also depend on position, time, and all fields, their gradients and their
+    means. Where no boundary condition is given, the homogeneous Neumann condition flux·n = 0 holds.
     """
 
     field: str
-    inertia: Expression
+    time_coefficient: Expression
     flux: Expression
     source: Expression
-    # The equation fixes the field only up to a constant. Field and source then lose their means.
+    # Whether the equation determines the field only up to a constant. If so, the mean is subtracted
+    # from the source, and the solution with mean 0 is taken.
     zero_mean: bool = False
-    # The exact field is nonnegative, so a formula need not be defined below 0.
+    # Whether the exact solution is nonnegative, so that formulas need not be defined below 0.
     nonnegative: bool = False
-    boundary: tuple[Rule, ...] = ()
+    boundary: tuple[BoundaryCondition, ...] = ()
 
     @property
     def formulas(self) -> list[Expression]:
-        return [self.flux, self.source, *(rule.formula for rule in self.boundary)]
+        """The flux, the source, and the formula of each boundary condition, in that order."""
+        return [self.flux, self.source, *(condition.formula for condition in self.boundary)]
 
-    def changed(self, change: Change) -> Self:
-        """With the change made to each of its formulas."""
-        inertia, flux, source = map(change, (self.inertia, self.flux, self.source))
-        rules = tuple(replace(rule, formula=change(rule.formula)) for rule in self.boundary)
-        return replace(self, inertia=inertia, flux=flux, source=source, boundary=rules)
+    def map_formulas(self, change: FormulaMap) -> Self:
+        """Return a copy with `change` applied to each expression in the equation.
+
+        Those are the factor of the time derivative, the flux, the source and the boundary data.
+        """
+        time_coefficient, flux, source = map(
+            change, (self.time_coefficient, self.flux, self.source)
+        )
+        conditions = tuple(
+            replace(condition, formula=change(condition.formula)) for condition in self.boundary
+        )
+        return replace(
+            self, time_coefficient=time_coefficient, flux=flux, source=source, boundary=conditions
+        )
 
 
 @dataclass(frozen=True)
 class System:
-    """The first field is the density: the mass and the peak are its."""
+    """A system of PDEs, one equation for each field, with the values of its parameters.
+
+    The first field is the cell density, to which the reported mass and peak refer.
+    """
 
     equations: tuple[Equation, ...]
     parameters: dict[str, float]
-    # The parameters whose special values, such as 0, deserve code of their own.
-    switches: frozenset[str] = frozenset()
+    # The parameters for whose special values, such as 0, an engine should generate simpler code.
+    structural_parameters: frozenset[str] = frozenset()
 
     @property
     def fields(self) -> list[str]:
+        """The names of the unknown fields, in the order of the equations."""
         return [equation.field for equation in self.equations]
 
     @cached_property
-    def inertias(self) -> list[float]:
-        return [float(evaluate(e.inertia, self.parameters)) for e in self.equations]
+    def time_coefficients(self) -> list[float]:
+        """The value of the factor of ∂ₜ(field) in each equation, which is 0 if that is elliptic."""
+        return [float(evaluate(e.time_coefficient, self.parameters)) for e in self.equations]
 
     @property
     def formulas(self) -> list[Expression]:
+        """The fluxes, sources and boundary formulas of all the equations."""
         return [formula for equation in self.equations for formula in equation.formulas]
 
     @cached_property
     def is_autonomous(self) -> bool:
+        """Whether no flux, source or boundary formula depends explicitly on time."""
         return not any(TIME in names(formula) for formula in self.formulas)
 
     @cached_property
     def is_homogeneous(self) -> bool:
-        """Whether it is the same at every place, so that level fields stay level."""
-        has_rules = any(equation.boundary for equation in self.equations)
-        return not has_rules and not any(_picks_a_place(formula) for formula in self.formulas)
+        """Whether spatially uniform fields are sure to stay uniform.
+
+        That requires zero flux on the whole boundary, and that no formula contains a coordinate or
+        a vector given by its components, such as a velocity [1, 0].
+        """
+        has_conditions = any(equation.boundary for equation in self.equations)
+        return not has_conditions and not any(
+            _breaks_uniformity(formula) for formula in self.formulas
+        )
 
     @cached_property
-    def signals(self) -> list[int]:
-        """The fields, after the first, that only diffuse: no other field's gradient moves them."""
+    def signal_indices(self) -> list[int]:
+        """The indices of the fields, other than the first, that are transported by diffusion only.
+
+        Such a field has a nonzero flux that depends on nothing but itself and the parameters.
+        """
         return [
             n
             for n, e in enumerate(self.equations)
@@ -103,31 +140,43 @@ class System:
     def coefficients(
         self, formulas: Iterable[Expression], variables: Collection[str]
     ) -> Iterator[Expression]:
-        """The given functions of these coordinates, or of the time, that some formulas hold."""
-        for formula in formulas:
-            for piece in pieces_in(formula, {*variables, *self.parameters}):
-                yield from (p for p in _scalars(piece) if names(p).intersection(variables))
+        """Yield the variable coefficients of the formulas, such as sin(x) in sin(x) u.
 
-    def changed(self, change: Change) -> Self:
-        return replace(self, equations=tuple(e.changed(change) for e in self.equations))
+        They are the largest scalar subexpressions that depend on some of the `variables`
+        (coordinates or time), and otherwise only on parameters.
+        """
+        for formula in formulas:
+            for subexpression in maximal_subexpressions(formula, {*variables, *self.parameters}):
+                yield from (p for p in _scalars(subexpression) if names(p).intersection(variables))
+
+    def map_formulas(self, change: FormulaMap) -> Self:
+        """Return a copy of the system with `change` applied to every formula of every equation."""
+        return replace(self, equations=tuple(e.map_formulas(change) for e in self.equations))
 
     def expanded(self, dimension: int) -> Self:
-        """With no derivative left but the gradients of fields."""
-        return self.changed(lambda formula: expanded(formula, self.fields, dimension))
+        """Return the system with the chain rule applied, leaving no derivatives but ∇(field)."""
+        return self.map_formulas(lambda formula: expanded(formula, self.fields, dimension))
 
-    def with_numbers(self, keys: Collection[str]) -> Self:
-        """The same system, with these parameters' values written into its equations."""
+    def substitute_parameters(self, keys: Collection[str]) -> Self:
+        """Return the system with the parameters named in `keys` replaced by their values."""
         values = {name: self.parameters[name] for name in keys}
         others = {name: x for name, x in self.parameters.items() if name not in values}
-        return replace(self.changed(lambda f: substitute(f, values)), parameters=others)
+        return replace(self.map_formulas(lambda f: substitute(f, values)), parameters=others)
 
 
-def _picks_a_place(formula: Expression) -> bool:
-    """A given vector does: its flux piles up against the boundary."""
-    return bool(names(formula) & PLACE) or "vector" in operations(formula)
+def _breaks_uniformity(formula: Expression) -> bool:
+    """Return whether a formula contains a coordinate or an explicit vector, such as [1, 0].
+
+    Even a constant vector makes a uniform field nonuniform: its flux piles up at the boundary.
+    """
+    return bool(names(formula) & POSITION) or "vector" in operations(formula)
 
 
 def _scalars(expression: Expression) -> list[Expression]:
+    """Return the largest subtrees of an expression that contain no explicit vector like [a, b].
+
+    For example, [sin(x), y] gives its components sin(x) and y.
+    """
     if isinstance(expression, Call) and "vector" in operations(expression):
         return [scalar for argument in expression.arguments for scalar in _scalars(argument)]
     return [expression]

@@ -1,1 +1,1 @@
-"""What the Snakemake rules call: the plan of a study, and the job behind each rule."""
+"""Plan the jobs of a study (meshes, simulations, figures, report), and run them for Snakemake."""

@@ -1,16 +1,19 @@
-"""The last lines of a study's output: the verdicts, what failed, and where the report is."""
+"""The summary printed when a study ends: its results, its failed jobs, and the report's path."""
 
 from collections.abc import Iterator
 
-from chemodg.engines.table import TWINS
+from chemodg.config.engines import REFERENCE_RUNS
 from chemodg.errors import INTERRUPTED
 from chemodg.pipeline.plan import Job, Plan
 
-MOST_FAILURES = 10
+MOST_FAILURES = 10  # the most failed jobs that are listed one by one
 
 
 def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
-    """With the jobs that have failed `since` that time, if any."""
+    """Return the lines that sum up a study: its results, failed jobs, and the report's path.
+
+    Jobs that failed at or after the Unix time `since` are listed. Without `since`, none is.
+    """
     failures = [job for job in plan if since is not None and _has_failed(job, since)]
     lines = list(_verdicts(plan))
     is_interrupted = any(map(_was_interrupted, failures))
@@ -20,8 +23,8 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
     elif failures:
         lines.append("What needs these jobs, such as the report, was not made:")
     for job in failures[:MOST_FAILURES]:
-        why = _why(job.log.read_text(errors="replace"))
-        lines += [f"FAILED {job.rule} {job.name}: {why}", f"  log: {job.log}"]
+        cause = _failure_cause(job.log.read_text(errors="replace"))
+        lines += [f"FAILED {job.rule} {job.name}: {cause}", f"  log: {job.log}"]
     if more := len(failures[MOST_FAILURES:]):
         lines.append(f"{more} more jobs FAILED; see {plan.layout.root / 'logs'}")
     if _is_done(plan.jobs["report"][""]) and not failures:
@@ -30,28 +33,33 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
 
 
 def _is_done(job: Job) -> bool:
+    """Return whether a job's output exists and is up to date."""
     return job.is_current and job.output.exists()
 
 
 def _verdicts(plan: Plan) -> Iterator[str]:
+    """Return the lines that state the results of a study's finished runs and threshold searches."""
     from chemodg.results.findings import findings
     from chemodg.results.study import Results
 
-    rules = "solve", *TWINS, "threshold"
+    rules = "solve", *REFERENCE_RUNS, "threshold"
     done = {job.output for rule in rules for job in plan.jobs[rule].values() if _is_done(job)}
     return findings(Results(plan.study), done.__contains__)
 
 
 def _has_failed(job: Job, since: float) -> bool:
+    """Return whether a job wrote its log at or after the Unix time `since` but did not finish."""
     return not job.is_current and job.log.exists() and job.log.stat().st_mtime >= since
 
 
 def _was_interrupted(job: Job) -> bool:
-    said = job.log.read_text(errors="replace").splitlines()
-    return not {INTERRUPTED, "KeyboardInterrupt"}.isdisjoint(said)
+    """Return whether a job's log shows that the user interrupted it, as with Ctrl-C."""
+    lines = job.log.read_text(errors="replace").splitlines()
+    return not {INTERRUPTED, "KeyboardInterrupt"}.isdisjoint(lines)
 
 
-def _why(log: str) -> str:
-    said = [line for line in log.splitlines() if line.strip()]
-    errors = [line.removeprefix("error: ") for line in said if line.startswith("error: ")]
-    return errors[0] if errors else f"ended early; its last words: {''.join(said[-1:])}"
+def _failure_cause(log: str) -> str:
+    """Return the first error message in the text of a job's log, or else quote its last line."""
+    lines = [line for line in log.splitlines() if line.strip()]
+    errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
+    return errors[0] if errors else f"ended early; its last words: {''.join(lines[-1:])}"

@@ -1,80 +1,105 @@
-"""How long a study has still to go: its jobs' expected times, corrected by those that have run."""
+"""Estimate the time that a study has left, from predicted job times and measured ones."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import NamedTuple
 
-OVERDUE = 0.3  # a job that runs late is expected to go on for this share of its time so far
+OVERDUE = 0.3  # a job that runs late is expected to go on for this fraction of its time so far
 
 
 class Task(NamedTuple):
-    """A job, as the forecast sees it."""
+    """A Snakemake job's rule, name, predicted duration and cores, for estimating the time left."""
 
     rule: str
     name: str
-    seconds: float = 1  # as expected before any has run
+    seconds: float = 1  # the duration predicted before any job has run
     cores: int = 1
 
     def __str__(self) -> str:
         return f"{self.rule} {self.name}".strip()
 
     @property
-    def kin(self) -> list[tuple[str, ...]]:
-        """The groups whose pace it may share, the closest first: experiment, rule, and all."""
+    def groups(self) -> list[tuple[str, ...]]:
+        """The groups of jobs whose measured times may correct this job's predicted time.
+
+        The closest group comes first: the same rule and experiment, the same rule, and all jobs.
+        """
         return [(self.rule, self.name.partition("/")[0]), (self.rule,), ()]
 
 
 class Forecast:
-    """`counts` are those of each rule's jobs that will run, and `tasks` are those that may."""
+    """An estimate of the time that a study has left, which is corrected as its jobs finish.
+
+    `counts` gives the number of jobs of each rule that will run, `tasks` are the jobs that may run,
+    and `cores` is the number of cores that they share.
+    """
 
     def __init__(self, counts: Mapping[str, int], tasks: Iterable[Task], cores: int) -> None:
-        self.counts, self.cores = Counter(counts), cores
+        self.counts = Counter(counts)  # the number of jobs of each rule that have yet to start
+        self.cores = cores
         self.waiting = set(tasks)
-        self.running: dict[Task, float] = {}  # with their starts
-        self.finished: list[tuple[Task, float]] = []  # with their durations
+        self.running: dict[Task, float] = {}  # with their start times
+        self.finished: list[tuple[Task, float]] = []  # with their durations in seconds
 
     def start(self, task: Task, now: float) -> None:
+        """Record that a job started at the time `now`, in seconds."""
         self.waiting.discard(task)
         self.counts[task.rule] -= 1
         self.running[task] = now
 
     def end(self, task: Task, now: float, succeeded: bool = True) -> float:
-        """Returns its duration. That of a failure says nothing of the others'."""
+        """Record that a job ended at the time `now`, and return its duration in seconds.
+
+        Only if it `succeeded` is the duration used to correct the predicted times of other jobs.
+        """
         seconds = now - self.running.pop(task, now)
-        self.finished += [(task, seconds)] * succeeded
+        if succeeded:
+            self.finished.append((task, seconds))
         return seconds
 
     def seconds_left(self, now: float) -> float:
-        """No less than the longest job needs, however many cores are idle."""
-        paces = self._paces()
+        """Return the estimated seconds from the time `now` until all jobs have finished.
+
+        The estimate is the remaining work divided among the cores, but no less than the longest job
+        needs, however many cores are idle.
+        """
+        ratios = self._time_ratios()
 
         def expected(task: Task) -> float:
-            return task.seconds * next((paces[kin] for kin in task.kin if kin in paces), 1)
+            return task.seconds * next(
+                (ratios[group] for group in task.groups if group in ratios), 1
+            )
 
-        rests = {
+        remaining = {
             task: max(expected(task) - (now - start), OVERDUE * (now - start))
             for task, start in self.running.items()
         }
-        work = sum(rest * min(task.cores, self.cores) for task, rest in rests.items())
-        longest = max(rests.values(), default=0)
+        work = sum(seconds * min(task.cores, self.cores) for task, seconds in remaining.items())
+        longest = max(remaining.values(), default=0)
         for rule, count in (+self.counts).items():
             tasks = [task for task in self.waiting if task.rule == rule] or [Task(rule, "")]
             work += count * fmean(expected(task) * min(task.cores, self.cores) for task in tasks)
             longest = max(longest, fmean(map(expected, tasks)))
         return max(work / self.cores, longest)
 
-    def _paces(self) -> dict[tuple[str, ...], float]:
-        """Time taken over time expected. Jobs of other rules are only half believed."""
-        taken, expected = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
+    def _time_ratios(self) -> dict[tuple[str, ...], float]:
+        """Return the ratio of measured to predicted time for each group of finished jobs.
+
+        Jobs are grouped by (rule, experiment), by (rule,), and all together under (). The last
+        group gets the square root of its ratio, since jobs of one rule say little about those of
+        another.
+        """
+        taken = Counter[tuple[str, ...]]()
+        expected = Counter[tuple[str, ...]]()
         for task, seconds in self.finished:
-            taken.update(dict.fromkeys(task.kin, seconds))
-            expected.update(dict.fromkeys(task.kin, task.seconds))
-        return {kin: (taken[kin] / expected[kin]) ** (1 if kin else 0.5) for kin in taken}
+            taken.update(dict.fromkeys(task.groups, seconds))
+            expected.update(dict.fromkeys(task.groups, task.seconds))
+        return {group: (taken[group] / expected[group]) ** (1 if group else 0.5) for group in taken}
 
 
-def duration(seconds: float) -> str:
-    """Such as 8 s, 4 min or 1 h 20 min."""
+def format_duration(seconds: float) -> str:
+    """Format a number of seconds for people, such as "8 s", "4 min" or "1 h 20 min"."""
     if seconds < 90:
         return f"{max(1, round(seconds))} s"
     hours, minutes = divmod(round(seconds / 60), 60)

@@ -1,21 +1,29 @@
-"""`chemodg job RULE NAME`: what each rule does. Each imports only what it needs."""
+"""The work behind each Snakemake rule, which the rule runs as `chemodg job RULE NAME`.
+
+Each kind of job imports only the libraries that it needs.
+"""
 
 import os
 from collections.abc import Callable
 
-from chemodg.config.load import naming_source
-from chemodg.engines.loading import load_mpi
-from chemodg.engines.table import TWINS
+from chemodg.config.engines import REFERENCE_RUNS
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.files import remove
 from chemodg.launcher import forget_inherited_launch
+from chemodg.loading import load_mpi
 from chemodg.pipeline import frozen, template
 from chemodg.pipeline.plan import Job, Plan
 from chemodg.pipeline.ranks import relaunch
 from chemodg.results.layout import FAILED_HISTORY
+from chemodg.study.load import naming_source
 
 
 def run_job(rule: str, name: str, cores: int) -> None:
+    """Run the job `name` of a Snakemake rule for the running study, and mark it as up to date.
+
+    A job of several MPI ranks first restarts itself under the MPI launcher. It uses at most `cores`
+    ranks, unless it has its own Slurm allocation.
+    """
     plan = Plan(frozen.thaw(), until=rule)
     job = plan.jobs[rule][name]
     forget_inherited_launch()
@@ -27,6 +35,7 @@ def run_job(rule: str, name: str, cores: int) -> None:
 
 
 def _mesh(plan: Plan, job: Job) -> None:
+    """Build and store the mesh of one domain, and print its number of cells and longest edge."""
     from chemodg.mesh.build import build_mesh
     from chemodg.mesh.store import Mesh
 
@@ -36,6 +45,11 @@ def _mesh(plan: Plan, job: Job) -> None:
 
 
 def _solve(plan: Plan, job: Job) -> None:
+    """Solve one run of an experiment, or the reference run that checks it, into its folder.
+
+    If time stepping fails, the partial history is renamed to `FAILED_HISTORY`, so that Snakemake
+    does not delete it as the output of a failed job.
+    """
     load_mpi()
 
     from chemodg.mesh.store import Mesh
@@ -50,8 +64,8 @@ def _solve(plan: Plan, job: Job) -> None:
     failed = job.output.with_name(FAILED_HISTORY)
     on_root(world(), lambda: remove(failed))
     try:
-        twin = TWINS.get(job.rule)
-        solve_case(case.as_twin(twin) if twin else case, job.output.parent, mesh)
+        reference = REFERENCE_RUNS.get(job.rule)
+        solve_case(case.as_reference(reference) if reference else case, job.output.parent, mesh)
     except RunError as error:
         if error.history is not None:
             on_root(world(), lambda: job.output.replace(failed))
@@ -62,6 +76,7 @@ def _solve(plan: Plan, job: Job) -> None:
 
 
 def _threshold(plan: Plan, job: Job) -> None:
+    """Bisect for a parameter's critical value, and write the final brackets as NetCDF."""
     load_mpi()
 
     from chemodg.results.history import write_netcdf
@@ -72,6 +87,7 @@ def _threshold(plan: Plan, job: Job) -> None:
 
 
 def _collect(plan: Plan, job: Job) -> None:
+    """Gather the histories of one experiment's runs into one NetCDF file."""
     from chemodg.results.collect import collect
     from chemodg.results.histories import write_histories
     from chemodg.results.study import Results
@@ -80,6 +96,7 @@ def _collect(plan: Plan, job: Job) -> None:
 
 
 def _summary(plan: Plan, job: Job) -> None:
+    """Write the CSV table that has a row for each run of the study."""
     from chemodg.results.collect import summary, write_csv
     from chemodg.results.study import Results
 
@@ -87,6 +104,7 @@ def _summary(plan: Plan, job: Job) -> None:
 
 
 def _notebook(plan: Plan, job: Job) -> None:
+    """Draw a figure or write the report, by executing the workflow's notebook for that rule."""
     from chemodg.pipeline.notebooks import execute
 
     is_figure = job.rule == "figure"
@@ -95,10 +113,11 @@ def _notebook(plan: Plan, job: Job) -> None:
     execute(template.find(f"report/{job.rule}.ipynb"), executed, parameters)
 
 
+# The function that does the work of each rule.
 ACTIONS: dict[str, Callable[[Plan, Job], None]] = {
     "mesh": _mesh,
     "solve": _solve,
-    **dict.fromkeys(TWINS, _solve),
+    **dict.fromkeys(REFERENCE_RUNS, _solve),
     "threshold": _threshold,
     "collect": _collect,
     "summary": _summary,

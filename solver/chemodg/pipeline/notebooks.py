@@ -1,7 +1,7 @@
-"""Run a notebook with papermill, in this process.
+"""Execute a Jupyter notebook with papermill, in this process and without a kernel.
 
-A Jupyter kernel would load the libraries a second time, which is a third of a figure's time. One
-that is found by its name could also be another environment's, or missing.
+A Jupyter kernel would load the libraries a second time, which is a third of a figure's time. A
+kernel that is found by its name could also be another environment's, or missing.
 """
 
 import base64
@@ -21,11 +21,11 @@ from nbformat.v4 import new_output
 from papermill.engines import Engine, papermill_engines
 
 from chemodg.errors import RunError
-from chemodg.files import explaining
+from chemodg.files import explaining_write_errors
 
 
-class _Value(DisplayHook):
-    """A cell's value is displayed like any other picture or text."""
+class _CellValueHook(DisplayHook):
+    """An IPython hook that displays a cell's last value like any other picture or text."""
 
     def write_output_prompt(self) -> None:
         pass
@@ -35,24 +35,29 @@ class _Value(DisplayHook):
 
 
 class _Shell(InteractiveShell):
+    """An IPython shell that executes notebook cells with no terminal, GUI or history file."""
+
     def init_history(self) -> None:
-        """Jobs that run together would contend for its file."""
+        """Disable IPython's history file, for which concurrent jobs would contend."""
         self.config.HistoryManager.enabled = False
         super().init_history()
 
     def enable_gui(self, gui: str | None = None) -> None:
-        """`%matplotlib inline` asks for none."""
+        """Do nothing. `%matplotlib inline` calls this method, but needs no GUI event loop."""
 
     def showtraceback(self, *arguments: Any, **options: Any) -> None:
-        """It becomes an output of its cell instead."""
+        """Print no traceback, since the error is stored as an output of its cell instead."""
 
 
 class _InProcess(Engine):
+    """A papermill engine that executes a notebook's cells in the calling process."""
+
     @classmethod
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
+        """Execute the notebook's code cells in order, stopping at the first unexpected error."""
         os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
-        sys.path.append("")  # for a user's own modules
-        shell = _Shell.instance(displayhook_class=_Value)
+        sys.path.append("")  # so that a notebook can import modules from the working folder
+        shell = _Shell.instance(displayhook_class=_CellValueHook)
         for index, cell in enumerate(nb_man.nb.cells):
             nb_man.cell_start(cell, index)
             is_skipped = cell.cell_type != "code" or _has_tag(cell, "skip-execution")
@@ -69,7 +74,10 @@ def _has_tag(cell: NotebookNode, tag: str) -> bool:
 
 
 def _run(shell: InteractiveShell, cell: NotebookNode) -> BaseException | None:
-    """Fill in the cell's outputs, and return its error unless its tags say that one is expected."""
+    """Execute a code cell and store its outputs in it. Return the error that it raised, or None.
+
+    The error of a cell that is tagged `raises-exception` is expected, and is not returned.
+    """
     cell.execution_count = shell.execution_count
     with capture_output() as captured:
         result = shell.run_cell(cell.source, store_history=True)
@@ -91,14 +99,18 @@ def _run(shell: InteractiveShell, cell: NotebookNode) -> BaseException | None:
         # As text, because papermill fails a notebook that has any output of the type "error".
         cell.outputs.append(new_output("stream", name="stderr", text="".join(lines)))
         return None
-    facts = {"ename": type(error).__name__, "evalue": str(error)}
-    cell.outputs.append(new_output("error", traceback=lines, **facts))
+    details = {"ename": type(error).__name__, "evalue": str(error)}
+    cell.outputs.append(new_output("error", traceback=lines, **details))
     return error
 
 
 def execute(notebook: Path, executed: Path, parameters: dict[str, str]) -> None:
+    """Execute a notebook with the given `parameters`, and save it with its outputs as `executed`.
+
+    Raises `RunError` if a cell fails or the copy cannot be written.
+    """
     papermill_engines.register("chemodg", _InProcess)
-    with explaining(executed):
+    with explaining_write_errors(executed):
         executed.parent.mkdir(parents=True, exist_ok=True)
         try:
             papermill.execute_notebook(

@@ -1,4 +1,8 @@
-"""A study's jobs: what each needs and makes, and a fingerprint of all that it depends on."""
+"""The jobs of a study: their inputs, outputs, resources and fingerprints.
+
+A job's fingerprint is a digest of the settings, code and upstream jobs on which its output depends.
+A job runs again when its fingerprint changes.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,7 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from chemodg.config.case import Domain
-from chemodg.config.figures import (
+from chemodg.config.engines import REFERENCE_RUNS, requested_references
+from chemodg.files import remove, write_text
+from chemodg.fingerprint import digest, module_digest
+from chemodg.mesh.build import mesh_fingerprint
+from chemodg.pipeline import resources
+from chemodg.results.layout import Layout, mesh_label
+from chemodg.run.identity import run_fingerprint
+from chemodg.study.experiments import Experiment, Study
+from chemodg.study.figures import (
     OF_FOLDERS,
     ConvergenceFigure,
     Figure,
@@ -14,73 +26,80 @@ from chemodg.config.figures import (
     StabilityFigure,
     ThresholdFigure,
 )
-from chemodg.config.study import Experiment, Study
-from chemodg.config.thresholds import Threshold
-from chemodg.engines.table import TWINS, asked_for
-from chemodg.files import remove, write_text
-from chemodg.fingerprint import code_digest, digest
-from chemodg.mesh.build import mesh_fingerprint
-from chemodg.pipeline import resources
-from chemodg.results.layout import Layout, mesh_label
-from chemodg.run.identity import run_fingerprint
+from chemodg.study.thresholds import Threshold
 
-RULES = ("mesh", "solve", *TWINS, "threshold", "collect", "figure", "summary", "report")
-_READING = ("results/*.py", "config/study.py", "config/spelling.py")
-_SEARCHING = (
-    "run/threshold.py",
-    "config/thresholds.py",
-    "config/keys.py",
-    "results/settling.py",
-    "results/extrapolation.py",
-)
-_DRAWING = ("plots/*.*", "mesh/lines.py")
-_LINEARISING = ("linear/*.py", "mesh/means.py", "config/keys.py")
+# The Snakemake rules, each after those on which it depends.
+RULES = ("mesh", "solve", *REFERENCE_RUNS, "threshold", "collect", "figure", "summary", "report")
+# The entry modules of each kind of job. Its fingerprint covers these and all that they import.
+_COLLECT_MODULES = ("chemodg.results.collect", "chemodg.results.histories")
+_THRESHOLD_MODULE = "chemodg.run.threshold"
+_FIGURE_MODULE = "chemodg.plots.study"
+_REPORT_MODULE = "chemodg.report.page"
 
 
 @dataclass
 class Job:
-    """One job of a rule. Its stamp holds the fingerprint that its output was made with."""
+    """One job of a Snakemake rule, with its output, its upstream jobs and its resources.
+
+    `fingerprint` is a digest of all that the output depends on. The file `stamp` holds the
+    fingerprint with which the existing output was made.
+    """
 
     rule: str
     name: str
     output: Path
     fingerprint: str
     stamp: Path
-    needs: list["Job"] = field(default_factory=list)
+    needs: list["Job"] = field(default_factory=list)  # the jobs whose outputs it reads
     mem_mb: int = resources.PROCESS_MB * 2
-    minutes: int = resources.START_MINUTES
+    minutes: int = resources.START_MINUTES  # the time limit to ask of a scheduler
     ranks: int = 1
-    beside: list[Path] = field(default_factory=list)  # what it also writes, unknown to Snakemake
-    seconds: float = resources.USUAL_SECONDS["job"]  # that it is expected to take
+    side_files: list[Path] = field(default_factory=list)  # side files, which no rule declares
+    seconds: float = resources.USUAL_SECONDS["job"]  # the predicted duration
     log: Path = Path()
 
     @property
     def is_current(self) -> bool:
-        is_whole = all(path.exists() for path in self.beside)
-        return is_whole and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
+        """Whether the job's settings, code and upstream jobs are unchanged since it last finished.
+
+        Its secondary outputs, such as snapshots, must also exist. Whether the main `output` exists
+        is left to Snakemake.
+        """
+        has_side_files = all(path.exists() for path in self.side_files)
+        return has_side_files and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
 
     @property
-    def notice(self) -> Path:
-        """Exists from the job's end until Snakemake is known to have seen that."""
+    def finished_marker(self) -> Path:
+        """The path of a marker file that exists until Snakemake has recorded the job's success.
+
+        The job creates the file when it finishes.
+        """
         return self.stamp.with_suffix(".new")
 
     def begin(self) -> None:
+        """Mark the job as outdated until it finishes, by deleting the file `stamp`."""
         remove(self.stamp)
 
     def finish(self) -> None:
-        write_text(self.notice, "")
+        """Mark the job as up to date, by writing the hash of its inputs to the file `stamp`."""
+        write_text(self.finished_marker, "")
         write_text(self.stamp, self.fingerprint)
 
 
 class Plan:
-    """`jobs[rule][name]`. A run's name is `experiment/label`."""
+    """All jobs of a study, as `jobs[rule][name]`. The name of a run's job is `experiment/label`."""
 
     def __init__(self, study: Study, until: str = "report") -> None:
-        """A job plans only as far as its own rule: those later in `RULES` may be left empty."""
-        self.study, self.layout = study, Layout.of(study.name)
+        """Plan the jobs of a study, at least as far as the rule `until`.
+
+        The rules that come after `until` in `RULES` may be left without jobs. A running job passes
+        its own rule, since it needs nothing of later ones.
+        """
+        self.study = study
+        self.layout = Layout.of(study.name)
         self.lock = self.layout.root / ".lock"
         self.jobs: dict[str, dict[str, Job]] = {rule: {} for rule in RULES}
-        self.domains: dict[str, Domain] = {}
+        self.domains: dict[str, Domain] = {}  # by the names of their mesh jobs
         for experiment in study.experiments.values():
             self._add_experiment(experiment)
         if RULES.index(until) < RULES.index("threshold"):
@@ -95,113 +114,135 @@ class Plan:
         return (job for jobs in self.jobs.values() for job in jobs.values())
 
     def _add_summary_and_report(self) -> None:
+        """Add the jobs that write the table of all runs and the HTML report."""
         study = self.study
-        runs = [job for rule in ("solve", *TWINS) for job in self.jobs[rule].values()]
-        shapes = [self._shape(experiment, {}) for experiment in study.experiments.values()]
-        self._add("summary", "", self.layout.summary, [shapes, code_digest(*_READING)], runs)
+        runs = [job for rule in ("solve", *REFERENCE_RUNS) for job in self.jobs[rule].values()]
+        sweeps = [self._sweep_points(experiment, {}) for experiment in study.experiments.values()]
+        self._add(
+            "summary", "", self.layout.summary, [sweeps, module_digest(*_COLLECT_MODULES)], runs
+        )
         texts = [
             study.title,
             [e.title for e in study.experiments.values()],
             study.data["experiments"],
         ]
-        code = code_digest(
-            *_READING, *_DRAWING, "report/*.*", "equations.py", "theory.py", "model/*.py"
-        )
+        code = module_digest(_REPORT_MODULE, *_COLLECT_MODULES)
         contents = [texts, [claim.model_dump(mode="json") for claim in study.claims], code]
         shown = (
             job for rule in ("figure", "summary", "threshold") for job in self.jobs[rule].values()
         )
-        needs, seconds = [*shown, *runs], resources.USUAL_SECONDS["report"]
+        needs = [*shown, *runs]
+        seconds = resources.USUAL_SECONDS["report"]
         self._add("report", "", self.layout.report, contents, needs, seconds=seconds)
 
     def _add(
-        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **sizes: Any
+        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **estimates: Any
     ) -> Job:
+        """Add and return a job whose fingerprint covers `settings` and the upstream jobs `needs`.
+
+        `estimates` are the job's resources, as fields of `Job`.
+        """
         fingerprint = digest(settings, [(job.name, job.fingerprint) for job in needs])
         stamp = self.layout.root / ".stamps" / f"{Path(rule, name)}.txt"
-        job = self.jobs[rule][name] = Job(rule, name, output, fingerprint, stamp, needs, **sizes)
+        job = self.jobs[rule][name] = Job(
+            rule, name, output, fingerprint, stamp, needs, **estimates
+        )
         job.log = self.layout.log(rule, name)
         return job
 
     def _add_mesh(self, domain: Domain) -> Job:
+        """Return the job that meshes a domain, adding it unless another run has the same mesh."""
         label = mesh_label(domain, self.study.source.parent)
         if label not in self.domains:
             self.domains[label] = domain
-            sizes = {
+            estimates = {
                 "mem_mb": resources.mesh_mb(domain),
                 "minutes": resources.mesh_minutes(domain),
                 "seconds": resources.mesh_seconds(domain),
             }
-            self._add("mesh", label, self.layout.mesh(label), mesh_fingerprint(domain), [], **sizes)
+            self._add(
+                "mesh", label, self.layout.mesh(label), mesh_fingerprint(domain), [], **estimates
+            )
         return self.jobs["mesh"][label]
 
     def _add_experiment(self, experiment: Experiment) -> None:
-        for label, given in experiment.runs.items():
-            twins = {twin.key: given.as_twin(twin) for twin in asked_for(experiment)}
-            for rule, case in ({"solve": given} | twins).items():
-                ranks = experiment.ranks if case.needs.is_parallel else 1
+        """Add the jobs of an experiment: meshes, runs, reference runs, and collecting histories."""
+        for label, main_case in experiment.runs.items():
+            references = {
+                reference.key: main_case.as_reference(reference)
+                for reference in requested_references(experiment)
+            }
+            for rule, case in ({"solve": main_case} | references).items():
+                ranks = experiment.ranks if case.traits.is_parallel else 1
                 job = self._add(
                     rule,
                     f"{experiment.name}/{label}",
-                    self.layout.history(experiment.name, label, TWINS.get(rule)),
+                    self.layout.history(experiment.name, label, REFERENCE_RUNS.get(rule)),
                     run_fingerprint(case),
-                    [self._add_mesh(case.domain)] if case.needs.mesh == "prepared" else [],
+                    [self._add_mesh(case.domain)] if case.traits.has_prepared_mesh else [],
                     mem_mb=resources.solve_mb(case, ranks),
                     minutes=resources.solve_minutes(case, ranks),
                     seconds=resources.solve_seconds(case, ranks),
                     ranks=ranks,
                 )
-                job.beside += [job.output.with_name("snapshots")] * (rule == "solve")
-        settings = [self._shape(experiment, {}), code_digest(*_READING)]
-        output, runs = self.layout.histories(experiment.name), self._runs("solve", experiment, {})
+                if rule == "solve":
+                    job.side_files.append(job.output.with_name("snapshots"))
+        settings = [self._sweep_points(experiment, {}), module_digest(*_COLLECT_MODULES)]
+        output = self.layout.histories(experiment.name)
+        runs = self._runs("solve", experiment, {})
         self._add("collect", experiment.name, output, settings, runs)
 
     def _add_threshold(self, name: str, search: Threshold) -> None:
+        """Add the job that runs `search`, a bisection for a parameter's critical value."""
         base = self.study.experiments[search.experiment].base
         solver = search.solver(base)
-        trials = [search.case(base, one, search.between[1], solver) for one in search.settings]
+        trials = [
+            search.case(base, setting, search.between[1], solver) for setting in search.settings
+        ]
         settings = [search.model_dump(), list(map(run_fingerprint, trials))]
-        settings.append(code_digest(*_SEARCHING))
+        settings.append(module_digest(_THRESHOLD_MODULE))
         searches = len(trials) * max(1, len(search.limits))
-        sizes = {
+        estimates = {
             "mem_mb": max(Job.mem_mb, resources.solve_mb(trials[0], 1)),
             "minutes": resources.search_minutes(trials[0], searches),
             "seconds": resources.search_seconds(trials[0], searches),
         }
-        self._add("threshold", name, self.layout.threshold(name), settings, [], **sizes)
+        self._add("threshold", name, self.layout.threshold(name), settings, [], **estimates)
 
     def _add_figure(self, name: str, figure: Figure) -> None:
-        settings: list[Any] = [
-            figure.model_dump(),
-            code_digest(*_READING, *_DRAWING, "theory.py"),
-        ]
+        """Add the job that draws a figure, which depends on the runs or threshold that it shows."""
+        settings: list[Any] = [figure.model_dump(), module_digest(_FIGURE_MODULE)]
         cases = []
         if isinstance(figure, ThresholdFigure):
             experiment = self.study.experiments[self.study.thresholds[figure.threshold].experiment]
             needs = [self.jobs["threshold"][figure.threshold]]
         else:
             experiment = self.study.experiments[figure.experiment]
-            settings.append(self._shape(experiment, figure.where))
+            settings.append(self._sweep_points(experiment, figure.where))
             needs = self._runs("solve", experiment, figure.where)
             if isinstance(figure, OF_FOLDERS):
                 cases = list(experiment.select_runs(figure.where).values())
             elif isinstance(figure, StabilityFigure):  # it depends on the cases, not on their runs
-                settings += [[job.fingerprint for job in needs], code_digest(*_LINEARISING)]
+                settings.append([job.fingerprint for job in needs])
                 needs = []
             elif not isinstance(figure, ConvergenceFigure):
-                for twin in asked_for(figure if isinstance(figure, HistoryFigure) else experiment):
-                    needs += self._runs(twin.key, experiment, figure.where)
-        output, memory = self.layout.figure(name, "png"), resources.figure_mb(cases)
+                options = figure if isinstance(figure, HistoryFigure) else experiment
+                for reference in requested_references(options):
+                    needs += self._runs(reference.key, experiment, figure.where)
+        output = self.layout.figure(name, "png")
+        memory = resources.figure_mb(cases)
         job = self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
         job.seconds = resources.USUAL_SECONDS["figure"]
         if isinstance(figure, ConvergenceFigure):
-            job.beside += [self.layout.figure(name, suffix) for suffix in ("csv", "tex")]
+            job.side_files += [self.layout.figure(name, suffix) for suffix in ("csv", "tex")]
 
     def _runs(self, rule: str, experiment: Experiment, where: dict) -> list[Job]:
+        """Return a rule's jobs for those runs of an experiment whose swept values match `where`."""
         return [
             self.jobs[rule][f"{experiment.name}/{run}"] for run in experiment.select_runs(where)
         ]
 
     @staticmethod
-    def _shape(experiment: Experiment, where: dict) -> list:
+    def _sweep_points(experiment: Experiment, where: dict) -> list:
+        """Return the swept values and the run's label at each sweep point that matches `where`."""
         return [(list(point.values.items()), point.label) for point in experiment.select(where)]

@@ -1,43 +1,48 @@
-"""How a job of the workflow gets its ranks."""
+"""Start the MPI ranks of a workflow's job, with mpiexec or with Slurm's srun."""
 
 import os
 import shlex
 import sys
 
 from chemodg.errors import RunError
-from chemodg.launcher import announced_size
+from chemodg.launcher import rank_count_variable
 from chemodg.pipeline.plan import Job
 from chemodg.stack import search_path
 
-_SHARED = "CHEMODG_SHARED_ALLOCATION"  # the Slurm job that Snakemake itself runs in, if any
+# The environment variable with the id of the Slurm job that Snakemake itself runs in, if any.
+_ALLOCATION_VARIABLE = "CHEMODG_SHARED_ALLOCATION"
 
 
 def note_allocation() -> None:
-    os.environ[_SHARED] = os.environ.get("SLURM_JOB_ID", "")
+    """Record in the environment which Slurm allocation Snakemake itself runs in, if any."""
+    os.environ[_ALLOCATION_VARIABLE] = os.environ.get("SLURM_JOB_ID", "")
 
 
 def _was_submitted() -> bool:
+    """Return whether this job runs in a Slurm allocation of its own, and not in Snakemake's."""
     allocation = os.environ.get("SLURM_JOB_ID", "")
-    return allocation not in ("", os.environ.get(_SHARED, allocation))
+    return allocation not in ("", os.environ.get(_ALLOCATION_VARIABLE, allocation))
 
 
 def relaunch(job: Job, cores: int) -> None:
-    """Become the MPI launcher, unless the job has one rank or this process is one of them.
+    """Replace this process by an MPI launcher that runs the job again on several ranks.
 
-    A submitted job has an allocation for all its ranks. Any other has Snakemake's `cores`.
+    Return instead if the job gets one rank, or if this process is already one of its ranks. A job
+    with its own Slurm allocation gets all the ranks that it asks for, and any other at most
+    `cores`. Raises `RunError` if the launcher cannot be started.
     """
     ranks = job.ranks if _was_submitted() else min(job.ranks, cores)
-    if ranks == 1 or announced_size()[1] != "1":
+    if ranks == 1 or rank_count_variable()[1] != "1":
         return
     default = "srun --mpi=pmi2" if _was_submitted() else "mpiexec"
     launcher = os.environ.get("CHEMODG_LAUNCHER", "").strip() or default
-    each = [sys.executable, "-m", "chemodg", "job", job.rule, job.name]
+    rank_command = [sys.executable, "-m", "chemodg", "job", job.rule, job.name]
     os.environ["CHEMODG_RANKS"] = str(ranks)
     os.environ["PATH"] = search_path()  # a job's script may have put another mpiexec first
     # mpiexec too calls srun in an allocation, which would wait for the CPUs of Snakemake's shell.
     os.environ.setdefault("SLURM_OVERLAP", "1")
     try:
-        command = [*shlex.split(launcher), "-n", str(ranks), *each]
+        command = [*shlex.split(launcher), "-n", str(ranks), *rank_command]
         os.execvp(command[0], command)
     except (OSError, ValueError) as error:
         raise RunError(f"cannot start {launcher}: {error}. Set CHEMODG_LAUNCHER") from None

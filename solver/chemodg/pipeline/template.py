@@ -1,4 +1,4 @@
-"""The workflow's own files: finding them, and copying those that the package carries."""
+"""Find the files of the Snakemake workflow, and copy them for `chemodg init`."""
 
 import os
 import shlex
@@ -8,23 +8,33 @@ from pathlib import Path
 from chemodg.errors import InputError, Problem
 from chemodg.fingerprint import PACKAGE
 
+# The files and folders that `chemodg init` copies.
 PARTS = ("Snakefile", "workflow", "profiles", "report", "config", "envs/environment.yaml")
-VARIABLE = "CHEMODG_WORKFLOW"  # the Snakefile's folder, which jobs inherit
+# The environment variable with the Snakefile's folder. Jobs inherit it.
+VARIABLE = "CHEMODG_WORKFLOW"
 
 
 def find(name: str) -> Path:
-    """A file in the working folder, or else beside the Snakefile, as under `--directory`."""
-    own = Path(os.environ.get(VARIABLE, ""), name)
-    return Path(name) if Path(name).exists() or not own.exists() else own
+    """Return the path of a workflow's file: in the working folder, or else beside the Snakefile.
+
+    The two folders differ under `snakemake --directory`.
+    """
+    in_workflow = Path(os.environ.get(VARIABLE, ""), name)
+    return Path(name) if Path(name).exists() or not in_workflow.exists() else in_workflow
 
 
 def initialise(folder: Path) -> str:
-    """`chemodg init`. Returns what to do next. No existing file is replaced."""
-    # A wheel has a copy. An editable install has the checkout itself.
+    """Copy the workflow into `folder` for `chemodg init`, and return advice on what to do next.
+
+    No existing file is replaced: `InputError` is raised if the folder has any part of a workflow.
+    """
+    # A wheel carries a copy of the workflow. An editable install uses that of the checkout.
     source = PACKAGE / "template" if (PACKAGE / "template").is_dir() else PACKAGE.parents[1]
-    if folder.is_file() or (taken := [part for part in PARTS if (folder / part).exists()]):
-        cause = "it is a file" if folder.is_file() else f"it already has {', '.join(taken)}"
-        raise InputError(Problem("", cause), source=str(folder))
+    if folder.is_file():
+        raise InputError(Problem("", "it is a file"), source=str(folder))
+    existing = [part for part in PARTS if (folder / part).exists()]
+    if existing:
+        raise InputError(Problem("", f"it already has {', '.join(existing)}"), source=str(folder))
     for part in PARTS:
         (folder / part).parent.mkdir(parents=True, exist_ok=True)
         copy = shutil.copytree if (source / part).is_dir() else shutil.copyfile

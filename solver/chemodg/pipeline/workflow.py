@@ -1,4 +1,7 @@
-"""The Snakefile's view of a study: find it, freeze it, and answer the rules' questions."""
+"""The Snakefile's interface to a study: its plan, and the rules' inputs and resources.
+
+Workflows that earlier releases copied with `chemodg init` call this module too.
+"""
 
 import atexit
 import json
@@ -15,8 +18,7 @@ from snakemake.io import ancient
 from snakemake.logging import logger
 from snakemake.settings.types import ConfigSettings, DeploymentMethod
 
-from chemodg.config.load import load_study, name_in
-from chemodg.engines.table import TWINS, VERIFY
+from chemodg.config.engines import REFERENCE_RUNS, VERIFY
 from chemodg.errors import InputError, Problem, exit_on_error
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import digest
@@ -27,19 +29,26 @@ from chemodg.pipeline.closing import closing_lines
 from chemodg.pipeline.logger import PLANNED
 from chemodg.pipeline.plan import Job, Plan
 from chemodg.pipeline.ranks import note_allocation
-from chemodg.pipeline.records import Outdated, acknowledge, adopt_orphans
+from chemodg.pipeline.records import Outdated, adopt_orphans, remove_finished_markers
 from chemodg.stack import search_path
+from chemodg.study.load import load_study, name_in
 
 DEFAULT_STUDY = "config/config.yaml"
-STATE = Path(".snakemake/chemodg")
-# Touched whenever a study is planned, and ignored by the jobs whose stamps are current. So a job
-# reruns exactly if its fingerprint has changed, whether or not Snakemake's own records survive.
+STATE = Path(".snakemake/chemodg")  # holds the copies of studies that jobs read, and `TRIGGER`
+# An input of every job. It is touched whenever a study is planned, and ignored by the jobs that are
+# up to date. So a job reruns exactly if its fingerprint has changed, whether or not Snakemake's own
+# records survive.
 TRIGGER = STATE / "settings-or-code-changed"
 
 
 class Workflow:
+    """A planned study, from which the Snakefile's rules take their inputs and resources."""
+
     def __init__(self, snakemake: Any) -> None:
-        """`snakemake` is the Snakefile's `workflow` object."""
+        """Load the study that Snakemake was given, plan its jobs, and prepare their environment.
+
+        `snakemake` is the Snakefile's `workflow` object. An invalid study ends the process.
+        """
         # Jobs use this environment's chemodg and mpiexec, and are no ranks of Snakemake's launch.
         os.environ["PATH"] = search_path()
         forget_launch()
@@ -54,20 +63,23 @@ class Workflow:
             )
         with exit_on_error():
             self.plan = _plan(snakemake.config_settings)
-        self.study, self.layout = self.plan.study, self.plan.layout
+        self.study = self.plan.study
+        self.layout = self.plan.layout
         self.started = time.time()
-        self._rules: set[str] = set()
+        self._rules: set[str] = set()  # the rules that the Snakefile has defined
         self._running = ExitStack()
         logger.info("", extra={"event": PLANNED, "plan": self.plan})  # only our logger reads it
 
     def environment(self, file: str) -> str | None:
-        """The rules' `conda:` directive: the file that lists their software, for the record.
+        """Return the value for the rules' `conda:` directive: `file`, or None if conda is in use.
 
-        Snakemake is not given it to build, since that environment would lack chemodg itself.
+        The file lists the rules' software for the record. Snakemake must not build an environment
+        from it, since that would lack chemodg itself.
         """
         return None if self._deploys_conda else file
 
     def job(self, rule: str, wildcards: Any) -> Job:
+        """Return the job that a rule's wildcards name, or exit with a message if there is none."""
         name = "/".join(wildcards)
         if name not in self.plan.jobs[rule]:
             known = ", ".join(list(self.plan.jobs[rule])[:30])
@@ -77,7 +89,10 @@ class Workflow:
         return self.plan.jobs[rule][name]
 
     def needs(self, rule: str) -> Callable[[Any], list[Any]]:
-        """A rule's input. A mesh that is merely made again does not outdate its runs."""
+        """Return a Snakemake input function that lists the outputs of a job's upstream jobs.
+
+        A mesh that is merely rebuilt, with the same fingerprint, does not outdate its runs.
+        """
 
         def paths(wildcards: Any) -> list[Any]:
             job = self.job(rule, wildcards)
@@ -89,57 +104,82 @@ class Workflow:
         return paths
 
     def _require_verify(self) -> None:
-        """A workflow that an earlier release copied lacks this rule."""
+        """Exit with advice if the Snakefile lacks the rule `verify`, which cross-checks runs.
+
+        A Snakefile that was copied from chemodg's first release has no such rule.
+        """
         if VERIFY.key not in self._rules:
             with exit_on_error():
                 cause = "this workflow has no rule verify; take it from a new `chemodg init`"
                 raise InputError(Problem(VERIFY.key, cause), source=str(self.study.source))
 
     def trigger(self, rule: str) -> Callable[[Any], Any]:
-        """An input that is newer than the output only if the job's fingerprint has changed."""
+        """Return a Snakemake input function that makes a job rerun if its fingerprint changed.
+
+        The input is a file that is newer than every output. For jobs that are up to date, it is
+        marked `ancient`, so that Snakemake ignores its time.
+        """
         self._rules.add(rule)
         return lambda w: ancient(str(TRIGGER)) if self.job(rule, w).is_current else str(TRIGGER)
 
     def memory(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a Snakemake resource function that gives the memory in MB for a job of `rule`.
+
+        The nth attempt at a job asks for n times the estimate.
+        """
         return lambda wildcards, attempt: self.job(rule, wildcards).mem_mb * attempt
 
     def memory_per_rank(self, rule: str) -> Callable[[Any, int], int | None]:
-        """Slurm takes this before `memory`, which it would ask of each of the job's nodes."""
+        """Return a Snakemake resource function for the MB of each MPI rank, or None for one rank.
 
-        def share(wildcards: Any, attempt: int) -> int | None:
+        Slurm prefers this to the total memory, which it would request on each of the job's nodes.
+        """
+
+        def per_rank(wildcards: Any, attempt: int) -> int | None:
             ranks = self.ranks(wildcards, rule)
             return math.ceil(self.memory(rule)(wildcards, attempt) / ranks) if ranks > 1 else None
 
-        return share
+        return per_rank
 
     def minutes(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a Snakemake resource function for a job's time limit, doubled at each retry."""
         return lambda wildcards, attempt: self.job(rule, wildcards).minutes * 2 ** (attempt - 1)
 
     def ranks(self, wildcards: Any, rule_name: str = "solve") -> int:
+        """Return the number of MPI ranks that a rule's job asks for."""
         return self.job(rule_name, wildcards).ranks
 
     def mpi(self, wildcards: Any, rule_name: str = "solve") -> str | None:
-        """Slurm's plugin refuses this resource for a job of one rank."""
+        """Return a job's `mpi` resource for Slurm: "srun" for several ranks, and None for one.
+
+        Snakemake's Slurm plugin refuses this resource for a job of one rank.
+        """
         return "srun" if self.ranks(wildcards, rule_name) > 1 else None
 
     def notebook(self, rule: str) -> str:
+        """Return the path of the notebook that the rule `figure` or `report` executes."""
         return str(template.find(f"report/{rule}.ipynb"))
 
     def outputs(self, *rules: str) -> list[str]:
+        """Return the paths of the main outputs of all jobs of the given rules."""
         return [str(job.output) for rule in rules for job in self.plan.jobs[rule].values()]
 
     def shortcuts(self) -> dict[str, list[str]]:
-        """Targets that are easy to type, and the files that they stand for."""
-        prefixes = {rule: f"{rule}/" for rule in ("mesh", *TWINS, "threshold")}
-        found = {
+        """Return short names of targets, such as `mesh/disk-0.01`, each with its files."""
+        prefixes = {rule: f"{rule}/" for rule in ("mesh", *REFERENCE_RUNS, "threshold")}
+        targets = {
             prefixes.get(rule, "") + name: [str(job.output)]
             for rule in ("figure", "collect", "solve", *prefixes)
             for name, job in self.plan.jobs[rule].items()
         }
-        return found | {"figures": self.outputs("figure"), "meshes": self.outputs("mesh")}
+        return targets | {"figures": self.outputs("figure"), "meshes": self.outputs("mesh")}
 
     def start(self) -> None:
-        """Claim the results. Unlike Snakemake's lock, this one ends with its process."""
+        """Lock the study's results before any job runs, and delete figures it no longer lists.
+
+        Exit with a message if another Snakemake holds the lock. Unlike Snakemake's own lock, this
+        one ends with its process.
+        """
         with exit_on_error():
             try:
                 self._running.enter_context(locked(self.plan.lock, wait=False))
@@ -147,7 +187,7 @@ class Workflow:
                 cause = f"another Snakemake is running in {self.layout.root}"
                 raise InputError(Problem("name", cause), source=str(self.study.source)) from None
             write_text(self.layout.root / ".source", os.path.relpath(self.study.source))
-        self._running.callback(acknowledge, self.plan)
+        self._running.callback(remove_finished_markers, self.plan)
         self._outdated = Outdated(self.plan)
         for stamp in (self.layout.root / ".stamps" / "figure").glob("*.txt"):
             if stamp.stem not in self.study.figures:
@@ -155,26 +195,35 @@ class Workflow:
                     remove(file)
 
     def succeed(self) -> None:
+        """End a successful workflow: tidy up, release the lock, and print the results at exit."""
         for draft in list(self.layout.root.rglob(".draft-*")):  # left by jobs that were killed
             remove(draft)
         self._outdated.stamp_touched()
         self._running.close()
-        self._close()
+        self._print_summary_at_exit()
 
     def fail(self) -> None:
+        """End a failed workflow: release the lock, and print the results and failures at exit."""
         self._running.close()
-        self._close(self.started)
+        self._print_summary_at_exit(self.started)
 
-    def _close(self, failures_since: float | None = None) -> None:
-        """Have the last word, after Snakemake and its logger."""
+    def _print_summary_at_exit(self, failures_since: float | None = None) -> None:
+        """Print the study's summary when the process exits, after all of Snakemake's own output.
+
+        The summary lists the jobs that have failed since the Unix time `failures_since`, if given.
+        """
         if lines := closing_lines(self.plan, failures_since):
             atexit.register(print, "\n".join(lines), file=sys.stderr)
 
 
 def _plan(settings: ConfigSettings) -> Plan:
-    """A given file replaces the default study. Snakemake's own reading of it is not used."""
-    given = json.loads(os.environ.get("CHEMODG_STUDIES", "[]")) or settings.configfiles
-    paths = [Path(os.path.relpath(path)) for path in given or [template.find(DEFAULT_STUDY)]]
+    """Load the study that Snakemake's settings name, save a copy for the jobs, and plan them.
+
+    A `--configfile` replaces the default study. The file is read here, and what Snakemake parsed
+    from it is not used.
+    """
+    files = json.loads(os.environ.get("CHEMODG_STUDIES", "[]")) or settings.configfiles
+    paths = [Path(os.path.relpath(path)) for path in files or [template.find(DEFAULT_STUDY)]]
     # Snakemake runs itself again within a submitted job, with the same files and overrides.
     copies = STATE / digest(list(map(str, paths)), repr(dict(settings.config)))
     if frozen.is_inherited(copies):
@@ -189,7 +238,9 @@ def _plan(settings: ConfigSettings) -> Plan:
 
 
 def _refuse_another_study(plan: Plan) -> None:
-    record, study = plan.layout.root / ".source", plan.study
+    """Raise `InputError` if the results folder belongs to another study file of the same name."""
+    study = plan.study
+    record = plan.layout.root / ".source"
     other = Path(record.read_text(encoding="utf-8")) if record.exists() else study.source
     if other.is_file() and not other.samefile(study.source) and name_in(other) == study.name:
         cause = (

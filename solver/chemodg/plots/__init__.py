@@ -1,1 +1,1 @@
-"""Figures, drawn from the result files with Matplotlib alone."""
+"""Figures of runs and studies. They are drawn from the result files and need only Matplotlib."""

@@ -1,4 +1,8 @@
-"""The triangles that show a mesh: all of a 2D one, or the cut and the skin of half a 3D one."""
+"""The triangles on which a field is drawn: cells, plane sections and boundary facets.
+
+A 2D mesh is drawn on its own cells. A 3D mesh is cut by a plane, and is drawn on the cross-section
+and on the boundary facets below the plane.
+"""
 
 from typing import NamedTuple
 
@@ -12,59 +16,80 @@ _SECTIONS = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
-FLAT = 1e-3  # a field that varies by less than this share of its size has no peak
+FLAT = 1e-3  # a field that varies by less than this fraction of its magnitude has no peak
 
 
 class Sheet(NamedTuple):
-    """Triangles whose vertices lie on the mesh's edges, a `share` of the way between two `ends`."""
+    """Triangles whose vertices lie on edges of a mesh, for drawing a field of that mesh.
+
+    Each vertex lies between the two mesh vertices `ends`, at `fraction` of the way from
+    the first to the second.
+    """
 
     ends: NDArray[np.integer]  # (triangles, 3, 2)
-    share: NDArray[np.float64]  # (triangles, 3)
+    fraction: NDArray[np.float64]  # (triangles, 3)
     cells: NDArray[np.integer]  # the cell of each triangle
 
     @classmethod
     def of_vertices(cls, triangles: NDArray, cells: NDArray) -> "Sheet":
+        """Return a drawable surface made of `triangles`, each given by three mesh vertex indices.
+
+        `cells` holds the index of the mesh cell to which each triangle belongs.
+        """
         return cls(np.stack([triangles] * 2, axis=-1), np.zeros(triangles.shape), cells)
 
     def interpolate(self, at_vertices: NDArray) -> NDArray[np.float64]:
-        """Values or coordinates, at each triangle's three vertices."""
-        share = self.share.reshape(self.share.shape + (1,) * (at_vertices.ndim - 1))
-        return (1 - share) * at_vertices[self.ends[..., 0]] + share * at_vertices[self.ends[..., 1]]
+        """Interpolate data linearly from the mesh's vertices to the vertices of each triangle."""
+        weight = self.fraction.reshape(self.fraction.shape + (1,) * (at_vertices.ndim - 1))
+        return (1 - weight) * at_vertices[self.ends[..., 0]] + weight * at_vertices[
+            self.ends[..., 1]
+        ]
 
     def sample(self, field: NDArray, on_cells: bool) -> NDArray[np.float64]:
+        """Return a field at the triangles' vertices, from its values on cells or mesh vertices."""
         return field[self.cells, None].repeat(3, axis=1) if on_cells else self.interpolate(field)
 
 
 class Plane(NamedTuple):
-    """Where a solid is cut. `turned` makes it horizontal, with the greater part below it."""
+    """An axis-aligned plane that cuts a 3D mesh for drawing."""
 
-    axes: tuple[int, ...]  # the two along it, and its normal
-    level: float
-    sign: int = 1
+    axes: tuple[int, ...]  # the two axes in the plane, and then the normal axis
+    level: float  # the plane's coordinate along the normal axis
+    sign: int = 1  # +1 if the larger part of the mesh has smaller coordinates, and otherwise −1
 
     @classmethod
     def through(cls, points: NDArray, cells: NDArray, density: NDArray | None = None) -> "Plane":
-        """The peak of a field on the vertices, or else the middle. It is z = const if it can be."""
+        """Return a plane through the maximum of `density`, which is given at the vertices.
+
+        Without a density, or for a nearly uniform one, the plane passes through the middle of the
+        mesh. It is z = const unless the maximum is near the top or the bottom. Then its normal is
+        the axis along which the maximum is most central.
+        """
         low, extent = points.min(axis=0), np.ptp(points, axis=0)
         middle = np.round((low + extent / 2) / extent, 2) * extent + 0.0
         if density is None or np.ptp(density) <= FLAT * np.abs(density).max():
             return cls((0, 1, 2), float(middle[2]))
-        top = density.argmax()
-        cell = np.ptp(points[cells[(cells == top).any(axis=1)]], axis=1).max()
-        offsets = np.abs(points[top] - middle)
+        peak = density.argmax()
+        cell_size = np.ptp(points[cells[(cells == peak).any(axis=1)]], axis=1).max()
+        offsets = np.abs(points[peak] - middle)
         normal = 2 if offsets[2] < extent[2] / 4 else 2 - int((offsets / extent)[::-1].argmin())
-        is_central = offsets[normal] < np.clip(0.02 * extent[normal], cell / 2, cell)
-        level = (middle if is_central else points[top])[normal]
+        is_central = offsets[normal] < np.clip(0.02 * extent[normal], cell_size / 2, cell_size)
+        level = (middle if is_central else points[peak])[normal]
         sign = -1 if level < middle[normal] else 1
-        level -= sign * 1e-11 * extent[normal] * (level != middle[normal])  # off a face, inwards
+        if level != middle[normal]:  # move the plane inwards, so that it lies in no facet
+            level -= sign * 1e-11 * extent[normal]
         return cls((*(axis for axis in range(3) if axis != normal), normal), float(level), sign)
 
-    def turned(self, points: NDArray) -> NDArray:
+    def to_local_coordinates(self, points: NDArray) -> NDArray:
+        """Return the points in coordinates in which the cutting plane is z = 0.
+
+        The larger part of the mesh then lies in z < 0.
+        """
         return (points[:, self.axes] - [0, 0, self.level]) * [1, 1, self.sign]
 
 
 def section(points: NDArray, cells: NDArray, level: float) -> Sheet:
-    """The plane z = level."""
+    """Return the triangles in which the plane z = `level` cuts a tetrahedral mesh."""
     heights = points[:, 2] - level
     count = (heights < 0)[cells].sum(axis=1)
     ends, owners = [], []
@@ -78,22 +103,27 @@ def section(points: NDArray, cells: NDArray, level: float) -> Sheet:
 
 
 def outlines(sheet: Sheet, points: NDArray) -> NDArray:
-    """Of the cells in a section, as (segments, 2, 3). A quadrilateral's diagonal is left out."""
+    """Return the outlines of the cells in a plane section, with shape (segments, 2, 3).
+
+    A tetrahedron that is cut in a quadrilateral has two triangles in `sheet`. The diagonal between
+    the two is left out.
+    """
     sides = [[0, 1], [1, 2], [2, 0]]
     ends = sheet.ends[:, sides]
     is_on_a_facet = (ends[:, :, 0, :, None] == ends[:, :, 1, None, :]).any(axis=(2, 3))
     return sheet.interpolate(points)[:, sides][is_on_a_facet]
 
 
-def skin(points: NDArray, cells: NDArray, level: float) -> Sheet:
-    """The boundary's facets that reach below z = level."""
+def boundary_facets(points: NDArray, cells: NDArray, level: float) -> Sheet:
+    """Return the boundary facets of a tetrahedral mesh that have a vertex below z = `level`."""
     is_below = points[:, 2] < level
     lower = np.flatnonzero(is_below[cells].any(axis=1))
-    # A facet's key is the sum of its vertices' random tags. Boundary facets have a key alone.
+    # A facet is hashed as the sum of random tags of its vertices. An interior facet belongs to two
+    # cells, so the boundary facets are those whose hash occurs once.
     tags = np.random.default_rng(0).integers(2**61, size=len(points))[cells[lower]]
-    keys = (tags.sum(axis=1, keepdims=True) - tags).ravel()
-    order = keys.argsort()
-    differs = np.r_[True, np.diff(keys[order]) != 0, True]
+    hashes = (tags.sum(axis=1, keepdims=True) - tags).ravel()
+    order = hashes.argsort()
+    differs = np.r_[True, np.diff(hashes[order]) != 0, True]
     owners, apexes = np.divmod(order[differs[1:] & differs[:-1]], 4)
     triangles = cells[lower[owners, None], (apexes[:, None] + [1, 2, 3]) % 4]
     reaches = is_below[triangles].any(axis=1)

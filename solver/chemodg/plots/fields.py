@@ -1,8 +1,8 @@
-"""Figures of snapshots: a grid of panels, with a colour bar for each scale."""
+"""The figure of snapshots: a grid of panels, with a colour bar for each colour scale."""
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,62 +10,66 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from chemodg.config.figures import FieldsFigure
 from chemodg.plots.cut import Plane
 from chemodg.plots.profiles import draw_profiles
-from chemodg.plots.ranges import DECADES as DECADES
 from chemodg.plots.ranges import least_span, mean_of, norms
 from chemodg.plots.scenes import HalfSolid, Map, Profile, Scene, scene_for
-from chemodg.plots.style import WIDTH, Drawing, columns_for, literal, new_figure
-from chemodg.plots.subject import Subject, joined, reached, shown_as, spread
+from chemodg.plots.style import WIDTH, Drawing, columns_for, new_figure, wrap_and_escape
+from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined, shown_as
 from chemodg.results import words
-from chemodg.results.frames import FLAT_CELLS
+from chemodg.results.frames import PLOT_CELLS
 from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
-from chemodg.results.study import Results
+from chemodg.study.figures import FieldsFigure
 
-STRIP = 0.26  # panels that are flatter than this are stacked
-MOST_BARS = 4  # for one field
-FINELY_TICKED = 1e3  # the widest logarithmic bar with ticks between its decades
+STRIP = 0.26  # panels with a smaller ratio of height to width are stacked in one column
+MOST_BARS = 4  # colour bars for one field; more panels than this share a scale
+FINELY_TICKED = 1e3  # the largest ratio of limits at which a log colour bar has minor ticks
 
 
 class Panel(NamedTuple):
+    """The data for one panel of a figure: one field at one time, and how to draw its mesh."""
+
     scene: Scene
     name: str
     field: NDArray[np.float64]
     title: str
     is_density: bool = True
-    least: float = 0  # span of its colours
-    mean: float = 0  # of the density
-
-
-def fields_figure(spec: FieldsFigure, results: Results) -> Drawing:
-    """The released way to call `draw_fields`."""
-    return draw_fields(spec, Subject.of(spec, results))
+    least: float = 0  # the smallest range of values that the colour scale may span
+    mean: float = 0  # the magnitude of the field's spatial mean, or 0 if that is unknown
 
 
 def draw_fields(spec: FieldsFigure, subject: Subject) -> Drawing:
+    """Draw snapshots of the runs, with a row for each field and a column for each run and time.
+
+    Runs on a one-dimensional mesh are drawn as curves instead.
+    """
     if any(run.is_on_a_line for run in subject.runs.values()):
         return draw_profiles(spec, subject)
     rows: list[list[Panel]] = [[] for _ in spec.fields]
     for setting, run in subject.runs.items():
-        times = spread(reached(run.times, spec.times), spec.count)
+        times = evenly_spaced(capped_times(run.times, spec.times), spec.count)
         columns = panels_of(run, spec.fields, times, spec.view, setting)
         for row, more in zip(rows, columns, strict=True):
             row += more
     title = subject.title(", ".join(words.field(row[0].name) for row in rows))
     figure = draw_grid(rows, title, subject.note, spec.scale)
-    inset = "An inset magnifies the peak, and gives its own width."
-    inset *= any(axes.child_axes for axes in figure.axes)
+    has_inset = any(axes.child_axes for axes in figure.axes)
+    inset = "An inset magnifies the peak, and gives its own width." if has_inset else ""
     return Drawing(figure, subject.caption(title, inset))
 
 
 def panels_of(
     run: Run, names: list[str], times: list[float], view: str, setting: str = "", most: int = 0
 ) -> list[list[Panel]]:
-    """A row for each field. `most` bounds the triangles of a picture that will be small."""
+    """Return a run's panels, with a row for each field in `names` and a column for each time.
+
+    A field that blows up to −∞ is negated. `view` is "map", "surface" or "cut", and the text
+    `setting` begins each title. For a small picture, `most` limits the number of triangles into
+    which high-order cells are subdivided.
+    """
     leading, symmetry = run.leading.lstrip("−"), run.case.domain.symmetry
-    rows = panels(run.snapshots, names, times, view, setting, leading, symmetry, most or FLAT_CELLS)
+    rows = panels(run.snapshots, names, times, view, setting, leading, symmetry, most or PLOT_CELLS)
 
     def completed(panel: Panel, time: float) -> Panel:
         name = shown_as(run, panel.name)
@@ -87,63 +91,84 @@ def panels(
     setting: str = "",
     density: str = "u",
     symmetry: str | None = None,
-    most: int = FLAT_CELLS,
+    most: int = PLOT_CELLS,
 ) -> list[list[Panel]]:
-    """A row for each field. With axial symmetry, they show the plane y = 0."""
+    """Read snapshots into panels, with a row for each field and a column for each time.
+
+    A 3D mesh is cut through the maximum of the field `density`, and an axisymmetric solution is
+    shown in the plane y = 0. High-order cells are subdivided into about `most` simplices in all.
+    `view` is "map", "surface" or "cut", and the text `setting` begins each title.
+    """
     names, columns = list(map(snapshots.stored_as, names)), []
-    smooth = density if snapshots.has_frames else "u_lumped"
+    vertex_density = density if snapshots.has_frames else "u_lumped"
 
     @cache
-    def on_the_one_mesh(plane: Plane | None) -> Scene:
+    def fixed_mesh_scene(plane: Plane | None) -> Scene:
         return scene_for(*snapshots.geometry, view, plane=plane)
 
-    for time in reached(snapshots.times, times):
+    for time in capped_times(snapshots.times, times):
         if snapshots.has_frames:
             frame = snapshots.frame(time).flattened(most)
             points, cells, fields = frame.mirrored() if symmetry == "axial" else frame
         else:
             points, cells = snapshots.geometry
-            fields = {name: snapshots.read(name, time) for name in {*names, smooth}}
-        plane = Plane.through(points, cells, fields[smooth]) if cells.shape[1] == 4 else None
+            fields = {name: snapshots.read(name, time) for name in {*names, vertex_density}}
+        plane = (
+            Plane.through(points, cells, fields[vertex_density]) if cells.shape[1] == 4 else None
+        )
         if snapshots.has_frames:
             scene = scene_for(points, cells, view, True, symmetry, plane)
         else:
-            scene = on_the_one_mesh(plane)
+            scene = fixed_mesh_scene(plane)
         title = joined(setting, f"t = {words.number(time)}")
-        columns.append([Panel(scene, k, fields[k], title, k in (density, smooth)) for k in names])
+        columns.append(
+            [Panel(scene, k, fields[k], title, k in (density, vertex_density)) for k in names]
+        )
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Figure:
-    """Each field starts a new line of panels, unless each has only one."""
+    """Return a figure of the panels in `rows`, which has one list of panels for each field.
+
+    Each field starts a new row of the grid, unless each field has only one panel. `note` is a
+    footnote, and the colour `scale` is "linear", "log" or "auto".
+    """
     count, scene = len(rows[0]), rows[0][0].scene
     scales = [colour_scales(row, scale, share=count > MOST_BARS) for row in rows]
     columns = _columns(scene, count, len(rows))
-    stride = math.ceil(count / columns) * columns if count > 1 else 1  # from field to field
-    lines = math.ceil(stride * len(rows) / columns)
-    # Beside narrow panels, a bar for each would leave them too little room.
-    are_below = columns > 2 and not all(map(_is_shared, scales))
+    # The number of grid positions from one field's first panel to the next field's.
+    stride = math.ceil(count / columns) * columns if count > 1 else 1
+    grid_rows = math.ceil(stride * len(rows) / columns)
+    # A colour bar beside each of many narrow panels would leave them too little room.
+    bars_are_below = columns > 2 and not all(map(_is_shared, scales))
     width = WIDTH if columns > 1 or _aspect(scene) < STRIP else 4.5
-    side = (width - 0.9) / columns - (0.5 if are_below or _is_shared(scales[0]) else 0.9)
-    height = side * _aspect(scene) + 0.62 + 0.5 * are_below  # in inches, with labels
-    figure = new_figure(width, 0.6 + height * lines, title, note)
+    panel_width = (width - 0.9) / columns - (
+        0.5 if bars_are_below or _is_shared(scales[0]) else 0.9
+    )
+    height = panel_width * _aspect(scene) + 0.62 + 0.5 * bars_are_below  # in inches, with labels
+    figure = new_figure(width, 0.6 + height * grid_rows, title, note)
     for index, (row, colours) in enumerate(zip(rows, scales, strict=True)):
         drawn = []
         for n, panel in enumerate(row):
-            place = index * stride + n
-            axes = figure.add_subplot(lines, columns, place + 1, projection=panel.scene.projection)
+            position = index * stride + n
+            axes = figure.add_subplot(
+                grid_rows, columns, position + 1, projection=panel.scene.projection
+            )
             _draw(axes, panel, colours[n], int(12 * width / columns))
             drawn.append(axes)
         _drop_repeated_labels(drawn, columns)
-        shared = sum(one.norm is colours[0].norm for one in colours)
+        shared = sum(other.norm is colours[0].norm for other in colours)
         for part in (slice(0, shared), *(slice(n, n + 1) for n in range(shared, count))):
-            is_below = len(row[part]) == 1 and (are_below or shared > 1)
+            is_below = len(row[part]) == 1 and (bars_are_below or shared > 1)
             _add_bar(figure, drawn[part], row[part], colours[part.start], is_below)
     return figure
 
 
 def _columns(scene: Scene, count: int, fields: int) -> int:
-    """For so many panels of each field."""
+    """Return the number of columns for a grid of `fields` fields with `count` panels each.
+
+    The `scene` matters too: wide strips get one column, and a field's 3D views get at most two.
+    """
     if _aspect(scene) < STRIP:
         return 1
     if count == 1:
@@ -152,11 +177,12 @@ def _columns(scene: Scene, count: int, fields: int) -> int:
 
 
 def _is_shared(colours: list[ScalarMappable]) -> bool:
+    """Return whether a field's first two panels have the same colour scale."""
     return len(colours) > 1 and colours[0].norm is colours[1].norm
 
 
 def _drop_repeated_labels(grid: list[Axes], columns: int) -> None:
-    """Those of flat panels that have the same label to their left, or below."""
+    """Remove the axis labels of 2D panels that repeat those of the panel to the left or below."""
     labels = [(axes.get_xlabel(), axes.get_ylabel()) for axes in grid]
     for n, axes in enumerate(grid if grid[0].name != "3d" else ()):
         if n % columns and labels[n] == labels[n - 1]:
@@ -166,47 +192,67 @@ def _drop_repeated_labels(grid: list[Axes], columns: int) -> None:
 
 
 def _aspect(scene: Scene) -> float:
-    """A panel's height over its width."""
+    """Return the ratio of height to width for a figure panel, given the `scene` that draws it."""
     if not isinstance(scene, Map) or scene.projection or isinstance(scene, HalfSolid):
         return 0.8
     return min(scene.proportion, 1.6)
 
 
 def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable) -> None:
+    """Draw a single panel on `axes`, with its title and its own colour bar."""
     _draw(axes, panel, colours, 48)
     _add_bar(figure, [axes], [panel], colours)
 
 
-def _draw(axes: Axes, panel: Panel, colours: ScalarMappable, letters: int) -> None:
+def _draw(axes: Axes, panel: Panel, colours: ScalarMappable, title_width: int) -> None:
+    """Draw a panel's field, and a title with its maximum, wrapped at `title_width` characters."""
     panel.scene.draw(axes, panel.name, panel.field, colours)
     parts = panel.title, f"max {words.number(panel.field.max())}"
-    is_long = len("; ".join(parts)) > letters
-    axes.set_title(("\n" if is_long else "; ").join(literal(part, letters) for part in parts))
+    is_long = len("; ".join(parts)) > title_width
+    axes.set_title(
+        ("\n" if is_long else "; ").join(wrap_and_escape(part, title_width) for part in parts)
+    )
 
 
 def _add_bar(
     figure: Figure,
-    places: list[Axes],
+    all_axes: list[Axes],
     row: list[Panel],
     colours: ScalarMappable,
     is_below: bool = False,
 ) -> None:
+    """Add one colour bar for the panels in `row`, which are drawn on `all_axes`.
+
+    A radial profile is a curve and has no colours, so it gets a label on its y axis instead.
+    """
     name, scene = words.field(row[0].name), row[0].scene
     if isinstance(scene, Profile):
-        places[0].set_ylabel(name)
+        all_axes[0].set_ylabel(name)
         return
     extend = "min" if min(panel.field.min() for panel in row) < colours.get_clim()[0] else "neither"
-    pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(places), 2)
-    style: dict[str, Any] = {"shrink": 0.8, "aspect": 30 if len(places) > 3 else 20, "pad": pad}
-    location = "bottom" if is_below else "right"
-    bar = figure.colorbar(colours, ax=places, label=name, extend=extend, location=location, **style)
+    pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(all_axes), 2)
+    bar = figure.colorbar(
+        colours,
+        ax=all_axes,
+        label=name,
+        extend=extend,
+        location="bottom" if is_below else "right",
+        shrink=0.8,
+        aspect=30 if len(all_axes) > 3 else 20,
+        pad=pad,
+    )
     low, high = colours.get_clim()
     if high > FINELY_TICKED * low:
         bar.minorticks_off()
 
 
 def colour_scales(row: list[Panel], scale: str, share: bool = False) -> list[ScalarMappable]:
-    """Panels compare on one scale, unless it is linear and would leave some of them blank."""
-    fields, leasts = [panel.field for panel in row], [panel.least for panel in row]
+    """Return a colour scale for each panel of one field.
+
+    The panels get a common scale, unless that scale is linear and would leave some of them without
+    contrast. `share` asks for a common scale even then. A last panel with much larger values than
+    the others may get its own scale.
+    """
+    fields, least_spans = [panel.field for panel in row], [panel.least for panel in row]
     mean = max(panel.mean for panel in row) if row[0].is_density else None
-    return list(map(ScalarMappable, norms(fields, leasts, scale, mean, share)))
+    return list(map(ScalarMappable, norms(fields, least_spans, scale, mean, share)))

@@ -1,4 +1,7 @@
-"""A run's leading field as a sequence of pictures of one size and on one scale."""
+"""The frames of an animation of a run, all of one size and drawn on a common scale.
+
+They show the field that blows up, or else the density.
+"""
 
 from collections.abc import Iterator
 
@@ -11,51 +14,61 @@ from chemodg.plots import profiles
 from chemodg.plots.fields import colour_scales, draw_panel, panels_of
 from chemodg.plots.sections import Section
 from chemodg.plots.style import styled
-from chemodg.plots.subject import main_field, spread
+from chemodg.plots.subject import evenly_spaced, main_field
 from chemodg.results.run import Run
 
 SIZE, DPI = (5, 4.2), 120
-TRIANGLES = 40_000  # about as many as so small a picture can show
-BETWEEN = 30  # frames of a line that has saved few snapshots
+TRIANGLES = 40_000  # about as many triangles as a frame of this size can resolve
+BETWEEN = 30  # the most frames that are taken from the profiles stored between snapshots
 
 
 def film(run: Run, most: int | None = None) -> list[tuple[str, Image.Image]]:
-    """Each picture, with its time in words."""
+    """Return the frames of a run's animation, at most `most`, as pairs of time label and image."""
     with styled():
-        canvas = FigureCanvasAgg(figure := Figure(SIZE, DPI))
+        figure = Figure(SIZE, DPI)
+        canvas = FigureCanvasAgg(figure)
         figure.set_layout_engine("none")  # so that nothing moves from frame to frame
-        frames = (_of_a_line if run.is_on_a_line else _of_maps)(figure, run, most)
-        return [(label, _picture(canvas)) for label in frames]
+        draw_frames = _draw_curve_frames if run.is_on_a_line else _draw_map_frames
+        return [(label, _picture(canvas)) for label in draw_frames(figure, run, most)]
 
 
-def length(run: Run) -> int:
-    """The frames that its film has at most."""
-    return min(len(run.profiles), BETWEEN) if _goes_between(run) else len(run.times)
+def frame_count(run: Run) -> int:
+    """Return the number of frames that are available for a run's animation."""
+    return min(len(run.profiles), BETWEEN) if _uses_profiles(run) else len(run.times)
 
 
-def _goes_between(run: Run) -> bool:
+def _uses_profiles(run: Run) -> bool:
+    """Return whether to animate the profiles that a run stored between its snapshots.
+
+    They are used for a run on a one-dimensional mesh that has at most two snapshots.
+    """
     return run.is_on_a_line and len(run.times) <= 2 and bool(run.profiles)
 
 
-def _of_maps(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
-    [row] = panels_of(run, [main_field(run)], spread(run.times, most), "cut", most=TRIANGLES)
+def _draw_map_frames(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
+    """Draw each snapshot in turn on `figure` as a colour map, and yield its time label."""
+    [row] = panels_of(run, [main_field(run)], evenly_spaced(run.times, most), "cut", most=TRIANGLES)
     for panel, colours in zip(row, colour_scales(row, "auto", share=True), strict=True):
         figure.clear()
         draw_panel(figure, figure.add_axes((0.14, 0.11, 0.8, 0.81)), panel, colours)
         yield panel.title
 
 
-def _of_a_line(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
-    u, count = run.leading, min(length(run), most or length(run))
-    section = Section.of(run, count=count, between=_goes_between(run)).magnified()
-    axes, curves = figure.add_axes((0.15, 0.11, 0.8, 0.81)), section.field(u)
+def _draw_curve_frames(figure: Figure, run: Run, most: int | None) -> Iterator[str]:
+    """Draw a 1D run's profile at each time in turn on `figure`, and yield its time label.
+
+    The profiles at all the other times are shown in grey behind the current one.
+    """
+    name, count = run.leading, min(frame_count(run), most or frame_count(run))
+    section = Section.of(run, count=count, between=_uses_profiles(run)).magnified()
+    axes, curves = figure.add_axes((0.15, 0.11, 0.8, 0.81)), section.field(name)
     for profile, values in zip(section.profiles, curves, strict=True):
-        axes.plot(profile.places, values, color="0.88", linewidth=0.6)
-    profiles.frame_curves(axes, section, u, "auto")
+        axes.plot(profile.coordinates, values, color="0.88", linewidth=0.6)
+    profiles.frame_curves(axes, section, name, "auto")
     axes.grid(False)
     [line] = axes.plot([], [], color="#0072B2", linewidth=2)
     for profile, values, label in zip(section.profiles, curves, section.labels(), strict=True):
-        line.set_data(profile.places, values)
+        line.set_data(profile.coordinates, values)
         axes.set_title(label)
         yield label
 

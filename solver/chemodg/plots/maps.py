@@ -1,4 +1,4 @@
-"""A field on a plane, in colour, with an inset for a narrow peak."""
+"""Colour maps of a field on a 2D mesh or a plane section, with an inset for a narrow peak."""
 
 from typing import Any
 
@@ -11,13 +11,19 @@ from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from chemodg.plots import cut
-from chemodg.plots.windows import NARROW, Peak, Window, dullest_corner
+from chemodg.plots.windows import NARROW, Peak, Window, inset_rectangle
 from chemodg.results.words import number
 
-SLIVER = 10  # the most by which one side of a map is longer than the other
+SLIVER = 10  # the largest aspect ratio with which a map is drawn
 
 
 class Map:
+    """Draws fields in colour on the triangles of `sheet`, projected on the xy plane.
+
+    If `is_smooth`, all fields are given at the mesh's vertices. Otherwise u is constant on each
+    cell. `labels` are the labels of the two axes.
+    """
+
     projection: str | None = None
 
     def __init__(
@@ -30,14 +36,18 @@ class Map:
         self.sheet, self.corners = sheet, sheet.interpolate(points)[..., :2]
         self.is_smooth, self.labels = is_smooth, labels
         self.extent = np.ptp(self.corners.reshape(-1, 2), axis=0)
-        # Its height over its width, as it is drawn. A sliver is stretched.
+        # The ratio of height to width as drawn. A very thin domain is stretched.
         self.proportion = float(np.clip(self.extent[1] / self.extent[0], 1 / SLIVER, SLIVER))
 
     def values(self, name: str, field: NDArray, sheet: cut.Sheet | None = None) -> NDArray:
-        """At the corners of its triangles, or of others on the same mesh."""
+        """Return the field `name` at the vertices of the triangles that are drawn.
+
+        `field` holds its values on the mesh. `sheet` gives other triangles than the plot's own.
+        """
         return (sheet or self.sheet).sample(field, name == "u" and not self.is_smooth)
 
     def draw(self, axes: Axes, name: str, field: NDArray, colours: ScalarMappable) -> None:
+        """Draw a field on the whole domain, with an inset if its peak is narrow."""
         values = self.values(name, field)
         self.paint(axes, values, colours)
         self.add_inset(axes, values, colours)
@@ -45,10 +55,11 @@ class Map:
     def paint(
         self, axes: Axes, values: NDArray, colours: ScalarMappable, window: Window | None = None
     ) -> None:
+        """Colour the triangles by the `values` at their vertices: all, or those in `window`."""
         shown = window.touches(self.corners) if window else slice(None)
         paint_triangles(axes, self.corners[shown], values[shown], colours)
-        stretch = 1 if window else self.proportion * self.extent[0] / self.extent[1]
-        axes.set(aspect=stretch, xlabel=self.labels[0], ylabel=self.labels[1])
+        aspect = 1 if window else self.proportion * self.extent[0] / self.extent[1]
+        axes.set(aspect=aspect, xlabel=self.labels[0], ylabel=self.labels[1])
         axes.margins(0)
         axes.autoscale_view()
         if window:
@@ -56,9 +67,10 @@ class Map:
             axes.spines[:].set(visible=True, color="0.5")
 
     def closeup(self, peak: Peak) -> Window:
-        least = 0 if self.is_smooth else self.extent.max() / 50
-        reach = float(f"{max(3 * peak.width, 3 * peak.cell, least):.1g}")
-        return Window.about(peak.place, reach, self.corners)
+        """Return the square region that a magnified view of the peak should show."""
+        least_reach = 0 if self.is_smooth else self.extent.max() / 50
+        reach = float(f"{max(3 * peak.width, 3 * peak.cell, least_reach):.1g}")
+        return Window.about(peak.location, reach, self.corners)
 
     def add_inset(
         self,
@@ -67,7 +79,11 @@ class Map:
         colours: ScalarMappable,
         place: tuple[float, ...] | None = None,
     ) -> None:
-        """Magnify the peak if it would otherwise be a few pixels."""
+        """Add an inset that magnifies the peak, if the peak would otherwise cover a few pixels.
+
+        `place` is the inset's (left, bottom, width, height) as fractions of the axes. By default
+        the inset is put where it hides least.
+        """
         peak, (low, high) = Peak.of(self.corners, values), colours.get_clim()
         is_faint = not isinstance(colours.norm, LogNorm) and np.ptp(values) < (high - low) / 10
         if is_faint or peak.width > NARROW * self.extent.max() / 2:
@@ -78,19 +94,26 @@ class Map:
         inset = axes.inset_axes(place or self.room(axes, peak, shades), zorder=10)
         self.paint(inset, values, colours, window)
         inset.spines[:].set(color="0.75")
-        is_low = peak.place[1] < window.centre[1] - window.reach / 2
+        is_low = peak.location[1] < window.centre[1] - window.reach / 2
         label, height = f"↔ {number(2 * window.reach)}", 0.84 if is_low else 0.05
         inset.text(0.05, height, label, transform=inset.transAxes, fontsize=6, bbox=_TAG)
 
     def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
-        """For the inset, away from the peak. A ring shows where that is."""
-        axes.plot(*peak.place, "o", scalex=False, scaley=False, **_RING)
-        return dullest_corner(self.corners, shades, self.proportion)
+        """Mark a field's peak with a ring, and return where to put the inset that magnifies it.
+
+        `shades` are the values at the triangles' vertices, normalised by the colour scale. The
+        rectangle is (left, bottom, width, height), as fractions of the axes.
+        """
+        axes.plot(*peak.location, "o", scalex=False, scaley=False, **_RING)
+        return inset_rectangle(self.corners, shades, self.proportion)
 
     def is_left(self, peak: Peak, rightwards: tuple[float, float] = (1, 0)) -> bool:
-        """Whether the peak is seen well left of the middle."""
+        """Return whether a field's peak lies in the leftmost 40% of the plotted domain.
+
+        `rightwards` is the direction in the xy plane that points to the right on the screen.
+        """
         across = self.corners.reshape(-1, 2) @ rightwards
-        return bool(peak.place @ rightwards < across.min() + 0.4 * np.ptp(across))
+        return bool(peak.location @ rightwards < across.min() + 0.4 * np.ptp(across))
 
 
 _TAG = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
@@ -98,7 +121,7 @@ _RING: dict[str, Any] = {"mfc": "none", "mec": "#D55E00", "mew": 0.8, "ms": 9, "
 
 
 class Cut(Map):
-    """The plane in which a solid is cut."""
+    """Draws fields in colour on the cross-section of a tetrahedral mesh with a plane."""
 
     def __init__(
         self,
@@ -108,7 +131,11 @@ class Cut(Map):
         plane: cut.Plane | None = None,
     ) -> None:
         self.plane = plane or cut.Plane.through(points, cells)
-        self.level, self.points, self.cells = self.plane.level, self.plane.turned(points), cells
+        self.level, self.points, self.cells = (
+            self.plane.level,
+            self.plane.to_local_coordinates(points),
+            cells,
+        )
         x, y, z = ("xyz"[axis] for axis in self.plane.axes)
         extent = np.ptp(self.points[:, 2])
         labels = x, f"{y}, on the cut {z} = {number(round(self.level / extent, 4) * extent + 0.0)}"
@@ -116,7 +143,7 @@ class Cut(Map):
 
 
 def paint_triangles(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:
-    """Triangles with colours that vary linearly between their corners."""
+    """Draw triangles whose colours are interpolated linearly from `values` at their corners."""
     x, y = corners.reshape(-1, 2).T
     triangles = TriMesh(Triangulation(x, y, np.arange(len(x)).reshape(-1, 3)), norm=colours.norm)
     triangles.set(array=np.maximum(values.ravel(), colours.get_clim()[0]), rasterized=True)

@@ -1,4 +1,4 @@
-"""The figure of a mesh: whole, and magnified about the peak."""
+"""The figure of a mesh: the whole domain, and magnified views about the solution's peak."""
 
 import math
 from itertools import combinations
@@ -9,49 +9,53 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from chemodg.config.figures import MeshFigure
-from chemodg.mesh import lagrange
+from chemodg.fem import lagrange
 from chemodg.plots import cut
 from chemodg.plots.fields import colour_scales, panels_of
 from chemodg.plots.maps import Cut, Map
-from chemodg.plots.style import Drawing, columns_for, literal, new_panels
-from chemodg.plots.subject import Subject, joined, reached, spread
+from chemodg.plots.style import Drawing, columns_for, new_panels, wrap_and_escape
+from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined
 from chemodg.plots.windows import Peak, Window
 from chemodg.results import words
 from chemodg.results.run import Run
+from chemodg.study.figures import MeshFigure
 
-VIEWS = 3  # the whole, the peak, and one between
+VIEWS = 3  # panels for each mesh: the whole domain, an intermediate zoom, and the peak
 
 
 def draw_meshes(spec: MeshFigure, subject: Subject) -> Drawing:
+    """Draw the mesh of each run at the times in `spec`, by default at its last snapshot."""
     shown = [
         (joined(setting, f"t = {words.number(time)}"), run, name, time)
         for setting, run in subject.runs.items()
-        for time in spread(reached(run.times, spec.times or run.times[-1:]), spec.count)
+        for time in evenly_spaced(capped_times(run.times, spec.times or run.times[-1:]), spec.count)
         for name in spec.fields[: 1 if run.is_on_a_line else None]
     ]
     title = subject.title("the mesh")
     views = 1 if all(run.is_on_a_line for run in subject.runs.values()) else VIEWS
     columns = VIEWS if views > 1 else columns_for(len(shown))
-    figure, places = new_panels(views * len(shown), columns, 2.2, title, subject.note)
+    figure, all_axes = new_panels(views * len(shown), columns, 2.2, title, subject.note)
     for n, (heading, run, name, time) in enumerate(shown):
-        row = places[views * n : views * (n + 1)]
+        row = all_axes[views * n : views * (n + 1)]
         if colours := draw_mesh(row, run, name, time, spec.scale):
             figure.colorbar(colours, ax=row, label=words.field(run.stored_as(name)), shrink=0.8)
-        row[0].set_title(literal(heading, 30))
-    solid = "A solid's cells are shown where a plane through the peak cuts them."
-    return Drawing(
-        figure, subject.caption(title, solid * (views > 1 and subject.first.dimension > 2))
-    )
+        row[0].set_title(wrap_and_escape(heading, 30))
+    is_cut = views > 1 and subject.first.dimension > 2
+    remark = "A solid's cells are shown where a plane through the peak cuts them." if is_cut else ""
+    return Drawing(figure, subject.caption(title, remark))
 
 
 def draw_mesh(
-    places: list[Axes], run: Run, name: str, time: float, scale: str = "auto"
+    axes_row: list[Axes], run: Run, name: str, time: float, scale: str = "auto"
 ) -> ScalarMappable | None:
-    """From the whole domain to the peak; or with one place, just the peak. Returns its colours."""
+    """Draw a run's mesh over the field `name` at a snapshot time, and return the colour scale.
+
+    The axes in `axes_row` zoom in from the whole domain to the field's peak. If there is only one,
+    it shows the peak. For a one-dimensional mesh, plot the cell sizes instead and return None.
+    """
     if run.is_on_a_line:
-        _draw_sizes(places[0], run, time)
-        for axes in places[1:]:
+        _draw_sizes(axes_row[0], run, time)
+        for axes in axes_row[1:]:
             axes.set_axis_off()
         return None
     [[panel]] = panels_of(run, [name], [time], "cut")
@@ -60,10 +64,11 @@ def draw_mesh(
     values, edges = scene.values(panel.name, panel.field), _edges(run, time, scene)
     peak, widest = Peak.of(scene.corners, values), scene.extent.min() / 2
     closest = min(scene.closeup(peak).reach, widest / 4)
-    reaches = [float(f"{x:.1g}") for x in np.geomspace(closest, widest, len(places))[::-1]]
-    windows: list[Window | None] = [Window.about(peak.place, x, scene.corners) for x in reaches]
-    windows[0] = windows[0] if len(places) == 1 else None
-    for axes, reach, window in zip(places, reaches, windows, strict=True):
+    reaches = [float(f"{x:.1g}") for x in np.geomspace(closest, widest, len(axes_row))[::-1]]
+    windows: list[Window | None] = [Window.about(peak.location, x, scene.corners) for x in reaches]
+    if len(axes_row) > 1:
+        windows[0] = None  # the first view shows the whole domain
+    for axes, reach, window in zip(axes_row, reaches, windows, strict=True):
         scene.paint(axes, values, colours, window)
         near = edges[window.touches(edges)] if window else edges
         width = float(np.clip(12 / math.sqrt(len(near) + 1), 0.05, 0.45))
@@ -75,7 +80,11 @@ def draw_mesh(
 
 
 def _edges(run: Run, time: float, scene: Map) -> NDArray:
-    """In the scene's plane, as (edges, points, 2). Those of curved triangles are curved."""
+    """Return the mesh's edges in the plane of `scene`, as polylines of shape (edges, points, 2).
+
+    The edges of curved triangles pass through their Lagrange nodes. For a 3D mesh, return the
+    outlines of the cells in the cross-section.
+    """
     if run.snapshots.has_frames:
         frame = run.snapshots.frame(time)
         points, nodes, _ = frame.mirrored() if run.case.domain.symmetry else frame
@@ -84,7 +93,7 @@ def _edges(run: Run, time: float, scene: Map) -> NDArray:
         (points, nodes), degree = run.snapshots.geometry, 1
     lattice = lagrange.lattice(points.shape[1], degree)
     if isinstance(scene, Cut):
-        points = scene.plane.turned(points)
+        points = scene.plane.to_local_coordinates(points)
         corners = nodes[:, lattice.max(axis=1) == degree]
         return cut.outlines(cut.section(points, corners, 0), points)[..., :2]
     sides = [
@@ -95,7 +104,8 @@ def _edges(run: Run, time: float, scene: Map) -> NDArray:
 
 
 def _draw_sizes(axes: Axes, run: Run, time: float) -> None:
-    ends = np.unique(run.solution(time).cells.places[0][:, [0, -1]])
+    """Plot the cell sizes of a one-dimensional mesh against position, at a snapshot time."""
+    ends = np.unique(run.solution(time).cells.coordinates[0][:, [0, -1]])
     sizes = np.diff(ends)
     axes.stairs(sizes, ends, baseline=None, color="black")
     axes.set(xlabel="r" if run.dimension > 1 else "x", ylabel="size of the cells", yscale="log")

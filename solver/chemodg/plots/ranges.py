@@ -1,4 +1,8 @@
-"""The ranges of axes and colours. None magnifies a difference below the run's accuracy."""
+"""Choose the limits of axes and colour scales.
+
+Each range has a minimum width, set by the run's `scheme.accuracy`, so that a figure does not
+magnify numerical noise in a nearly constant quantity.
+"""
 
 from collections.abc import Sequence
 
@@ -10,50 +14,68 @@ from numpy.typing import NDArray
 
 from chemodg.results.history import case_of, density_of
 
-DECADES = 4  # that a log scale reaches below the lowest of the panels' peaks
-FADED = 1e-4  # of a field's greatest size so far: what is left of it below that may be noise
-ROUNDING = 1e-7  # of the density, with what the linear solves leave
-PEAKED = 20  # times its mean, above which a density may get a log scale
-OUTLIER = {"linear": 3, "log": 300}  # times the others' peaks: such a last panel has its own scale
-SHARED = 0.4  # panels share a linear scale if each fills this much of it
+DECADES = 4  # how far a log scale reaches below the smallest of the panels' maxima
+FADED = 1e-4  # a field that has decayed below this fraction of its largest magnitude may be noise
+ROUNDING = 1e-7  # the error from rounding and from linear solves, relative to the density
+PEAKED = 20  # a density may get a log scale if its maximum exceeds its mean by this factor
+# The last panel gets its own scale if its maximum exceeds the other panels' by this factor.
+OUTLIER = {"linear": 3, "log": 300}
+SHARED = 0.4  # panels share a linear scale if each spans at least this fraction of it
 
 
 def least_span(history: xr.Dataset, name: str, time: float = np.inf) -> float:
-    """The narrowest range in which to draw a field at that time."""
+    """Return the smallest range of values with which to plot a field at `time`.
+
+    The range is the scheme's relative accuracy times the field's magnitude, so that numerical noise
+    is not magnified.
+    """
     name, past = name.lstrip("−"), history.sel(time=slice(None, time))
-    sizes, densities = (_sizes(past, field) for field in (name, density_of(history)))
-    size, u = max(sizes[-1], FADED * sizes.max()), density_of(history)
-    is_level = (past[f"{u}_max"] - past[f"{u}_min"]).values.max() <= ROUNDING * densities.max()
+    u = density_of(history)
+    magnitudes, densities = _magnitudes(past, name), _magnitudes(past, u)
+    magnitude = max(magnitudes[-1], FADED * magnitudes.max())
+    is_uniform = (past[f"{u}_max"] - past[f"{u}_min"]).values.max() <= ROUNDING * densities.max()
     is_signed = past[f"{name.removesuffix('_lumped')}_min"][-1] < 0
-    if is_level and is_signed and size < ROUNDING * densities[-1]:  # a signal of zero mean
-        size = FADED * densities[-1]
-    return float(case_of(history).scheme.accuracy * size)
+    # With a uniform density, a chemical signal of zero mean consists only of rounding errors.
+    if is_uniform and is_signed and magnitude < ROUNDING * densities[-1]:
+        magnitude = FADED * densities[-1]
+    return float(case_of(history).scheme.accuracy * magnitude)
 
 
-def _sizes(history: xr.Dataset, name: str) -> NDArray[np.float64]:
+def _magnitudes(history: xr.Dataset, name: str) -> NDArray[np.float64]:
+    """Return the maximum norm of a field at each time of the history."""
     name = name.removesuffix("_lumped")
     return np.maximum(history[f"{name}_max"].values, -history[f"{name}_min"].values)
 
 
 def least_span_of_a_variable(history: xr.Dataset, variable: str) -> float:
-    """Likewise for a variable of the history. One that is all but 0 borrows its field's size."""
+    """Return the smallest range of values with which to plot a time series, such as the mass.
+
+    The range is the scheme's relative accuracy times the magnitude of the series. A series that is
+    nearly 0 takes its range from the field that it measures, and a coordinate of the peak from the
+    size of the domain.
+    """
     case, volume, values = case_of(history), history.attrs["volume"], history[variable].values
-    size = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    magnitude = float(np.abs(values[np.isfinite(values)]).max(initial=0))
     field, _, kind = variable.rpartition("_")
     field = density_of(history) if variable == "mass" else field
     if variable in ("peak_x", "peak_y", "peak_z"):
-        size = max(size, volume ** (1 / history.attrs["dimension"]))
+        magnitude = max(magnitude, volume ** (1 / history.attrs["dimension"]))
     elif field in case.model.fields and variable not in case.quantities:
         start, end = (least_span(history, field, time) for time in (0, np.inf))
-        borrowed = min(start or end, end) * (volume if kind == "mass" else 1)
-        if size < borrowed / 100 and not (kind == "min" and values.min() > 0):
-            return float(borrowed)
-    return float(case.scheme.accuracy * size)
+        field_span = min(start or end, end) * (volume if kind == "mass" else 1)
+        if magnitude < field_span / 100 and not (kind == "min" and values.min() > 0):
+            return float(field_span)
+    return float(case.scheme.accuracy * magnitude)
 
 
 def widened(low: float, high: float, least: float) -> tuple[float, float]:
-    """About its middle, but not from above 0 to below it."""
-    least = least or (0.02 * abs(high) or 2) * (high - low <= 1e-9 * abs(high))
+    """Return the interval [low, high], widened about its midpoint to a length of at least `least`.
+
+    A nonnegative interval other than [0, 0] stays nonnegative. If `least` is 0, only an interval of
+    nearly zero length is widened.
+    """
+    if not least and high - low <= 1e-9 * abs(high):
+        least = 0.02 * abs(high) or 2
     if high - low >= least:
         return low, high
     start = (low + high - least) / 2
@@ -62,14 +84,17 @@ def widened(low: float, high: float, least: float) -> tuple[float, float]:
 
 
 def widen(axes: Axes, least: float) -> None:
-    """Its vertical axis."""
+    """Widen the limits of the y axis so that they are at least `least` apart.
+
+    A logarithmic axis is left unchanged unless its lower limit exceeds `least`.
+    """
     low, high = axes.get_ylim()
     if high - low < least and (axes.get_yscale() == "linear" or least < low):
         axes.set_ylim(widened(low, high, least))
 
 
 def mean_of(history: xr.Dataset, name: str, time: float = np.inf) -> float:
-    """The size of a field's mean, at that time."""
+    """Return the absolute value of a field's spatial mean at `time`, by default at the end."""
     masses = history.get(f"{name.lstrip('−')}_mass", history["mass"])
     return abs(float(masses.sel(time=slice(None, time))[-1])) / history.attrs["volume"]
 
@@ -77,26 +102,32 @@ def mean_of(history: xr.Dataset, name: str, time: float = np.inf) -> float:
 def norms(
     fields: Sequence[NDArray], least: Sequence[float], scale: str, mean: float | None, share: bool
 ) -> list[Normalize]:
-    """One for each of a row of panels, and the same object wherever they compare.
+    """Return a colour normalisation for each of `fields`, the arrays shown in a row of panels.
 
-    Only a density has a `mean`, which is 0 if it is not known. Plateaus and fronts stay near it,
-    and a log scale would make too much of their tails.
+    Panels with a common scale get the same object. `least` holds the smallest range for each panel,
+    and `scale` is "linear", "log" or "auto". `share` asks for a common linear scale even if some
+    panels then have little contrast. A last panel with much larger values than the others may get
+    its own scale.
+
+    `mean` is the spatial mean of a density, 0 if that is unknown, and None for any other field.
+    "auto" chooses a log scale only for a density that rises far above its mean. Plateaus and fronts
+    stay near the mean, and a log scale would exaggerate their tails.
     """
     lows, peaks = (np.array([extreme(x) for x in fields]) for extreme in (np.nanmin, np.nanmax))
-    low, top = lows.min(), peaks.max()
-    is_wide = mean is not None and top > max(100 * low, PEAKED * mean) and low > -top / 10
-    is_log = top > 0 and (scale == "log" or (scale == "auto" and is_wide))
-    others = np.abs([lows, peaks])[:, :-1].max(initial=0)
+    low, high = lows.min(), peaks.max()
+    is_wide = mean is not None and high > max(100 * low, PEAKED * mean) and low > -high / 10
+    is_log = high > 0 and (scale == "log" or (scale == "auto" and is_wide))
+    earlier_magnitude = np.abs([lows, peaks])[:, :-1].max(initial=0)
     may_split = share or len(fields) > 2
-    if may_split and peaks[-1] > OUTLIER["log" if is_log else "linear"] * others > 0:
+    if may_split and peaks[-1] > OUTLIER["log" if is_log else "linear"] * earlier_magnitude > 0:
         rest, last = slice(-1), slice(-1, None)
         return [n for s in (rest, last) for n in norms(fields[s], least[s], scale, mean, share)]
     if is_log:
         floor = peaks[peaks > 0].min() / 10**DECADES
-        if mean:  # errors are relative to it, and an undershoot shows how large they are
+        if mean:  # errors are relative to the mean, and a negative undershoot shows their size
             floor = max(np.clip(floor, mean / 100, mean / 10), min(-3 * low, mean))
-        return [LogNorm(min(max(low, floor), top / 2), top)] * len(fields)
-    own, whole = list(map(widened, lows, peaks, least)), widened(low, top, max(least))
-    if share or all(np.ptp(ends) >= SHARED * np.ptp(whole) for ends in own):
-        return [Normalize(*whole)] * len(fields)
-    return [Normalize(*ends) for ends in own]
+        return [LogNorm(min(max(low, floor), high / 2), high)] * len(fields)
+    separate, common = list(map(widened, lows, peaks, least)), widened(low, high, max(least))
+    if share or all(np.ptp(limits) >= SHARED * np.ptp(common) for limits in separate):
+        return [Normalize(*common)] * len(fields)
+    return [Normalize(*limits) for limits in separate]

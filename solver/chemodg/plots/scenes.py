@@ -1,4 +1,8 @@
-"""Draw one field on one mesh: as a profile, a map, a surface, a cut, or on the solid below that."""
+"""The ways to draw one field on one mesh, and the choice among them.
+
+A field is drawn as a radial profile, a colour map, a surface plot, a plane section of a 3D domain,
+or a view of the part of a 3D domain below such a section.
+"""
 
 from functools import cached_property
 from typing import Any, Protocol
@@ -14,16 +18,17 @@ from numpy.typing import NDArray
 from chemodg.plots import cut
 from chemodg.plots.facets import Facets
 from chemodg.plots.maps import Cut, Map, paint_triangles
-from chemodg.plots.windows import NARROW as NARROW
 from chemodg.plots.windows import Peak
 from chemodg.results.words import number
 
-ELEVATION = np.radians(38)  # of the eye above the cut
-LIGHT = np.array([-0.5, -0.8, 0.33])
+ELEVATION = np.radians(38)  # the angle of the line of sight above the cutting plane
+LIGHT = np.array([-0.5, -0.8, 0.33])  # the direction of the light that shades boundary facets
 
 
 class Scene(Protocol):
-    projection: str | None
+    """An object that holds a mesh's geometry, and draws fields of that mesh on Matplotlib axes."""
+
+    projection: str | None  # the Matplotlib projection that the axes must have
 
     def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None: ...
 
@@ -36,7 +41,12 @@ def scene_for(
     symmetry: str | None = None,
     plane: cut.Plane | None = None,
 ) -> Scene:
-    """If `is_smooth`, u is on the vertices like the others, and can be magnified without end."""
+    """Return an object that draws fields on this mesh, chosen by its dimension and the `view`.
+
+    `view` is "map", "surface" or "cut", and `plane` is where a 3D mesh is cut. If `is_smooth`, the
+    density u is given at the vertices like the other fields, and an inset may magnify it without
+    limit. Otherwise u is constant on each cell.
+    """
     if cells.shape[1] == 2:
         return Profile(points[:, 0])
     if cells.shape[1] == 4:
@@ -47,7 +57,7 @@ def scene_for(
 
 
 class Profile:
-    """One snapshot of the radial engine, on its graded shells."""
+    """Draws a radially symmetric field, given on a graded mesh of the radius, against log r."""
 
     projection: str | None = None
 
@@ -63,6 +73,8 @@ class Profile:
 
 
 class Surface(Map):
+    """Draws a field on a 2D mesh as a surface plot, whose height is the field or its logarithm."""
+
     projection = "3d"
 
     def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None:
@@ -89,16 +101,24 @@ class Surface(Map):
         self.add_inset(axes, values, colours)
 
     def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
-        return 0.62 * self.is_left(peak, (0.82, 0.57)), 0.68, 0.3, 0.3
+        """Return where to put the inset that magnifies a peak: the upper corner away from it.
+
+        The result is (left, bottom, width, height), as fractions of the axes.
+        """
+        is_left = self.is_left(peak, (0.82, 0.57))  # as seen from the azimuth that `draw` sets
+        return 0.62 if is_left else 0.0, 0.68, 0.3, 0.3
 
 
 class HalfSolid(Cut):
-    """The part below the cut, seen from above and in front."""
+    """Draws the part of a 3D domain below a cutting plane, seen from above and in front."""
 
     @cached_property
     def body(self) -> tuple[cut.Sheet, NDArray, NDArray]:
-        """Its skin from far to near, the corners of that as they are seen, and their shade."""
-        skin = cut.skin(self.points, self.cells, 0)
+        """The boundary facets below the cutting plane, their screen coordinates and brightness.
+
+        The facets are sorted from far to near, so that nearer ones are painted over the others.
+        """
+        skin = cut.boundary_facets(self.points, self.cells, 0)
         x, y, z = skin.interpolate(self.points).transpose(2, 0, 1)
         order = np.argsort(
             (np.minimum(z, 0) * np.sin(ELEVATION) - y * np.cos(ELEVATION)).sum(axis=1)
@@ -126,12 +146,20 @@ class HalfSolid(Cut):
         self.add_inset(axes, values, colours)
 
     def room(self, axes: Any, peak: Peak, shades: NDArray) -> tuple[float, ...]:
+        """Return where to put the inset that magnifies a peak: the lower corner away from it.
+
+        The result is (left, bottom, width, height), as fractions of the axes.
+        """
         is_right = self.is_left(peak, (-1, 0))
         return -0.02 if is_right else 0.71, 0.01, 0.32, 0.32
 
 
 def _round_ticks(values: NDArray, intervals: int) -> list[float]:
-    """A polygon that stands for the unit circle still gets ticks at ±1."""
+    """Return round tick values that divide the range of `values` into about `intervals` parts.
+
+    A tick may lie 2% outside the range, so that a polygon that approximates the unit circle still
+    gets ticks at ±1.
+    """
     low, high, slack = values.min(), values.max(), 0.02 * np.ptp(values)
     locator = MaxNLocator(intervals, steps=[1, 2, 5, 10], min_n_ticks=1)
     ticks = locator.tick_values(low + slack, high - slack)

@@ -1,28 +1,29 @@
-"""Draw any of a study's figures by its name."""
+"""Draw and save any of the figures that a study defines, given the figure's name."""
 
 from collections.abc import Callable
 from typing import Any
 
-from chemodg.config.figures import ConvergenceFigure
 from chemodg.files import write_text
 from chemodg.plots.convergence import convergence_figure
 from chemodg.plots.curves import history_figure, peaks_figure
 from chemodg.plots.dispersion import stability_figure
-from chemodg.plots.phase import threshold_figure
 from chemodg.plots.run import OF_RUNS
 from chemodg.plots.style import Drawing, styled
 from chemodg.plots.subject import Subject
+from chemodg.plots.threshold import threshold_figure
 from chemodg.results.collect import write_csv
 from chemodg.results.study import Results
 from chemodg.results.tables import as_latex, convergence_table
+from chemodg.study.figures import ConvergenceFigure
 
 
-def _of_runs(spec: Any, results: Results) -> Drawing:
+def _draw_selected_runs(spec: Any, results: Results) -> Drawing:
+    """Open the runs that `spec` selects, and draw the figure of their fields that it describes."""
     return OF_RUNS[spec.kind](spec, Subject.of(spec, results))
 
 
 KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
-    **dict.fromkeys(OF_RUNS, _of_runs),
+    **dict.fromkeys(OF_RUNS, _draw_selected_runs),
     "history": history_figure,
     "peaks": peaks_figure,
     "convergence": convergence_figure,
@@ -32,6 +33,7 @@ KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
 
 
 def draw(results: Results, name: str) -> Drawing:
+    """Return the study's figure of this name, with the user's caption after the generated one."""
     spec = results.study.figures[name]
     with styled():
         figure, caption = KINDS[spec.kind](spec, results)
@@ -39,7 +41,10 @@ def draw(results: Results, name: str) -> Drawing:
 
 
 def save(drawing: Drawing, results: Results, name: str) -> None:
-    """Write the PNG, the PDF and the caption, and a figure's table if it has one."""
+    """Write a figure as PNG and PDF, and its caption as text, into the study's results folder.
+
+    The table of a convergence figure is also written, as CSV and as LaTeX.
+    """
     drawing.save(*(results.layout.figure(name, suffix) for suffix in ("png", "pdf")))
     write_text(results.layout.caption(name), drawing.caption)
     if isinstance(spec := results.study.figures.get(name), ConvergenceFigure):

@@ -1,4 +1,4 @@
-"""What all figures share: the style, the note that names the mesh, and saving."""
+"""What all figures share: the Matplotlib style, layout, colours, text wrapping and saving."""
 
 import io
 import math
@@ -16,14 +16,14 @@ from matplotlib.figure import Figure
 from chemodg.files import atomic
 
 WIDTH = 7.2  # inches: a journal's full width
-MOST_LABELS = 12  # in a legend beside the panels
-# For a legend within a panel, where it may hide part of a curve.
+MOST_LABELS = 12  # the maximum number of lines named in a legend beside the panels
+# The options of a legend inside a panel, where it may hide part of a curve.
 INSIDE: dict[str, Any] = {"fontsize": 7, "frameon": True, "edgecolor": "none", "handlelength": 1.2}
 _NO_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout": False}
 
 
 class InlineFigure(Figure):
-    """A figure that a notebook shows without pyplot, which would want a screen."""
+    """A Matplotlib figure that a notebook can display without pyplot, which may need a screen."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -33,60 +33,73 @@ class InlineFigure(Figure):
 
 
 class Drawing(NamedTuple):
+    """A Matplotlib figure and its caption."""
+
     figure: Figure
     caption: str
 
     def save(self, *paths: Path) -> None:
+        """Write the figure atomically to each path, in the format that the path's suffix names."""
         with styled(), mpl.rc_context(_NO_LAYOUT):
-            _fix_layout(self.figure)
+            _freeze_layout(self.figure)
             for path in paths:
                 with atomic(path) as draft:
                     self.figure.savefig(draft)
 
 
-def _fix_layout(figure: Figure) -> None:
-    """With a layout engine, even an idle one, each file is drawn twice."""
+def _freeze_layout(figure: Figure) -> None:
+    """Compute the figure's layout at the resolution of the saved files, and then freeze it.
+
+    Matplotlib draws a figure twice for each file while it has a layout engine, even an idle one.
+    """
     if engine := figure.get_layout_engine():
-        before, figure.dpi = figure.dpi, mpl.rcParams["savefig.dpi"]
-        for _ in range(2):  # the ticks' labels follow the sizes of the panels, and change them
+        original_dpi, figure.dpi = figure.dpi, mpl.rcParams["savefig.dpi"]
+        # Two passes, since the tick labels depend on the sizes of the panels and also change them.
+        for _ in range(2):
             engine.execute(figure)
-        figure.dpi = before
+        figure.dpi = original_dpi
     figure.set_layout_engine(None)
 
 
 def styled() -> AbstractContextManager[None]:
+    """Return a context manager within which Matplotlib uses the package's style sheet."""
     return mpl.style.context(Path(__file__).with_name("chemodg.mplstyle"))
 
 
-def literal(text: str, width: int = 110) -> str:
-    """A user's words, wrapped, and safe from being read as TeX."""
-    whole = re.sub(" ([=±−]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", text)
-    lines = textwrap.fill(whole, width, max_lines=3)
+def wrap_and_escape(text: str, width: int = 110) -> str:
+    """Return the text wrapped to at most three lines, with $ escaped so as not to start TeX.
+
+    No line breaks next to =, ± or −.
+    """
+    protected = re.sub(" ([=±−]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", text)
+    lines = textwrap.fill(protected, width, max_lines=3)
     return lines.replace("\N{NO-BREAK SPACE}", " ").replace("$", r"\$")
 
 
 def new_figure(width: float, height: float, title: str, note: str) -> Figure:
+    """Return an empty figure of this size in inches, with a title above and a small note below."""
     figure = InlineFigure(figsize=(width, height))
-    figure.suptitle(literal(title, int(13 * width)), fontsize=10)
-    figure.supxlabel(literal(note, int(17 * width)), fontsize=7, color="0.35")
+    figure.suptitle(wrap_and_escape(title, int(13 * width)), fontsize=10)
+    figure.supxlabel(wrap_and_escape(note, int(17 * width)), fontsize=7, color="0.35")
     return figure
 
 
 def new_panels(
     count: int, columns: int, height: float, title: str, note: str
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of the full width, with rows of this height."""
+    """Return a full-width figure and its `count` panels, in rows that are `height` inches high."""
     rows = math.ceil(count / columns)
     figure = new_figure(WIDTH, 0.7 + height * rows, title, note)
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
 def columns_for(count: int) -> int:
-    """So that the rows are full, and the panels large enough to read."""
+    """Return a number of columns for `count` panels that fills the rows and keeps them legible."""
     return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
 
 
 def line_colours(count: int) -> list[Any]:
+    """Return `count` distinct colours: the style's own if it has enough, or else from viridis."""
     colours = mpl.rcParams["axes.prop_cycle"].by_key()["color"]
     if count <= len(colours):
         return list(colours[:count])

@@ -1,4 +1,4 @@
-"""The runs that a figure of fields shows: some of an experiment's, or one by itself."""
+"""The runs that a figure of fields shows, and the title and caption that describe them."""
 
 import re
 from collections import Counter
@@ -7,27 +7,30 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from chemodg.config.figures import BlowUpFigure, OfSnapshots, OverviewFigure
 from chemodg.results import words
 from chemodg.results.run import Run
 from chemodg.results.study import Results
+from chemodg.study.figures import BlowUpFigure, OfSnapshots, OverviewFigure
 
-MOST_VERDICTS = 6  # that a caption gives run by run
+MOST_VERDICTS = 6  # with more runs than this, a caption only counts the runs of each verdict
 
 
 class Subject(NamedTuple):
-    heading: str  # what all the runs share
-    runs: dict[str, Run]  # by the settings that tell them apart
+    """The runs that one figure shows: a selection from an experiment, or a single run."""
+
+    heading: str  # the experiment's title and the parameter values that all the runs share
+    runs: dict[str, Run]  # keyed by the parameter values that tell the runs apart, as text
 
     @classmethod
     def of(cls, spec: OfSnapshots | BlowUpFigure | OverviewFigure, results: Results) -> Self:
+        """Open the runs that the figure `spec` selects from a study's results."""
         experiment = results.study.experiments[spec.experiment]
         values = {k: experiment.values_of(k) for k in experiment.select_runs(spec.where)}
         first = next(iter(values.values()))
         common = {k: x for k, x in first.items() if all(v.get(k) == x for v in values.values())}
         runs = {}
-        for label, own in values.items():
-            setting = words.settings({key: x for key, x in own.items() if key not in common})
+        for label, run_values in values.items():
+            setting = words.settings({key: x for key, x in run_values.items() if key not in common})
             runs[setting] = results.run(experiment.name, label)
         return cls(joined(experiment.title, words.settings(common)), runs)
 
@@ -37,41 +40,53 @@ class Subject(NamedTuple):
 
     @property
     def note(self) -> str:
+        """The footnote of the figure, which describes the discretisation of the runs."""
         return f"Mesh: {words.discretisation(run.history for run in self.runs.values())}"
 
     def title(self, what: str) -> str:
+        """Return the figure's title: the heading, if any, followed by the description `what`."""
         return f"{self.heading}: {what}" if self.heading else re.sub("^the ", "The ", what)
 
     def caption(self, title: str, *remarks: str) -> str:
-        found = {setting: run.history.attrs["verdict"] for setting, run in self.runs.items()}
-        verdicts = [joined(*pair, by=": ") for pair in found.items()]
-        if len(found) > MOST_VERDICTS:
-            verdicts = [f"{count} {word}" for word, count in Counter(found.values()).items()]
+        """Return a caption made of the title, the remarks, the runs' verdicts and the mesh."""
+        by_setting = {setting: run.history.attrs["verdict"] for setting, run in self.runs.items()}
+        verdicts = [joined(*pair, by=": ") for pair in by_setting.items()]
+        if len(by_setting) > MOST_VERDICTS:
+            verdicts = [f"{count} {word}" for word, count in Counter(by_setting.values()).items()]
         return joined(
             f"{title}.", *remarks, f"Verdict: {'; '.join(verdicts)}. {self.note}.", by=" "
         )
 
 
 def shown_as(run: Run, name: str) -> str:
-    """A field that blows up downwards is drawn as its negative."""
+    """Return the name of the field to plot: "−v" if the field v blows up to −∞, or else `name`."""
     return run.leading if run.leading == f"−{name}" else name
 
 
 def main_field(run: Run) -> str:
-    """The leading one, under its name in a figure's `fields`."""
+    """Return the name of the field that a run's figures show by default.
+
+    For equations that the user typed, this is the field that blows up, or else the density. For the
+    built-in models it is "u_lumped", the mass-lumped continuous version of the density u.
+    """
     return run.leading.lstrip("−") if run.case.model.is_typed else "u_lumped"
 
 
 def joined(*parts: str, by: str = ", ") -> str:
+    """Join the nonempty strings with the separator `by`."""
     return by.join(filter(None, parts))
 
 
-def spread[T](items: Sequence[T], count: int | None) -> list[T]:
-    """At most so many, evenly spread, and always the last."""
-    places = np.linspace(len(items) - 1, 0, min(len(items), count or len(items)))
-    return [items[n] for n in places.round().astype(int)[::-1]]
+def evenly_spaced[T](items: Sequence[T], count: int | None) -> list[T]:
+    """Return at most `count` evenly spaced items, including the last. None selects all items."""
+    indices = np.linspace(len(items) - 1, 0, min(len(items), count or len(items)))
+    return [items[n] for n in indices.round().astype(int)[::-1]]
 
 
-def reached(saved: Sequence[float], times: Sequence[float] | None) -> list[float]:
-    """A run that ended early shows its last snapshot for all later times."""
+def capped_times(saved: Sequence[float], times: Sequence[float] | None) -> list[float]:
+    """Return the requested `times`, capped at the last `saved` snapshot time, without duplicates.
+
+    A run that ended early thus shows its last snapshot for all later times. If no times are
+    requested, return all the saved ones.
+    """
     return list(dict.fromkeys(min(time, saved[-1]) for time in times or saved))

@@ -1,4 +1,4 @@
-"""The square in which a peak is magnified, and the corner of a panel that has room for it."""
+"""The geometry of an inset: the square that it magnifies, and where it goes in its panel."""
 
 from itertools import product
 from typing import NamedTuple
@@ -6,49 +6,55 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-NARROW = 0.05  # a peak narrower than this share of the domain gets an inset
-INSET = 0.34  # its side, over the panel's
+NARROW = 0.05  # a peak narrower than this fraction of the domain gets an inset
+INSET = 0.34  # the side of an inset, as a fraction of the side of its panel
 
 
 class Peak(NamedTuple):
-    """Of a field on triangles, whose `corners` are (triangles, 3, 2)."""
+    """The location and the width of the maximum of a field on triangles."""
 
-    place: NDArray
-    width: float  # half of it, at half its height
-    cell: float  # the size of its cells
+    location: NDArray  # the coordinates of the maximum
+    width: float  # the half-width, midway between the field's minimum and maximum
+    cell: float  # the size of the largest triangle that reaches above that midway value
 
     @classmethod
     def of(cls, corners: NDArray, values: NDArray) -> "Peak":
-        place = corners.reshape(-1, 2)[values.argmax()]
+        """Locate the maximum of `values` at triangles' `corners`, of shape (triangles, 3, 2)."""
+        location = corners.reshape(-1, 2)[values.argmax()]
         is_high = values >= (values.max() + values.min()) / 2
-        cell = np.ptp(corners[is_high.any(axis=1)], axis=1).max()
-        return cls(place, np.abs(corners[is_high] - place).max(), cell)
+        cell_size = np.ptp(corners[is_high.any(axis=1)], axis=1).max()
+        return cls(location, np.abs(corners[is_high] - location).max(), cell_size)
 
 
 class Window(NamedTuple):
+    """An axis-aligned square of the domain, which a magnified view shows."""
+
     centre: NDArray
-    reach: float  # half its side
+    reach: float  # half the side of the square
 
     @classmethod
     def about(cls, place: NDArray, reach: float, corners: NDArray) -> "Window":
-        """Centred on the place, unless moving it aside leaves much less of it blank."""
+        """Return a square of half-side `reach` that contains the point `place`.
+
+        The square is centred on the point, unless a shifted one is much better covered by the
+        triangles with these `corners`, as happens near the boundary.
+        """
         near = corners[cls(place, 2 * reach).touches(corners)]
         centroids = near.mean(axis=1)
         areas = np.abs(np.linalg.det(near[:, 1:] - near[:, :1]))
         shifts = np.array(list(product((0, -0.85, 0.85), repeat=2)))
         windows = [cls(place + reach * shift, reach) for shift in shifts]
-        filled = [areas[(np.abs(centroids - w.centre) < reach).all(axis=1)].sum() for w in windows]
-        worth = np.array(filled) * 0.85 ** np.count_nonzero(shifts, axis=1)
-        centre, points = windows[worth.argmax()].centre, near.reshape(-1, 2)
+        covered = [areas[(np.abs(centroids - w.centre) < reach).all(axis=1)].sum() for w in windows]
+        scores = np.array(covered) * 0.85 ** np.count_nonzero(shifts, axis=1)
+        centre, points = windows[scores.argmax()].centre, near.reshape(-1, 2)
         low, high = points.min(axis=0) + reach, points.max(axis=0) - reach
         return cls(np.where(low <= high, np.clip(centre, low, high), centre), reach)
 
     def touches(self, corners: NDArray) -> NDArray[np.bool_]:
-        """Which of the triangles or segments may lie in it."""
+        """Return a mask of the triangles or segments whose bounding boxes overlap the window."""
         offsets = corners - self.centre
-        return ((offsets.min(axis=1) < self.reach) & (offsets.max(axis=1) > -self.reach)).all(
-            axis=1
-        )
+        overlaps = (offsets.min(axis=1) < self.reach) & (offsets.max(axis=1) > -self.reach)
+        return overlaps.all(axis=1)
 
     @property
     def limits(self) -> dict[str, NDArray]:
@@ -56,15 +62,20 @@ class Window(NamedTuple):
         return {"xlim": x, "ylim": y}
 
 
-def dullest_corner(corners: NDArray, shades: NDArray, proportion: float) -> tuple[float, ...]:
-    """Where an inset hides least, as a rectangle in the panel: the top right, if all are alike."""
+def inset_rectangle(corners: NDArray, shades: NDArray, proportion: float) -> tuple[float, ...]:
+    """Return the rectangle for an inset in the corner of a panel where the field is lowest.
+
+    `shades` are the values at the triangles' `corners`, normalised by the colour scale, and
+    `proportion` is the panel's height over its width. The rectangle is (left, bottom, width,
+    height), as fractions of the panel. A tie goes to the top right corner.
+    """
     points = corners.reshape(-1, 2)
     extent = np.ptp(points, axis=0)
-    shares, heights = (points - points.min(axis=0)) / extent, shades - shades.min()
+    fractions, contrasts = (points - points.min(axis=0)) / extent, shades - shades.min()
     sides = np.minimum(INSET * np.array([proportion, 1 / proportion]) ** 0.5, 0.9)
     hidden = {}
     for right, up in product((1, 0), repeat=2):
-        is_under = (np.abs(shares - (right, up)) < sides + 0.05).all(axis=1)
+        is_under = (np.abs(fractions - (right, up)) < sides + 0.05).all(axis=1)
         low = np.where((right, up), 0.99 - sides, 0.01)
-        hidden[*low, *sides] = round(heights[is_under].max(initial=0), 1)
+        hidden[*low, *sides] = round(contrasts[is_under].max(initial=0), 1)
     return min(hidden, key=hidden.__getitem__)

@@ -1,1 +1,1 @@
-"""The report: one HTML file that opens offline."""
+"""The report of a study: one self-contained HTML file that opens offline."""

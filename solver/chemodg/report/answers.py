@@ -1,21 +1,21 @@
-"""The report's claims, and its tables of blow-ups, thresholds and convergence, as text."""
+"""Text for the report: whether claims hold, and tables of blow-ups, thresholds and errors."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.config.claims import Claim
-from chemodg.config.figures import ConvergenceFigure, Figure
-from chemodg.config.spelling import symbol
-from chemodg.engines.table import asked_for
-from chemodg.errors import shown_point
+from chemodg.config.engines import requested_references
+from chemodg.errors import format_point
+from chemodg.parsing.spelling import symbol
 from chemodg.results import tables, words
 from chemodg.results.claims import Judgement, judge
 from chemodg.results.singularity import blow_up
 from chemodg.results.study import Results
+from chemodg.study.claims import Claim
+from chemodg.study.figures import ConvergenceFigure, Figure
 
-# By whether the claim holds for the runs.
-_DISSENTS = {
+# What to say if reference runs contradict the runs, keyed by whether the claim holds for the runs.
+_DISAGREEMENTS = {
     True: "The claim is a fair reading of the runs, but at these values the {} solution, which "
     "resolves far narrower peaks, does not bear it out.",
     False: "The runs do not show it, but the {} solution bears the claim out.",
@@ -23,78 +23,104 @@ _DISSENTS = {
 
 
 class Table(NamedTuple):
-    """The last cell of a short row spans the rest."""
+    """A table of text for the report. The last cell of a short row spans the remaining columns."""
 
     headings: list[str]
     rows: list[list[str]]
 
 
 class Judged(NamedTuple):
-    title: str
-    text: str
-    judgements: dict[str, Judgement]  # by who judges
-    dissent: str  # of a twin, from the runs
+    """A claim from the study file, and whether the runs and their reference runs support it."""
+
+    title: str  # the title of the experiment
+    text: str  # the claim in the user's words
+    judgements: dict[str, Judgement]  # keyed by a heading that names the source, as "On the mesh"
+    dissent: str  # a sentence if the reference runs contradict the runs, or else empty
 
 
 def judged(claim: Claim, results: Results) -> Judged:
+    """Return a claim of the study together with whether the results support it.
+
+    It is checked against its experiment's runs, and against each kind of reference run (the same
+    problem, solved by another engine).
+    """
     experiment = results.study.experiments[claim.experiment]
-    own, dissent = judge(claim, results, None), ""
-    assert own is not None
-    is_fixed = experiment.base.needs.mesh == "prepared"
-    found = {"On the mesh" if is_fixed else "By the runs": own}
-    for twin in asked_for(experiment):
-        if other := judge(claim, results, twin):
-            found[f"By the {twin.engine} solution"] = other
-            if {own.holds, other.holds} == {True, False}:
-                dissent = dissent or _DISSENTS[bool(own.holds)].format(twin.engine)
-    return Judged(experiment.title, claim.text, found, dissent)
+    by_runs, dissent = judge(claim, results, None), ""
+    assert by_runs is not None
+    is_fixed = not experiment.base.traits.follows_blow_up
+    judgements = {"On the mesh" if is_fixed else "By the runs": by_runs}
+    for reference in requested_references(experiment):
+        if by_reference := judge(claim, results, reference):
+            judgements[f"By the {reference.engine} solution"] = by_reference
+            if {by_runs.holds, by_reference.holds} == {True, False}:
+                dissent = dissent or _DISAGREEMENTS[bool(by_runs.holds)].format(reference.engine)
+    return Judged(experiment.title, claim.text, judgements, dissent)
 
 
 def blow_ups(results: Results) -> Table:
+    """Return a table with a row for each run or reference run that blows up.
+
+    A row gives the blow-up point, and T and p of the fitted law max u ~ (T − t)^(−p). If no such
+    law fits, the row gives the reason instead of T and p.
+    """
     rows = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
-        for twin in (None, *asked_for(experiment)):
-            history = results.history(name, label, twin)
+        for reference in (None, *requested_references(experiment)):
+            history = results.history(name, label, reference)
             if history.attrs["verdict"] != "blow-up":
                 continue
-            found, setting = blow_up(history), words.settings(experiment.values_of(label))
-            place = shown_point(found.place) if found.place else "none"
-            law = [found.explanation]
-            if found.fits:
-                pairs = (found.time, found.time_error), (found.rate, found.rate_error)
+            fit, setting = blow_up(history), words.settings(experiment.values_of(label))
+            point = format_point(fit.place) if fit.place else "none"
+            law = [fit.explanation]
+            if fit.fits:
+                pairs = (fit.time, fit.time_error), (fit.rate, fit.rate_error)
                 law = [words.with_error(*pair) for pair in pairs]
-            rows.append([experiment.title, setting, history.attrs["engine"], place, *law])
+            rows.append([experiment.title, setting, history.attrs["engine"], point, *law])
     return Table(["Experiment", "Run", "Engine", "Place", "T", "p"], rows)
 
 
 def threshold(name: str, results: Results) -> tuple[str, Table]:
-    """A sentence on what was searched, and a row for each search."""
-    search, found = results.study.thresholds[name], results.threshold(name)
+    """Return a title and a table of the critical parameter values of a named threshold search.
+
+    The table has a row for each value of the second parameter, if there is one, and a column for
+    each limit on max u.
+    """
+    search, brackets = results.study.thresholds[name], results.threshold(name)
     base, vary = results.study.experiments[search.experiment], symbol(search.vary)
-    limits = search.limits or [found.attrs["limit"]]
-    safe, passes = (found[key].values.reshape(-1, len(limits)) for key in ("stays_below", "passes"))
-    verdicts = [[str(x)] for x in found["explanation"].values] if "verdict" in found else None
+    limits = search.limits or [brackets.attrs["limit"]]
+    stays_below, passes = (
+        brackets[key].values.reshape(-1, len(limits)) for key in ("stays_below", "passes")
+    )
+    verdicts = [[str(x)] for x in brackets["explanation"].values] if "verdict" in brackets else None
     rows = [
-        [*map(words.number, setting.values()), *map(_bracket, safe[n], passes[n])]
+        [*map(words.number, setting.values()), *map(_bracket_text, stays_below[n], passes[n])]
         + (verdicts[n] if verdicts else [])
         for n, setting in enumerate(search.settings)
     ]
-    headings = [*map(symbol, search.against), *(f"Limit {words.number(top)}" for top in limits)]
+    headings = [*map(symbol, search.against), *(f"Limit {words.number(limit)}" for limit in limits)]
+    if verdicts:
+        headings.append("As the limit rises")
     low, high = map(words.number, search.between)
     title = f"{base.title} ({name}): the critical {vary}, searched from {low} to {high}."
-    return title, Table(headings + ["As the limit rises"] * bool(verdicts), rows)
+    return title, Table(headings, rows)
 
 
-def _bracket(safe: float, passes: float) -> str:
-    if np.isnan(safe):
+def _bracket_text(stays_below: float, passes: float) -> str:
+    """Format a bisection bracket as its midpoint ± half its width, or say why there is none.
+
+    The arguments are the parameter values at which max u stays below the limit and passes it. Each
+    is NaN if no trial had that outcome.
+    """
+    if np.isnan(stays_below):
         return "unknown" if np.isnan(passes) else "all pass"
     if np.isnan(passes):
         return "none passes"
-    return words.with_error((safe + passes) / 2, abs(safe - passes) / 2)
+    return words.with_error((stays_below + passes) / 2, abs(stays_below - passes) / 2)
 
 
 def convergence(figure: Figure, results: Results) -> Table | None:
+    """Return the table of errors and orders of a convergence figure, or None for other figures."""
     if not isinstance(figure, ConvergenceFigure):
         return None
     table = tables.convergence_table(figure, results)

@@ -1,4 +1,4 @@
-// The slider. Without it, the page shows the last picture of the first run.
+// The player of the animations. Without JavaScript, the page shows the first run's last frame.
 const films = JSON.parse(document.getElementById("films").textContent);
 if (films.length) {
   const [choice, slider, button, picture, time] = ["run", "slider", "play", "frame", "time"].map(
@@ -46,7 +46,7 @@ for (const image of document.querySelectorAll("figure img")) {
   image.addEventListener("click", () => image.classList.toggle("full"));
 }
 
-// Nothing stays folded on paper.
+// Open every collapsed section before printing.
 addEventListener("beforeprint", () => {
   for (const fold of document.querySelectorAll("details")) fold.open = true;
 });

@@ -1,4 +1,4 @@
-"""Fill in the report's template. Every number in it comes from the results."""
+"""Render a study's HTML report from its template. Every number comes from the results."""
 
 import io
 import json
@@ -17,33 +17,33 @@ from matplotlib.mathtext import math_to_image
 
 from chemodg import theory
 from chemodg.config.case import Case
-from chemodg.config.figures import Figure, HistoryFigure
-from chemodg.config.spelling import symbol
-from chemodg.config.study import OTHER_NOISE, Experiment
-from chemodg.config.sweep import path_of
-from chemodg.engines.table import TWINS, Twin, asked_for
-from chemodg.equations import conditions, parameters, shown
-from chemodg.model.printing import Style
-from chemodg.model.tex import TeX
+from chemodg.config.engines import REFERENCE_RUNS, ReferenceRun, requested_references
+from chemodg.equations import conditions, parameters, printable_system
+from chemodg.model.printing import SystemPrinter
+from chemodg.model.tex import SystemTeXPrinter
+from chemodg.parsing.spelling import symbol
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import blow_ups, convergence, judged, threshold
-from chemodg.report.films import embedded, films
+from chemodg.report.films import data_url, films
 from chemodg.results import words
 from chemodg.results.collect import summary
 from chemodg.results.findings import findings
 from chemodg.results.history import case_of, u_max
 from chemodg.results.study import Results
+from chemodg.study.experiments import OTHER_NOISE, Experiment
+from chemodg.study.figures import Figure, HistoryFigure
+from chemodg.study.sweep import path_of
 
-_U = (
+_CELL_EQUATION = (
     r"u_t = \nabla\cdot((u+1)^{n_1-1}\nabla u) - \chi\nabla\cdot(u(u+1)^{n_2-1}\nabla v)"
     r" + \xi\nabla\cdot(u(u+1)^{n_3-1}\nabla w) + \lambda u^\rho - \mu u^k - c|\nabla u|^\gamma"
 )
-_SIGNALS = {
+_SIGNAL_EQUATIONS = {
     "local": r"\tau v_t = \Delta v - av + f_1(u), \qquad \tau w_t = \Delta w - dw + f_2(u)",
     "nonlocal": r"0 = \Delta v - \frac{1}{|\Omega|}\int_\Omega f_1(u) + f_1(u), \qquad"
     r" 0 = \Delta w - \frac{1}{|\Omega|}\int_\Omega f_2(u) + f_2(u)",
 }
-_CONDITION = (
+_BOUNDEDNESS_CONDITION = (
     r"\max\left\{1,\ \frac{d}{d+1}(n_2+\alpha),\ \tau\frac{d}{d+1}(n_3+\beta)\right\}"
     r" < \gamma \leq 2"
 )
@@ -55,6 +55,7 @@ _CAUTIONS = {
 
 
 def render(results: Results) -> str:
+    """Return the report of a study as HTML. The study's figures must already have been saved."""
     study, table = results.study, summary(results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("chemodg.report", "."),
@@ -66,23 +67,28 @@ def render(results: Results) -> str:
     cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
     kinds = {case.model.kind for case in cases if not case.model.is_typed and case.model.c}
     verdicts = set(table.filter(regex="^(.*_)?verdict$").to_numpy().flat)
-    twins = [
-        t for t in TWINS.values() if any(t in asked_for(e) for e in study.experiments.values())
+    references = [
+        reference
+        for reference in REFERENCE_RUNS.values()
+        if any(reference in requested_references(e) for e in study.experiments.values())
     ]
-    sections = [_section(e, results, table) for e in study.experiments.values()]
+    sections = [_experiment_context(e, results, table) for e in study.experiments.values()]
+    has_theorem = any(section["has_theorem"] for section in sections)
     return environment.get_template("template.html").render(
         study=study,
         findings=findings(results),
         caution=" ".join(text for word, text in _CAUTIONS.items() if word in verdicts),
         tally=", ".join(f"{n} {word}" for word, n in table["verdict"].value_counts().items()),
-        misled={twin.engine: _misled(results, twin) for twin in twins},
-        cell_equation=_U,
-        signal_equations={kind: tex for kind, tex in _SIGNALS.items() if kind in kinds},
-        condition=_CONDITION * any(section["has_theorem"] for section in sections),
-        figures=[_figure(name, results) for name in _in_order(results)],
+        missed_blow_ups={
+            reference.engine: _missed_blow_ups(results, reference) for reference in references
+        },
+        cell_equation=_CELL_EQUATION,
+        signal_equations={kind: tex for kind, tex in _SIGNAL_EQUATIONS.items() if kind in kinds},
+        condition=_BOUNDEDNESS_CONDITION if has_theorem else "",
+        figures=[_figure_context(name, results) for name in _figure_order(results)],
         films=films(results),
         folder=results.layout.figure("", "png").parent,
-        on_fixed_meshes=any(case.needs.mesh == "prepared" for case in cases),
+        on_fixed_meshes=any(not case.traits.follows_blow_up for case in cases),
         claims=[judged(claim, results) for claim in study.claims],
         experiments=sections,
         blow_ups=blow_ups(results),
@@ -91,23 +97,26 @@ def render(results: Results) -> str:
     )
 
 
-def _in_order(results: Results) -> list[str]:
-    """The first figure opens the report, unless another sets runs beside their twins.
+def _figure_order(results: Results) -> list[str]:
+    """Return the names of the study's figures, with the one that opens the report first.
 
-    A default figure that turns out to be one level line, as for a front, gives way to the next.
+    That is the first figure that compares runs with reference runs, or else the study's first
+    figure. A default figure that shows only a horizontal line, as max u does for a travelling
+    front, gives way to the next.
     """
     figures = results.study.figures
-    with_twins = (name for name, figure in figures.items() if asked_for(figure))
-    telling = (
+    with_references = (name for name, figure in figures.items() if requested_references(figure))
+    informative = (
         name
         for name, figure in figures.items()
-        if results.study.names_its_figures or not _is_level(figure, results)
+        if results.study.names_its_figures or not _is_constant(figure, results)
     )
-    opener = islice(chain(with_twins, telling), 1)
+    opener = islice(chain(with_references, informative), 1)
     return list(dict.fromkeys([*opener, *figures]))
 
 
-def _is_level(figure: Figure, results: Results) -> bool:
+def _is_constant(figure: Figure, results: Results) -> bool:
+    """Return whether the figure is of time series that all equal one constant, within accuracy."""
     if not isinstance(figure, HistoryFigure):
         return False
     labels = results.study.experiments[figure.experiment].runs
@@ -116,24 +125,31 @@ def _is_level(figure: Figure, results: Results) -> bool:
     return all(spread <= least_span_of_a_variable(h, figure.variable) for h in histories)
 
 
-def _figure(name: str, results: Results) -> dict[str, Any]:
+def _figure_context(name: str, results: Results) -> dict[str, Any]:
+    """Return what the template needs of a saved figure: its image, caption and any table."""
     return {
         "name": name,
-        "source": embedded(results.layout.figure(name, "png").read_bytes(), "image/png"),
+        "source": data_url(results.layout.figure(name, "png").read_bytes(), "image/png"),
         "caption": results.layout.caption(name).read_text(encoding="utf-8"),
         "table": convergence(results.study.figures[name], results),
     }
 
 
-def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> dict[str, Any]:
+def _experiment_context(
+    experiment: Experiment, results: Results, table: pd.DataFrame
+) -> dict[str, Any]:
+    """Return what the template needs of one experiment: its equations, settings and runs.
+
+    `table` is the summary of the whole study, with a row for each run.
+    """
     rows = table[table["experiment"] == experiment.name].to_dict("records")
     histories: list[xr.Dataset] = [results.history(experiment.name, run) for run in experiment.runs]
     base = experiment.base
     case = base.resolved()
     for key in experiment.sweep:
         section, _, name = path_of(key).partition(".")
-        is_own = section == "model" and name in base.model.own
-        (case["model"]["parameters"] if is_own else case[section]).pop(name, None)
+        is_user_parameter = section == "model" and name in base.model.own
+        (case["model"]["parameters"] if is_user_parameter else case[section]).pop(name, None)
     if file := base.domain.file:
         case["domain"] = {"file": file.name}
     case = case | {"sweep": experiment.sweep} if experiment.sweep else case
@@ -144,36 +160,39 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
     ]
     return {
         "title": experiment.title,
-        "twins": {
-            twin.engine: {
-                run: results.history(experiment.name, run, twin).attrs for run in experiment.runs
+        "references": {
+            reference.engine: {
+                run: results.history(experiment.name, run, reference).attrs
+                for run in experiment.runs
             }
-            for twin in asked_for(experiment)
+            for reference in requested_references(experiment)
         },
-        "warning": OTHER_NOISE * experiment.twins_differ,
+        "warning": OTHER_NOISE if experiment.references_differ else "",
         "is_estimated": any("error_estimate" in history.attrs for history in histories),
-        "problem": _problem(base, swept),
+        "problem": _problem_context(base, swept),
         "density": symbol(base.model.fields[0]),
         "has_theory": any(statements),
-        "has_theorem": any(theory.bears_on(case, dimension) for case, dimension in cases),
+        "has_theorem": any(
+            theory.boundedness_theorem_is_relevant(case, dimension) for case, dimension in cases
+        ),
         "quantities": experiment.quantities,
         "mesh": words.discretisation(histories),
         "rows": [
             row
             | {
                 "setting": words.settings(experiment.values_of(label)),
-                "facts": history.attrs,
+                "attrs": history.attrs,
                 "last": u_max(history)[-1],
                 "quantities": [history[name].values[[0, -1]] for name in experiment.quantities],
-                "statements": said,
+                "statements": run_statements,
             }
-            for row, label, history, said in zip(
+            for row, label, history, run_statements in zip(
                 rows, experiment.runs, histories, statements, strict=True
             )
         ],
         # The signals of the local model are densities, and only obtuse cells make them negative.
         "lowest_v": min(row["v_min"] for row in rows)
-        if base.model.tau and base.needs.is_positive
+        if base.model.tau and base.traits.is_positive
         else 0,
         "lowest_u": min(
             row[f"{base.model.fields[0]}_min"] * history.attrs.get("nonnegative", 1)
@@ -185,41 +204,52 @@ def _section(experiment: Experiment, results: Results, table: pd.DataFrame) -> d
     }
 
 
-def _problem(case: Case, swept: list[str]) -> dict[str, Any]:
-    """Each formula as TeX, and as the text that stands in for its picture."""
-    system = shown(case, swept)
-    tex, text = TeX(system, symbol), Style(system, symbol)
+def _problem_context(case: Case, swept: list[str]) -> dict[str, Any]:
+    """Return the equations, conditions and parameter values of a case, for the template.
+
+    Each equation and each condition, such as a boundary condition, is a pair: TeX, and plain text
+    for the alt text of its image. `swept` names the parameters that vary between the runs.
+    """
+    system = printable_system(case, swept)
+    tex, text = SystemTeXPrinter(system, symbol), SystemPrinter(system, symbol)
     return {
-        "equations": [(tex.broken(e), text.equation(e)) for e in system.equations],
+        "equations": [(tex.wrapped_lines(e), text.equation(e)) for e in system.equations],
         "conditions": list(zip(conditions(case, tex), conditions(case, text), strict=True)),
         "parameters": parameters(case.model, swept),
     }
 
 
-def _misled(results: Results, twin: Twin) -> list[str]:
-    """The runs that end without a collapse on the mesh although their twin blows up."""
-    found = []
+def _missed_blow_ups(results: Results, reference: ReferenceRun) -> list[str]:
+    """Return the titles of the runs that miss a blow-up which their reference run finds.
+
+    Such a run ends bounded or unresolved. Its reference run, of the kind `reference`, solves the
+    same problem with another engine.
+    """
+    titles = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
-        if twin not in asked_for(experiment):
+        if reference not in requested_references(experiment):
             continue
-        verdicts = [results.history(name, label, t).attrs["verdict"] for t in (None, twin)]
+        verdicts = [results.history(name, label, r).attrs["verdict"] for r in (None, reference)]
         if verdicts[0] in ("bounded", "unresolved") and verdicts[1] == "blow-up":
-            found.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
-    return [text.removesuffix(" ()") for text in found]
+            titles.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
+    return [text.removesuffix(" ()") for text in titles]
 
 
-def _percent(share: float | None) -> str:
-    return "" if share is None or pd.isna(share) else f"{words.number(100 * share, 2)}%"
+def _percent(fraction: float | None) -> str:
+    return "" if fraction is None or pd.isna(fraction) else f"{words.number(100 * fraction, 2)}%"
 
 
 @cache
 def _formula(tex: str) -> str:
-    """An SVG of outlines, which needs no script and no font; or nothing, if it nests too deep."""
+    """Render TeX as an SVG data URL, or return "" if the formula is nested too deeply to parse.
+
+    The glyphs are drawn as outlines, so the page needs no script and no font.
+    """
     image = io.BytesIO()
     with rc_context({"mathtext.fontset": "cm", "svg.fonttype": "path"}):
         try:
             math_to_image(f"${tex}$", image, FontProperties(size=13), format="svg")
         except RecursionError:
             return ""
-    return embedded(image.getvalue(), "image/svg+xml")
+    return data_url(image.getvalue(), "image/svg+xml")

@@ -1,1 +1,1 @@
-"""The files that runs leave, and what is computed from them alone."""
+"""Read and write the output files of runs, and compute what needs only those files."""

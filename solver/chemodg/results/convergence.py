@@ -1,4 +1,11 @@
-"""Tables of convergence: a variable as the size, the step or the accuracy falls, with its order."""
+"""Tabulate the convergence of a result as the mesh size, time step or tolerance h falls.
+
+With an exact value, the observed order of convergence between two runs with errors e₁ and e₂ is
+
+    p = log(e₁/e₂) / log(h₁/h₂).
+
+Without one, Richardson extrapolation of three consecutive runs gives both p and the limit h → 0.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from chemodg.config.spelling import suggestion
-from chemodg.config.variables import FINENESS, OUTCOMES
+from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS
 from chemodg.errors import InputError, Problem
+from chemodg.parsing.spelling import suggestion
 from chemodg.results.extrapolation import richardson
 from chemodg.results.history import case_of, density_of, u_max
 
@@ -21,28 +28,36 @@ def convergence(
     at: float | None = None,
     exact: float | None = None,
 ) -> pd.DataFrame:
-    """A row a run, from coarse to fine, with the columns h, value, error, order and extrapolated.
+    """Return a convergence table of one variable, with a row per run from coarse to fine.
 
-    A row's order and extrapolated value come from it and the two before it. With an `exact` value,
-    the order comes from two errors. Without one, the error is against the last extrapolated value,
-    or if there is none, against the finest run.
+    `along` is the key that is refined, by default the first in which the runs differ. `at` is the
+    time at which `variable` is read, by default `time.end`. The columns are variable, h, value,
+    error, order, extrapolated and verdict.
+
+    A row's order and extrapolated value come from Richardson extrapolation of that row and the two
+    before it. With an `exact` value, the order comes from two consecutive errors instead. Without
+    one, the error is measured against the last extrapolated value or, if there is none, against the
+    finest run.
     """
     histories = list(histories)
-    along, variable = _what_differs(histories, along), variable or default_variable(histories)
+    along = _refined_key(histories, along)
+    variable = variable or default_variable(histories)
     pairs = sorted(zip(_sizes(histories, along), histories, strict=True), key=lambda p: -p[0])
     sizes, values = np.array([(h, value_of(history, variable, at)) for h, history in pairs]).T
-    orders, goals = np.transpose(
+    orders, limits = np.transpose(
         [richardson(sizes[:n][-3:], values[:n][-3:]) for n in range(1, len(sizes) + 1)]
     )
-    reference = exact if exact is not None else values[-1] if np.isnan(goals[-1]) else goals[-1]
-    errors = np.abs(values - reference)
-    if exact is None and np.isnan(goals[-1]):
-        errors[-1] = np.nan
     if exact is not None:
+        errors = np.abs(values - exact)
         with np.errstate(all="ignore"):
             orders = np.r_[np.nan, np.diff(np.log(errors)) / np.diff(np.log(sizes))]
+    elif np.isnan(limits[-1]):
+        errors = np.abs(values - values[-1])
+        errors[-1] = np.nan
+    else:
+        errors = np.abs(values - limits[-1])
     orders = np.where(np.isfinite(orders), orders, np.nan)
-    table = {"h": sizes, "value": values, "error": errors, "order": orders, "extrapolated": goals}
+    table = {"h": sizes, "value": values, "error": errors, "order": orders, "extrapolated": limits}
     verdicts = [history.attrs["verdict"] for _, history in pairs]
     result = pd.DataFrame({"variable": variable, **table, "verdict": verdicts})
     result.attrs = {"along": along}
@@ -50,17 +65,26 @@ def convergence(
 
 
 def default_variable(histories: Sequence[xr.Dataset]) -> str:
+    """Return the name of the result that a convergence table compares by default.
+
+    It is the stopping time if all runs stopped at `time.stop_above`, and else the maximum density.
+    """
     have_stopped = all(history.attrs["status"] == "stopped" for history in histories)
     return "blow_up_time" if have_stopped else f"{density_of(histories[0])}_max"
 
 
 def value_of(history: xr.Dataset, variable: str, at: float | None) -> float:
-    """At a time, by default `time.end`. NaN if the run ended before, or has no such outcome."""
-    times, facts = history["time"].values, history.attrs
+    """Return the value of a history's variable at the time `at`, by default `time.end`.
+
+    `variable` may also name one number for the whole run, such as `peak` or `blow_up_time`. Return
+    NaN if the run ended before `at` or has no such number. Raise `InputError` if the variable is
+    unknown or no time step lands on `at`.
+    """
+    times, attributes = history["time"].values, history.attrs
     if variable in OUTCOMES:
-        stop = times[-1] if facts["status"] == "stopped" else math.nan
-        known = {"peak": u_max(history).max(), "blow_up_time": stop}
-        return float(known.get(variable, facts.get(variable, math.nan)))
+        stop = times[-1] if attributes["status"] == "stopped" else math.nan
+        computed = {"peak": u_max(history).max(), "blow_up_time": stop}
+        return float(computed.get(variable, attributes.get(variable, math.nan)))
     if variable not in history.data_vars:
         hint = suggestion(variable, [*map(str, history.data_vars), *OUTCOMES])
         raise InputError(Problem("variable", f"there is no {variable!r}{hint}"))
@@ -75,14 +99,23 @@ def value_of(history: xr.Dataset, variable: str, at: float | None) -> float:
 
 
 def _setting(history: xr.Dataset, key: str) -> object:
-    case, (section, name) = case_of(history), key.split(".")
+    """Return the value of a key such as `time.step` in a run's case, or None if it is unused."""
+    case = case_of(history)
+    section, name = key.split(".")
     return None if key in case.unused else getattr(getattr(case, section), name)
 
 
-def _what_differs(histories: Sequence[xr.Dataset], along: str | None) -> str:
-    if along and along not in FINENESS:
-        raise InputError(Problem("along", f"there is no {along!r}{suggestion(along, FINENESS)}"))
-    keys = [along] if along else list(FINENESS)
+def _refined_key(histories: Sequence[xr.Dataset], along: str | None) -> str:
+    """Return the discretisation key, such as `domain.size`, that is refined between the runs.
+
+    It is `along` if given, and else the first in which they differ. Raise `InputError` if the key
+    is unknown or the runs do not differ in it.
+    """
+    if along and along not in REFINEMENT_KEYS:
+        raise InputError(
+            Problem("along", f"there is no {along!r}{suggestion(along, REFINEMENT_KEYS)}")
+        )
+    keys = [along] if along else list(REFINEMENT_KEYS)
     for key in keys:
         if len({_setting(history, key) for history in histories}) > 1:
             return key
@@ -91,12 +124,16 @@ def _what_differs(histories: Sequence[xr.Dataset], along: str | None) -> str:
 
 
 def _sizes(histories: Sequence[xr.Dataset], along: str) -> list[float]:
-    """Where the key is no number, as for a graded size or a file: the mean cell's or step's."""
-    given = [_setting(history, along) for history in histories]
-    numbers = [x for x in given if isinstance(x, float)]
-    if len(numbers) == len(given):
+    """Return the discretisation parameter h of each run, from the refined key `along`.
+
+    Where the key's value is not a number, as for a graded mesh, a mesh file or automatic steps, h
+    is the mean time step or the mean cell size (|Ω| / cells)^(1/d).
+    """
+    settings = [_setting(history, along) for history in histories]
+    numbers = [x for x in settings if isinstance(x, float)]
+    if len(numbers) == len(settings):
         return [1 / x if along == "scheme.refinement" else x for x in numbers]
     if along == "time.step":
         return [float(history["step"][1:].mean()) for history in histories]
-    facts = [history.attrs for history in histories]
-    return [(run["volume"] / run["cells"]) ** (1 / run["dimension"]) for run in facts]
+    attributes = [history.attrs for history in histories]
+    return [(run["volume"] / run["cells"]) ** (1 / run["dimension"]) for run in attributes]

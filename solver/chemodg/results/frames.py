@@ -1,4 +1,8 @@
-"""Snapshots that carry their own mesh: a VTK file of Lagrange cells for each time, and an index."""
+"""Write and read snapshots of a solution whose mesh changes with time.
+
+Each snapshot, or frame, is a VTK file of cubic Lagrange cells that holds its own mesh. A PVD file
+lists the frames and their times for ParaView. Throughout, `run` is the run's folder.
+"""
 
 import math
 from functools import cache
@@ -10,50 +14,60 @@ from xml.etree import ElementTree
 import numpy as np
 
 from chemodg.arrays import Array, Indices
+from chemodg.fem import lagrange
 from chemodg.files import atomic, write_text
-from chemodg.mesh import lagrange
 
 FOLDER, INDEX = "snapshots", "snapshots.pvd"
 _CELL_TYPES = {1: "VTK_LAGRANGE_CURVE", 2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
-FLAT_CELLS = 300_000  # about as many as a picture can show
+PLOT_CELLS = 300_000  # about as many linear cells as a picture can show
 
 
 class Frame(NamedTuple):
-    """Continuous piecewise polynomials, by their values at the points."""
+    """A snapshot with its own mesh: continuous piecewise polynomials, by their nodal values."""
 
     points: Array
-    cells: Indices  # each cell's points, in the order of `lagrange.lattice`
+    cells: Indices  # the indices of each cell's points, in the order of `lagrange.lattice`
     fields: dict[str, Array]
 
     def mirrored(self) -> "Frame":
-        """Together with its image in the plane x = 0."""
+        """Return the union of this mesh and its fields with their reflection in the plane x = 0."""
         image = self.points * np.where(np.arange(self.points.shape[1]), 1, -1)
         fields = {name: np.tile(values, 2) for name, values in self.fields.items()}
         return Frame(np.r_[self.points, image], np.r_[self.cells, self.cells + len(image)], fields)
 
-    def flattened(self, most: int = FLAT_CELLS) -> "Frame":
-        """On simplices so small that straight lines between their corners show no facets."""
+    def flattened(self, most: int = PLOT_CELLS) -> "Frame":
+        """Resample the cubic fields on small linear simplices, so that a plot looks smooth.
+
+        The result has about `most` cells, but each cell's edges are divided into at least 3 parts
+        and at most 12 (30 in one dimension).
+        """
         dimension = self.points.shape[1]
-        finest = 12 if dimension > 1 else 30
-        fineness = int(np.clip((most / len(self.cells)) ** (1 / dimension), 3, finest))
-        samples = lagrange.lattice(dimension, fineness) / fineness
-        numbers = lagrange.number_nodes(
-            self.cells[:, _vtk_order(dimension)[: dimension + 1]], fineness
-        )
+        most_divisions = 12 if dimension > 1 else 30
+        divisions = int(np.clip((most / len(self.cells)) ** (1 / dimension), 3, most_divisions))
+        samples = lagrange.lattice(dimension, divisions) / divisions
+        vertices = self.cells[:, _vtk_order(dimension)[: dimension + 1]]
+        dofmap = lagrange.build_dofmap(vertices, divisions)
 
         def finer(values: Array) -> Array:
-            return lagrange.on_nodes(lagrange.resample(values[..., self.cells], samples), numbers)
+            return lagrange.scatter_to_nodes(
+                lagrange.resample(values[..., self.cells], samples), dofmap
+            )
 
-        cells = numbers[:, lagrange.pieces(dimension, fineness)].reshape(-1, dimension + 1)
+        cells = dofmap[:, lagrange.sub_simplices(dimension, divisions)].reshape(-1, dimension + 1)
         return Frame(finer(self.points.T).T, cells, {k: finer(x) for k, x in self.fields.items()})
 
 
 def file(run: Path, index: int) -> Path:
+    """Return the path of the VTK file of snapshot number `index` in the folder `run`."""
     return run / FOLDER / f"{index:04}.vtu"
 
 
 def write(run: Path, index: int, frame: Frame, precision: str) -> None:
-    """Points are always double: a cell can be far smaller than a single's precision."""
+    """Write a mesh and its fields as VTK snapshot `index`, the fields in the dtype `precision`.
+
+    Coordinates are always in double precision, since a cell can be far smaller than single
+    precision resolves.
+    """
     import meshio
 
     dimension = frame.points.shape[1]
@@ -68,6 +82,7 @@ def write(run: Path, index: int, frame: Frame, precision: str) -> None:
 
 
 def read(run: Path, index: int) -> Frame:
+    """Read snapshot number `index`, with its mesh, from the folder `run`."""
     import meshio
 
     mesh = meshio.vtu.read(file(run, index))
@@ -79,7 +94,7 @@ def read(run: Path, index: int) -> Frame:
 
 
 def are_whole(run: Path, count: int) -> bool:
-    """Whether the first `count` snapshots pass the checksums of their compression."""
+    """Return whether the first `count` snapshot files can be read and pass their zlib checksums."""
     try:
         for index in range(count):
             read(run, index)
@@ -89,13 +104,13 @@ def are_whole(run: Path, count: int) -> bool:
 
 
 def write_index(run: Path, times: list[float]) -> list[Path]:
-    """Write ParaView's list of the snapshots at these times, and return the files that it needs."""
+    """Write ParaView's PVD index of the snapshots at `times`, and return the snapshots' paths."""
     files = [file(run, index) for index in range(len(times))]
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     series = ElementTree.SubElement(root, "Collection")
     for time, path in zip(times, files, strict=True):
-        place = {"timestep": repr(float(time)), "file": f"{FOLDER}/{path.name}"}
-        ElementTree.SubElement(series, "DataSet", place)
+        attributes = {"timestep": repr(float(time)), "file": f"{FOLDER}/{path.name}"}
+        ElementTree.SubElement(series, "DataSet", attributes)
     ElementTree.indent(root)
     if times:
         write_text(run / INDEX, ElementTree.tostring(root, "unicode", xml_declaration=True))
@@ -103,22 +118,29 @@ def write_index(run: Path, times: list[float]) -> list[Path]:
 
 
 def times(run: Path) -> list[float]:
+    """Return the times of the snapshots that the PVD file in the folder `run` lists."""
     return [float(t.attrib["timestep"]) for t in ElementTree.parse(run / INDEX).iter("DataSet")]
 
 
 def _right_handed(frame: Frame) -> Indices:
-    """VTK takes the volume of a mirrored cell for negative."""
+    """Return a frame's cells, with the nodes reordered so that each is positively oriented.
+
+    VTK would give a negatively oriented cell a negative volume.
+    """
     dimension = frame.points.shape[1]
     corners = frame.points[frame.cells[:, _vtk_order(dimension)[: dimension + 1]]]
-    is_mirrored = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    is_negative = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
     nodes = lagrange.lattice(dimension, 3)
     swapped = lagrange.rows_of(nodes[:, [1, 0, *range(2, dimension + 1)]])
-    return np.where(is_mirrored[:, None], frame.cells[:, swapped], frame.cells)
+    return np.where(is_negative[:, None], frame.cells[:, swapped], frame.cells)
 
 
 @cache
 def _vtk_order(dimension: int) -> Indices:
-    """A cubic cell's nodes as VTK lists them: the corners, along the edges, and on the faces."""
+    """Return the indices that take a cubic cell's nodes from `lagrange.lattice` order to VTK's.
+
+    VTK lists the vertices first, then the nodes on the edges, and then those on the faces.
+    """
     unit = np.eye(dimension + 1, dtype=int)
     edges = [*pairwise((0, 1, 2, 0)), (0, 3), (1, 3), (2, 3)][: math.comb(dimension + 1, 2)]
     faces = {1: [], 2: [(0, 1, 2)], 3: [(0, 1, 3), (1, 2, 3), (0, 2, 3), (0, 1, 2)]}[dimension]

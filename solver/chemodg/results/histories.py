@@ -1,6 +1,7 @@
-"""An experiment's collected histories as a file, through the NetCDF library.
+"""Write and read the combined time series of an experiment's runs, with the netCDF4 library.
 
-The format is the classic one, which SciPy reads too. It has no HDF5, and so no file locks.
+The format is classic NetCDF, which SciPy reads too. It does not use HDF5, and so takes no file
+locks.
 """
 
 from pathlib import Path
@@ -17,20 +18,23 @@ netCDF4 = hdf5.load("netCDF4")
 
 
 def write_histories(histories: xr.Dataset, path: Path) -> None:
+    """Write the combined time series of an experiment's runs atomically, as classic NetCDF."""
     # In memory, so that a full disk is an ordinary error and the library keeps no file open.
     file = netCDF4.Dataset(path.name, "w", format="NETCDF3_64BIT_OFFSET", memory=0)
     histories.dump_to_store(NetCDF4DataStore(file))
-    content = bytes(file.close())  # Python 3.12.1 can crash on collecting a view
+    content = bytes(file.close())  # a copy: Python 3.12.1 can crash on collecting a memoryview
     with atomic(path) as draft:
         draft.write_bytes(content)
 
 
 def read_histories(path: Path) -> xr.Dataset:
+    """Read an experiment's combined time series. Raise `InputError` if the file is unusable."""
     return read_with(_load, path)
 
 
 def _load(path: Path) -> xr.Dataset:
-    # SciPy checks the length. The library would read zeros past the end of a file cut short.
+    """Load a classic NetCDF file into memory, after checking that it is not truncated."""
+    # SciPy checks the length. netCDF4 would read zeros past the end of a truncated file.
     with path.open("rb") as file:
         netcdf_file(file, mmap=True).close()
     return xr.load_dataset(path, engine="netcdf4")

@@ -1,4 +1,8 @@
-"""A run's history, as an xarray dataset and as a file."""
+"""Create, write, read and query a run's history: its scalar diagnostics at every time step.
+
+A history is an xarray dataset along `time`, with variables such as the mass and each field's
+maximum. Its attributes hold the case (the run's configuration) and the run's outcome.
+"""
 
 import json
 import platform
@@ -11,16 +15,17 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
+from chemodg.config.engines import ENGINES, EngineTraits
 from chemodg.config.variables import variables_of
-from chemodg.conventions import described
-from chemodg.engines.table import ENGINES, Needs
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
 
 HISTORY = "history.nc"
 FORMAT_VERSION = 2
-DIED_OUT = 1e-9  # of its greatest height: what is left of a density below that may be rounding
+# Below this fraction of its maximum over time, what is left of a density may be rounding error.
+DIED_OUT = 1e-9
 _LIBRARIES = (
     "chemodg dolfinx-solver-real fenics-dolfinx fenics-ffcx fenics-ufl gmsh mpi4py numba numpy "
     "petsc4py scipy snakemake xarray"
@@ -29,6 +34,10 @@ VARIABLES = variables_of("uvw")
 
 
 def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Dataset:
+    """Build a history dataset from the time series that a run recorded, given by name.
+
+    The dataset's attributes record the case and the versions of the libraries.
+    """
     meanings = variables_of(case.model.fields, case.quantities)
     variables = {name: ("time", np.array(columns[name])) for name in meanings if name in columns}
     attributes = {
@@ -41,24 +50,29 @@ def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Datas
     history = xr.Dataset(variables, {"time": np.array(columns["time"])}, attributes)
     for name in case.quantities.keys() & variables.keys():
         history[name].attrs["formula"] = case.quantities[name]
-    return described(history, meanings | {"time": "time"})
+    return with_long_names(history, meanings | {"time": "time"})
 
 
 @cache
 def _versions_text() -> str:
+    """Return the versions of Python and of the installed libraries, as JSON."""
     return json.dumps(versions())
 
 
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    """Return the versions of Python and of those of the main libraries that are installed."""
+    installed = {"python": platform.python_version()}
     for library in _LIBRARIES.split():
         for distribution in metadata.distributions(name=library):
-            found.setdefault(library, distribution.version)
-    return found
+            installed.setdefault(library, distribution.version)
+    return installed
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Classic NetCDF needs no HDF5, and so no file locks, which fail on NFS and on open files."""
+    """Write a dataset atomically as classic NetCDF.
+
+    That format needs no HDF5, and so no file locks, which fail on NFS and on open files.
+    """
     # A copy, because Python 3.12.1 can crash on collecting a view that a traceback holds.
     content = bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
     with atomic(path) as draft:
@@ -66,12 +80,15 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
-    """A history or a collection of them, read whole."""
+    """Load a NetCDF result file into memory. Raise `InputError` if the file is unusable."""
     return read_with(partial(xr.load_dataset, engine="scipy"), path)
 
 
 def read_with(load: Callable[[Path], xr.Dataset], path: Path) -> xr.Dataset:
-    """Refuse a file that is missing, damaged or of a later format."""
+    """Read a result file with the function `load`, and return its dataset.
+
+    Raise `InputError` if the file is missing, damaged or in the format of a later release.
+    """
     if not path.is_file():
         raise InputError(Problem("", "there is no such file"), source=str(path))
     try:
@@ -84,34 +101,43 @@ def read_with(load: Callable[[Path], xr.Dataset], path: Path) -> xr.Dataset:
     return dataset
 
 
-def needs_of(history: xr.Dataset) -> Needs:
-    """Those of the engine that made it."""
+def traits_of(history: xr.Dataset) -> EngineTraits:
+    """Return the properties of the engine (the solver) that computed a history."""
     return ENGINES[history.attrs["engine"]]
 
 
 def density_of(history: xr.Dataset) -> str:
-    """The name of its first field."""
+    """Return the name of the cell density in a history, which is the model's first field."""
     return str(history.attrs.get("density", "u"))
 
 
 def u_max(history: xr.Dataset) -> np.ndarray:
-    """The density's maximum at each time, whatever the density is called."""
+    """Return the maximum of the cell density at each time, whatever that field is called."""
     return history[f"{density_of(history)}_max"].values
 
 
 def has_died_out(heights: np.ndarray) -> bool:
+    """Return whether a field has decayed to nearly 0, given its maximum `heights` over time.
+
+    It has if the last value is below `DIED_OUT` times the largest magnitude in the series.
+    """
     return bool(abs(heights[-1]) < DIED_OUT * np.abs(heights).max())
 
 
-def wavers(history: xr.Dataset) -> bool:
-    """Whether the run and its coarser second one part before the end, at `converged_until`."""
+def disagrees_with_coarser_run(history: xr.Dataset) -> bool:
+    """Return whether a run stops agreeing with its coarser repetition before the final time.
+
+    The repetition serves to estimate the error. The two agree up to the time `converged_until`.
+    """
     return bool(history.attrs.get("converged_until", np.inf) < history["time"].values[-1])
 
 
 def case_of(history: xr.Dataset) -> Case:
+    """Return the case (the run's configuration) that is stored in a history's attributes."""
     return _read_case(history.attrs["case"])
 
 
 @lru_cache(maxsize=256)
 def _read_case(text: str) -> Case:
+    """Parse and validate a run's configuration from YAML text."""
     return Case.model_validate(yaml.safe_load(text))

@@ -1,4 +1,4 @@
-"""The values of a case's `output.quantities`, from its fields at one time."""
+"""Evaluate the user's scalar diagnostics, `output.quantities`, from a solution at one time."""
 
 import math
 from functools import cache
@@ -7,14 +7,15 @@ import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case
-from chemodg.config.system import probes_of, system_of
-from chemodg.mesh.cells import Samples
-from chemodg.mesh.lagrange import resample
-from chemodg.mesh.piecewise import Piecewise
+from chemodg.fem.cells import Samples
+from chemodg.fem.lagrange import resample
+from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.survey import survey
-from chemodg.model.arithmetic import TINY, evaluate
-from chemodg.model.calculus import expanded
-from chemodg.model.expressions import (
+from chemodg.model.positivity import GUARD, PositivityGuard
+from chemodg.study.system import random_states_of, system_of
+from chemodg.symbolic.calculus import expanded
+from chemodg.symbolic.evaluation import TINY, evaluate
+from chemodg.symbolic.expressions import (
     AXES,
     RADIUS,
     REDUCTIONS,
@@ -24,15 +25,18 @@ from chemodg.model.expressions import (
     Name,
     Number,
     grad,
-    local_names,
-    parts,
+    pointwise_names,
+    subexpressions,
 )
-from chemodg.model.posing import levels_in
 
-SHARE = 0.1  # of the accuracy, that the quadrature of an integral may use up
+QUADRATURE_FRACTION = (
+    0.1  # the fraction of the accuracy that the quadrature of an integral may use up
+)
 
 
 class Quantities:
+    """Evaluates the user's scalar diagnostics: the formulas under `output.quantities`."""
+
     def __init__(self, case: Case) -> None:
         system, dimension = system_of(case), survey(case.domain).dimension
         self.fields, self.parameters = system.fields, case.model.parameters
@@ -41,108 +45,132 @@ class Quantities:
             for name, formula in case.quantity_formulas.items()
         }
         self.nonnegative = {equation.field for equation in system.equations if equation.nonnegative}
-        self.tolerance = SHARE * case.scheme.accuracy
-        self.symmetry, self.probes = case.symmetry(dimension), probes_of(case, system)
-        self.copies = cache(self._copies)
+        self.tolerance = QUADRATURE_FRACTION * case.scheme.accuracy
+        self.symmetry, self.random_states = case.symmetry(dimension), random_states_of(case, system)
+        self.rotations = cache(self._rotations)
 
     def of(self, solution: Piecewise, time: float) -> dict[str, float]:
-        """NaN stands for a value that is not finite, which is no reason to end a run."""
+        """Return the value of each user-defined diagnostic, by name, for the `solution` at `time`.
+
+        A value that is not finite is returned as NaN, and does not end the run.
+        """
         known, reduced = self.parameters | {TIME: time}, dict[Expression, Number]()
-        solution = solution if _is_on_cells(solution) else solution.fine()
+        solution = solution if _is_cellwise(solution) else solution.fine()
         for name, formula in self.formulas.items():
-            worked_out = self._worked_out(formula, solution, known, reduced)
-            known[name] = np.asarray(evaluate(worked_out, known)).item()
+            numeric = self._without_reductions(formula, solution, known, reduced)
+            known[name] = np.asarray(evaluate(numeric, known)).item()
         return {k: known[k] if math.isfinite(known[k]) else math.nan for k in self.formulas}
 
-    def _worked_out(
+    def _without_reductions(
         self,
-        part: Expression,
+        formula: Expression,
         solution: Piecewise,
         known: dict[str, float],
         reduced: dict[Expression, Number],
     ) -> Expression:
-        """With a number for each integral, mean and maximum, which is kept in `reduced`."""
-        if not isinstance(part, Call):
-            return part
-        arguments = tuple(self._worked_out(a, solution, known, reduced) for a in part.arguments)
-        if part.operation not in REDUCTIONS:
-            return Call(part.operation, arguments)
-        if part not in reduced:
-            reduced[part] = Number(self._reduce(part, arguments[0], solution, known))
-        return reduced[part]
+        """Return the formula with each integral, mean and maximum of `solution` evaluated.
+
+        `known` holds the values of named scalars, such as parameters, and `reduced` caches the
+        integrals, means and maxima already evaluated.
+        """
+        if not isinstance(formula, Call):
+            return formula
+        arguments = [
+            self._without_reductions(argument, solution, known, reduced)
+            for argument in formula.arguments
+        ]
+        if formula.operation not in REDUCTIONS:
+            return Call(formula.operation, tuple(arguments))
+        if formula not in reduced:
+            reduced[formula] = Number(self._reduce(formula, arguments[0], solution, known))
+        return reduced[formula]
 
     def _reduce(
-        self, whole: Call, inner: Expression, solution: Piecewise, known: dict[str, float]
+        self, reduction: Call, operand: Expression, solution: Piecewise, known: dict[str, float]
     ) -> float:
-        copies = self.copies(whole.arguments[0])
+        """Return the integral, mean or maximum of `operand` over the domain, as `reduction` asks.
+
+        `operand` is the argument of `reduction`, with any nested reductions already evaluated. Its
+        fields come from `solution`, and its named scalars, such as parameters, from `known`.
+        """
+        rotations, is_maximum = (
+            self.rotations(reduction.arguments[0]),
+            reduction.operation == "maximum",
+        )
+        guarded = self._guarded_fields(operand)
 
         def function(part: Piecewise, samples: Samples) -> Array:
-            values, shape = self._values(inner, part, samples), samples.places.shape[1:]
-            found = np.full(shape, -np.inf if whole.operation == "maximum" else 0.0)
-            for turn, share in copies:
-                own = np.broadcast_to(
-                    evaluate(inner, {**known, **_turned(values, turn)}), found.size
-                )
-                own = own.reshape(shape)
-                found = (
-                    np.maximum(found, own) if whole.operation == "maximum" else found + share * own
-                )
-            return found
+            values = self._values(operand, guarded, part, samples)
+            shape = samples.coordinates.shape[1:]
+            combined = np.full(shape, -np.inf if is_maximum else 0.0)
+            for rotation, weight in rotations:
+                term = evaluate(operand, {**known, **_rotated(values, rotation)})
+                term = np.broadcast_to(term, combined.size).reshape(shape)
+                combined = np.maximum(combined, term) if is_maximum else combined + weight * term
+            return combined
 
-        is_on_cells = _is_on_cells(solution)
-        if whole.operation == "maximum":
-            if not is_on_cells:
-                return solution.summit(function)[0]
-            is_stepped = self.fields[0] in local_names(inner)
-            samples = solution.cells.gauss(1) if is_stepped else solution.cells.lattice(1)
+        if is_maximum and _is_cellwise(solution):
+            has_density = self.fields[0] in pointwise_names(operand)
+            samples = solution.cells.gauss(1) if has_density else solution.cells.lattice(1)
             return float(function(solution, samples).max())
-        total = (
-            solution.on_cells(function, 1).sum()
-            if is_on_cells
-            else solution.integral(function, self.tolerance)
-        )
-        return float(total / (solution.volume if whole.operation == "mean" else 1))
+        if is_maximum:
+            return solution.maximum(function)[0]
+        if _is_cellwise(solution):
+            integral = float(solution.on_cells(function, 1).sum())
+        else:
+            integral = solution.integral(function, self.tolerance)
+        return float(integral / (solution.volume if reduction.operation == "mean" else 1))
 
-    def _values(self, formula: Expression, part: Piecewise, samples: Samples) -> dict[str, Array]:
-        """What the formula needs, along one axis for all the samples."""
-        values: dict[str, Array] = {"@": samples.places.reshape(3, -1)}
-        guarded = self.nonnegative & _guarded(formula)
-        for name in local_names(formula).intersection(self.fields):
+    def _guarded_fields(self, formula: Expression) -> set[str]:
+        """Return the nonnegative fields at whose negative values the formula is undefined."""
+        marked = subexpressions(PositivityGuard(self.nonnegative).apply(formula))
+        guards = (part for part in marked if isinstance(part, Call) and part.operation == GUARD)
+        return set().union(*map(pointwise_names, guards))
+
+    def _values(
+        self, formula: Expression, guarded: set[str], part: Piecewise, samples: Samples
+    ) -> dict[str, Array]:
+        """Return the coordinates, and the fields and gradients in a formula, at the sample points.
+
+        `part` is the solution on the sampled cells. The keys are "@" for the coordinates, and names
+        such as "u" and "∇u". Where a field named in `guarded` is not positive, it is taken as the
+        small positive number `TINY`, with a gradient of 0.
+        """
+        values: dict[str, Array] = {"@": samples.coordinates.reshape(3, -1)}
+        for name in pointwise_names(formula).intersection(self.fields):
             values[name] = resample(part.fields[name], samples.points).ravel()
-            if grad(Name(name)) in parts(formula):
+            if grad(Name(name)) in subexpressions(formula):
                 values[f"∇{name}"] = samples.gradients(part.smooth(name)).reshape(3, -1)
                 values[f"∇{name}"] *= (values[name] > 0) | (name not in guarded)
             values[name] = np.maximum(values[name], TINY) if name in guarded else values[name]
         return values
 
-    def _copies(self, formula: Expression) -> list[tuple[Array | None, float]]:
-        """A formula that lacks the run's symmetry is taken all the way round."""
+    def _rotations(self, formula: Expression) -> list[tuple[Array | None, float]]:
+        """Return (rotation matrix, weight) pairs for integrating or maximising a formula.
+
+        A symmetric run meshes only part of the domain, and the rotations map that part onto the
+        rest. A formula that has the run's symmetry needs only the identity, which is given as None.
+        """
         others = dict.fromkeys(self.formulas, 1.0)
-        turns = self.symmetry.turns()
-        if all(self.probes.is_symmetric(formula, turn, others) for turn in turns):
+        generators = self.symmetry.generators()
+        if all(
+            self.random_states.is_symmetric(formula, rotation, others) for rotation in generators
+        ):
             return [(None, 1.0)]
         return list(self.symmetry.orbit())
 
 
-def _is_on_cells(solution: Piecewise) -> bool:
-    """A density that is constant on each cell stands for its value at the centroid."""
+def _is_cellwise(solution: Piecewise) -> bool:
+    """Return whether the density is constant on each cell, and so is sampled only at centroids."""
     return any(values.shape[1] == 1 for values in solution.fields.values())
 
 
-def _turned(values: dict[str, Array], turn: Array | None) -> dict[str, Array]:
-    if turn is not None:
-        values = {name: turn @ x if x.ndim == 2 else x for name, x in values.items()}
+def _rotated(values: dict[str, Array], rotation: Array | None) -> dict[str, Array]:
+    """Return sampled values with their vectors rotated, and with coordinates x, y, z and r added.
+
+    The vectors are the position, under the key "@", and the gradients. None means no rotation.
+    """
+    if rotation is not None:
+        values = {name: rotation @ x if x.ndim == 2 else x for name, x in values.items()}
     radii = np.sqrt(np.einsum("ij,ij->j", values["@"], values["@"]))
     return values | dict(zip(AXES, values["@"], strict=True)) | {RADIUS: radii}
-
-
-def _guarded(formula: Expression) -> set[str]:
-    """The names in a logarithm, a denominator or a fractional power, where no undershoot may go."""
-    found: set[str] = set()
-    for part in parts(formula):
-        match part:
-            case Call("^", (_, Number(power))) if power >= 0 and power.is_integer():
-                pass
-            case Call("log" | "ln" | "log10" | "sqrt" | "^", (inner, *_)) | Call("/", (_, inner)):
-                found |= levels_in(inner)
-    return found

@@ -1,7 +1,9 @@
-"""A true threshold, or only a high peak? Judge by how a critical value moves as the limit rises.
+"""Decide whether a critical parameter value is a true threshold for blow-up.
 
-At a true threshold the peak's height has a pole, so the value settles. Where the peak is merely
-high, its height is some power or exponential of the parameter, and the value keeps its pace.
+A bisection brackets the value of a parameter at which max u first passes a limit, for several
+limits. At a true threshold, the peak of max u has a pole as a function of the parameter, so the
+critical value converges as the limit rises. Where the peak is merely high, it grows like a power or
+an exponential of the parameter, and the critical value keeps moving.
 """
 
 import math
@@ -13,57 +15,80 @@ from chemodg.arrays import Array
 from chemodg.results.extrapolation import richardson
 from chemodg.results.words import number
 
-# Relative changes of the value, for each tenfold limit:
-STILL = 0.005  # at most this is no change
-COARSEST = 0.07  # brackets that could hide more show nothing
-BRISK = math.log(2)  # this is a high peak, whatever came before
-NEAR = 0.03  # it has also settled if it is heading for a value as near as this
-STEADY = 0.06  # it keeps its pace if that falls more slowly than the limit to this power
+# The next three are relative changes of the critical value, for each tenfold rise of the limit.
+NEGLIGIBLE_CHANGE = 0.005  # a change up to this counts as none
+MAX_BRACKET_WIDTH = (
+    0.07  # brackets that could hide a larger change are too wide to show convergence
+)
+DIVERGENT_CHANGE = math.log(2)  # if no order can be fitted, a larger change counts as divergence
+NEAR = 0.03  # a value has converged if it is within this fraction of its extrapolated value
+MIN_ORDER = 0.06  # an order of convergence in 1/limit that is below this counts as divergence
 
 
 class Settling(NamedTuple):
+    """The verdict on whether a critical parameter value converges as the limit on max u rises."""
+
     verdict: str  # threshold, high peak or undecided
     explanation: str
-    settles_at: float = math.nan
+    settles_at: float = math.nan  # the extrapolated critical value, at a true threshold
 
 
 def settling(name: str, limits: Array, stays_below: Array, passes: Array) -> Settling:
-    """From the brackets at ascending limits."""
-    top = number(limits[-1])
+    """Decide whether the critical value of the parameter `name` converges as the limit rises.
+
+    `limits` are ascending limits on the maximum density, max u. For each, `stays_below` and
+    `passes` bracket the critical value: they are parameter values at which max u stays below that
+    limit and passes it, or NaN if the search met none.
+    """
+    highest = number(limits[-1])
     if np.isnan(passes[-1]) and np.isfinite(stays_below[-1]):
-        return Settling("high peak", f"Only a high peak: no {name} that was tried passes {top}")
+        return Settling("high peak", f"Only a high peak: no {name} that was tried passes {highest}")
     if np.isnan(stays_below[-1]) and np.isfinite(passes[-1]):
-        return Settling("undecided", f"No threshold in the range: every {name} tried passes {top}")
+        return Settling(
+            "undecided", f"No threshold in the range: every {name} tried passes {highest}"
+        )
     rows = np.flatnonzero(np.isfinite(stays_below + passes))[-3:]
     if len(rows) < 2:
         return Settling("undecided", f"Undecided: fewer than two limits have a critical {name}")
     ends = np.array([stays_below[rows], passes[rows]])
     if not ((ends > 0).all() or (ends < 0).all()):
-        mend = "search a positive range, which is halved on a log scale"
-        return Settling("undecided", f"Undecided: {name} is too near to 0 to tell; {mend}")
-    return _by_pace(name, limits[rows], np.log(np.abs(ends)), float(np.sign(ends[0, 0])))
+        advice = "search a positive range, which is halved on a log scale"
+        return Settling("undecided", f"Undecided: {name} is too near to 0 to tell; {advice}")
+    return _by_extrapolation(name, limits[rows], np.log(np.abs(ends)), float(np.sign(ends[0, 0])))
 
 
-def _by_pace(name: str, limits: Array, ends: Array, sign: float) -> Settling:
-    """`ends` are the logarithms of the brackets' ends."""
-    logs, width = ends.mean(axis=0), np.ptp(ends[:, -2:], axis=0).max()
-    decades, change = math.log10(limits[-1] / limits[-2]), abs(logs[-1] - logs[-2])
-    order, goal = richardson(1 / limits, logs)
-    is_steady = order < STEADY or richardson(1 / limits, np.exp(logs))[0] < STEADY
-    is_still = change <= max(STILL * decades, 1.01 * width)
-    goal = logs[-1] if is_still else goal
-    before, last, final = (sign * math.exp(np.clip(x, -700, 700)) for x in (*logs[-2:], goal))
+def _by_extrapolation(name: str, limits: Array, log_brackets: Array, sign: float) -> Settling:
+    """Decide whether a critical value converges, by Richardson extrapolation in h = 1/limit.
+
+    `name` is the parameter's symbol, and `limits` are the last two or three limits on the density.
+    The critical value is the parameter value at which the density just reaches a limit.
+    `log_brackets` has a column for each limit, with log |value| at both ends of the bracket of the
+    critical value. `sign` is the sign that all those values share.
+    """
+    logs = log_brackets.mean(axis=0)
+    width = np.ptp(log_brackets[:, -2:], axis=0).max()
+    decades = math.log10(limits[-1] / limits[-2])
+    change = abs(logs[-1] - logs[-2])
+    order, extrapolated = richardson(1 / limits, logs)
+    diverges = order < MIN_ORDER or richardson(1 / limits, np.exp(logs))[0] < MIN_ORDER
+    is_unchanged = change <= max(NEGLIGIBLE_CHANGE * decades, 1.01 * width)
+    if is_unchanged:
+        extrapolated = logs[-1]
+    before, last, final = (
+        sign * math.exp(np.clip(x, -700, 700)) for x in (*logs[-2:], extrapolated)
+    )
     earlier, later = number(before, 4), number(last, 4)
-    course = "stays in its bracket" if earlier == later else f"goes from {earlier} to {later}"
-    course += f" as the limit rises from {number(limits[-2])} to {number(limits[-1])}"
-    if abs(goal - logs[-1]) <= NEAR:
-        if change * is_still + width > COARSEST * decades:
+    trend = "stays in its bracket" if earlier == later else f"goes from {earlier} to {later}"
+    trend += f" as the limit rises from {number(limits[-2])} to {number(limits[-1])}"
+    if abs(extrapolated - logs[-1]) <= NEAR:
+        uncertainty = width + change if is_unchanged else width
+        if uncertainty > MAX_BRACKET_WIDTH * decades:
             return Settling(
                 "undecided", "Undecided: lower `precision`, or set the limits wider apart"
             )
-        settles = f"{name} settles at {number(final)}. It {course}"
+        settles = f"{name} settles at {number(final)}. It {trend}"
         return Settling("threshold", f"A true threshold: {settles}", final)
-    if is_steady or (math.isnan(order) and change > BRISK * decades):
-        return Settling("high peak", f"Only a high peak: {name} does not settle. It {course}")
-    slowing = f", and slows as if towards {number(final, 2)}" * math.isfinite(final)
-    return Settling("undecided", f"Undecided: {name} {course}{slowing}; add a higher limit")
+    if diverges or (math.isnan(order) and change > DIVERGENT_CHANGE * decades):
+        return Settling("high peak", f"Only a high peak: {name} does not settle. It {trend}")
+    slowing = f", and slows as if towards {number(final, 2)}" if math.isfinite(final) else ""
+    return Settling("undecided", f"Undecided: {name} {trend}{slowing}; add a higher limit")

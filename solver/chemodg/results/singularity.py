@@ -1,8 +1,8 @@
-"""The law of a blow-up, max u ~ (T − t)^−p, fitted to the end of a history.
+"""Fit the blow-up law max u ~ (T − t)^−p to the end of a run's time series.
 
-Three parameters fit almost any short curve. So the law is fitted to each of the last three
-stretches of the growth: the fits' spread is its uncertainty, or shows that there is no law.
-docs/verification.md gives the evidence for the thresholds.
+Three parameters fit almost any short curve. So the law is fitted separately in each of the last
+three time windows of the growth. The spread of the fits gives the uncertainty of T and p, or shows
+that there is no such law. docs/verification.md gives the evidence for the thresholds.
 """
 
 import math
@@ -12,26 +12,35 @@ import numpy as np
 import xarray as xr
 
 from chemodg.arrays import Array
-from chemodg.config.variables import LAW
-from chemodg.errors import shown_point
-from chemodg.results.heights import highest, peak_of
+from chemodg.config.variables import BLOW_UP_LAW
+from chemodg.errors import format_point
 from chemodg.results.history import case_of, density_of
+from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling
 from chemodg.results.words import with_error
 
-STRETCH = math.log(10) / 2  # in log u, if the run has grown enough for three
-FEWEST_ROWS = 5  # in a stretch
-SHORTEST_STEP = 1e-12  # relative to the time; a shorter one is blurred by rounding
-FARTHEST = 1e3  # T − t, in durations of a stretch, beyond which growth is exponential or slower
-# The shares by which p may change while u or 1/(T − t), whichever is slower, grows e-fold: down,
-# as the data are forgotten; up, which is how levelling off begins; and one stretch earlier.
-FALL, RISE, EARLIER = 0.05, 0.025, 0.15
-MARGIN = 3  # on a run's error estimate, which is often half of its error
-NOISE = 0.01  # of p, from the errors of the steps
-OFF_AXIS = 1e-5  # of the domain's length; a smaller coordinate of the peak is the mesh's noise
+WINDOW_GROWTH = (
+    math.log(10) / 2
+)  # the increase of log max u over a window, if the run has grown enough
+FEWEST_ROWS = 5  # the fewest rows of the history in a window
+SHORTEST_STEP = 1e-12  # relative to t; a shorter time step is blurred by rounding, and is left out
+# The largest T − t that is tried, in durations of the window. Beyond it, growth counts as
+# exponential or slower.
+MAX_REMAINING_TIME = 1e3
+# The relative changes of p between windows that are allowed while u or 1/(T − t), whichever is
+# slower, grows e-fold.
+MAX_RATE_FALL = 0.05  # a decrease into the last window, as the influence of the initial data fades
+MAX_RATE_RISE = 0.025  # an increase into the last window, which is how growth begins to level off
+MAX_EARLIER_RATE_CHANGE = 0.15  # a change either way between the two windows before the last
+MARGIN = 3  # the safety factor on a run's error estimate, which is often half of the true error
+NOISE = 0.01  # a relative change of p that is always allowed, for the errors of the time steps
+OFF_AXIS = 1e-5  # a coordinate of the peak below this fraction of the domain's length is mesh noise
 
 
 class BlowUp(NamedTuple):
-    """T and p with their absolute errors, or NaN if there is no law; and the peak's place."""
+    """The fitted blow-up law max u ~ (T − t)^−p, and the coordinates of the peak.
+
+    `time` is T and `rate` is p, each with its absolute error. All four are NaN if no law fits.
+    """
 
     explanation: str
     time: float = math.nan
@@ -42,25 +51,36 @@ class BlowUp(NamedTuple):
 
     @property
     def fits(self) -> bool:
+        """Whether the growth follows a law (T − t)^−p, so that `time` and `rate` are not NaN."""
         return not math.isnan(self.time)
 
     @property
     def attributes(self) -> dict[str, float]:
-        return dict(zip(LAW, self[1:5], strict=True)) if self.fits else {}
+        """The fitted time T and exponent p of max u ~ (T − t)^−p, and their errors, by name.
+
+        The names are those of the attributes of a run's history. It is empty if no such law fits.
+        """
+        return dict(zip(BLOW_UP_LAW, self[1:5], strict=True)) if self.fits else {}
 
     def __str__(self) -> str:
-        return self.explanation + f". The peak is at {shown_point(self.place)}" * bool(self.place)
+        if not self.place:
+            return self.explanation
+        return f"{self.explanation}. The peak is at {format_point(self.place)}"
 
 
 def blow_up(history: xr.Dataset) -> BlowUp:
+    """Fit max u ~ (T − t)^−p to the end of a run's history, and return T and p with their errors.
+
+    If the run does not blow up or follows no such law, they are NaN and `explanation` says why.
+    """
     if (verdict := history.attrs["verdict"]) != "blow-up":
         return BlowUp(f"There is no blow-up to fit: the run is {verdict}")
-    name, heights = stopping_field(history)
-    place = _place(history)
-    stretches = _stretches(history["time"].values, heights)
-    times, rates = np.reshape([_fit(*stretch) for stretch in stretches], (-1, 2)).T
-    if doubt := _doubt(rates, [np.ptp(logs) for _, logs in stretches]):
-        return BlowUp(f"The growth fits no law (T − t)^−p: {doubt}", place=place)
+    name, maxima = stopping_field(history)
+    place = _peak_coordinates(history)
+    windows = _windows(history["time"].values, maxima)
+    times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
+    if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):
+        return BlowUp(f"The growth fits no law (T − t)^−p: {reason}", place=place)
     time, rate = float(times[0]), float(rates[0])
     time_error, rate_error = (
         float(np.ptp(x) + _error_of_the_run(history) * x[0]) for x in (times, rates)
@@ -72,62 +92,87 @@ def blow_up(history: xr.Dataset) -> BlowUp:
 
 
 def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
-    """Such as u or −v, and its maximum at each time."""
+    """Return the field that ends nearest to the stopping limit, and its maximum at each time.
+
+    The field is named with its sign, such as u, or −v if v falls towards −∞.
+    """
     last = {str(name): series.values[-1] for name, series in history.items()}
-    name = highest(last, case_of(history).ceilings).name
-    return name, history[peak_of(name)].values * (-1 if name.startswith("−") else 1)
+    name = nearest_to_ceiling(last, case_of(history).ceilings).name
+    return name, history[extremum_variable(name)].values * (-1 if name.startswith("−") else 1)
 
 
 def leading_field(history: xr.Dataset) -> str:
-    """That which blows up, such as v or −u; or else the density."""
+    """Return the name of the field that blows up, such as v or −u, or else of the density."""
     is_singular = history.attrs["verdict"] == "blow-up"
     return stopping_field(history)[0] if is_singular else density_of(history)
 
 
-def _place(history: xr.Dataset) -> tuple[float, ...]:
-    facts = history.attrs
-    found = [float(facts[key]) for axis in "xyz" if (key := f"blow_up_{axis}") in facts]
-    length = facts["volume"] ** (1 / facts["dimension"])
-    return tuple(x if abs(x) > OFF_AXIS * length else 0.0 for x in found)
+def _peak_coordinates(history: xr.Dataset) -> tuple[float, ...]:
+    """Return the coordinates of the blow-up point, with those that are only mesh noise set to 0.
+
+    The tuple is empty if the history records no such point.
+    """
+    attributes = history.attrs
+    coordinates = [
+        float(attributes[key]) for axis in "xyz" if (key := f"blow_up_{axis}") in attributes
+    ]
+    length = attributes["volume"] ** (1 / attributes["dimension"])
+    return tuple(x if abs(x) > OFF_AXIS * length else 0.0 for x in coordinates)
 
 
 def _error_of_the_run(history: xr.Dataset) -> float:
-    """Relative. Without an estimate, it is the accuracy that was asked for, if any was."""
+    """Return the relative error of a run: its own error estimate times the safety factor `MARGIN`.
+
+    Without an estimate, return the requested accuracy, or 0 if the engine does not control it.
+    """
     case = case_of(history)
-    asked = 0 if "scheme.accuracy" in case.unused else case.scheme.accuracy
+    asked = case.scheme.accuracy if case.traits.controls_accuracy else 0
     estimate = history.attrs.get("error_estimate")
     return asked if estimate is None else MARGIN * float(estimate)
 
 
-def _stretches(times: Array, heights: Array) -> list[tuple[Array, Array]]:
-    """Up to three of the last unbroken rise, the latest first: their times, and log u."""
-    is_sharp = np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
-    times, heights = times[is_sharp], heights[is_sharp]
-    start = np.flatnonzero((np.diff(heights, prepend=-np.inf) <= 0) | (heights <= 0)).max(
-        initial=-1
-    )
-    times, logs = times[start + 1 :], np.log(heights[start + 1 :])
-    found, end = list[tuple[Array, Array]](), len(logs)
-    while len(found) < 3 and end >= FEWEST_ROWS:
-        lowest = logs[end - 1] - min(STRETCH, np.ptp(logs) / 4)
+def _windows(times: Array, maxima: Array) -> list[tuple[Array, Array]]:
+    """Return up to three adjoining time windows at the end of the last monotone rise of max u.
+
+    Each is a pair of arrays, t and log max u. The latest window comes first.
+    """
+    is_long_step = np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
+    times, maxima = times[is_long_step], maxima[is_long_step]
+    breaks_rise = (np.diff(maxima, prepend=-np.inf) <= 0) | (maxima <= 0)
+    start = np.flatnonzero(breaks_rise).max(initial=-1) + 1
+    times, logs = times[start:], np.log(maxima[start:])
+    windows: list[tuple[Array, Array]] = []
+    end = len(logs)
+    while len(windows) < 3 and end >= FEWEST_ROWS:
+        lowest = logs[end - 1] - min(WINDOW_GROWTH, np.ptp(logs) / 4)
         first = min(int(np.searchsorted(logs, lowest)), end - FEWEST_ROWS)
-        found.append((times[first:end], logs[first:end]))
+        windows.append((times[first:end], logs[first:end]))
         end = first + 1
-    return found
+    return windows
 
 
 def _fit(times: Array, logs: Array) -> tuple[float, float]:
-    """T and p, or NaN, by least squares for log u = A − p log(T − t). It is linear but for T."""
+    """Fit log u = A − p log(T − t) to `logs` at `times` by least squares, and return T and p.
+
+    The fit is linear in A and p, so only T is searched for, on ever finer grids. Both results are
+    NaN if the best T lies at an end of the range that is searched.
+    """
     before_end = times[-1] - times
     weights = np.gradient(logs) / np.gradient(logs).sum()  # so that short steps do not count more
 
     def regressions(log_gaps: Array) -> tuple[Array, Array]:
+        """Fit log u = A − p log(T − t) for each candidate blow-up time T.
+
+        `log_gaps` holds log(T − last time). Return the squared misfits and the exponents p.
+        """
         x, y = -np.log1p(before_end / np.exp(log_gaps)[:, None]), logs - logs @ weights
         x -= (x @ weights)[:, None]
         rates = x * y @ weights / (x**2 @ weights)
         return (y - rates[:, None] * x) ** 2 @ weights, rates
 
-    gaps = np.linspace(math.log(before_end[-2] * 1e-6), math.log(before_end[0] * FARTHEST), 60)
+    gaps = np.linspace(
+        math.log(before_end[-2] * 1e-6), math.log(before_end[0] * MAX_REMAINING_TIME), 60
+    )
     if (best := regressions(gaps)[0].argmin()) in (0, len(gaps) - 1):
         return math.nan, math.nan
     while (spacing := gaps[1] - gaps[0]) > 1e-8:
@@ -137,19 +182,23 @@ def _fit(times: Array, logs: Array) -> tuple[float, float]:
     return times[-1] + math.exp(gaps[best]), float(rates[best])
 
 
-def _doubt(rates: Array, growths: list[float]) -> str:
-    """Why the stretches, with these p and growths of log u, show no law; or nothing."""
+def _why_no_law(rates: Array, growths: list[float]) -> str:
+    """Return the reason why the growth follows no law (T − t)^−p, or "" if it follows one.
+
+    `rates` holds the p fitted in each time window, the latest first, and `growths` the increase of
+    log max u over each window.
+    """
     if len(rates) < 3:
         return "it has too few steps; raise time.stop_above"
     if np.isnan(rates[0]):
         return "it is exponential or slower"
-    last, earlier = -np.diff(rates) / rates[0]
-    span = np.mean(growths) / max(rates[0], 1)
+    last_change, earlier_change = -np.diff(rates) / rates[0]
+    e_folds = np.mean(growths) / max(rates[0], 1)
     trend = f"p goes from {rates[1]:.3g} to {rates[0]:.3g}"
-    if last > max(NOISE, RISE * span):
+    if last_change > max(NOISE, MAX_RATE_RISE * e_folds):
         return f"{trend}, as when growth is about to level off, or to go on for ever"
-    if -last > max(NOISE, FALL * span):
+    if -last_change > max(NOISE, MAX_RATE_FALL * e_folds):
         return f"{trend} and has not settled; a higher time.stop_above may show a law"
-    if not abs(earlier) <= max(NOISE, EARLIER * span):
+    if not abs(earlier_change) <= max(NOISE, MAX_EARLIER_RATE_CHANGE * e_folds):
         return "p has not settled; a higher time.stop_above may show a law"
     return ""

@@ -1,4 +1,4 @@
-"""A study's table of convergence, and its forms as LaTeX and as text."""
+"""Build the convergence table that a study asks for, and format it as text or LaTeX."""
 
 import math
 import re
@@ -7,11 +7,12 @@ from collections import defaultdict
 import pandas as pd
 import xarray as xr
 
-from chemodg.config.figures import ConvergenceFigure
-from chemodg.config.variables import FINENESS, OUTCOMES
+from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS
 from chemodg.results.convergence import convergence, default_variable
 from chemodg.results.study import Results
+from chemodg.study.figures import ConvergenceFigure
 
+# The numeric columns of a convergence table, and their formats.
 COLUMNS = {
     "h": "{:.4g}",
     "value": "{:.6g}",
@@ -19,12 +20,23 @@ COLUMNS = {
     "order": "{:.2f}",
     "extrapolated": "{:.6g}",
 }
-_TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$"}
-_TEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"}
+_TEX_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
+_TEX_ESCAPES |= {char: f"\\{char}" for char in "&%$#_{}"}
 
 
 def convergence_table(spec: ConvergenceFigure, results: Results) -> pd.DataFrame:
-    """The tables of each variable, at each `setting` of the other swept keys, one below another."""
+    """Return the errors and orders of convergence of the runs that the figure `spec` selects.
+
+    The result stacks one table for each variable and each combination of the swept keys that are
+    not refined. The column `setting` names that combination.
+    """
     experiment = results.study.experiments[spec.experiment]
     along, points = spec.along or experiment.refined[0], experiment.select(spec.where)
     others = [key for key in experiment.varying(spec.where) if key != along]
@@ -35,47 +47,49 @@ def convergence_table(spec: ConvergenceFigure, results: Results) -> pd.DataFrame
         groups[setting][point.label] = results.history(experiment.name, point.label)
     tables = []
     for setting, runs in groups.items():
-        usual = default_variable(list(runs.values()))
-        own = () if usual in OUTCOMES or spec.exact is not None else experiment.quantities
-        for variable in spec.variable or [usual, *own]:
+        default = default_variable(list(runs.values()))
+        quantities = () if default in OUTCOMES or spec.exact is not None else experiment.quantities
+        for variable in spec.variable or [default, *quantities]:
             table = convergence(runs.values(), variable, along, spec.at, spec.exact)
             tables.append(table.assign(setting=setting))
-    whole = pd.concat(tables, ignore_index=True)
-    whole.attrs = {"along": along, "h": FINENESS[along]}
-    return whole[["setting", *whole.columns.drop("setting")]]
+    stacked = pd.concat(tables, ignore_index=True)
+    stacked.attrs = {"along": along, "h": REFINEMENT_KEYS[along]}
+    return stacked[["setting", *stacked.columns.drop("setting")]]
 
 
 def blocks(table: pd.DataFrame) -> list[tuple[str, list[list[str]]]]:
-    """The heading and the rows of each of its tables, as text."""
-    return [
-        (
-            ", ".join(filter(None, map(str, keys))),
-            [
-                [
-                    "" if math.isnan(row[name]) else form.format(row[name])
-                    for name, form in COLUMNS.items()
-                ]
-                for row in rows.to_dict("records")
-            ],
-        )
-        for keys, rows in table.groupby(["variable", "setting"], sort=False)
-    ]
+    """Split a convergence table into (heading, rows of formatted numbers) pairs.
+
+    There is one pair for each variable and each combination of parameter values.
+    """
+    result = []
+    for keys, rows in table.groupby(["variable", "setting"], sort=False):
+        heading = ", ".join(filter(None, map(str, keys)))
+        result.append((heading, [_formatted_row(row) for row in rows.to_dict("records")]))
+    return result
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    """A tabular that needs no package."""
+    """Return a convergence table as a LaTeX `tabular` environment that needs no package."""
     lines = [rf"\begin{{tabular}}{{{'r' * len(COLUMNS)}}}", r"\hline"]
     lines.append(" & ".join([table.attrs["h"], *list(COLUMNS)[1:]]) + r" \\")
     for heading, rows in blocks(table):
-        text = "".join(_TEX.get(sign, sign) for sign in heading)
+        text = "".join(_TEX_ESCAPES.get(char, char) for char in heading)
         lines += [r"\hline", rf"\multicolumn{{{len(COLUMNS)}}}{{l}}{{{text}}} \\"]
         lines += [" & ".join(map(_tex_number, row)) + r" \\" for row in rows]
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
 
 
+def _formatted_row(row: dict) -> list[str]:
+    """Return the numbers in a row of a convergence table as text, with "" for NaN."""
+    return ["" if math.isnan(row[key]) else form.format(row[key]) for key, form in COLUMNS.items()]
+
+
 def _tex_number(text: str) -> str:
+    """Convert a formatted number such as 1.5e-03 to LaTeX math. Empty text stays empty."""
     return text and "$" + re.sub(r"e(.+)", lambda m: rf" \times 10^{{{int(m[1])}}}", text) + "$"
 
 
 def _plain(value: object) -> str:
+    """Return a swept value as plain text, with up to ten significant digits for a float."""
     return f"{value:.10g}" if isinstance(value, float) else str(value)

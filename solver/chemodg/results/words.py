@@ -1,14 +1,14 @@
-"""Numbers, keys and meshes as figures and the report spell them."""
+"""Format numbers, parameter values and descriptions of meshes for figures and the report."""
 
 import math
 from collections.abc import Iterable, Mapping
 
 import xarray as xr
 
-from chemodg.config.spelling import symbol
-from chemodg.config.study import Value
-from chemodg.mesh.symmetry import Symmetry
-from chemodg.results.history import case_of, needs_of
+from chemodg.config.value_types import Value
+from chemodg.fem.symmetry import Symmetry
+from chemodg.parsing.spelling import symbol
+from chemodg.results.history import case_of, traits_of
 
 FIELDS = {"u": "u", "u_lumped": "Π₁ʰu", "v": "v", "w": "w"}
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
@@ -16,11 +16,15 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def field(name: str) -> str:
+    """Return a field's printed symbol, such as Π₁ʰu for u_lumped, the projection of u onto P1."""
     return FIELDS.get(name) or symbol(name)
 
 
 def number(value: Value, digits: int = 3) -> str:
-    """Such as 0.25, 440 or 4.19×10⁵."""
+    """Format a value to `digits` significant digits, such as 0.25, 440 or 4.19×10⁵.
+
+    NaN becomes "none". Strings and booleans are printed as they are.
+    """
     if isinstance(value, str | bool):
         return str(value)
     if math.isnan(value):
@@ -34,51 +38,56 @@ def number(value: Value, digits: int = 3) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """Such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴. The error is rounded up."""
+    """Format a value and its error, rounded up, such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴."""
     size = max(abs(value), error)
     exponent = 0 if 1e-2 <= size < 1e4 else math.floor(math.log10(size))
     value, error = value / 10**exponent, max(error, 1e-9 * abs(value)) / 10**exponent
-    places = max(0, -math.floor(math.log10(error)))
-    text = f"{value:.{places}f} ± {math.ceil(error * 10**places) / 10**places:.{places}f}"
+    decimals = max(0, -math.floor(math.log10(error)))
+    text = f"{value:.{decimals}f} ± {math.ceil(error * 10**decimals) / 10**decimals:.{decimals}f}"
     return f"({text})×10{str(exponent).translate(_SUPERSCRIPTS)}" if exponent else text
 
 
 def sentence(text: str) -> str:
+    """Capitalise the first letter of a text, and add a full stop."""
     return f"{text[:1].upper()}{text[1:]}."
 
 
 def listed(items: Iterable[str], last: str = " and ") -> str:
-    """Such as `a, b and c`."""
+    """Join items as in `a, b and c`, where `last` is the separator before the final one."""
     *first, final = items
     return f"{', '.join(first)}{last}{final}" if first else final
 
 
 def settings(values: Mapping[str, Value]) -> str:
-    """Such as `c = 10⁻³, γ = 1.75`."""
+    """Format config keys and their values as text, such as `c = 10⁻³, γ = 1.75`."""
     return ", ".join(f"{symbol(key)} = {number(value, 10)}" for key, value in values.items())
 
 
 def discretisation(histories: Iterable[xr.Dataset]) -> str:
-    """The mesh and step that some runs were computed with."""
+    """Describe the meshes and time steps of some runs; more than two kinds are only summarised."""
     histories = list(histories)
-    found = dict.fromkeys(map(_discretisation, histories))
-    if len(found) <= 2:
-        return "; ".join(found)
-    if all(needs_of(history).mesh == "base" for history in histories):
-        return f"{len(found)} adaptive meshes or accuracies"
+    descriptions = dict.fromkeys(map(_discretisation, histories))
+    if len(descriptions) <= 2:
+        return "; ".join(descriptions)
+    if all(traits_of(history).controls_accuracy for history in histories):
+        return f"{len(descriptions)} adaptive meshes or accuracies"
     edges = [history.attrs["longest_edge"] for history in histories]
-    return f"{len(found)} meshes or steps, h from {number(min(edges))} to {number(max(edges))}"
+    return (
+        f"{len(descriptions)} meshes or steps, h from {number(min(edges))} to {number(max(edges))}"
+    )
 
 
 def _discretisation(history: xr.Dataset) -> str:
-    case, facts = case_of(history), history.attrs
-    if case.needs.mesh == "radii":
-        return f"radial grid of {facts['cells']:,} shells, adaptive steps"
-    domain, axes = case.domain, Symmetry.of(case.domain.symmetry, int(facts["dimension"])).axes
+    """Describe one run's mesh and its time step or accuracy, as a phrase for a caption."""
+    case, attributes = case_of(history), history.attrs
+    if case.traits.assumes_radial_symmetry:
+        return f"radial grid of {attributes['cells']:,} shells, adaptive steps"
+    domain, axes = case.domain, Symmetry.of(case.domain.symmetry, int(attributes["dimension"])).axes
     name, kind = domain.file.name if domain.file else domain.shape, _CELLS[len(axes)]
     name = f"{name} with {domain.symmetry} symmetry," if domain.symmetry else name
-    if case.needs.mesh == "base":
+    if case.traits.controls_accuracy:
         return f"{name} of adaptive cubic {kind}, accuracy {number(case.scheme.accuracy)}"
     name = f"graded {name}" if isinstance(domain.size, str) else name
     step = "automatic steps" if case.time.step == "auto" else f"Δt = {number(case.time.step)}"
-    return f"{name} of {facts['cells']:,} {kind}, h = {number(facts['longest_edge'])}, {step}"
+    h = number(attributes["longest_edge"])
+    return f"{name} of {attributes['cells']:,} {kind}, h = {h}, {step}"

@@ -1,4 +1,7 @@
-"""A checkpoint: a zip of arrays in the prepared mesh's order, for any number of ranks."""
+"""Write and verify checkpoint files: zip archives of a JSON header and NumPy arrays.
+
+The arrays are whole, in the mesh's global order, so a run can resume on any number of MPI ranks.
+"""
 
 import json
 import zipfile
@@ -9,24 +12,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.files import explaining
-from chemodg.parallel import Comm, Field, on_root
+from chemodg.files import explaining_write_errors
+from chemodg.parallel import Comm, DistributedVector, on_root
 
 FORMAT_VERSION = 1
 _HEADER = "header.json"
 
 
-def save(path: Path, comm: Comm, header: dict[str, Any], fields: dict[str, Field]) -> None:
-    """Rank 0 holds one array at a time. The last checkpoint stays until this one is whole."""
+def save(
+    path: Path, comm: Comm, header: dict[str, Any], fields: dict[str, DistributedVector]
+) -> None:
+    """Write a header and distributed fields to the checkpoint file `path`. All ranks must call.
+
+    Rank 0 gathers and writes one array at a time. The previous checkpoint is replaced only once the
+    new one is complete.
+    """
     draft = path.with_suffix(".draft")
 
     def begin() -> None:
-        with explaining(path), zipfile.ZipFile(draft, "w") as archive:
+        with explaining_write_errors(path), zipfile.ZipFile(draft, "w") as archive:
             archive.writestr(_HEADER, json.dumps(header | {"format_version": FORMAT_VERSION}))
 
     def add(name: str, values: NDArray) -> None:
         with (
-            explaining(path),
+            explaining_write_errors(path),
             zipfile.ZipFile(draft, "a") as archive,
             archive.open(f"{name}.npy", "w", force_zip64=True) as member,
         ):
@@ -39,12 +48,15 @@ def save(path: Path, comm: Comm, header: dict[str, Any], fields: dict[str, Field
 
 
 def read_header(path: Path) -> dict[str, Any] | None:
-    """The header, or None unless every array in the file passes its checksum."""
+    """Return a checkpoint's header, or None if the file is damaged or of another format version.
+
+    Every array that the header lists must be present and pass its checksum.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             header = dict(json.loads(archive.read(_HEADER)))
             names = {name.removesuffix(".npy") for name in archive.namelist()}
-            is_whole = archive.testzip() is None and names >= set(header["arrays"])
+            is_intact = archive.testzip() is None and names >= set(header["arrays"])
     except Exception:  # damage to a zip file raises errors of many kinds
         return None
-    return header if is_whole and header["format_version"] == FORMAT_VERSION else None
+    return header if is_intact and header["format_version"] == FORMAT_VERSION else None

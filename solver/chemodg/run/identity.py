@@ -1,43 +1,26 @@
-"""What a run's result depends on. This loads no solver, so planning a study can ask."""
+"""Compute the fingerprint that tells whether a run's stored result is still up to date.
+
+This module imports no solver, so planning a study can use it cheaply.
+"""
 
 from chemodg.config.case import Case
-from chemodg.fingerprint import code_digest, digest
+from chemodg.fingerprint import digest, module_digest
 from chemodg.mesh.build import mesh_fingerprint
-
-_READERS = (
-    "boundary case dialects domain formula initial model names notation quantities system tokens "
-    "typed variables"
-)
-_MEASURES = "cells lagrange lines piecewise symmetry"  # a run with no mesh uses these too
-_RESULTS = "frames heights history profiles quantities singularity snapshots words"
-_SHARED_CODE = (
-    "compiled.py",
-    "conventions.py",
-    "parallel.py",
-    "theory.py",
-    *(f"config/{name}.py" for name in _READERS.split()),
-    "engines/*.py",
-    "model/*.py",
-    *(f"results/{name}.py" for name in _RESULTS.split()),
-    *(f"mesh/{name}.py" for name in _MEASURES.split()),
-    "run/gauge.py",
-    "run/loop.py",
-    "run/profiles.py",
-    "run/solve.py",
-    "run/steps.py",
-    "run/verdict.py",
-)
 
 
 def run_fingerprint(case: Case) -> str:
-    """Changes with the values that the run uses, its mesh, and its engine's code."""
-    unused = case.unused | {"domain.file"}  # the file's content counts, not its place
+    """Return a hash of all that a run's result depends on: its settings, mesh and solver code.
+
+    Settings that the run's engine does not use are left out.
+    """
+    unused = case.unused | {"domain.file"}  # the file's content counts, not its path
     values = {
         f"{section}.{key}": value
         for section, keys in case.resolved().items()
         for key, value in keys.items()
         if f"{section}.{key}" not in unused
     }
-    values["fields"], needs = case.model.fields, case.needs  # a digest is blind to the keys' order
-    mesh = None if needs.mesh == "radii" else mesh_fingerprint(case.domain)
-    return digest(values, mesh, code_digest(*_SHARED_CODE, f"engines/{needs.package}/*.py"))
+    values["fields"] = case.model.fields  # their order matters, and a digest ignores that of keys
+    traits = case.traits
+    mesh = None if traits.assumes_radial_symmetry else mesh_fingerprint(case.domain)
+    return digest(values, mesh, module_digest("chemodg.run.solve", traits.module))

@@ -1,8 +1,8 @@
-"""Solve one case: make its engine, march, judge the result, and store it."""
+"""Solve one case: create its engine, integrate in time, judge the result and store it."""
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
@@ -13,24 +13,24 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from chemodg import theory
-from chemodg.config.case import Case, Domain
-from chemodg.config.system import system_of
+from chemodg.config.case import Case
+from chemodg.config.engines import SecondRun
 from chemodg.console import say
 from chemodg.engines.interface import Engine, Forcing
-from chemodg.engines.table import SecondRun
 from chemodg.errors import RunError
-from chemodg.mesh.base import Base, base_mesh
+from chemodg.fem.base import BaseMesh
+from chemodg.mesh.base import base_mesh
 from chemodg.mesh.build import cached_mesh
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import (
     Comm,
-    aborting,
-    chosen,
+    abort_on_error,
+    choose_communicator,
+    collective_errors,
     free_petsc,
     on_root,
     require_same,
     start_petsc,
-    together,
 )
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
@@ -39,39 +39,46 @@ from chemodg.run.folder import RunFolder
 from chemodg.run.identity import run_fingerprint
 from chemodg.run.loop import Outcome, march
 from chemodg.run.progress import Progress
-
-_MESHERS: dict[str, Callable[[Domain], Mesh | Base]] = {"prepared": cached_mesh, "base": base_mesh}
+from chemodg.study.system import system_of
 
 
 def solve_case(
     case: Case,
     output: Path | None = None,
-    mesh: Mesh | Base | None = None,
+    mesh: Mesh | BaseMesh | None = None,
     comm: Comm | None = None,
 ) -> xr.Dataset:
-    """Return the history. Without a prepared `mesh`, the user's cache provides one."""
-    comm, started = chosen(comm), time.perf_counter()
-    with aborting(comm), ExitStack() as stack:
-        with together(comm):
+    """Solve a case, and return its history, with the verdict and error estimate as attributes.
+
+    With an `output` folder, the run stores its results there and can resume from a checkpoint.
+    Without a `mesh`, one is built or taken from the user's cache. A failed run raises `RunError`,
+    whose `history` holds the steps before the failure.
+    """
+    comm = choose_communicator(comm)
+    started = time.perf_counter()
+    with abort_on_error(comm), ExitStack() as stack:
+        with collective_errors(comm):
             fingerprint = run_fingerprint(case)
         require_same(comm, case=fingerprint, output=output and os.path.realpath(output))
         folder = RunFolder(output, case, fingerprint, comm) if output else None
-        if folder and (finished := stack.enter_context(folder.claimed())) is not None:
+        finished = stack.enter_context(folder.claimed()) if folder else None
+        if finished is not None:
             return finished
         mesh = on_root(comm, lambda: mesh_of(case)) if mesh is None else mesh
-        for notice in mesh.notices if mesh and comm.rank == 0 else ():
-            say(f"notice: {notice}")
-        stack.enter_context(solving(case, comm))
+        if mesh and comm.rank == 0:
+            for notice in mesh.notices:
+                say(f"notice: {notice}")
+        stack.enter_context(solver_environment(case, comm))
         case = with_default_stop(case, mesh)
 
         outcome, facts = _run(case, mesh, comm, folder)
         history = make_history(outcome.columns, case)
         history.attrs |= facts | {"status": outcome.status, "message": outcome.message}
-        history.attrs |= _estimate(case, mesh, comm, folder, outcome)
+        history.attrs |= _estimate_error(case, mesh, comm, folder, outcome)
         history.attrs |= theory.summary(case, history)
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
-        history.attrs |= _singularity(history, outcome)
+        history.attrs |= _blow_up_attributes(history, outcome)
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}
         if folder:
@@ -85,83 +92,109 @@ def solve_case(
     return history
 
 
-def mesh_of(case: Case) -> Mesh | Base | None:
-    """That which its engine starts from."""
-    mesher = _MESHERS.get(case.needs.mesh)
-    return mesher(case.domain) if mesher else None
+def mesh_of(case: Case) -> Mesh | BaseMesh | None:
+    """Return the mesh that a case's engine starts from, or None if it makes its own grid."""
+    if case.traits.has_prepared_mesh:
+        return cached_mesh(case.domain)
+    return base_mesh(case.domain) if case.traits.refines_mesh else None
 
 
 @contextmanager
-def solving(case: Case, comm: Comm) -> Iterator[None]:
-    """With its engine's libraries ready."""
+def solver_environment(case: Case, comm: Comm) -> Iterator[None]:
+    """Set up the numerical libraries for solving a case, and free PETSc's objects afterwards.
+
+    Within the block, BLAS has one thread and NumPy's floating-point warnings are off.
+    """
     start_petsc(comm)
     _engine_module(case)  # its BLAS must be loaded before it can be limited
-    # A rank is one core, and BLAS would take them all. The loop's checks report what matters.
+    # Each rank has one core, but BLAS would start a thread on every core. NumPy's warnings are not
+    # needed, because the time loop checks that the solution is finite.
     with threadpool_limits(1), np.errstate(all="ignore"):
         yield
     free_petsc(comm)
 
 
 def make_engine(
-    case: Case, mesh: Mesh | Base | None, comm: Comm, forcing: Forcing | None = None
+    case: Case, mesh: Mesh | BaseMesh | None, comm: Comm, forcing: Forcing | None = None
 ) -> Engine:
-    """If the case's engine needs a mesh and has none, it is the radial engine."""
-    if mesh is None and case.needs.mesh in _MESHERS:
+    """Return the engine for a case, at its initial state. With no mesh, it is the radial engine.
+
+    `forcing` adds source terms, for verification by manufactured solutions.
+    """
+    if mesh is None and not case.traits.assumes_radial_symmetry:
         case = case.as_radial()
     return _engine_module(case).make(case, mesh, comm, forcing)
 
 
-def with_default_stop(case: Case, mesh: Mesh | Base | None = None) -> Case:
-    """An engine that can follow a blow-up always has a level at which it stops."""
-    if not case.needs.stops or case.time.stop_above:
+def with_default_stop(case: Case, mesh: Mesh | BaseMesh | None = None) -> Case:
+    """Return the case with `time.stop_above`, the magnitude that ends a run, set to its default.
+
+    The case is unchanged if it sets that key, or if its engine cannot follow a blow-up.
+    """
+    if not case.traits.follows_blow_up or case.time.stop_above:
         return case
     return case.with_values("time", stop_above=_engine_module(case).stop_level(case, mesh))
 
 
 def _engine_module(case: Case) -> ModuleType:
-    """Only the engine that is used gets imported."""
-    return import_module(f"chemodg.engines.{case.needs.package}.engine")
+    """Import and return the module of a case's engine. No other engine is imported."""
+    return import_module(case.traits.module)
 
 
 def _run(
-    case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, task: str = ""
+    case: Case, mesh: Mesh | BaseMesh | None, comm: Comm, folder: RunFolder | None, task: str = ""
 ) -> tuple[Outcome, dict[str, float]]:
-    """The outcome, and the facts of the last mesh."""
+    """Integrate a case in time, and return the outcome and the statistics of the final mesh.
+
+    The outcome holds the time series of diagnostics, and why the run ended. `task` labels the
+    progress messages, and is empty for the main run.
+    """
     engine = make_engine(case, mesh, comm)
     bar = Progress(case.time.end, task, case.model.fields[0]) if comm.rank == 0 else None
     with closing(bar) if bar else nullcontext() as progress:
         outcome = march(case, engine, comm, folder, progress)
     if folder and not task and _second_run(case):
-        folder.save_checkpoint(engine, outcome.columns)  # in case that run is interrupted
-    engine.close()  # not after an error, which the other ranks may not share
+        folder.save_checkpoint(engine, outcome.columns)  # in case the second run is interrupted
+    engine.close()  # collective, so skipped after an error that other ranks may not have met
     return outcome, engine.facts()
 
 
-def _singularity(history: xr.Dataset, outcome: Outcome) -> dict[str, str | float]:
-    """The place and the law of a blow-up."""
+def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str | float]:
+    """Return a blow-up's position and fitted growth law as history attributes, or {} if none."""
     if history.attrs["verdict"] != "blow-up":
         return {}
-    place = {f"blow_up_{axis}": x for axis, x in zip("xyz", outcome.place, strict=False)}
-    found = blow_up(history.assign_attrs(place))
-    return {**place, **found.attributes, "explanation": f"{history.attrs['explanation']}. {found}"}
+    position = {f"blow_up_{axis}": x for axis, x in zip("xyz", outcome.peak_location, strict=False)}
+    fit = blow_up(history.assign_attrs(position))
+    return {**position, **fit.attributes, "explanation": f"{history.attrs['explanation']}. {fit}"}
 
 
 def _second_run(case: Case) -> SecondRun | None:
+    """Return the recipe for repeating a case at another resolution to estimate its error.
+
+    It names the setting to change, and by what factor. Return None if no estimate is to be made.
+    """
     is_wanted = case.scheme.estimate or "scheme.estimate" in case.unused
-    return case.needs.second_run if is_wanted else None
+    return case.traits.second_run if is_wanted else None
 
 
-def _estimate(
-    case: Case, mesh: Mesh | Base | None, comm: Comm, folder: RunFolder | None, first: Outcome
+def _estimate_error(
+    case: Case, mesh: Mesh | BaseMesh | None, comm: Comm, folder: RunFolder | None, first: Outcome
 ) -> dict[str, float]:
-    """Run the case again, with other errors, and compare."""
+    """Estimate the error of the run `first` by solving the case again at another resolution.
+
+    Returns the relative error as `error_estimate` and the last time at which the two runs agree as
+    `converged_until`, or {} if no second run is made.
+    """
     end = case.time.end if first.status in ("finished", "stopped") else first.columns["time"][-1]
-    if (second := _second_run(case)) is None or end == 0:
+    second = _second_run(case)
+    if second is None or end == 0:
         return {}
-    value, share = second.plan(getattr(case.scheme, second.key))
-    other = case.with_values("scheme", **{second.key: value}).with_values("time", end=end)
-    other = other.with_values("output", quantities=None)
-    outcome, _ = _run(other, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
-    # An accuracy is asked of max u wherever a user is likely to read it.
-    times = () if "scheme.accuracy" in case.unused else (*(case.time.snapshots or ()), end)
-    return verdict.compare(first, outcome, verdict.largest_error(case), times, share)
+    value, fraction = second.plan(getattr(case.scheme, second.key))
+    second_case = case.with_values("scheme", **{second.key: value}).with_values("time", end=end)
+    second_case = second_case.with_values("output", quantities=None)
+    outcome, _ = _run(
+        second_case, mesh, comm, folder and folder.for_second_run(), "error estimate: "
+    )
+    # The requested accuracy applies to max u at the times where a user is likely to read it.
+    times = (*(case.time.snapshots or ()), end) if case.traits.controls_accuracy else ()
+    return verdict.compare(first, outcome, verdict.largest_error(case), times, fraction)

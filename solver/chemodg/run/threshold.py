@@ -1,4 +1,13 @@
-"""Bisect for the value of a parameter that just keeps max u below a limit."""
+"""Find by bisection the critical value of a parameter, at which max u just reaches a limit.
+
+A trial solves the case for one value p of the parameter, and *passes* the limit M if
+
+    max u(x, t; p) > M   over all x and 0 ≤ t ≤ T,
+
+or if another field blows up. A range [a, b] with a > 0 is bisected at the geometric mean until
+high − low ≤ precision·low. Any other is bisected at the midpoint until high − low ≤
+precision·(b − a).
+"""
 
 import math
 from collections.abc import Callable
@@ -9,38 +18,43 @@ import numpy as np
 import xarray as xr
 from mpi4py import MPI
 
+from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
-from chemodg.config.spelling import symbol
-from chemodg.config.thresholds import BRACKET, Threshold
 from chemodg.console import say
-from chemodg.conventions import described
 from chemodg.errors import RunError
-from chemodg.results.heights import highest
+from chemodg.parsing.spelling import symbol
 from chemodg.results.history import FORMAT_VERSION
+from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.results.settling import Settling, settling
 from chemodg.run.loop import Outcome, march
-from chemodg.run.solve import make_engine, mesh_of, solving, with_default_stop
+from chemodg.run.solve import make_engine, mesh_of, solver_environment, with_default_stop
+from chemodg.study.thresholds import BRACKET, Threshold
 
-MOST_STEPS = 200_000  # of a trial: a tall peak can rise and fall without end
+MOST_STEPS = 200_000  # the most time steps in a trial, since a tall peak can oscillate for ever
 
 
 class Trial(NamedTuple):
-    peak: float  # the highest max u that it saw
-    ending: str  # "summit" if it was cut short there, or else the run's status
-    share: float  # of the time, that it got through
+    """The result of one simulation in the bisection for a critical parameter value."""
+
+    peak: float  # the largest value of max u during the run
+    ending: str  # "summit" if it was cut short after a local maximum in time, or else its status
+    time_fraction: float  # the time that the run reached, as a fraction of the end time
 
 
 def search(threshold: Threshold, base: Case) -> xr.Dataset:
-    """For each setting and limit, the closest values that stay below the limit and that pass it.
+    """Bracket by bisection the value of a parameter of `base` at which max u reaches a limit.
 
-    One of the two is NaN if the whole range behaves alike. Bisection finds one change of
-    behaviour, so the range should hold no more. `followed` is the share of the time for which the
-    first is known to stay below.
+    `threshold` names the parameter and its range. There is a search for each of its limits on the
+    density u, and for each of its settings of the other parameters. The dataset's `stays_below` and
+    `passes` are the closest values for which max u stays below the limit and exceeds it. One of the
+    two is NaN if the whole range behaves alike. `followed` is the fraction of the end time for
+    which the first is known to stay below. Bisection finds only one change of behaviour, so the
+    range should hold no more.
     """
     case_at = partial(threshold.case, base, solver=threshold.solver(base))
     ends = [case_at(setting, x) for setting in threshold.settings for x in threshold.between]
-    with solving(ends[0], MPI.COMM_SELF):
-        ceilings = _ceilings(
+    with solver_environment(ends[0], MPI.COMM_SELF):
+        ceilings = _common_ceilings(
             [case.with_values("time", stop_above=base.time.stop_above) for case in ends]
         )
         limits = threshold.limits or [ceilings[base.model.fields[0]]]
@@ -48,9 +62,10 @@ def search(threshold: Threshold, base: Case) -> xr.Dataset:
             Search(threshold, setting, partial(case_at, setting), ceilings)
             for setting in threshold.settings
         ]
+        # The highest limit goes first, because its trials also answer for the lower limits.
         brackets = np.array([[s.bracket(limit) for limit in limits[::-1]][::-1] for s in searches])
     if np.isnan(brackets).all():
-        raise RunError(f"{searches[0].trouble}; narrow `between`, or lower `limit`")
+        raise RunError(f"{searches[0].early_end_reason}; narrow `between`, or lower `limit`")
     dimensions = threshold.dimension, "limit"
     dataset = xr.Dataset(
         {name: (dimensions, brackets[..., n]) for n, name in enumerate(BRACKET)},
@@ -58,13 +73,14 @@ def search(threshold: Threshold, base: Case) -> xr.Dataset:
         {"vary": threshold.vary, "limit": limits[-1], "engine": ends[0].engine},
     ).assign_attrs(format_version=FORMAT_VERSION)
     if isinstance(threshold.limit, list):
-        dataset = _judged(dataset.assign_coords(limit=limits), threshold)
+        dataset = _with_verdicts(dataset.assign_coords(limit=limits), threshold)
     else:
         dataset = dataset.squeeze("limit")
-    return described(dataset, _long_names(threshold))
+    return with_long_names(dataset, _long_names(threshold))
 
 
 def _long_names(threshold: Threshold) -> dict[str, str]:
+    """Return the `long_name` attribute of each variable in a threshold search's dataset."""
     key = threshold.vary
     return {
         "stays_below": f"closest value of {key} at which the maximum stays below the limit",
@@ -78,23 +94,35 @@ def _long_names(threshold: Threshold) -> dict[str, str]:
     }
 
 
-def _ceilings(cases: list[Case]) -> dict[str, float]:
-    """The levels at which these cases would stop by themselves: one for all trials."""
-    found = [with_default_stop(case, mesh_of(case)).ceilings for case in cases]
-    return {name: max(ceilings[name] for ceilings in found) for name in found[0]}
+def _common_ceilings(cases: list[Case]) -> dict[str, float]:
+    """Return, by field name, the largest of the cases' blow-up thresholds for that field.
+
+    A run stops when a field's magnitude passes its threshold. All runs of a bisection then share
+    one criterion for a blow-up.
+    """
+    by_case = [with_default_stop(case, mesh_of(case)).ceilings for case in cases]
+    return {name: max(ceilings[name] for ceilings in by_case) for name in by_case[0]}
 
 
-def _judged(found: xr.Dataset, threshold: Threshold) -> xr.Dataset:
-    pairs = zip(found["stays_below"].values, found["passes"].values, strict=True)
-    answers = [settling(symbol(threshold.vary), found["limit"].values, *pair) for pair in pairs]
+def _with_verdicts(brackets: xr.Dataset, threshold: Threshold) -> xr.Dataset:
+    """Add verdicts to the `brackets` of a critical parameter value, and print their explanations.
+
+    There is one for each setting of the other parameters. It says whether the critical value
+    converges as the limit on max u rises, which marks a true threshold for blow-up.
+    """
+    pairs = zip(brackets["stays_below"].values, brackets["passes"].values, strict=True)
+    answers = [settling(symbol(threshold.vary), brackets["limit"].values, *pair) for pair in pairs]
     for setting, answer in zip(threshold.settings, answers, strict=True):
-        say(f"{_named(setting)}{answer.explanation}")
+        say(f"{_message_prefix(setting)}{answer.explanation}")
     columns = zip(Settling._fields, zip(*answers, strict=True), strict=True)
-    return found.assign({key: (threshold.dimension, list(column)) for key, column in columns})
+    return brackets.assign({key: (threshold.dimension, list(column)) for key, column in columns})
 
 
 class Search:
-    """At one setting. It remembers its trials."""
+    """The bisection for a critical value, with the other parameters fixed at one `setting`.
+
+    Trials are cached, so that they serve several limits on max u.
+    """
 
     def __init__(
         self,
@@ -103,84 +131,117 @@ class Search:
         case_at: Callable[[float], Case],
         ceilings: dict[str, float],
     ) -> None:
-        self.threshold, self.setting, self.case_at = threshold, setting, case_at
-        self.ceilings, self.trials, self.trouble = ceilings, dict[tuple[float, bool], Trial](), ""
+        self.threshold = threshold
+        self.setting = setting
+        self.case_at = case_at  # gives the case for a value of the varied parameter
+        self.ceilings = ceilings  # by field: the magnitude that counts as a blow-up
+        self.trials: dict[tuple[float, bool], Trial] = {}  # by the value and `stop_early`
+        self.early_end_reason = ""  # why the latest inconclusive trial ended before the end time
 
     def bracket(self, limit: float) -> tuple[float, float, float]:
-        """The values that stay below and that pass, and how long the first was followed.
+        """Return the closest parameter values for which max u stays below `limit` and exceeds it.
 
-        Following a tall peak to the end is what costs time, and its first summit is mostly its
-        highest. So trials stop after that summit, and only the answer is followed further.
+        The third result is the fraction of the end time for which the first value was simulated. A
+        value that is not found is NaN.
+
+        Following a tall peak to the end time is costly, and the first local maximum in time is
+        usually the highest. So trials stop after that maximum, and only the value that stays below
+        is run to the end. If it then exceeds the limit, the bisection is repeated with full runs.
         """
-        safe, unsafe = _bisect(self.threshold, partial(self.passes, limit=limit, hasty=True))
-        answers = self.threshold.between if math.isnan(unsafe) else [safe]
-        if math.isfinite(safe) and any(self.passes(x, limit, hasty=False) for x in answers):
-            safe, unsafe = _bisect(self.threshold, partial(self.passes, limit=limit, hasty=False))
+        passes_early = partial(self.passes, limit=limit, stop_early=True)
+        passes_ever = partial(self.passes, limit=limit, stop_early=False)
+        below, above = _bisect(self.threshold, passes_early)
+        to_confirm = self.threshold.between if math.isnan(above) else [below]
+        if math.isfinite(below) and any(passes_ever(x) for x in to_confirm):
+            below, above = _bisect(self.threshold, passes_ever)
         vary = self.threshold.vary
-        found = {
-            (True, True): f"stays below at {vary} = {safe:.4g}, and passes at {unsafe:.4g}",
+        summary = {
+            (True, True): f"stays below at {vary} = {below:.4g}, and passes at {above:.4g}",
             (True, False): f"every {vary} tried stays below",
             (False, True): f"every {vary} tried passes",
             (False, False): "a run at an end of the range cannot tell",
-        }[math.isfinite(safe), math.isfinite(unsafe)]
-        say(f"{_named(self.setting | {'limit': limit})}{found}")
-        followed = self.trial(safe, limit, hasty=False).share if math.isfinite(safe) else math.nan
-        return safe, unsafe, followed
+        }[math.isfinite(below), math.isfinite(above)]
+        say(f"{_message_prefix(self.setting | {'limit': limit})}{summary}")
+        followed = math.nan
+        if math.isfinite(below):
+            followed = self.trial(below, limit, stop_early=False).time_fraction
+        return below, above, followed
 
-    def passes(self, value: float, limit: float, hasty: bool) -> bool | None:
-        """None if the run outgrows its engine first."""
-        trial = self.trial(value, limit, hasty)
+    def passes(self, value: float, limit: float, stop_early: bool) -> bool | None:
+        """Return whether max u exceeds `limit`, or any field blows up, at this parameter value.
+
+        Returns None if the run first reaches a limit on its size. With `stop_early`, the run ends
+        once max u falls while above ten times its initial value.
+        """
+        trial = self.trial(value, limit, stop_early)
         if trial.peak > limit or trial.ending == "stopped":
             return True
         return None if trial.ending == "exhausted" else False
 
-    def trial(self, value: float, limit: float, hasty: bool) -> Trial:
-        """One that was made for a higher limit also answers for this one."""
-        if not hasty:
-            first = self.trial(value, limit, hasty=True)
+    def trial(self, value: float, limit: float, stop_early: bool) -> Trial:
+        """Return the result of a run at this parameter value, from the cache if possible.
+
+        The run stops when max u exceeds `limit`. A run for a higher limit also answers for a lower
+        one, so ask for limits in descending order. With `stop_early`, the run ends once max u falls
+        while above ten times its initial value.
+        """
+        if not stop_early:
+            first = self.trial(value, limit, stop_early=True)
             if first.ending != "summit" or first.peak > limit:
                 return first
-        if (value, hasty) not in self.trials:
-            self.trials[value, hasty] = self._try(value, limit, hasty)
-        return self.trials[value, hasty]
+        if (value, stop_early) not in self.trials:
+            self.trials[value, stop_early] = self._try(value, limit, stop_early)
+        return self.trials[value, stop_early]
 
-    def _try(self, value: float, limit: float, hasty: bool) -> Trial:
-        """Another field passes only by blowing up: the limit is in the density's units."""
+    def _try(self, value: float, limit: float, stop_early: bool) -> Trial:
+        """Run the case at one parameter value, until max u exceeds `limit` or the run ends.
+
+        `limit` is in the density's units, so other fields stop the run only by blowing up. With
+        `stop_early`, the run also ends once max u falls while above ten times its initial value.
+        """
         case = self.case_at(value)
-        levels = {name: max(ceiling, limit) for name, ceiling in self.ceilings.items()}
-        case = case.with_values("time", stop_above=levels | {case.model.fields[0]: limit})
+        ceilings = {name: max(ceiling, limit) for name, ceiling in self.ceilings.items()}
+        case = case.with_values("time", stop_above=ceilings | {case.model.fields[0]: limit})
         engine = make_engine(case, mesh_of(case), MPI.COMM_SELF)
-        if (start := highest(engine.measure(), case.ceilings)).share > 1:
+        start = nearest_to_ceiling(engine.measure(), case.ceilings)
+        if start.ratio > 1:
             engine.close()
             return Trial(start.size, "stopped", 0)
 
         def is_long(outcome: Outcome) -> bool:
-            return len(outcome.heights) > MOST_STEPS
+            return len(outcome.density_maxima) > MOST_STEPS
 
-        outcome = march(
-            case, engine, MPI.COMM_SELF, is_enough=lambda o: is_long(o) or (hasty and _peaked(o))
-        )
+        def is_enough(outcome: Outcome) -> bool:
+            return is_long(outcome) or (stop_early and _peaked(outcome))
+
+        outcome = march(case, engine, MPI.COMM_SELF, should_stop=is_enough)
         engine.close()
-        ending, share = outcome.status, outcome.columns["time"][-1] / case.time.end
-        if ending == "finished" and share < 1:
+        ending = outcome.status
+        time_fraction = outcome.columns["time"][-1] / case.time.end
+        if ending == "finished" and time_fraction < 1:
             ending = "exhausted" if is_long(outcome) else "summit"
-        place = _named(self.setting | {self.threshold.vary: value})
+        prefix = _message_prefix(self.setting | {self.threshold.vary: value})
         if ending == "failed":
-            raise RunError(f"at {place}{outcome.message}")
+            raise RunError(f"at {prefix}{outcome.message}")
         if ending == "exhausted":
             cause = outcome.message or f"it needs more than {MOST_STEPS:,} steps"
-            self.trouble = f"at {place}the run ends early, because {cause}"
-            say(self.trouble)
-        return Trial(max(outcome.heights), ending, share)
+            self.early_end_reason = f"at {prefix}the run ends early, because {cause}"
+            say(self.early_end_reason)
+        return Trial(max(outcome.density_maxima), ending, time_fraction)
 
 
 def _peaked(outcome: Outcome) -> bool:
-    heights = outcome.heights
-    return heights[-1] > 10 * heights[0] > 0 and heights[-1] < heights[-2]
+    """Return whether max u fell in the last step while above ten times a positive initial value."""
+    maxima = outcome.density_maxima
+    return maxima[-1] > 10 * maxima[0] > 0 and maxima[-1] < maxima[-2]
 
 
 def _bisect(threshold: Threshold, passes: Callable[[float], bool | None]) -> tuple[float, float]:
-    """A trial that cannot tell leaves the bracket wider, or at an end, leaves none."""
+    """Bisect `threshold.between`, and return the closest values where `passes` is False and True.
+
+    If both ends agree, the value that was not found is NaN. An answer of None is inconclusive: it
+    ends the bisection with a wider bracket, or at an end of the range makes both values NaN.
+    """
     low, high = threshold.between
     low_passes, high_passes = passes(low), passes(high)
     if None in (low_passes, high_passes):
@@ -196,5 +257,8 @@ def _bisect(threshold: Threshold, passes: Callable[[float], bool | None]) -> tup
     return (high, low) if low_passes else (low, high)
 
 
-def _named(setting: dict[str, float]) -> str:
-    return ", ".join(f"{key} = {x:.6g}" for key, x in setting.items()) + ": " * bool(setting)
+def _message_prefix(setting: dict[str, float]) -> str:
+    """Return parameter values as a prefix for a message, such as "mu = 2: ", or "" for none."""
+    if not setting:
+        return ""
+    return ", ".join(f"{key} = {x:.6g}" for key, x in setting.items()) + ": "

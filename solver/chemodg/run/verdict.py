@@ -1,6 +1,20 @@
-"""Judge a run from its own history: is what it shows the PDE's, or the mesh's?
+"""Judge from a run's history whether it shows the PDE's behaviour or a numerical artefact.
 
-docs/verification.md gives the evidence for the thresholds.
+The history has a row of diagnostics of the density u for each time step. ε is the regularisation in
+log(u + ε), and a second run repeats the first at another resolution. A row is unresolved if any of
+these holds. Each applies to the engines named:
+
+    all                   −min u > 0.1 max u, if the equations keep u ≥ 0
+    with a fixed mesh     the peak is under 6 cells wide, and min u < 0.9 max u
+    that use ε            max u < 10 ε, and min u < 0.9 max u
+    that do not pick Δt   u changes in one step by more than 0.2 max u
+    with no second run    Δt exceeds the stability limit, or the error in log max u exceeds 0.15
+    with a second run     the error estimate exceeds `largest_error`, and the runs have diverged
+
+A run that has such a row, or that failed or reached a limit on its size, is "unresolved". It is
+"collapsed" instead if, on a fixed mesh, it ends with min u < max u/2 and a tenth of the mass in a
+peak at most 3 cells wide. A resolved run is a "blow-up" if a field passed `time.stop_above`, and
+otherwise "bounded". docs/verification.md gives the evidence for these thresholds.
 """
 
 from collections.abc import Sequence
@@ -13,31 +27,43 @@ from chemodg.results.history import (
     DIED_OUT,
     case_of,
     density_of,
+    disagrees_with_coarser_run,
     has_died_out,
-    needs_of,
+    traits_of,
     u_max,
-    wavers,
 )
-from chemodg.run.gauge import LEVEL
 from chemodg.run.loop import Outcome
+from chemodg.run.measurement import NEARLY_UNIFORM
 
-FEWEST_PEAK_CELLS = 6.0  # across the peak at half its height
-LARGEST_CHANGE = 0.2  # of u in one step, relative to max u
-LARGEST_LAG = 0.15  # see `_lag`
-COLLAPSED_CELLS, COLLAPSED_MASS = 3.0, 0.1  # at most this wide, with at least this share of mass
-LARGEST_RADIAL_ERROR = 0.15
-LARGEST_EXCESS = 10  # of an error estimate over the accuracy that was asked for
-TIME_SLACK = 0.005  # by which two runs may be out of step, relative to the time
-LARGEST_UNDERSHOOT = 0.1  # of u below 0, relative to max u
-# Of its first height: a density that dies out, or rises from 0, is judged against this.
-FAINT = 0.01
-LEAST_HEIGHT = 10  # in units of ε: the paper's scheme has a diffusivity u/(u + ε)
+FEWEST_PEAK_CELLS = 6.0  # the least width of a resolved peak at half its maximum, in cells
+LARGEST_CHANGE = 0.2  # the largest trusted change of u in one step, relative to max u
+LARGEST_LOG_ERROR = 0.15  # the largest trusted error in log max u, as `_lag` estimates it
+COLLAPSED_CELLS = 3.0  # a collapsed peak is at most this many cells wide
+COLLAPSED_MASS = 0.1  # a collapsed peak holds at least this fraction of the mass
+LARGEST_ERROR_ESTIMATE = 0.15  # the largest trusted relative error estimate, for any engine
+LARGEST_ERROR_OVER_ACCURACY = (
+    10  # the largest trusted ratio of the error estimate to scheme.accuracy
+)
+TIME_SLACK = 0.005  # the relative shift in time that is allowed when two runs are compared
+LARGEST_UNDERSHOOT = 0.1  # the largest trusted depth of u below 0, relative to max u
+# An undershoot is measured against at least this fraction of the initial max u, which matters for
+# a density that dies out. For one that starts from 0, it is this fraction of the largest max u.
+UNDERSHOOT_FLOOR = 0.01
+# The least trusted max u, in units of ε: the paper's scheme multiplies diffusion by u/(u + ε).
+LEAST_DENSITY_OVER_EPSILON = 10
 
 
 def judge(history: xr.Dataset) -> dict[str, str | float]:
-    """The attributes `verdict`, `explanation`, `resolved_until` and perhaps `blow_up_time`."""
-    times, last = history["time"].values, history.isel(time=-1)
-    (first, cause), u = _first_doubt(history), density_of(history)
+    """Classify a run from its history as "bounded", "blow-up", "collapsed" or "unresolved".
+
+    "collapsed" means that the mass has gathered in a peak too narrow for a fixed mesh. Returns the
+    attributes `verdict`, `explanation` and `resolved_until`, which is the last time that can be
+    trusted. For a blow-up, it adds `blow_up_time`.
+    """
+    times = history["time"].values
+    last = history.isel(time=-1)
+    first, cause = _first_unresolved_row(history)
+    u = density_of(history)
     if cause:
         until = float(times[max(first - 1, 0)])
         explanation = f"after t = {until:.4g}, {cause}, so what follows proves nothing"
@@ -45,7 +71,7 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             ending = f"it ends at t = {times[-1]:.4g}, because {history.attrs['message']}"
             explanation = ending if first == len(times) else f"{explanation}; {ending}"
         verdict = "unresolved"
-        is_narrow = last["peak_cells"] <= COLLAPSED_CELLS and needs_of(history).mesh != "base"
+        is_narrow = last["peak_cells"] <= COLLAPSED_CELLS and not traits_of(history).refines_mesh
         is_peak = last[f"{u}_min"] < last[f"{u}_max"] / 2
         if is_narrow and is_peak and last["peak_mass"] >= COLLAPSED_MASS:
             verdict = "collapsed"
@@ -64,139 +90,182 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             explanation += ", and here the theorem gives a bound, so the level is just too low"
         return {
             "verdict": "blow-up",
-            "explanation": explanation + _accuracy(history, "that time"),
+            "explanation": explanation + _accuracy_remark(history, "that time"),
             "resolved_until": end,
             "blow_up_time": end,
         }
-    return {"verdict": "bounded", "explanation": _why_bounded(history), "resolved_until": end}
+    return {
+        "verdict": "bounded",
+        "explanation": _bounded_explanation(history),
+        "resolved_until": end,
+    }
 
 
-def _why_bounded(history: xr.Dataset) -> str:
-    u, heights, end = density_of(history), u_max(history), history["time"].values[-1]
-    ending = f", and below {DIED_OUT:g} of that at the end" * has_died_out(heights)
-    if (second := needs_of(history).second_run) is None:
+def _bounded_explanation(history: xr.Dataset) -> str:
+    """Return the explanation of the verdict "bounded": the largest max u, and what was checked."""
+    u = density_of(history)
+    maxima = u_max(history)
+    end = history["time"].values[-1]
+    ending = f", and below {DIED_OUT:g} of that at the end" if has_died_out(maxima) else ""
+    second = traits_of(history).second_run
+    if second is None:
         return (
-            f"max {u} is at most {heights.max():.4g} until t = {end:.4g}{ending}. Checked: the "
+            f"max {u} is at most {maxima.max():.4g} until t = {end:.4g}{ending}. Checked: the "
             "peak stayed several cells wide, and the steps short. Not checked: the error, which "
             "can be large all the same. `verify: true` in a study, or the adaptive engine, "
             "measures it"
         )
-    words = f"resolved until t = {end:.4g}, with max {u} at most {heights.max():.4g}{ending}"
+    text = f"resolved until t = {end:.4g}, with max {u} at most {maxima.max():.4g}{ending}"
     measured = f"max {u}"
-    if wavers(history):
+    if disagrees_with_coarser_run(history):
         converged = history.attrs["converged_until"]
-        words += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
-        measured = "its peak" if has_died_out(heights) else measured
-    return words + _accuracy(history, measured)
+        text += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
+        measured = "its peak" if has_died_out(maxima) else measured
+    return text + _accuracy_remark(history, measured)
 
 
-def _accuracy(history: xr.Dataset, of: str) -> str:
-    """What a run that was asked for an accuracy has to say of it."""
-    case, facts = case_of(history), history.attrs
-    if "scheme.accuracy" in case.unused:
+def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
+    """Return a sentence on the estimated error of `quantity`, and on any undershoot below 0.
+
+    The sentence is appended to a verdict's explanation. It is "" if the run's engine does not
+    control its accuracy.
+    """
+    case = case_of(history)
+    attributes = history.attrs
+    if not case.traits.controls_accuracy:
         return ""
-    words = ". The error was not estimated"
-    if "error_estimate" in facts:
-        words = f". The estimated error of {of} is {100 * facts['error_estimate']:.2g}%"
-        if facts["error_estimate"] > case.scheme.accuracy:
-            words += ", which is more than scheme.accuracy"
-    if (depth := _undershoot(history).max()) > 1e-9:
+    text = ". The error was not estimated"
+    if "error_estimate" in attributes:
+        text = f". The estimated error of {quantity} is {100 * attributes['error_estimate']:.2g}%"
+        if attributes["error_estimate"] > case.scheme.accuracy:
+            text += ", which is more than scheme.accuracy"
+    depth = _undershoot(history).max()
+    if depth > 1e-9:
         u = density_of(history)
-        words += f"; {u} dips below 0 by at most {100 * depth:.2g}% of max {u}"
-    return words
+        text += f"; {u} dips below 0 by at most {100 * depth:.2g}% of max {u}"
+    return text
 
 
 def _undershoot(history: xr.Dataset) -> np.ndarray:
-    """Of a density that the equations keep nonnegative."""
+    """Return max(−min u, 0)/max u at each time: how far the density falls below 0.
+
+    The denominator is at least `UNDERSHOOT_FLOOR` times the initial maximum.
+    The result is 0 if the equations themselves allow a negative density.
+    """
     depths = np.maximum(-history[f"{density_of(history)}_min"].values, 0)
-    heights = u_max(history)
-    least = max(FAINT * (heights[0] or heights.max()), 1e-300)
-    return history.attrs.get("nonnegative", 1) * depths / np.maximum(heights, least)
+    maxima = u_max(history)
+    floor = max(UNDERSHOOT_FLOOR * (maxima[0] or maxima.max()), 1e-300)
+    return history.attrs.get("nonnegative", 1) * depths / np.maximum(maxima, floor)
 
 
-def _first_doubt(history: xr.Dataset) -> tuple[int, str]:
-    """The first row that cannot be trusted and why, or no cause if all can."""
-    needs, facts, case, u = needs_of(history), history.attrs, case_of(history), density_of(history)
+def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:
+    """Return the index of the first history row that cannot be trusted, and the reason.
+
+    The result is (0, "") if all rows can be trusted. If the only fault is that the run failed or
+    reached a limit on its size, the index is the number of rows.
+    """
+    traits = traits_of(history)
+    attributes = history.attrs
+    case = case_of(history)
+    u = density_of(history)
     steps, limits = history["step"].values, history["step_limit"].values
-    is_uneven = history[f"{u}_min"].values < (1 - LEVEL) * u_max(history)
-    doubts = {f"{u} falls far below 0": _undershoot(history) > LARGEST_UNDERSHOOT}
-    if needs.mesh != "base":
+    is_nonuniform = history[f"{u}_min"].values < (1 - NEARLY_UNIFORM) * u_max(history)
+    violations = {f"{u} falls far below 0": _undershoot(history) > LARGEST_UNDERSHOOT}
+    if not traits.refines_mesh:
         is_narrow = history["peak_cells"].values < FEWEST_PEAK_CELLS
-        doubts["the peak is too narrow for the mesh"] = is_narrow & is_uneven
+        violations["the peak is too narrow for the mesh"] = is_narrow & is_nonuniform
     if "scheme.epsilon" not in case.unused:
-        is_faint = u_max(history) < LEAST_HEIGHT * case.scheme.epsilon
-        doubts["u is too near to scheme.epsilon to diffuse"] = is_faint & is_uneven
-    if needs.steps != "own":
-        doubts["u changes too fast for the step"] = history["change"].values > LARGEST_CHANGE
-    if needs.second_run is None:
-        doubts["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
-        doubts["the peak grows faster than the mesh can follow"] = _lag(history) > LARGEST_LAG
-    elif facts.get("error_estimate", 0) > largest_error(case):
-        converged = history["time"].values <= facts["converged_until"]
-        doubts[f"the result changes with scheme.{needs.second_run.key}"] = ~converged
-    found = [(int(rows.argmax()), cause) for cause, rows in doubts.items() if rows.any()]
-    if facts["status"] in ("failed", "exhausted"):
-        found.append((len(steps), "the run failed"))
-    return min(found, default=(0, ""))
+        is_near_epsilon = u_max(history) < LEAST_DENSITY_OVER_EPSILON * case.scheme.epsilon
+        violations["u is too near to scheme.epsilon to diffuse"] = is_near_epsilon & is_nonuniform
+    if traits.steps != "own":
+        violations["u changes too fast for the step"] = history["change"].values > LARGEST_CHANGE
+    if traits.second_run is None:
+        violations["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
+        violations["the peak grows faster than the mesh can follow"] = (
+            _lag(history) > LARGEST_LOG_ERROR
+        )
+    elif attributes.get("error_estimate", 0) > largest_error(case):
+        converged = history["time"].values <= attributes["converged_until"]
+        violations[f"the result changes with scheme.{traits.second_run.key}"] = ~converged
+    first_rows = [(int(rows.argmax()), cause) for cause, rows in violations.items() if rows.any()]
+    if attributes["status"] in ("failed", "exhausted"):
+        first_rows.append((len(steps), "the run failed"))
+    return min(first_rows, default=(0, ""))
 
 
 def _lag(history: xr.Dataset) -> np.ndarray:
-    """An estimate of the error in log max u, which is large on the way to a blow-up.
+    """Return an estimate of the error in log max u at each time, which is large near a blow-up.
 
-    The scheme is of first order, so with a peak n cells wide its clock runs wrong by about 1/n.
-    The time lost so far, times the present rate of growth, is what that does to the height.
+    The scheme is of first order, so a peak n cells wide evolves at a rate that is wrong by about
+    1/n. The estimate is the accumulated error in time, multiplied by the current growth rate:
+
+        (Σ_k Δt_k / n_k) · d(log max u)/dt.
+
+    Steps at which u is nearly uniform are left out of the sum.
     """
-    steps, heights = history["step"].values, np.maximum(history["u_max"].values, 1e-300)
-    has_peak = history["peak_mass"].values < 0.9  # or else u is nearly level
-    lost = np.cumsum(has_peak * steps / history["peak_cells"].values)
-    return lost * np.r_[0, np.diff(np.log(heights)) / steps[1:]]
+    steps = history["step"].values
+    maxima = np.maximum(history["u_max"].values, 1e-300)
+    has_peak = history["peak_mass"].values < 0.9  # otherwise u is nearly uniform
+    time_error = np.cumsum(has_peak * steps / history["peak_cells"].values)
+    return time_error * np.r_[0, np.diff(np.log(maxima)) / steps[1:]]
 
 
 def largest_error(case: Case) -> float:
-    """The error estimate above which a run is unresolved."""
-    if "scheme.accuracy" in case.unused:
-        return LARGEST_RADIAL_ERROR
-    return min(LARGEST_RADIAL_ERROR, LARGEST_EXCESS * case.scheme.accuracy)
+    """Return the relative error estimate above which a run of this case counts as unresolved."""
+    if not case.traits.controls_accuracy:
+        return LARGEST_ERROR_ESTIMATE
+    return min(LARGEST_ERROR_ESTIMATE, LARGEST_ERROR_OVER_ACCURACY * case.scheme.accuracy)
 
 
 def compare(
     fine: Outcome,
     coarse: Outcome,
-    largest: float = LARGEST_RADIAL_ERROR,
+    largest: float = LARGEST_ERROR_ESTIMATE,
     at: Sequence[float] = (),
-    share: float = 1,
+    fraction: float = 1,
 ) -> dict[str, float]:
-    """How far two runs differ, a `share` of which estimates the finer one's error.
+    """Estimate the error of the run `fine` from its difference to a run at another resolution.
 
-    `error_estimate` is relative: that of the time of blow-up, or else the greatest of that of the
-    peak and of max u `at` some times that both runs land on. `converged_until` is the last time
-    until which the two agree on max u, to within `largest`. Where both have died out, a greater
-    difference ends that time, but is left out of the estimate.
+    Returns two attributes. For a quantity with the value a in `fine` and b in `coarse`, the error
+    is taken to be `fraction`·|b − a|/|a|.
+
+    `error_estimate` is the error of the blow-up time, if `fine` stopped at a blow-up. Otherwise it
+    is the largest error of the overall maximum of u and, for a finished run, of max u at the times
+    `at`, on which both runs land. It is 1 if `fine` finished or stopped and `coarse` ended
+    otherwise.
+
+    `converged_until` is the last time up to which the error of max u is within `largest`, allowing
+    for a small shift in time. Where the density has died out in both runs, a larger error puts that
+    time before the end, but is left out of the estimate.
     """
-    (times, heights), (coarse_times, coarse_heights) = (
-        (np.array(run.columns["time"]), np.array(run.heights)) for run in (fine, coarse)
-    )
+    times, maxima = np.array(fine.columns["time"]), np.array(fine.density_maxima)
+    coarse_times, coarse_maxima = np.array(coarse.columns["time"]), np.array(coarse.density_maxima)
+
+    # At each time, compare max u with the range of the other run's values at nearly that time.
     first, last = (
         np.searchsorted(coarse_times, times * (1 + s)) for s in (-TIME_SLACK, TIME_SLACK)
     )
-    nearby = [coarse_heights[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
-    nearest = np.clip(heights, [near.min() for near in nearby], [near.max() for near in nearby])
-    apart = np.abs(nearest - heights) > largest / share * np.abs(heights)
-    until = times[max(apart.argmax() - 1, 0)] if apart.any() else min(times[-1], coarse_times[-1])
-    pairs = [(heights.max(), coarse_heights.max())]
+    nearby = [coarse_maxima[max(i - 1, 0) : j + 1] for i, j in zip(first, last, strict=True)]
+    nearest = np.clip(maxima, [near.min() for near in nearby], [near.max() for near in nearby])
+    disagree = np.abs(nearest - maxima) > largest / fraction * np.abs(maxima)
+    until = (
+        times[max(disagree.argmax() - 1, 0)] if disagree.any() else min(times[-1], coarse_times[-1])
+    )
+
+    pairs = [(maxima.max(), coarse_maxima.max())]
     if fine.status == "stopped":
         pairs = [(times[-1], coarse_times[-1])]
     elif fine.status == "finished":
         pairs += zip(
-            np.interp(at, times, heights), np.interp(at, coarse_times, coarse_heights), strict=True
+            np.interp(at, times, maxima), np.interp(at, coarse_times, coarse_maxima), strict=True
         )
-    errors = share * np.array([abs(b - a) / abs(a or b or 1) for a, b in pairs])
-    least = DIED_OUT * np.abs(heights).max()
-    has_died = fine.status == "finished" and has_died_out(heights)
-    is_lost = has_died & (np.abs(pairs).max(axis=1) < least) & (errors > largest)
-    estimate = float(errors[~is_lost].max(initial=0))
+    errors = fraction * np.array([abs(b - a) / abs(a or b or 1) for a, b in pairs])
+    negligible = DIED_OUT * np.abs(maxima).max()
+    has_died = fine.status == "finished" and has_died_out(maxima)
+    is_ignored = has_died & (np.abs(pairs).max(axis=1) < negligible) & (errors > largest)
+    estimate = float(errors[~is_ignored].max(initial=0))
     if fine.status not in (coarse.status, "exhausted", "failed"):
         estimate = 1.0
-    if estimate > largest or is_lost.any():
-        until = min(until, times[-2:][0])
+    if estimate > largest or is_ignored.any():
+        until = min(until, times[-2:][0])  # the last time but one, or the only time
     return {"error_estimate": estimate, "converged_until": until}

@@ -1,4 +1,7 @@
-"""Known answers at default settings. benchmarks/accuracy.py has the slower ones, and 3D."""
+"""The adaptive engine reproduces known answers at its default settings.
+
+benchmarks/accuracy.py has the slower cases, and those in 3D.
+"""
 
 import numpy as np
 import pytest
@@ -13,8 +16,8 @@ ESTIMATED = {"scheme": {"estimate": True}}
 TO_1E9 = {"time": {"stop_above": 1e9}}
 
 
-def assert_honest(history, found, right, allowed):
-    error = abs(found / right - 1)
+def assert_honest(history, computed, exact, allowed):
+    error = abs(computed / exact - 1)
     assert error < allowed
     assert error <= 3 * history.attrs["error_estimate"] + 0.003
     assert history.attrs["error_estimate"] < 0.01
@@ -33,20 +36,20 @@ def test_a_collapse_into_a_corner():
     assert history["unknowns"].diff("time").min() < 0  # the mesh coarsens too
 
 
-@pytest.mark.parametrize(("level", "time"), [(1e6, 1.280e-4), (1e9, 1.532e-4)])
-def test_a_collapse_at_the_centre(level, time):
+@pytest.mark.parametrize(("threshold", "time"), [(1e6, 1.280e-4), (1e9, 1.532e-4)])
+def test_a_collapse_at_the_centre(threshold, time):
     data = adaptive(
         SQUARE, "840*exp(-84*r^2)", 1e-3, initial={"v": "420*exp(-42*r^2)"}, **ESTIMATED
     )
-    history = chemodg.solve(data | {"time": {"end": 1e-3, "stop_above": level}})
+    history = chemodg.solve(data | {"time": {"end": 1e-3, "stop_above": threshold}})
     assert_honest(history, history.attrs["blow_up_time"], time, 0.01)
 
 
-@pytest.mark.parametrize(("level", "end"), [(99, 30), (99.9, 30), (99.9, 100)])
-def test_a_level_that_is_passed_slowly(level, end):
+@pytest.mark.parametrize(("threshold", "end"), [(99, 30), (99.9, 30), (99.9, 100)])
+def test_a_threshold_that_is_crossed_slowly(threshold, end):
     data = typed("u_t = Δu + u*(1 - u/100)", {"u": 1}, end)
-    history = chemodg.solve(data | {"time": {"end": end, "stop_above": level}})
-    exact = np.log(99 * level / (100 - level))
+    history = chemodg.solve(data | {"time": {"end": end, "stop_above": threshold}})
+    exact = np.log(99 * threshold / (100 - threshold))
     assert history.attrs["blow_up_time"] == pytest.approx(exact, rel=5e-3)
 
 
@@ -76,7 +79,7 @@ def test_damping_that_works_in_test_3_and_a_tenth_of_the_accuracy():
 
 @pytest.mark.slow
 def test_long_steps_do_not_hide_a_train_of_spikes():
-    """After its first summit the peak oscillates, from a seed far below the accuracy."""
+    """After its first maximum, max u oscillates, from a perturbation far below the accuracy."""
     model = TEST_3 | {"c": 1e-3, "gamma": 1.75}
     heights = chemodg.solve(adaptive("disk", f"100*{BUMP}", 2.3e-3, model=model))["u_max"]
     assert heights.max() == pytest.approx(8.28e4, rel=0.02)

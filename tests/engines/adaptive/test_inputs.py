@@ -1,4 +1,4 @@
-"""Awkward data and models, and the limits of a run."""
+"""The adaptive engine copes with awkward data and models, and respects the limits of a run."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,7 @@ def test_other_units(density, length):
 
 
 @pytest.mark.parametrize("u", [0, 2])
-def test_an_unstable_level_state_stays_level(u):
+def test_an_unstable_uniform_steady_state_stays_uniform(u):
     model = {"kind": "nonlocal", "chi": 50, "lambda": 1}
     history = chemodg.solve(adaptive("disk", u, 1, model=model, scheme={"estimate": True}))
     assert history.attrs["verdict"] == "bounded"
@@ -83,7 +83,7 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
 
 @pytest.mark.slow
 def test_runs_that_disagree_are_unresolved():
-    """The errors of 200 e-folds add up."""
+    """The errors accumulate while the solution changes by 200 factors of e."""
     model, scheme = {"chi": 0, "lambda": 1, "rho": 1}, {"estimate": True}
     case = adaptive("rectangle", 1, 200, model=model, scheme=scheme, time={"stop_above": 1e99})
     facts = chemodg.solve(case).attrs

@@ -1,23 +1,18 @@
-"""The method's orders, on a manufactured solution with every term on."""
+"""The method attains its orders of convergence on a manufactured solution with every term on."""
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
-from chemodg.config.load import load_case
-from chemodg.engines.adaptive import linear
-from chemodg.engines.adaptive.assembly import compile_forms
-from chemodg.engines.adaptive.forest import Forest
-from chemodg.engines.adaptive.forms import Forms
-from chemodg.engines.adaptive.pacing import Pacing
-from chemodg.engines.adaptive.problem import Problem
-from chemodg.engines.adaptive.rosenbrock import rosenbrock
-from chemodg.engines.adaptive.space import Space
-from chemodg.mesh import lagrange
+from chemodg.discrete import problem as discrete
+from chemodg.discrete.newton import consistent_state
+from chemodg.engines.adaptive.rosenbrock import rosenbrock_step
+from chemodg.fem import lagrange
+from chemodg.fem.bisection import Forest
 from chemodg.mesh.base import base_mesh
-from chemodg.results.singularity import FEWEST_ROWS, STRETCH
 from chemodg.run.loop import march
 from chemodg.run.solve import make_engine
+from chemodg.study.load import load_case
 from helpers import adaptive
 from manufactured import EVERY_TERM, manufactured
 
@@ -32,27 +27,28 @@ def set_up(kind, dimension, end, **scheme):
 
 
 def errors(space, y, exact, time):
-    """In L², for each field."""
-    places = lagrange.resample(space.forest.places, space.element.points)
+    """Return the L² error of each field."""
+    places = lagrange.resample(space.forest.coordinates, space.element.quadrature.points)
     points = places.reshape(len(places), -1).T
     expected = np.array([field(points, time) for field in exact.values()]).reshape(
         3, *places.shape[1:]
     )
-    squares = (space.on_cells(y) @ space.element.at_points - expected) ** 2
+    squares = (space.on_cells(y) @ space.element.basis - expected) ** 2
     return np.sqrt((squares * space.weights).sum(axis=(1, 2)))
 
 
-def uniform_errors(kind, dimension, level, end, steps):
-    """On the base mesh with h halved `level` times, after equal steps."""
+def uniform_errors(kind, dimension, refinements, end, steps):
+    """Return the errors after equal steps, on the base mesh with h halved `refinements` times."""
     case, exact, forcing = set_up(kind, dimension, end)
     forest = Forest.of(base_mesh(case.domain))
-    space = Space(forest.adapted(np.full(len(forest.leaves), level * dimension)), 3)
-    forms = Forms(case.model.system(), space.element, 1)
-    problem = Problem(forms, compile_forms(forms, MPI.COMM_SELF), space, MPI.COMM_SELF, forcing)
-    y = problem.settled(np.array([field(space.points, 0) for field in exact.values()]))
+    mesh = forest.adapted(np.full(len(forest.leaves), refinements * dimension)).as_base()
+    options = discrete.Options(forcing, conserved_field=0)
+    problem = discrete.SemiDiscreteProblem.on_mesh(case.model.system(), mesh, options=options)
+    space, layout = problem.space, problem.layout
+    y = consistent_state(problem, 0, layout.state([f(space.points, 0) for f in exact.values()]))
     for n in range(steps):
-        y, _ = rosenbrock(problem, n * end / steps, y, end / steps)
-    return errors(space, y, exact, end)
+        y, _ = rosenbrock_step(problem, n * end / steps, y, end / steps)
+    return errors(space, layout.fields(y), exact, end)
 
 
 @pytest.mark.slow
@@ -60,7 +56,7 @@ def uniform_errors(kind, dimension, level, end, steps):
     ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[2], 3)], ids=str
 )
 def test_fourth_order_in_space(kind, dimension, monkeypatch):
-    monkeypatch.setattr(linear, "ITERATED", 1e-8)
+    monkeypatch.setattr(discrete, "KRYLOV_TOLERANCE", 1e-8)
     coarse, fine = (uniform_errors(kind, dimension, n, 4e-3, 4) for n in (1, 2))
     assert np.log2(coarse / fine).min() > 3.7
 
@@ -74,36 +70,11 @@ def test_at_least_third_order_in_time(kind):
 
 @pytest.mark.slow
 def test_the_engine_meets_each_accuracy():
-    found = []
+    largest_errors = []
     for accuracy in (1e-2, 1e-3, 1e-4):
         case, exact, forcing = set_up(KINDS[0], 2, 0.5, accuracy=accuracy)
         engine = make_engine(case, base_mesh(case.domain), MPI.COMM_SELF, forcing)
         assert march(case, engine, MPI.COMM_SELF).status == "finished"
-        found.append(errors(engine.space, engine.y, exact, 0.5).max())
-        assert found[-1] < accuracy
-    assert found[2] < found[1] / 3 < found[0] / 9
-
-
-@pytest.mark.parametrize("power", [0.5, 1, 2])
-def test_the_last_step_of_a_blow_up_is_aimed_at_the_stop(power):
-    left = 1e-6 * np.exp(-0.25 / power * np.arange(3))  # T − t, as log max u rises by 0.25
-    first, second = -np.diff(left)
-    pacing = Pacing(1, step=first, slope=0.25 / first)
-    exact = left[2] * (1 - np.exp(-0.1 / power))
-    assert pacing.time_to_rise(0.1, second, 0.25) == pytest.approx(exact)
-    assert pacing.time_to_rise(0.6, second, 0.25) == pacing.time_to_rise(0.1, first, 0.2) == np.inf
-
-
-@pytest.mark.parametrize("accuracy", [1e-3, 1e-4])
-def test_the_rows_of_a_blow_up_thin_out_only_where_that_is_a_slight_error_in_time(accuracy):
-    """max u = 1/(1 − t), and the steps have no error of their own."""
-    pacing, times = Pacing(0.01), [0.0]
-    while times[-1] < 1 - 1e-9:
-        times.append(times[-1] + (step := pacing.limit))
-        rise = np.log1p(step / (1 - times[-1]))
-        pacing.accept(times[-1], step, 0, rise, accuracy, np.inf)
-    left = 1 - np.array(times[5:])
-    rises = -np.diff(np.log(left))
-    gaps, is_late = rises**2 / 8, left[1:] < accuracy / 100
-    assert gaps[left[1:] > 0.1].max() < 0.1 * accuracy**0.5
-    assert 0.15 < rises[is_late].min() <= rises.max() < STRETCH / (FEWEST_ROWS - 1)
+        largest_errors.append(errors(engine.problem.space, engine.values, exact, 0.5).max())
+        assert largest_errors[-1] < accuracy
+    assert largest_errors[2] < largest_errors[1] / 3 < largest_errors[0] / 9

@@ -1,4 +1,4 @@
-"""Several ranks, and runs that are interrupted."""
+"""The adaptive engine is tested on several MPI ranks, and in runs that are interrupted."""
 
 import os
 import signal
@@ -16,7 +16,8 @@ from helpers import BUMP, adaptive, assert_same_history, call, typed, wait_until
 OFF_CENTRE = "600*exp(-100*((x - 0.5)^2 + (y - 0.3)^2))"
 PLANE = adaptive("disk", OFF_CENTRE, 1, model={"kind": "nonlocal"}, time={"stop_above": 3e3})
 SOLID = adaptive("box", f"500*{BUMP}", 5e-5, scheme={"accuracy": 0.03}, model={"chi": 5, "tau": 0})
-# With all that only typed equations have: a flow, a mean, both kinds of rule, and a jump in time.
+# This case has all that only typed equations have: a flow, a mean, both kinds of boundary
+# condition, and a jump in time.
 FLOW = {"u": "u_t + ∇·(u[y, 1]) = Δu² + u(1 − mean(u))", "v": "0 = Δv + u"}
 RULES = {
     "u": [{"value": "1 + (t > 0.02)", "where": "x < -0.5"}, {"flux": "-u*v", "where": "x > 0"}]

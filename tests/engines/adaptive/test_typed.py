@@ -1,4 +1,4 @@
-"""Typed equations against closed forms, and against the paper's keys."""
+"""Solutions of typed equations agree with closed forms, and with those from the paper's keys."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chemodg
-from chemodg.results.findings import of_a_run
+from chemodg.results.findings import describe_run
 from helpers import AXIAL, HEAT, RADIAL_DISK, ROOT, adaptive, last, near, typed
 
 PAPER = {
@@ -77,7 +77,7 @@ def test_the_steady_state_of_a_motility_that_depends_on_a_signal():
 
 @pytest.mark.parametrize("text", ["u_t = (1 + x)*laplace(u)", "u_t = u_xx(1 + x)"])
 def test_a_term_not_in_divergence_form_is_solved_as_written(text):
-    """It keeps ∫u/(1 + x), where the divergence form would keep ∫u."""
+    """The equation conserves ∫u/(1 + x), whereas the divergence form would conserve ∫u."""
     assert last(typed(text, "1 + x", 10)) == pytest.approx(1 / np.log(2), rel=1e-3)
 
 
@@ -95,10 +95,10 @@ def test_a_mean_within_a_mean():
 
 
 @pytest.mark.parametrize("signal", ["-Δv = u - mean(u)", "Δv + u = 0"])
-def test_a_signal_of_zero_mean_whose_level_counts(signal):
+def test_a_signal_of_zero_mean_whose_additive_constant_matters(signal):
     equations = {"u": "u_t = -100*π^2*v", "v": signal}
-    found = last(typed(equations, "2 + cos(pi*x)", 0.02), "u_max", "u_mass", "v_mass")
-    assert found == pytest.approx([2 + np.exp(-2), 2, 0], abs=1e-3)
+    final_values = last(typed(equations, "2 + cos(pi*x)", 0.02), "u_max", "u_mass", "v_mass")
+    assert final_values == pytest.approx([2 + np.exp(-2), 2, 0], abs=1e-3)
 
 
 def test_elliptic_fields_that_are_regular_only_together():
@@ -133,7 +133,7 @@ def test_a_cascade_of_signals_that_start_at_0():
 
 
 @pytest.mark.parametrize("end", [4, 40])
-def test_a_level_field_that_a_wall_disturbs(end):
+def test_a_uniform_field_that_the_boundary_disturbs(end):
     steady = 1 / (np.sqrt(np.pi / 2) * math.erf(0.5**0.5))
     assert last(typed(f"{HEAT} + div(u*[x])", 1, end)) == near(steady)
 
@@ -143,16 +143,16 @@ def test_a_density_that_dies_out():
 
 
 @pytest.mark.parametrize(
-    ("signal", "level"),
+    ("signal", "maximum"),
     [("v_t = Δv - v + 1e9*u", 1e9 * (1 - 1 / np.e)), ("0 = Δv - v/1e8 + u", 1e8)],
 )
-def test_a_signal_in_other_units_is_no_blow_up(signal, level):
-    assert last(typed({"u": HEAT, "v": signal}, 1), "v_max") == near(level)
+def test_a_signal_in_other_units_is_no_blow_up(signal, maximum):
+    assert last(typed({"u": HEAT, "v": signal}, 1), "v_max") == near(maximum)
 
 
 def test_a_field_may_blow_up_downwards():
     history = chemodg.solve(typed(f"{HEAT} - u^2", -1, 3))
-    assert of_a_run(history).startswith("−u blows up")
+    assert describe_run(history).startswith("−u blows up")
     assert "max −u passed" in history.attrs["explanation"]
     assert history.attrs["blow_up_time"] == near(1)
 
@@ -232,7 +232,7 @@ def test_a_sweep_compiles_once_and_no_name_reaches_the_code(tmp_path, monkeypatc
         values = {"pull": pull, "power": power, "lag": lag}
         chemodg.solve(typed(equations, {"cells": "1 + x"}, 0.01, parameters=values))
     sources = [file.read_text() for file in tmp_path.rglob("*.c")]
-    assert len(sources) == 3  # the rates, their derivative, and the pattern of its matrix
+    assert len(sources) == 3  # the right-hand side, the Jacobian, and its sparsity pattern
     assert not any(word in source for source in sources for word in ("odour", "pull"))
 
 
@@ -257,7 +257,7 @@ def test_a_blow_up_is_the_same_in_any_order_of_the_fields():
 def test_a_density_that_dies_out_is_bounded_and_only_its_peak_has_an_error(case):
     history = chemodg.solve(case | {"scheme": {"estimate": True}})
     facts = history.attrs
-    assert of_a_run(history).endswith("its maximum is at most 1 and dies out")
+    assert describe_run(history).endswith("its maximum is at most 1 and dies out")
     assert facts["verdict"] == "bounded"
     assert "below 1e-09 of that at the end; its course after" in facts["explanation"]
     assert "estimated error of its peak" in facts["explanation"]
@@ -268,4 +268,4 @@ def test_a_long_decay_that_is_followed_keeps_its_estimate():
     error = abs(history["u_max"].values[-1] / np.exp(-30) - 1)
     assert history.attrs["converged_until"] == 30
     assert error / 3 < history.attrs["error_estimate"] < 3 * error
-    assert "with an estimated error of" in of_a_run(history)
+    assert "with an estimated error of" in describe_run(history)

@@ -1,5 +1,8 @@
-"""The PDE's own answer: high-order elements on a mesh that follows the solution."""
+"""The adaptive engine: cubic elements and Rosenbrock steps, on a mesh that follows the solution.
 
-from chemodg.engines.loading import load_dolfinx
+Start at `engine`. The tuned constants of its error control are in `tuning`.
+"""
+
+from chemodg.loading import load_dolfinx
 
 load_dolfinx(with_forms=True)

@@ -1,4 +1,10 @@
-"""The adaptive engine: it tries a step, judges its errors, and moves the mesh with the solution."""
+"""The time integrator of the adaptive engine, which joins its parts.
+
+A step is taken by the stepper (`rosenbrock`), and its errors are estimated (`estimator`). Cells
+are then marked for the next mesh (`adaptation`), and the threshold of a blow-up is located
+(`events`). The `controller` chooses the next step, within the limits that `breakpoints`, `peak`
+and `growing_modes` set.
+"""
 
 from collections.abc import Mapping
 from dataclasses import astuple
@@ -9,200 +15,276 @@ from numpy.typing import NDArray
 
 from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
-from chemodg.engines.adaptive import errors, remesh
-from chemodg.engines.adaptive.assembly import compile_forms
-from chemodg.engines.adaptive.forest import Forest
-from chemodg.engines.adaptive.forms import Forms
-from chemodg.engines.adaptive.judge import OVERDUE, Judge
-from chemodg.engines.adaptive.lift import lifts_of
-from chemodg.engines.adaptive.measure import history_row
-from chemodg.engines.adaptive.modes import fastest_unstable
-from chemodg.engines.adaptive.outset import posed
-from chemodg.engines.adaptive.outset import stop_level as stop_level
-from chemodg.engines.adaptive.pacing import Pacing
-from chemodg.engines.adaptive.problem import Problem
-from chemodg.engines.adaptive.rosenbrock import rosenbrock
-from chemodg.engines.adaptive.space import Space
-from chemodg.engines.adaptive.timeline import Timeline
-from chemodg.engines.interface import Exhausted, Forcing, Rejected
-from chemodg.engines.table import DEGREE
+from chemodg.discrete.mean_splitting import mean_factors
+from chemodg.discrete.newton import consistent_state
+from chemodg.discrete.problem import Options, SemiDiscreteProblem
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.adaptation import (
+    NO_MARKS,
+    adapted_space,
+    mark_after_step,
+    mark_for_refinement,
+    refine_until_resolved,
+)
+from chemodg.engines.adaptive.breakpoints import Breakpoints
+from chemodg.engines.adaptive.controller import StepSizeController
+from chemodg.engines.adaptive.diagnostics import history_row
+from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
+from chemodg.engines.adaptive.events import Crossing, time_to_rise
+from chemodg.engines.adaptive.fronts import Fronts
+from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_mode
+from chemodg.engines.adaptive.peak import PeakTracker
+from chemodg.engines.adaptive.rosenbrock import rosenbrock_step
+from chemodg.engines.adaptive.setup import default_threshold, set_up
+from chemodg.engines.interface import Forcing, StepRejected
 from chemodg.errors import RunError
-from chemodg.mesh import lagrange
-from chemodg.mesh.base import Base
-from chemodg.model.arithmetic import TINY
-from chemodg.parallel import Comm, Field, on_root
-from chemodg.results.heights import highest
-
-SETTLING = 20  # rounds of refinement at most, each of which halves h
-MOST_FAULTS = 8  # recent steps that were not finite, before a run gives up
-LOWEST = 1e-3  # of the highest max u so far: below this, its course need not be followed closely
-TOWERING = 100  # times its ordinary height, above which another field sets the pace as well
-BRIEFEST = 1e-9  # of the time so far: the shortest first step after a jump
-FIRST_CHANGE = 0.03  # of the fields in the first step, at most
+from chemodg.fem.base import BaseMesh
+from chemodg.fem.bisection import Forest
+from chemodg.fem.space import FunctionSpace
+from chemodg.parallel import Comm, DistributedVector, on_root
+from chemodg.results.magnitudes import nearest_to_ceiling
+from chemodg.symbolic.evaluation import TINY
 
 
 class AdaptiveEngine:
-    """Every rank holds the mesh and the state `y`, and rank 0's decisions bind the others."""
+    """An `interface.Engine` that adapts its mesh and its steps to the case's accuracy.
 
-    def __init__(self, case: Case, base: Base, comm: Comm, forcing: Forcing | None = None) -> None:
-        self.case, self.comm, self.forcing = case, comm, forcing
-        self.accuracy = case.scheme.accuracy
-        self.system, first, heights = on_root(comm, lambda: posed(case, base))
-        self.heights, self.units = heights, heights / (1 + lifts_of(self.system))
-        self.timeline = Timeline(self.system, case.time.end)
-        geometry = lagrange.degree_of(base.dimension, base.places.shape[2])
-        self.forms = Forms(self.system, first.space.element, geometry, base.symmetry)
-        self.judge = Judge(case, self.forms.system, first)
-        self.compiled = compile_forms(self.forms, comm)
-        self.problem = self._problem_on(first.space)
-        self.halvings = first.halvings  # of each cell, if a new mesh is due
-        self.y, self.time = first.state, 0.0
-        self.pacing = Pacing(self.judge.tolerances.time * case.time.end)
+    Every rank holds the whole mesh and all nodal `values`. Rank 0 makes the decisions, so that
+    rounding cannot set the ranks apart.
+    """
+
+    def __init__(
+        self, case: Case, base: BaseMesh, comm: Comm, forcing: Forcing | None = None
+    ) -> None:
+        self.case, self.comm = case, comm
+        system, initial, self.magnitudes = on_root(comm, lambda: set_up(case, base))
+        self.breakpoints = Breakpoints(system, case.time.end)
+        self.estimator = ErrorEstimator(case, system, initial)
+        tolerances = self.estimator.tolerances
+        self.controller = StepSizeController(tolerances.time * case.time.end)
+        self.peak, self.modes = PeakTracker(), ModeLimiter()
+        options = Options(
+            forcing,
+            magnitudes=self.magnitudes / (1 + mean_factors(system)),
+            regularised_mass=tolerances.regularised_mass,
+            conserved_field=0 if system.time_coefficients[0] else None,
+        )
+        self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
+        self.time, self.values = 0.0, initial.values
+        self.marks = initial.pending  # for the mesh of the next step
         try:
-            self._settle()
+            self._initialise()
         except RunError as error:
             raise RunError(f"the run cannot start: at t = 0, {error}") from None
 
-    @property
-    def space(self) -> Space:
-        return self.problem.space
-
-    def _settle(self) -> None:
-        """Bring in the boundary values and the elliptic fields, on a mesh fine enough for them.
-
-        What follows is as sudden as a start, and a step's error estimate is blind to a new layer.
-        """
-        time = self.timeline.just_after(self.time)
-        for left in reversed(range(SETTLING)):
-            y = self.problem.settled(self.y, time)
-            excess = on_root(self.comm, partial(self.judge.settling, self.problem, self.y, y, time))
-            if len(self.halvings) or not left or excess.max() <= 1:
-                break
-            self.halvings = np.maximum(errors.halvings(self.space.element, errors.BUSY * excess), 0)
-            try:
-                self._adapt()
-            except Exhausted:  # the next step will say so
-                break
-        self.y = y
-        self.row = self._row(y)
-        pace = self.comm.bcast(self.problem.pace(time, y, self.judge.tolerances))
-        first = max(FIRST_CHANGE / (pace or 1e-200), BRIEFEST * self.time)
-        self.pacing.limit = min(self.pacing.limit, first)
-
     def advance(self, time: float, step: float) -> float:
-        if len(self.halvings):
-            self._adapt()
-            self.y = self.problem.walls.imposed(self.y, self.timeline.just_after(self.time))
-        y, error = rosenbrock(self.problem, time - step, self.y, step, self.timeline.instant)
-        if is_level := self.comm.bcast(self.problem.is_level(self.y)):
-            y, error = self.problem.levelled(y), self.problem.levelled(error)
-        judged = on_root(self.comm, lambda: self.judge.step(self.problem, self.y, y, error, time))
-        if not judged.in_time <= 1:
-            self.pacing.reject(step, judged.in_time)
-            if self.pacing.faults > MOST_FAULTS:
-                raise RunError(self.problem.fault or "the solution is no longer finite")
-            raise Rejected("the error of a step is too large")
-        y = judged.y
-        plan = partial(remesh.planned, self.space, judged.in_space, self.y, y, self.case)
-        self.halvings = on_root(self.comm, plan)
-        if judged.in_space.max() > OVERDUE:
-            self.pacing.limit = 0.8 * step
-            raise Rejected("the solution outruns the mesh")
+        """Take a time step of length `step` that ends at `time`, or raise `StepRejected`.
 
-        row = self._row(y)
-        before, after = (
-            np.log(highest(r, self.case.ceilings).share + TINY) for r in (self.row, row)
-        )
-        # The time of a blow-up is that of the last row, which must be near in height and in time.
-        excess = self.accuracy / 4 * min(1, time * abs(after - before) / step)
-        if after > excess:
-            self.pacing.limit = step * (excess / 2 - before) / (after - before)
-            raise Rejected("a field leaps over time.stop_above")
-        if self.pacing.needs_modes(step) and not is_level:
-            rate = self.comm.bcast(fastest_unstable(self.problem, error, self.case.time.end - time))
-            self.pacing.heed_modes(self.judge.tolerances.phase / (rate or 1e-300))
-        rise = self._rise(row)
-        to_stop = self.pacing.time_to_rise(excess / 2 - after, step, rise)
-        longest = min(judged.longest, to_stop)
-        self.pacing.accept(time, step, judged.in_time, rise, self.accuracy, longest)
-        self.pacing.highest = max(self.pacing.highest, self._height(row))
-        self.judge.accept(rise)
-        self.y, self.row, self.time = y, row, time
-        if self.timeline.has_jump(time) and time < self.case.time.end:
-            self.halvings = self.halvings[:0]
-            self._settle()
-        return np.inf  # nothing but the equations bounds the mass
+        The mesh is first adapted if cells are marked, and the next step is chosen afterwards.
+        Returns the scheme's upper bound on the mass ∫u, which is inf, as this method has none.
+        """
+        if len(self.marks):
+            self._adapt(self.problem, self.marks)
+            now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
+            self.values = self.problem.boundary.impose_dirichlet(self.values, now)
+        errors, local_error = self._attempt(time, step)
+        if not errors.in_time <= 1:
+            self.controller.reject(step, errors.in_time)
+            if self.controller.has_failed:
+                raise RunError(self.problem.not_finite or "the solution is no longer finite")
+            raise StepRejected("the error of a step is too large")
 
-    def _rise(self, row: dict[str, float]) -> float:
-        """In the logarithm of the density's height; or of another field's, if that blows up."""
-        rises = [np.log(self._height(row)) - np.log(self._height(self.row))]
-        for name, height in zip(self.system.fields[1:], self.heights[1:], strict=True):
-            before, after = (max(r[f"{name}_max"], -r[f"{name}_min"]) for r in (self.row, row))
-            if after > before > TOWERING * height > 0:
-                rises.append(np.log(after / before))
-        return float(max(rises, key=abs))
+        mark = partial(mark_after_step, self.problem.space, errors.in_space, self.values)
+        self.marks = on_root(self.comm, lambda: mark(errors.values, self.case.domain.size))
+        if errors.in_space.max() > tuning.REJECTED_INDICATOR:
+            self.controller.next_step = tuning.RETRY_ON_NEW_MESH * step
+            raise StepRejected("the solution outruns the mesh")
 
-    def _height(self, row: dict[str, float]) -> float:
-        """The density's. Its logarithm sets the pace, so it must not reach 0."""
-        least, u = LOWEST * self.pacing.highest or 1e-200, self.system.fields[0]
-        return max(least, row[f"{u}_max"], -row[f"{u}_min"])
+        row = self._history_row(errors.values)
+        crossing = self._threshold_crossing(time, step, row)
+        if crossing.has_overshot:
+            self.controller.next_step = crossing.secant_step
+            raise StepRejected("a field leaps over time.stop_above")
 
-    def _adapt(self) -> None:
-        given = self.space, self.y, self.halvings, self.system, self.time, self.case
-        self._move_to(*remesh.adapted(*given))
-        self.halvings = self.halvings[:0]
+        if self.modes.is_due(step, self.controller.last_step):
+            self._search_for_growing_modes(time, local_error)
+        self._choose_next_step(time, step, errors, crossing, row)
+        self.time, self.values, self.row = time, errors.values, row
+        if self.breakpoints.includes(time) and time < self.case.time.end:
+            self.marks = NO_MARKS
+            self._initialise()
+        return np.inf
 
-    def _move_to(self, space: Space, y: Array) -> None:
-        self.close()
-        self.problem, self.y = self._problem_on(space), y
+    def _attempt(self, time: float, step: float) -> tuple[StepErrors, Array]:
+        """Take a trial step up to `time`; return its error estimates and its nodal local error."""
+        problem, layout, margin = self.problem, self.problem.layout, self.breakpoints.resolution
+        states = rosenbrock_step(problem, time - step, layout.state(self.values), step, margin)
+        new, error = map(layout.fields, states)
+        if self.comm.bcast(_stays_uniform(problem, self.values)):
+            new, error = _uniform(problem, new), _uniform(problem, error)
+        estimate = partial(self.estimator.estimate_step, problem, self.values, new, error, time)
+        return on_root(self.comm, estimate), error
 
-    def _problem_on(self, space: Space) -> Problem:
-        thin = self.judge.tolerances.thin
-        return Problem(self.forms, self.compiled, space, self.comm, self.forcing, thin, self.units)
+    def _threshold_crossing(self, time: float, step: float, row: dict[str, float]) -> Crossing:
+        """Return log(max |field| / stopping threshold) before and after a step, as a `Crossing`.
 
-    def _row(self, y: Array) -> dict[str, float]:
-        fields = self.problem.fields(y)
-        return on_root(
-            self.comm, partial(history_row, self.system.fields, self.space, fields, self.y)
-        )
+        The step ends at `time` with the diagnostics `row`. The field nearest its threshold counts.
+        """
+        ratios = (nearest_to_ceiling(r, self.case.ceilings).ratio for r in (self.row, row))
+        before, after = (np.log(ratio + TINY) for ratio in ratios)
+        return Crossing.of(time, step, before, after, self.case.scheme.accuracy)
+
+    def _search_for_growing_modes(self, time: float, local_error: Array) -> None:
+        """Update the limit on the time step that resolves the Jacobian's growing eigenmodes.
+
+        Arnoldi's method seeks them, with the last step's `local_error` as its starting vector.
+        """
+        if not self.comm.bcast(_stays_uniform(self.problem, self.values)):
+            start, time_left = self.problem.layout.state(local_error), self.case.time.end - time
+            rate = self.comm.bcast(fastest_growing_mode(self.problem, start, time_left))
+            self.modes.restart(self.estimator.tolerances.phase / (rate or 1e-300))
+
+    def _choose_next_step(
+        self,
+        time: float,
+        step: float,
+        errors: StepErrors,
+        crossing: Crossing,
+        row: dict[str, float],
+    ) -> None:
+        """Record an accepted time step, and set the length of the next one in the controller.
+
+        That length is limited by the `errors`, by the approach to the stopping threshold
+        (`crossing`), by growing eigenmodes, and by the change of max u. `row` holds the new
+        diagnostics.
+        """
+        controller, peak, fields = self.controller, self.peak, self.problem.system.fields
+        rise, last_step = peak.rise(self.row, row, fields, self.magnitudes), controller.last_step
+        to_threshold = time_to_rise(crossing.remaining_rise, step, rise, last_step, peak.rate)
+        controller.accept(step, errors.in_time)
+        controller.limit(errors.longest_step, to_threshold, self.modes.longest_step)
+        proposal, accuracy = controller.next_step, self.case.scheme.accuracy
+        controller.limit(peak.longest_step(time, step, rise, last_step, proposal, accuracy))
+        peak.accept(step, rise, row, fields[0])
+        self.modes.accept(step)
+        self.estimator.accept(rise)
+
+    def _initialise(self) -> None:
+        """Impose the Dirichlet values and solve the elliptic equations, refining the mesh for them.
+
+        This is done at t = 0 and wherever a given function of t jumps. The next time step is
+        limited too, since its error estimate would miss a boundary layer that starts now.
+        """
+        time = self.breakpoints.just_after(self.time)
+
+        def estimate_and_mark(problem: SemiDiscreteProblem, is_last: bool) -> tuple[Array, Indices]:
+            layout = problem.layout
+            new = layout.fields(consistent_state(problem, time, layout.state(self.values)))
+            new = _uniform(problem, new) if _stays_uniform(problem, new) else new
+            estimate = self.estimator.estimate_initialisation
+            errors = on_root(self.comm, partial(estimate, problem, self.values, new, time))
+            is_resolved = errors.max() <= 1
+            return new, NO_MARKS if is_resolved else mark_for_refinement(
+                problem.space.element, errors
+            )
+
+        rounds = 1 if len(self.marks) else tuning.ELLIPTIC_ROUNDS
+        refined = refine_until_resolved(self.problem, estimate_and_mark, self._adapt, rounds)
+        if len(refined.pending):  # the next step will meet the same limit, and end the run
+            self.marks = refined.pending
+        self.values = refined.result
+        self.row = self._history_row(self.values)
+        first = self.comm.bcast(self.estimator.first_step(self.problem, self.values, time))
+        self.controller.limit(max(first, tuning.SHORTEST_FIRST_STEP * self.time))
+
+    def _adapt(self, problem: SemiDiscreteProblem, marks: Indices) -> SemiDiscreteProblem:
+        """Bisect each cell `marks` times, transfer the solution, and return the new mesh's problem.
+
+        Negative marks coarsen.
+        """
+        old, limit = problem.space, self.case.scheme.max_unknowns
+        space = adapted_space(old, marks, len(self.values), limit)
+        polynomials = space.forest.transfer(old.on_cells(self.values), old.forest, old.element)
+        values = space.project(polynomials, self.values @ old.integrals)
+        fronts = Fronts(problem.system, space, values, self.time, self.case.time.end)
+        self._move_to(space, fronts.without_noise(polynomials))
+        return self.problem
+
+    def _move_to(self, space: FunctionSpace, values: Array) -> None:
+        self.problem.close()
+        self.problem, self.values = self.problem.with_space(space), values
+
+    def _history_row(self, values: Array) -> dict[str, float]:
+        problem = self.problem
+        measure = partial(history_row, problem.system.fields, problem.space)
+        return on_root(self.comm, lambda: measure(problem.physical_fields(values), self.values))
 
     def measure(self) -> dict[str, float]:
         return self.row
 
     def step_limit(self) -> float:
-        return self.timeline.longest(self.time, self.pacing.limit)
+        return self.breakpoints.shortened(self.time, self.controller.next_step)
 
-    def fields(self) -> dict[str, Field]:
-        return dict(zip(self.system.fields, map(Field, self.problem.fields(self.y)), strict=True))
+    def fields(self) -> dict[str, DistributedVector]:
+        fields = map(DistributedVector, self.problem.physical_fields(self.values))
+        return dict(zip(self.problem.system.fields, fields, strict=True))
 
     def geometry(self) -> tuple[Array, Indices]:
-        return self.space.points, self.space.numbers
-
-    def state(self) -> dict[str, Field]:
-        arrays = {name: getattr(self.space.forest, name) for name in Forest.ARRAYS}
-        arrays |= {"y": self.y, "halvings": self.halvings, "time": self.time} | self.judge.state()
-        arrays["pacing"] = astuple(self.pacing)
-        return {name: Field(np.asarray(array)) for name, array in arrays.items()}
-
-    def restore(self, stored: Mapping[str, NDArray]) -> None:
-        forest = Forest(self.space.forest.base, *(stored[name] for name in Forest.ARRAYS))
-        self._move_to(Space(forest, DEGREE), stored["y"])
-        self.halvings, self.time = stored["halvings"], float(stored["time"])
-        self.judge.restore(stored)
-        self.pacing, self.row = Pacing(*stored["pacing"].tolist()), self._row(self.y)
+        return self.problem.space.points, self.problem.space.dofmap
 
     def facts(self) -> dict[str, float]:
-        diameters = self.space.forest.diameters
+        space, diameters = self.problem.space, self.problem.space.forest.diameters
         return {
-            "dimension": self.space.symmetry.dimension,
+            "dimension": space.symmetry.dimension,
             "cells": len(diameters),
             "longest_edge": diameters.max(),
             "smallest_cell": diameters.min(),
-            "volume": self.space.volume,
+            "volume": space.volume,
         }
 
+    def state(self) -> dict[str, DistributedVector]:
+        """Return the arrays of a checkpoint, under the names that stored checkpoints have."""
+        *steps, failures = astuple(self.controller)
+        peak, layers = self.peak, self.estimator.layers
+        arrays = {name: getattr(self.problem.space.forest, name) for name in Forest.ARRAYS} | {
+            "y": self.values,
+            "halvings": self.marks,
+            "time": self.time,
+            "grace": [layers.grace, layers.thickness, layers.kept_until],
+            "least_scales": self.estimator.least_scales,
+            "pacing": [*steps, peak.rate, *astuple(self.modes), failures, peak.greatest],
+        }
+        return {name: DistributedVector(np.asarray(array)) for name, array in arrays.items()}
+
+    def restore(self, stored: Mapping[str, NDArray]) -> None:
+        """Continue from the arrays of a checkpoint, which `state` gave."""
+        space, estimator, layers = self.problem.space, self.estimator, self.estimator.layers
+        forest = Forest(space.forest.base, *(stored[name] for name in Forest.ARRAYS))
+        self._move_to(FunctionSpace(forest, space.element), stored["y"])
+        self.marks, self.time = stored["halvings"], float(stored["time"])
+        layers.grace, layers.thickness, layers.kept_until = stored["grace"].tolist()
+        estimator.least_scales = estimator.trial_scales = stored["least_scales"]
+        next_step, last_step, last_error, rate, *modes, failures, greatest = stored[
+            "pacing"
+        ].tolist()
+        self.controller = StepSizeController(next_step, last_step, last_error, failures)
+        self.peak, self.modes = PeakTracker(rate, greatest), ModeLimiter(*modes)
+        self.row = self._history_row(self.values)
+
     def close(self) -> None:
-        self.problem.solver.close()
+        self.problem.close()
 
 
-make = AdaptiveEngine
+def _stays_uniform(problem: SemiDiscreteProblem, values: Array) -> bool:
+    """Return whether the evolving fields are constant in space, and the equations keep them so."""
+    if not problem.system.is_homogeneous or problem.options.forcing:
+        return False
+    return bool(problem.relative_variations(values).max() < tuning.EXACTLY_UNIFORM)
+
+
+def _uniform(problem: SemiDiscreteProblem, values: Array) -> Array:
+    """Replace each field by its mean, since an instability would amplify its rounding errors."""
+    return problem.space.means(values)[:, None] + np.zeros_like(values)
+
+
+make, stop_level = AdaptiveEngine, default_threshold

@@ -1,78 +1,90 @@
-"""Invasion fronts: where a trace of a field multiplies, its errors do too."""
+"""Error control for pulled fronts, by which a field invades a region where its value 0 is unstable.
+
+Such a front is pulled along by its exponential tail. So the cells must resolve the tail's length
+√(diffusivity/growth rate), as far out as it can grow to matter, and the steps must resolve its
+growth. Errors beyond the tail would grow into a false front, and are set to 0.
+"""
 
 import math
 
 import numpy as np
-from scipy import sparse
 
 from chemodg.arrays import Array, Mask
-from chemodg.engines.adaptive.errors import Tolerances, nearby
-from chemodg.engines.adaptive.regions import traces
-from chemodg.engines.adaptive.space import Space
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.local_coefficients import linearisations_at_zero
+from chemodg.engines.adaptive.tuning import Tolerances
+from chemodg.fem.space import FunctionSpace
+from chemodg.fem.topology import connected_components
 from chemodg.model.system import System
-
-THIN = 1e-2  # a tail is below this share of its field's height
-NEGLIGIBLE = 1e-5  # of that height, if a trace cannot grow past it by the end
-TAIL_MODES = 1e-3  # the highest modes of exp(−x) in a cell of size 1, relative to its height
 
 
 class Fronts:
-    """Those of a state, in the cells where a trace has time to multiply before the `end`."""
+    """The travelling fronts by which nonnegative fields invade cells where the value 0 is unstable.
 
-    def __init__(self, system: System, space: Space, state: Array, time: float, end: float) -> None:
-        self.space, self.state, self.time_left = space, state.copy(), end - time
-        self.traces = {
-            n: (trace, is_unstable)
-            for n, trace in traces(system, space, state, time).items()
-            if system.equations[n].nonnegative
-            and (multiplies := trace.growth * self.time_left > 1).any()
-            and (is_unstable := multiplies & (trace.diffusivity > 0)).any()
-        }
+    A cell counts if a small amount there would diffuse, and grow by a factor e before the `end`
+    time.
+    """
 
-    def needs(self, tolerances: Tolerances, values: Array) -> tuple[Array, float]:
-        """Each cell's error over the tolerance, and a limit on the step, by `values` in the cells.
+    def __init__(
+        self, system: System, space: FunctionSpace, values: Array, time: float, end: float
+    ) -> None:
+        self.space, self.values, self.time_left = space, values, end - time
+        self.invading = {}  # by field: its linearisation at 0, and the cells where that is unstable
+        for n, linearised in linearisations_at_zero(system, space, values, time).items():
+            grows = linearised.growth * self.time_left > 1
+            if system.equations[n].nonnegative and grows.any():
+                is_unstable = grows & (linearised.diffusivity > 0)
+                if is_unstable.any():
+                    self.invading[n] = linearised, is_unstable
 
-        A front is pulled along by its thin tail, in which errors grow as fast as the field. So
-        cells must resolve the tail's length √(D/growth), as far out as it can grow to matter, and
-        steps must resolve its growth.
+    def requirements(self, tolerances: Tolerances, samples: Array) -> tuple[Array, float]:
+        """Return what resolving the exponential tails of travelling fronts asks of mesh and step.
+
+        That is each cell's error indicator divided by the tolerance, and the longest time step.
+        `samples` holds the fields' values in each cell, (fields, cells, points).
         """
-        space, excess, step = self.space, np.zeros(len(self.space.numbers)), math.inf
-        for n, (trace, is_unstable) in self.traces.items():
-            field, growth = values[n], trace.growth
-            heights = np.where(_is_noise(field), 0, field.max(axis=1))
-            least = NEGLIGIBLE * heights.max() * np.exp(-growth * self.time_left)
-            is_tail = is_unstable & (field.min(axis=1) < THIN * heights.max())
-            is_tail &= nearby(space.forest, heights) > least
-            sizes = space.forest.diameters / np.sqrt(trace.diffusivity / growth)
-            modes = np.where(is_tail, TAIL_MODES * sizes**space.element.degree, 0)
-            excess = np.maximum(excess, modes / tolerances.space)
+        forest, degree = self.space.forest, self.space.element.degree
+        indicators, step = np.zeros(len(forest.leaves)), math.inf
+        for n, (linearised, is_unstable) in self.invading.items():
+            field, growth = samples[n], linearised.growth
+            maxima = np.where(_is_noise(field), 0, field.max(axis=1))
+            least = tuning.NEGLIGIBLE * maxima.max() * np.exp(-growth * self.time_left)
+            is_tail = is_unstable & (field.min(axis=1) < tuning.TAIL * maxima.max())
+            is_tail &= forest.patch_maximum(maxima) > least
+            sizes = forest.diameters / np.sqrt(linearised.diffusivity / growth)
+            in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)
+            indicators = np.maximum(indicators, in_tail / tolerances.space)
             if is_tail.any():
-                step = min(step, tolerances.phase / (3 * growth[is_tail].max()))
-        return excess, step
+                step = min(step, tuning.TAIL_PHASE * tolerances.phase / growth[is_tail].max())
+        return indicators, step
 
-    def cleaned(self, before: Array) -> Array:
-        """The state, with 0 where it holds nothing but errors, which would grow into a false front.
+    def without_noise(self, earlier: Array) -> Array:
+        """Return the nodal values, with the numerical noise ahead of travelling fronts set to 0.
 
-        That is beyond the first cells in which a tail changes its sign. A tiny island stays if it
-        has a source, or had a summit `before` in these values, (fields, cells, points).
+        Noise starts where a front's tiny leading tail changes its sign. A tiny separate patch stays
+        if it has a source, or had a local maximum in the `earlier` samples of the fields, (fields,
+        cells, points).
         """
-        space, cells = self.space, self.space.forest.cells
-        for n, (trace, _) in self.traces.items():
-            field, earlier = space.on_cells(self.state[n]), before[n].max(axis=1)
-            is_sound, heights = ~_is_noise(field), np.abs(field).max(axis=1)
-            is_seed = (earlier >= nearby(space.forest, earlier)) & ~_is_noise(before[n])
-            is_seed |= (heights >= NEGLIGIBLE * heights.max()) | (trace.source > 0)
-            links = cells[is_sound | is_seed]
-            ends = links[:, :1].repeat(cells.shape[1]), links.ravel()
-            graph = sparse.coo_array((np.ones(links.size), ends), shape=(cells.max() + 1,) * 2)
-            islands = sparse.csgraph.connected_components(graph, directed=False)[1][cells[:, 0]]
+        space, cells, values = self.space, self.space.forest.cells, self.values.copy()
+        for n, (linearised, _) in self.invading.items():
+            field, old_maxima = space.on_cells(values[n]), earlier[n].max(axis=1)
+            magnitudes = np.abs(field).max(axis=1)
+            is_seed = (old_maxima >= space.forest.patch_maximum(old_maxima)) & ~_is_noise(
+                earlier[n]
+            )
+            is_seed |= (magnitudes >= tuning.NEGLIGIBLE * magnitudes.max()) | (
+                linearised.source > 0
+            )
+            is_signal = is_seed | ~_is_noise(field)
+            patches = connected_components(cells, is_signal)[cells[:, 0]]
             is_kept = np.zeros(space.size, bool)
-            is_kept[space.numbers[(is_sound | is_seed) & np.isin(islands, islands[is_seed])]] = True
-            self.state[n] *= is_kept
-        return self.state
+            is_kept[space.dofmap[is_signal & np.isin(patches, patches[is_seed])]] = True
+            values[n] *= is_kept
+        return values
 
 
-def _is_noise(values: Array) -> Mask:
-    """The cells in which a nonnegative field is tiny, and not even of the right sign."""
-    heights = np.abs(values).max(axis=1)
-    return (values.min(axis=1) <= -0.01 * heights) & (heights < NEGLIGIBLE * heights.max())
+def _is_noise(samples: Array) -> Mask:
+    """Return the cells in which a nonnegative field's samples are tiny, and partly negative."""
+    magnitudes = np.abs(samples).max(axis=1)
+    undershoots = samples.min(axis=1) <= -tuning.NOISY_UNDERSHOOT * magnitudes
+    return undershoots & (magnitudes < tuning.NEGLIGIBLE * magnitudes.max())

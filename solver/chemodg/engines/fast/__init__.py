@@ -1,5 +1,5 @@
-"""The paper's scheme as compiled kernels."""
+"""The upwind DG scheme of arXiv:2501.13216 as Numba kernels. Read `engine` first."""
 
-from chemodg.engines.loading import load_dolfinx
+from chemodg.loading import load_dolfinx
 
 load_dolfinx()

@@ -1,4 +1,8 @@
-"""A step of the fast engine: the signals, Π₁log(u+ε), and then u."""
+"""The fast engine, which takes the time steps of the upwind DG scheme with Numba kernels.
+
+A step solves for the chemical signals, for Π₁log(u+ε), and then for the cell density u. Π₁ is the
+L² projection onto P1, and ε > 0 keeps the logarithm finite. docs/method.md gives the scheme.
+"""
 
 import numpy as np
 from mpi4py import MPI
@@ -10,46 +14,53 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.engines.elementary import production
 from chemodg.engines.fast import loads
-from chemodg.engines.fast.partition import Part
-from chemodg.engines.fast.quad import LANES
-from chemodg.engines.fast.relax import Relaxation, System, sweep_cells
-from chemodg.engines.fast.trend import Trend
+from chemodg.engines.fast.partition import MeshPart
+from chemodg.engines.fast.predictor import Predictor
+from chemodg.engines.fast.relax import DensitySystem, Relaxation, sweep_cells
+from chemodg.engines.fast.simd import LANES
 from chemodg.engines.fast.upwind import Reaction, assemble
-from chemodg.engines.fast.vertices import Projection, Signals
+from chemodg.engines.fast.vertices import Projection, SignalSolver
+from chemodg.engines.fixed_mesh import FixedMeshEngine
 from chemodg.engines.interface import Forcing
-from chemodg.engines.onmesh import MeshEngine
-from chemodg.engines.petsc import solve_m_matrix
+from chemodg.engines.linear_solvers import solve_m_matrix
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, Field, reduce
+from chemodg.parallel import Comm, DistributedVector, allreduce
 
-DEPTH = 3  # solutions that the extrapolation of u uses
+DEPTH = 3  # the number of past solutions from which the initial guess for u is extrapolated
 
 
-class FastEngine(MeshEngine):
+class FastEngine(FixedMeshEngine):
+    """An `Engine` that runs the upwind DG scheme of arXiv:2501.13216 with Numba kernels.
+
+    A step solves for the chemical signals, then for the P1 projection of log(u + ε), and then for
+    the cell density u.
+    """
+
     def __init__(self, case: Case, mesh: Mesh, comm: Comm, forcing: Forcing | None = None) -> None:
-        self.part = part = Part(mesh, comm)
-        cells, vertices = part.cell_numbers, part.vertex_numbers
+        self.part = part = MeshPart(mesh, comm)
+        cells, vertices = part.cell_numbering, part.vertex_numbering
         ids = cells.ids[: cells.owned], vertices.ids[: vertices.owned]
         super().__init__(case, mesh, comm, *ids, forcing)
         self.tolerance = case.scheme.tolerance
 
-        self.u = Trend(cells, DEPTH, floor=0.0)
+        self.u = Predictor(cells, DEPTH, floor=0.0)
         self.log_u = Projection(part, self.tolerance)
-        self.signal_solver = Signals(part, self.signals, self.tolerance, case.time.end)
+        self.signal_solver = SignalSolver(part, self.signals, self.tolerance, case.time.end)
         self.systems = self.signal_solver.systems
         halos = part.cells.halo_cells, part.cells.halo_starts
         self.relaxation = Relaxation(comm, cells, *halos, part.cells.volumes)
         self.block_max, load_norms = np.empty((2, len(cells.block_starts) - 1))
-        inflow, (source, outflow) = np.empty((cells.owned, LANES)), np.empty((2, cells.owned))
-        self.system = System(inflow, source, outflow, load_norms)
+        inflow = np.empty((cells.owned, LANES))
+        source, outflow = np.empty((2, cells.owned))
+        self.system = DensitySystem(inflow, source, outflow, load_norms)
         self.potentials = np.zeros((len(vertices.ids), LANES))
         self.load_vector = vertices.vector(LANES)
         self.loads = self.load_vector.array.reshape(-1, LANES)[: vertices.owned]
 
-        self.u.now[: cells.owned] = self.u.before[: cells.owned] = self.initial("u")
+        self.u.current[: cells.owned] = self.u.previous[: cells.owned] = self.initial("u")
         for system in self.systems:
             if system.signal.tau > 0:
-                system.trend.now[: vertices.owned] = self.initial(system.signal.name)
+                system.predictor.current[: vertices.owned] = self.initial(system.signal.name)
         self.refresh()
         if self.model.tau == 0:
             self.signal_solver.advance(None, self._signal_loads(0.0))
@@ -65,39 +76,49 @@ class FastEngine(MeshEngine):
             self._solve_for_u(step)
         with self.phase("loads"):
             self._gather_loads()
-        return step * reduce(self.comm, MPI.SUM, self.system.load_norms.sum())[0]
+        return step * allreduce(self.comm, MPI.SUM, self.system.load_norms.sum())[0]
 
     def _signal_loads(self, time: float) -> Array:
-        """The loads, with any forcing added to those of the signals."""
-        cells, totals = self.part.cells, self.part.rows.lumped @ self.loads
-        extra = self.part.vertex_numbers.vector(LANES) if self.forcing else None
+        """Return the P1 load vectors, shape (vertices, 4), with any forcing at `time` added.
+
+        The columns are (g, φ_i) for g = log(u + ε), the signals' production rates f₁(u) and f₂(u),
+        and the density u. Only the two productions are forced. Raise `RunError` if a production is
+        not finite.
+        """
+        cells = self.part.cells
+        totals = self.part.rows.lumped @ self.loads
+        forcing_loads = self.part.vertex_numbering.vector(LANES) if self.forcing else None
         for column, signal in enumerate(self.signals, start=1):
             self.require_finite(signal, totals[column])
-            if extra:
-                shares = cells.volumes * self.forced(signal.name, time) / len(cells.facets)
-                np.add.at(extra.array[column::LANES], cells.corners, shares[:, None])
-        if not extra:
+            if forcing_loads:
+                corner_loads = (
+                    cells.volumes * self.forcing_at(signal.name, time) / len(cells.facets)
+                )
+                np.add.at(forcing_loads.array[column::LANES], cells.corners, corner_loads[:, None])
+        if not forcing_loads:
             return self.loads
-        extra.scatter_reverse(la.InsertMode.add)
-        return self.loads + extra.array.reshape(-1, LANES)[: len(self.loads)]
+        forcing_loads.scatter_reverse(la.InsertMode.add)
+        return self.loads + forcing_loads.array.reshape(-1, LANES)[: len(self.loads)]
 
     def _assemble(self, time: float, step: float) -> None:
+        """Assemble the linear system for u into `system`, for a step that ends at `time`."""
         m = self.model
         for column, system in enumerate((self.log_u, *self.systems)):
-            self.potentials[:, column] = system.trend.now
+            self.potentials[:, column] = system.predictor.current
         assemble(
             self.part.cells,
             self.potentials,
             (-m.diffusion_u, m.chi, -m.xi),
             (m.n1, m.n2, m.n3),
             Reaction(m.lambda_, m.rho, m.mu, m.k, m.c, m.gamma),
-            self.u.now,
-            np.asarray(self.forced("u", time)) if self.forcing else np.empty(0),
+            self.u.current,
+            np.asarray(self.forcing_at("u", time)) if self.forcing else np.empty(0),
             step,
             self.system,
         )
 
     def _solve_for_u(self, step: float) -> None:
+        """Solve the assembled system for u by Gauss–Seidel, or by LU if that stalls."""
         self.u.predict(step)
         cells, system, u = self.part.cells, self.system, self.u.vector
         if self.relaxation.solve(
@@ -107,23 +128,26 @@ class FastEngine(MeshEngine):
             self.tolerance,
         ):
             return
-        numbers, sides = self.part.cell_numbers, len(cells.facets)
-        row_starts, entries = sides * np.arange(numbers.owned + 1), -system.inflow[:, :sides]
+        numbers = self.part.cell_numbering
+        sides = len(cells.facets)
+        row_starts = sides * np.arange(numbers.owned + 1)
+        entries = -system.inflow[:, :sides]
         matrix = numbers.matrix(row_starts, cells.neighbours().ravel(), entries.ravel(), 1.0)
         solve_m_matrix(matrix, numbers.view(system.source), numbers.view(u.array))
         matrix.destroy()
         u.scatter_forward()
 
     def _gather_loads(self) -> None:
-        u = self.u.now[: len(self.cell_ids)]
+        """Recompute the P1 load vectors, lumped P1 projection and extremes of the new density."""
+        u = self.u.current[: len(self.cell_ids)]
         productions = [production(signal, u) for signal in self.signals]
-        self._extremes = loads.gather_loads(
+        self._extremes = loads.assemble_loads(
             self.part.cells,
             self.case.scheme.epsilon,
             u,
             productions[0],
             productions[-1],
-            self.u.before,
+            self.u.previous,
             self.load_vector.array,
             self.block_max,
         )
@@ -136,26 +160,34 @@ class FastEngine(MeshEngine):
 
     def values(self) -> dict[str, Array]:
         owned = len(self.vertex_ids)
-        signals = {s.signal.name: s.level.added_to(s.trend.now[:owned]) for s in self.systems}
-        return {"u": self.u.now[: len(self.cell_ids)], "u_lumped": self.u_lumped} | signals
+        signals = {
+            s.signal.name: s.split_mean.added_to(s.predictor.current[:owned]) for s in self.systems
+        }
+        return {"u": self.u.current[: len(self.cell_ids)], "u_lumped": self.u_lumped} | signals
 
-    def count_above(self, level: float) -> tuple[int, int, float]:
-        return loads.count_above(self.part.cells, self.block_max, self.u.now, level)
+    def count_above(self, threshold: float) -> tuple[int, int, float]:
+        return loads.count_above(self.part.cells, self.block_max, self.u.current, threshold)
 
-    def state(self) -> dict[str, Field]:
-        found = {f"{s.signal.name}_level": Field(s.level.values) for s in self.systems}
-        for name, trend in self._trends().items():
-            found |= trend.state(name)
-        return found
+    def state(self) -> dict[str, DistributedVector]:
+        fields = {
+            f"{s.signal.name}_level": DistributedVector(s.split_mean.values) for s in self.systems
+        }
+        for name, predictor in self._predictors().items():
+            fields |= predictor.state(name)
+        return fields
 
     def refresh(self) -> None:
-        for trend in self._trends().values():
-            trend.update_ghosts()
+        for predictor in self._predictors().values():
+            predictor.update_ghosts()
         self._gather_loads()
 
-    def _trends(self) -> dict[str, Trend]:
-        signals = {system.signal.name: system.trend for system in self.systems}
-        return {"u": self.u, "log_u": self.log_u.trend} | signals
+    def _predictors(self) -> dict[str, Predictor]:
+        """Return each unknown's `Predictor`, which stores its recent solutions, by field name.
+
+        The unknowns are the density u, the P1 projection of log(u + ε), and the signals.
+        """
+        signals = {system.signal.name: system.predictor for system in self.systems}
+        return {"u": self.u, "log_u": self.log_u.predictor} | signals
 
 
 make = FastEngine

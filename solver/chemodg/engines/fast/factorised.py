@@ -1,7 +1,8 @@
-"""Elliptic signals with one matrix, solved together from one factorisation.
+"""A sparse direct solver that solves for elliptic signals with the same matrix in one pass.
 
-Reading the factor is what a solve costs, and PETSc reads it once for each right-hand side. Here v
-and w ride in the lanes of a quad. This serves one rank; several use PETSc's parallel solvers.
+A solve costs what it takes to read the factor from memory, and PETSc reads it once for each
+right-hand side. Here the two chemical signals, v and w, are elements of one SIMD vector. This
+serves a single MPI rank. Several ranks use PETSc's parallel solvers.
 """
 
 import numpy as np
@@ -10,26 +11,31 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from chemodg.compiled import inlined, kernel
-from chemodg.engines.fast.partition import Index, Part
-from chemodg.engines.fast.quad import LANES, Quad, load, prefetch, quad, store
-from chemodg.engines.petsc import nested_dissection
+from chemodg.engines.fast.partition import Index, MeshPart
+from chemodg.engines.fast.simd import LANES, Vec4, load_row, prefetch, store_row, vec4
+from chemodg.petsc import nested_dissection
 
-PANEL = 4  # columns of the factor that are applied at once
-AHEAD = 64  # of its rows, by which the memory is asked in advance
+PANEL = 4  # the number of columns of the factor L that are applied at once
+PREFETCH_DISTANCE = 64  # the prefetch distance, in rows of a panel
 
 
 class Factorisation:
-    """stiffness + shift · lumped mass = L D Lᵀ. With no shift, solutions have zero mean.
+    """A sparse factorisation L D Lᵀ of the P1 matrix stiffness + shift · lumped mass.
 
-    D has 4×4 blocks and L has panels of four columns, which mostly share their rows.
+    D has 4×4 blocks, and L is stored in panels of four columns, which mostly share their nonzero
+    rows. With a shift of 0, the solutions have zero mean.
     """
 
-    def __init__(self, part: Part, stiffness_diagonal: NDArray, shift: float) -> None:
-        rows, self.zero_mean, self.lumped = part.rows, shift == 0, part.rows.lumped
+    def __init__(self, part: MeshPart, stiffness_diagonal: NDArray, shift: float) -> None:
+        rows = part.rows
+        self.zero_mean = shift == 0
+        self.lumped = rows.lumped
         diagonal = stiffness_diagonal + shift * rows.lumped
         if self.zero_mean:
-            diagonal[0] *= 2  # an anchor, which changes no solution for a load of zero mean
-        matrix = part.vertex_numbers.matrix(rows.starts, rows.columns, rows.stiffness, diagonal)
+            # Doubling one diagonal entry removes the constants from the null space. For a load of
+            # zero mean, the result still solves the singular system.
+            diagonal[0] *= 2
+        matrix = part.vertex_numbering.matrix(rows.starts, rows.columns, rows.stiffness, diagonal)
         order = nested_dissection(matrix)
         ordered = sparse.csc_array(matrix.getValuesCSR()[::-1])[order][:, order]
         lu = splu(ordered, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
@@ -39,31 +45,43 @@ class Factorisation:
         self.factor = _panels(lower, np.r_[lu.U.diagonal(), np.ones(padding)])
 
     def solve(self, loads: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Solve for each of the four columns."""
+        """Return the solution for each column of `loads`. Both have the shape (vertices, 4)."""
         solutions = np.empty((len(loads), LANES))
         _substitute(*self.factor, self.order, self.lumped, self.zero_mean, loads, solutions)
         return solutions
 
 
 def _panels(lower: sparse.coo_array, pivots: NDArray) -> tuple[NDArray, ...]:
-    """L's panels as (starts, rows, entries), and D⁻¹, from the factors of single columns."""
+    """Convert a factorisation L D Lᵀ with scalar `pivots` into one with 4×4 blocks in D.
+
+    `lower` is L. Return (starts, rows, entries, inverse_d). The first three hold the new L in
+    compressed column form, with four columns to a panel. The last holds the blocks of D⁻¹, stacked
+    into shape (unknowns, 4).
+    """
     row, column, data = lower.row, lower.col, lower.data
     inside = row // PANEL == column // PANEL
-    corners = np.zeros((len(pivots) // PANEL, PANEL, PANEL))
-    corners[row[inside] // PANEL, row[inside] % PANEL, column[inside] % PANEL] = data[inside]
-    inverses = np.linalg.inv(corners)
+    diagonal_blocks = np.zeros((len(pivots) // PANEL, PANEL, PANEL))
+    diagonal_blocks[row[inside] // PANEL, row[inside] % PANEL, column[inside] % PANEL] = data[
+        inside
+    ]
+    inverses = np.linalg.inv(diagonal_blocks)
     below = sparse.csr_array((data[~inside], (column[~inside], row[~inside])), lower.shape)
     panels = below.tobsr((PANEL, 1))
     entries = np.einsum(
         "ni,nij->nj", panels.data[..., 0], inverses.repeat(np.diff(panels.indptr), 0)
     )
-    middle = np.einsum("nki,nk,nkj->nij", inverses, 1 / pivots.reshape(-1, PANEL), inverses)
+    inverse_d = np.einsum("nki,nk,nkj->nij", inverses, 1 / pivots.reshape(-1, PANEL), inverses)
     indices = panels.indptr.astype(Index), panels.indices.astype(Index)
-    return *indices, np.ascontiguousarray(entries), np.ascontiguousarray(middle).reshape(-1, PANEL)
+    return (
+        *indices,
+        np.ascontiguousarray(entries),
+        np.ascontiguousarray(inverse_d).reshape(-1, PANEL),
+    )
 
 
 @inlined
-def _dot(rows: NDArray, n: int, a: Quad, b: Quad, c: Quad, d: Quad) -> Quad:
+def _dot(rows: NDArray, n: int, a: Vec4, b: Vec4, c: Vec4, d: Vec4) -> Vec4:
+    """Return the sum of the SIMD vectors a, b, c and d, with the four weights `rows[n]`."""
     return rows[n, 0] * a + rows[n, 1] * b + rows[n, 2] * c + rows[n, 3] * d
 
 
@@ -72,42 +90,49 @@ def _substitute(
     starts: NDArray,
     rows: NDArray,
     entries: NDArray,
-    middle: NDArray,
+    inverse_d: NDArray,
     order: NDArray,
     lumped: NDArray,
     zero_mean: bool,
     loads: NDArray,
     solutions: NDArray,
 ) -> None:
-    per_volume = 1 / lumped.sum() if zero_mean else 0.0
-    x, total = np.zeros((len(middle), LANES)), quad(0, 0, 0, 0)
-    for i in range(len(order)):
-        total = total + load(loads, i)
-    for j in range(len(order)):
-        store(x, j, load(loads, order[j]) - per_volume * lumped[order[j]] * total)
+    """Solve L D Lᵀ x = b by substitution for the four columns of `loads`, into `solutions`.
 
+    The first four arguments are the factors from `_panels`, and `order` is the elimination order.
+    If `zero_mean`, the loads and the solutions lose their means, as weighted by the lumped mass.
+    """
+    per_volume = 1 / lumped.sum() if zero_mean else 0.0
+    x, total = np.zeros((len(inverse_d), LANES)), vec4(0, 0, 0, 0)
+    for i in range(len(order)):
+        total = total + load_row(loads, i)
+    for j in range(len(order)):
+        store_row(x, j, load_row(loads, order[j]) - per_volume * lumped[order[j]] * total)
+
+    # Forward substitution with L, and multiplication by D⁻¹.
     for panel in range(len(starts) - 1):
         j = PANEL * panel
-        a, b, c, d = load(x, j), load(x, j + 1), load(x, j + 2), load(x, j + 3)
+        a, b, c, d = load_row(x, j), load_row(x, j + 1), load_row(x, j + 2), load_row(x, j + 3)
         for n in range(starts[panel], starts[panel + 1]):
-            prefetch(entries, np.int64(n) + AHEAD)
-            store(x, rows[n], load(x, rows[n]) - _dot(entries, n, a, b, c, d))
+            prefetch(entries, np.int64(n) + PREFETCH_DISTANCE)
+            store_row(x, rows[n], load_row(x, rows[n]) - _dot(entries, n, a, b, c, d))
         for i in range(j, j + PANEL):
-            store(x, i, _dot(middle, i, a, b, c, d))
+            store_row(x, i, _dot(inverse_d, i, a, b, c, d))
+    # Back substitution with Lᵀ. The entries are read in one descending stream, for the prefetcher.
     for panel in range(len(starts) - 2, -1, -1):
         j = PANEL * panel
-        a, b, c, d = load(x, j), load(x, j + 1), load(x, j + 2), load(x, j + 3)
-        for back in range(starts[panel + 1] - starts[panel]):  # one stream, for the prefetcher
+        a, b, c, d = load_row(x, j), load_row(x, j + 1), load_row(x, j + 2), load_row(x, j + 3)
+        for back in range(starts[panel + 1] - starts[panel]):
             m = np.uint64(starts[panel + 1] - 1 - back)
-            prefetch(entries, np.int64(m) - AHEAD)
-            known = load(x, rows[m])
+            prefetch(entries, np.int64(m) - PREFETCH_DISTANCE)
+            known = load_row(x, rows[m])
             a, b = a - entries[m, 0] * known, b - entries[m, 1] * known
             c, d = c - entries[m, 2] * known, d - entries[m, 3] * known
         for i, value in enumerate((a, b, c, d)):
-            store(x, j + i, value)
+            store_row(x, j + i, value)
 
-    total = quad(0, 0, 0, 0)
+    total = vec4(0, 0, 0, 0)
     for j in range(len(order)):
-        total = total + lumped[order[j]] * load(x, j)
+        total = total + lumped[order[j]] * load_row(x, j)
     for j in range(len(order)):
-        store(solutions, order[j], load(x, j) - per_volume * total)
+        store_row(solutions, order[j], load_row(x, j) - per_volume * total)

@@ -1,8 +1,8 @@
-"""Elliptic signals on a large mesh, by conjugate gradients with multigrid.
+"""Conjugate gradients with algebraic multigrid, for elliptic signals on large meshes.
 
-PETSc's smoothed aggregation makes the grids. A cycle costs what it takes to read their matrices,
-which this one does twice and PETSc's five times. Two signals with one matrix are read together,
-as v + iw.
+PETSc's smoothed aggregation builds the hierarchy. A V-cycle costs what it takes to read the
+matrices from memory, which this cycle does twice and PETSc's five times. Two signals with the same
+matrix are solved together, as the complex vector v + iw.
 """
 
 from collections.abc import Sequence
@@ -19,32 +19,43 @@ from scipy.sparse.linalg import splu
 
 from chemodg.arrays import Array
 from chemodg.compiled import inlined, kernel
-from chemodg.engines.fast.partition import Index, Part
-from chemodg.engines.petsc import MAX_ITERATIONS, aggregated
-from chemodg.parallel import Comm, reduce
+from chemodg.engines.fast.partition import Index, MeshPart
+from chemodg.engines.linear_solvers import MAX_ITERATIONS, aggregation_hierarchy
+from chemodg.parallel import Comm, allreduce
 
 
 class Csr(NamedTuple):
+    """A sparse matrix in compressed sparse row form, as Numba kernels accept it."""
+
     starts: NDArray[Index]
     columns: NDArray[Index]
     entries: Array
 
 
-class Split(NamedTuple):
-    """A rank's rows. The columns of its ghosts count as upper ones."""
+class SplitMatrix(NamedTuple):
+    """An MPI rank's rows of a matrix, split into lower, diagonal and upper parts for Gauss–Seidel.
+
+    The columns of ghost unknowns belong to the upper part.
+    """
 
     lower: Csr
     diagonal: Array
     upper: Csr
 
 
-class Grid:
-    """One level, with its load b and its solution x. Ghosts follow the owned unknowns."""
+class MultigridLevel:
+    """One multigrid level: its matrix, right-hand side `b`, solution `x` and interpolation.
+
+    In each vector, the ghost unknowns follow those that this MPI rank owns.
+    """
 
     def __init__(
-        self, comm: Comm, kind: Any, matrix: sparse.csr_array, to_finer: sparse.csr_array
+        self, comm: Comm, dtype: Any, matrix: sparse.csr_array, to_finer: sparse.csr_array
     ) -> None:
-        """Both matrices hold this rank's rows, with global columns."""
+        """Set up a multigrid level from its `matrix` and its interpolation to the next finer level.
+
+        Both hold this rank's rows, with global column indices. `dtype` is that of the vectors.
+        """
         ends = np.cumsum(comm.allgather(matrix.shape[0]))
         self.size = matrix.shape[0]
         self.ids = slice(ends[comm.rank] - self.size, ends[comm.rank])
@@ -54,38 +65,51 @@ class Grid:
         ghosts = np.flatnonzero(is_ghost)
         owners = np.searchsorted(ends, ghosts, side="right").astype(np.int32)
         self.map = common.IndexMap(comm, self.size, ghosts, owners, 1)
-        self.x, self.b = (la.vector(self.map, dtype=kind) for _ in range(2))
+        self.x, self.b = (la.vector(self.map, dtype=dtype) for _ in range(2))
         matrix, to_finer = (m[:, np.r_[self.ids, ghosts]] for m in (matrix, to_finer))
         lower, upper = sparse.tril(matrix, -1, "csr"), sparse.triu(matrix, 1, "csr")
-        self.matrix = Split(_csr(lower), matrix.diagonal(), _csr(upper))
+        self.matrix = SplitMatrix(_csr(lower), matrix.diagonal(), _csr(upper))
         self.to_finer = _csr(to_finer)
 
 
 class Multigrid:
-    """For stiffness + shift · lumped mass. With no shift, solutions have zero mean."""
+    """Multigrid-preconditioned conjugate gradients for (stiffness + shift · lumped mass) x = b.
 
-    def __init__(self, part: Part, stiffness_diagonal: Array, shift: float, signals: int) -> None:
-        rows, self.comm = part.rows, part.comm
-        self.zero_mean, self.lumped = shift == 0, rows.lumped
+    It solves for one or two `signals` at once. With a shift of 0, the solutions have zero mean.
+    """
+
+    def __init__(
+        self, part: MeshPart, stiffness_diagonal: Array, shift: float, signals: int
+    ) -> None:
+        rows = part.rows
+        self.comm = part.comm
+        self.zero_mean = shift == 0
+        self.lumped = rows.lumped
         self.volume = self.comm.allreduce(rows.lumped.sum())
         diagonal = stiffness_diagonal + shift * rows.lumped
-        matrix = part.vertex_numbers.matrix(rows.starts, rows.columns, rows.stiffness, diagonal)
-        levels, kind = aggregated(matrix), np.complex128 if signals == 2 else np.float64
+        matrix = part.vertex_numbering.matrix(rows.starts, rows.columns, rows.stiffness, diagonal)
+        levels = aggregation_hierarchy(matrix)
+        dtype = np.complex128 if signals == 2 else np.float64
         matrix.destroy()
-        self.grids = [Grid(self.comm, kind, *level) for level in levels]
-        self.direction = la.vector(self.grids[0].map, dtype=kind)
-        coarsest = sparse.vstack(self.comm.allgather(levels[-1][0]), "lil", kind)
-        if self.zero_mean:  # an anchor, which changes no solution for a load of zero mean
-            coarsest[0, 0] += reduce(self.comm, MPI.MAX, diagonal.max(initial=0))[0]
+        self.grids = [MultigridLevel(self.comm, dtype, *level) for level in levels]
+        self.direction = la.vector(self.grids[0].map, dtype=dtype)
+        coarsest = sparse.vstack(self.comm.allgather(levels[-1][0]), "lil", dtype)
+        if self.zero_mean:
+            # Raising one diagonal entry removes the constants from the null space. For a load of
+            # zero mean, the result still solves the singular system.
+            coarsest[0, 0] += allreduce(self.comm, MPI.MAX, diagonal.max(initial=0))[0]
         self.coarsest = splu(coarsest.tocsc())
 
     def improve(self, guesses: Sequence[Array], loads: Sequence[Array], tolerance: float) -> bool:
-        """Until each residual is `tolerance` of its load. If that fails, the guesses stay."""
+        """Solve for each of `loads`, overwriting `guesses`, to a relative residual of `tolerance`.
+
+        Return whether the iteration converged. If it did not, the guesses are unchanged.
+        """
         fine = self.grids[0]
         x, b = np.empty((2, fine.size), fine.x.array.dtype)
         norms = [self._dot(load, load) ** 0.5 or 1 for load in loads]
-        for whole, signals in ((x, guesses), (b, loads)):
-            for part, signal, norm in zip((whole.real, whole.imag), signals, norms, strict=False):
+        for packed, signals in ((x, guesses), (b, loads)):
+            for part, signal, norm in zip((packed.real, packed.imag), signals, norms, strict=False):
                 np.multiply(signal, 1 / norm, out=part)
         if not (np.isfinite(norms).all() and self._iterate(x, b, tolerance)):
             return False
@@ -93,35 +117,43 @@ class Multigrid:
             np.multiply(part, norm, out=guess)
         return True
 
-    def _iterate(self, x: NDArray, b: NDArray, allowed: float) -> bool:
+    def _iterate(self, x: NDArray, b: NDArray, tolerance: float) -> bool:
+        """Run preconditioned conjugate gradients on `x` in place, until ‖b − Ax‖₂ ≤ `tolerance`.
+
+        Return whether that took fewer than `MAX_ITERATIONS` iterations.
+        """
         fine = self.grids[0]
         r, z, p = (vector.array[: fine.size] for vector in (fine.b, fine.x, self.direction))
         p[:] = x
-        np.subtract(b, self._image(), out=r)
+        np.subtract(b, self._matrix_times_direction(), out=r)
         if self.zero_mean:
-            r -= self._over_volume(r.sum()) * self.lumped
+            r -= self._sum_over_volume(r.sum()) * self.lumped
         rz = np.inf
         for _ in range(MAX_ITERATIONS):
-            if self._dot(r, r) <= allowed**2:
+            if self._dot(r, r) <= tolerance**2:
                 if self.zero_mean:
-                    x -= self._over_volume((self.lumped * x).sum())
+                    x -= self._sum_over_volume((self.lumped * x).sum())
                 return True
             self._cycle(0)
-            last, rz = rz, self._dot(r, z)
-            _add(p, z, rz / last, p)
-            image = self._image()
-            length = rz / self._dot(p, image)
-            _add(x, x, length, p)
-            _add(r, r, -length, image)
+            previous_rz, rz = rz, self._dot(r, z)
+            _add(p, z, rz / previous_rz, p)
+            Ap = self._matrix_times_direction()
+            alpha = rz / self._dot(p, Ap)
+            _add(x, x, alpha, p)
+            _add(r, r, -alpha, Ap)
         return False
 
     def _cycle(self, level: int) -> None:
-        """From the grid's b to its x: a Gauss–Seidel sweep on the way down, and one back."""
+        """Apply a V-cycle to a multigrid level's right-hand side `b`, with the result in its `x`.
+
+        The smoother is one forward Gauss–Seidel sweep before the coarse correction, and one
+        backward sweep after it. The coarsest level is solved directly.
+        """
         grid = self.grids[level]
         x, b = grid.x, grid.b
         if grid is self.grids[-1]:
-            whole = np.concatenate(self.comm.allgather(b.array[: grid.size]))
-            x.array[: grid.size] = self.coarsest.solve(whole)[grid.ids]
+            gathered = np.concatenate(self.comm.allgather(b.array[: grid.size]))
+            x.array[: grid.size] = self.coarsest.solve(gathered)[grid.ids]
             return
         coarse = self.grids[level + 1]
         _sweep_from_zero(grid.matrix, b.array, x.array)
@@ -134,15 +166,17 @@ class Multigrid:
         x.scatter_forward()
         _sweep_back(grid.matrix, b.array, x.array)
 
-    def _image(self) -> NDArray:
-        """Of the direction."""
+    def _matrix_times_direction(self) -> NDArray:
+        """Return the finest matrix times the search direction of conjugate gradients."""
         self.direction.scatter_forward()
         return _multiply(self.grids[0].matrix, self.direction.array)
 
     def _dot(self, a: NDArray, b: NDArray) -> float:
-        return np.float64(reduce(self.comm, MPI.SUM, np.vdot(a, b).real)[0])
+        """Return the real part of the inner product of two distributed vectors."""
+        return np.float64(allreduce(self.comm, MPI.SUM, np.vdot(a, b).real)[0])
 
-    def _over_volume(self, total: complex) -> complex:
+    def _sum_over_volume(self, total: complex) -> complex:
+        """Return the sum of `total` over the MPI ranks, divided by the domain's volume."""
         return self.comm.allreduce(total) / self.volume
 
 
@@ -152,7 +186,7 @@ def _csr(matrix: sparse.csr_array) -> Csr:
 
 @inlined
 def _times(a: float, x: complex) -> complex:
-    """Numba would make `a` complex first."""
+    """Return a · x for a real `a`, without Numba's costly conversion of `a` to a complex number."""
     if isinstance(x, complex):
         return complex(a * x.real, a * x.imag)
     return a * x
@@ -160,6 +194,7 @@ def _times(a: float, x: complex) -> complex:
 
 @inlined
 def _row(matrix: Csr, i: int, x: NDArray) -> complex:
+    """Return entry `i` of the product of `matrix` and `x`."""
     total = x.dtype.type(0)
     for n in range(matrix.starts[i], matrix.starts[i + 1]):
         total += _times(matrix.entries[n], x[matrix.columns[n]])
@@ -167,44 +202,53 @@ def _row(matrix: Csr, i: int, x: NDArray) -> complex:
 
 
 @kernel
-def _sweep_from_zero(matrix: Split, b: NDArray, x: NDArray) -> None:
+def _sweep_from_zero(matrix: SplitMatrix, b: NDArray, x: NDArray) -> None:
+    """Write into `x` the result of one forward Gauss–Seidel sweep for A x = b, started from 0."""
     for i in range(len(matrix.diagonal)):
         x[i] = _times(1 / matrix.diagonal[i], b[i] - _row(matrix.lower, i, x))
 
 
 @kernel
 def _restrict(upper: Csr, x: NDArray, to_finer: Csr, b: NDArray) -> None:
-    """That sweep leaves a residual only from the upper part."""
+    """Restrict the residual of a forward Gauss–Seidel sweep from 0 into the coarse load `b`.
+
+    That residual is −upper · x, where `upper` is the matrix's strictly upper part and `x` the
+    sweep's result. The restriction is the transpose of the interpolation `to_finer`.
+    """
     b[:] = 0
     for i in range(len(upper.starts) - 1):
-        excess = _row(upper, i, x)
+        minus_residual = _row(upper, i, x)
         for n in range(to_finer.starts[i], to_finer.starts[i + 1]):
-            b[to_finer.columns[n]] -= _times(to_finer.entries[n], excess)
+            b[to_finer.columns[n]] -= _times(to_finer.entries[n], minus_residual)
 
 
 @kernel
 def _prolong(to_finer: Csr, coarse: NDArray, x: NDArray) -> None:
+    """Interpolate the correction `coarse` by `to_finer`, and add it to the fine solution `x`."""
     for i in range(len(to_finer.starts) - 1):
         x[i] += _row(to_finer, i, coarse)
 
 
 @kernel
-def _sweep_back(matrix: Split, b: NDArray, x: NDArray) -> None:
+def _sweep_back(matrix: SplitMatrix, b: NDArray, x: NDArray) -> None:
+    """Apply one backward Gauss–Seidel sweep for A x = b to `x`, in place."""
     for i in range(len(matrix.diagonal) - 1, -1, -1):
-        known = _row(matrix.lower, i, x) + _row(matrix.upper, i, x)
-        x[i] = _times(1 / matrix.diagonal[i], b[i] - known)
+        off_diagonal = _row(matrix.lower, i, x) + _row(matrix.upper, i, x)
+        x[i] = _times(1 / matrix.diagonal[i], b[i] - off_diagonal)
 
 
 @kernel
-def _multiply(matrix: Split, x: NDArray) -> NDArray:
-    image = np.empty(len(matrix.diagonal), x.dtype)
-    for i in range(len(image)):
-        others = _row(matrix.lower, i, x) + _row(matrix.upper, i, x)
-        image[i] = _times(matrix.diagonal[i], x[i]) + others
-    return image
+def _multiply(matrix: SplitMatrix, x: NDArray) -> NDArray:
+    """Return this rank's entries of the product of `matrix` and `x`, which includes its ghosts."""
+    product = np.empty(len(matrix.diagonal), x.dtype)
+    for i in range(len(product)):
+        off_diagonal = _row(matrix.lower, i, x) + _row(matrix.upper, i, x)
+        product[i] = _times(matrix.diagonal[i], x[i]) + off_diagonal
+    return product
 
 
 @kernel
 def _add(out: NDArray, x: NDArray, a: float, y: NDArray) -> None:
+    """Write x + a · y into `out`, which may be `x` or `y` itself."""
     for i in range(len(out)):
         out[i] = x[i] + _times(a, y[i])

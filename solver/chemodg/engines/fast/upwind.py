@@ -1,9 +1,11 @@
-"""The linear system for u: the upwind forms, growth, death and gradient damping.
+"""The linear system for u: assembly of the upwind fluxes, growth, death and gradient damping.
 
-Each velocity is β = strength · (u+1)^(n−1) ∇p for a potential p in P1: Π₁log(u+ε), v or w. These
-three are the lanes of a quad. Through the facet opposite corner i, a cell's own ∇p has the flux
-−d Σ_j S_ij (p_j − p_i), where S is the cell's stiffness matrix. So ∫_e {β}·n is the difference of
-two half fluxes, one from each of the facet's cells, and needs neither coordinates nor normals.
+Each velocity is β = strength · (u+1)^(n−1) ∇p for the cell density u, a model exponent n and a
+potential p in P1: the L² projection Π₁log(u+ε) for diffusion, the attractant v or the repellent w.
+These three are processed together, as the lanes of one SIMD vector. Through the facet opposite
+corner i, a cell's own ∇p has the flux −d Σ_j S_ij (p_j − p_i), where S is the cell's stiffness
+matrix and d the dimension. So the flux ∫_e {β}·n of the averaged velocity is the difference of two
+half fluxes, one from each of the facet's cells, and needs neither coordinates nor normals.
 
 A simplex has d+1 neighbours, so a row of the system is a row of a dense array.
 """
@@ -15,13 +17,21 @@ from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
 from chemodg.engines.elementary import exp, log
-from chemodg.engines.fast.partition import Cells
-from chemodg.engines.fast.quad import Quad, lane, lane_sums, load, positive_part, quad, store
-from chemodg.engines.fast.relax import System, with_halo
+from chemodg.engines.fast.partition import CellArrays
+from chemodg.engines.fast.relax import DensitySystem, with_halo
+from chemodg.engines.fast.simd import (
+    Vec4,
+    lane,
+    lane_sums,
+    load_row,
+    positive_part,
+    store_row,
+    vec4,
+)
 
 
 class Reaction(NamedTuple):
-    """λ u^ρ − μ u^k − c |∇u|^γ"""
+    """The parameters of the reaction term λ u^ρ − μ u^k − c |∇u|^γ in the equation for u."""
 
     lambda_: float
     rho: float
@@ -33,7 +43,7 @@ class Reaction(NamedTuple):
 
 @kernel
 def assemble(
-    cells: Cells,
+    cells: CellArrays,
     potentials: NDArray,
     strengths: tuple[float, float, float],
     exponents: tuple[float, float, float],
@@ -41,16 +51,21 @@ def assemble(
     u: NDArray,
     forcing: NDArray,
     step: float,
-    system: System,
+    system: DensitySystem,
 ) -> None:
-    """Fill in `system` for a step from `u`, block by block. `forcing` may be empty."""
+    """Assemble into `system` the upwind DG equations for a time step from the density `u`.
+
+    Each of three velocities is strength · (u+1)^(exponent−1) ∇p. The first three columns of
+    `potentials`, shape (vertices, 4), are the P1 functions p: the projected log(u + ε), the
+    attractant v and the repellent w. `forcing` is an extra source on the cells, or is empty.
+    """
     sides = len(cells.facets)
-    near_u, energies, gain, loss = np.empty((4, cells.most_near))
-    fluxes = np.empty((sides * cells.most_near, 4))
-    mobilities = np.empty((cells.most_near, 4))
-    factor = (1 - sides) / 2  # −d, and a half for the average
-    for K in range(cells.most_near):
-        store(mobilities, K, factor * quad(strengths[0], strengths[1], strengths[2], 0))
+    near_u, energies, gain, loss = np.empty((4, cells.max_cells_with_halo))
+    fluxes = np.empty((sides * cells.max_cells_with_halo, 4))
+    mobilities = np.empty((cells.max_cells_with_halo, 4))
+    factor = (1 - sides) / 2  # −d from the flux's formula, times ½ from the average {β}
+    for K in range(cells.max_cells_with_halo):
+        store_row(mobilities, K, factor * vec4(strengths[0], strengths[1], strengths[2], 0))
     for block in range(len(system.load_norms)):
         first, last = cells.starts[block], cells.starts[block + 1]
         if exponents != (1.0, 1.0, 1.0):
@@ -71,20 +86,24 @@ def assemble(
 
 
 @inlined
-def _mobility(u: NDArray, factor: float, n: float, spare: NDArray, out: NDArray) -> None:
-    """factor · (u+1)^(n−1). `out` is strided, so `spare` lets the arithmetic vectorise."""
+def _mobility(u: NDArray, factor: float, n: float, scratch: NDArray, out: NDArray) -> None:
+    """Write the mobility factor · (u+1)^(n−1) of each cell's density `u` into `out`.
+
+    For n = 1 nothing is written, so `out` must already hold `factor`. `out` is strided, so the
+    arithmetic is done in the contiguous `scratch`, where it vectorises.
+    """
     if n != 1:
         for K in range(len(u)):
-            spare[K] = (n - 1) * log(u[K] + 1)
+            scratch[K] = (n - 1) * log(u[K] + 1)
         for K in range(len(u)):
-            spare[K] = factor * exp(spare[K])
+            scratch[K] = factor * exp(scratch[K])
         for K in range(len(u)):
-            out[K] = spare[K]
+            out[K] = scratch[K]
 
 
 @inlined
 def _own_half_fluxes(
-    cells: Cells,
+    cells: CellArrays,
     first: int,
     last: int,
     p: NDArray,
@@ -92,76 +111,97 @@ def _own_half_fluxes(
     fluxes: NDArray,
     energies: NDArray,
 ) -> None:
-    """mobility · Σ_j S_ij (p_j − p_i) for each corner i, and |K| |∇Π₁log(u+ε)|²."""
+    """Compute what each cell from `first` to `last` contributes to the fluxes through its facets.
+
+    For the facet opposite corner i of cell K, row (d+1) K + i of `fluxes` gets
+    mobility · Σ_j S_ij (p_j − p_i). Here S is the cell's stiffness matrix, and each column of `p`
+    is a P1 potential. `energies` gets |K| |∇p|² for the first potential, Π₁log(u+ε).
+    """
     sides = len(cells.facets)
     corners, S = cells.corners[first:last], cells.couplings[first:last]
     for K in range(len(corners)):
-        p0, mobility = load(p, corners[K, 0]), load(mobilities, K)
-        d1, d2 = load(p, corners[K, 1]) - p0, load(p, corners[K, 2]) - p0
+        p0, mobility = load_row(p, corners[K, 0]), load_row(mobilities, K)
+        d1, d2 = load_row(p, corners[K, 1]) - p0, load_row(p, corners[K, 2]) - p0
         if sides == 3:
-            d3 = q3 = quad(0, 0, 0, 0)
+            d3 = q3 = vec4(0, 0, 0, 0)
             t12 = S[K, 2] * (d2 - d1)
             q1, q2 = t12 - S[K, 0] * d1, q3 - t12 - S[K, 1] * d2
         else:
-            d3 = load(p, corners[K, 3]) - p0
+            d3 = load_row(p, corners[K, 3]) - p0
             t12, t31, t23 = S[K, 3] * (d2 - d1), S[K, 4] * (d1 - d3), S[K, 5] * (d3 - d2)
             q1 = t12 - t31 - S[K, 0] * d1
             q2 = t23 - t12 - S[K, 1] * d2
             q3 = t31 - t23 - S[K, 2] * d3
-            store(fluxes, sides * K + 3, mobility * q3)
-        store(fluxes, sides * K + 2, mobility * q2)
-        store(fluxes, sides * K + 1, mobility * q1)
-        store(fluxes, sides * K, -1.0 * mobility * (q1 + q2 + q3))
+            store_row(fluxes, sides * K + 3, mobility * q3)
+        store_row(fluxes, sides * K + 2, mobility * q2)
+        store_row(fluxes, sides * K + 1, mobility * q1)
+        store_row(fluxes, sides * K, -1.0 * mobility * (q1 + q2 + q3))
         energies[K] = lane(q1 * d1 + q2 * d2 + q3 * d3, 0)
 
 
 @inlined
 def _halo_half_fluxes(
-    cells: Cells, block: int, p: NDArray, mobilities: NDArray, fluxes: NDArray
+    cells: CellArrays, block: int, p: NDArray, mobilities: NDArray, fluxes: NDArray
 ) -> None:
-    """The same for the far sides of the block's surface. This is quicker than storing them."""
-    sides, own = len(cells.facets), np.int64(cells.starts[block + 1] - cells.starts[block])
+    """Compute what the cells just outside a block contribute to the fluxes through its surface.
+
+    A block is a patch of consecutively numbered cells. For the facet opposite a cell's corner i,
+    the value is mobility · Σ_j S_ij (p_j − p_i), with the cell's stiffness matrix S and the P1
+    potentials `p`. In `fluxes`, these values follow those of the block's own cells. Recomputing
+    them is quicker than storing them.
+    """
+    sides, block_size = len(cells.facets), np.int64(cells.starts[block + 1] - cells.starts[block])
     first, last = cells.halo_starts[block], cells.halo_starts[block + 1]
     corners, S = cells.halo_corners[first:last], cells.halo_couplings[first:last]
     for n in range(len(corners)):
-        apex, q = load(p, corners[n, 0]), quad(0, 0, 0, 0)
+        apex, q = load_row(p, corners[n, 0]), vec4(0, 0, 0, 0)
         for j in range(1, sides):
-            q = q + S[n, j - 1] * (load(p, corners[n, j]) - apex)
-        store(fluxes, sides * own + n, load(mobilities, own + n) * q)
+            q = q + S[n, j - 1] * (load_row(p, corners[n, j]) - apex)
+        store_row(fluxes, sides * block_size + n, load_row(mobilities, block_size + n) * q)
 
 
 @inlined
 def _upwind(
-    cells: Cells,
+    cells: CellArrays,
     first: int,
     last: int,
     fluxes: NDArray,
     gain: NDArray,
     loss: NDArray,
-    system: System,
+    system: DensitySystem,
 ) -> None:
-    """a_upw for each velocity on its own, and then each row divided by its diagonal."""
+    """Write the rows of `system` for the cells `first` to `last`, each divided by its diagonal.
+
+    `fluxes` holds each cell's contribution to the flux through each facet, for three velocities
+    that are upwinded separately. `gain` is the right-hand side, and `loss` the diagonal without the
+    outflow.
+    """
     sides, across = len(cells.facets), cells.across[first:last]
     inflow, source = system.inflow[first:last], system.source[first:last]
     outflow = system.outflow[first:last]
     for K in range(len(across)):
-        in0, out0 = _split(fluxes, sides * K, across[K, 0])
-        in1, out1 = _split(fluxes, sides * K + 1, across[K, 1])
-        in2, out2 = _split(fluxes, sides * K + 2, across[K, 2])
-        in3 = out3 = quad(0, 0, 0, 0)
+        in0, out0 = _inflow_and_outflow(fluxes, sides * K, across[K, 0])
+        in1, out1 = _inflow_and_outflow(fluxes, sides * K + 1, across[K, 1])
+        in2, out2 = _inflow_and_outflow(fluxes, sides * K + 2, across[K, 2])
+        in3 = out3 = vec4(0, 0, 0, 0)
         if sides == 4:
-            in3, out3 = _split(fluxes, sides * K + 3, across[K, 3])
+            in3, out3 = _inflow_and_outflow(fluxes, sides * K + 3, across[K, 3])
         out = out0 + out1 + out2 + out3
         outflow[K] = leaving = lane(out, 0) + lane(out, 1) + lane(out, 2)
         scale = 1 / (loss[K] + leaving)
-        store(inflow, K, scale * lane_sums(in0, in1, in2, in3))
+        store_row(inflow, K, scale * lane_sums(in0, in1, in2, in3))
         source[K] = scale * gain[K]
 
 
 @inlined
-def _split(fluxes: NDArray, mine: int, theirs: int) -> tuple[Quad, Quad]:
-    """∫_e ({β}·n)₋ and ∫_e ({β}·n)₊. On the boundary, `theirs` is `mine` and both vanish."""
-    flux = load(fluxes, mine) - load(fluxes, theirs)
+def _inflow_and_outflow(fluxes: NDArray, side: int, opposite_side: int) -> tuple[Vec4, Vec4]:
+    """Return a facet e's inflow ∫_e ({β}·n)₋ and outflow ∫_e ({β}·n)₊, for each velocity β.
+
+    {β} is the average across the facet, and n its normal. The net flux is the difference of the
+    rows `side` and `opposite_side` of `fluxes`, one from each of the facet's cells. On the domain's
+    boundary they are the same row, so both results vanish.
+    """
+    flux = load_row(fluxes, side) - load_row(fluxes, opposite_side)
     leaving = positive_part(flux)
     return leaving - flux, leaving
 
@@ -176,9 +216,18 @@ def _react(
     gain: NDArray,
     loss: NDArray,
 ) -> None:
-    """gain = |K| (u/Δt + λ u^ρ) and loss = |K| (1/Δt + μ u^(k−1) + c u^(γ−1) |∇Π₁log(u+ε)|^γ)"""
+    """Compute each cell's right-hand side `gain` and diagonal entry `loss`, without the transport.
+
+        gain = |K| (u/Δt + λ u^ρ)
+        loss = |K| (1/Δt + μ u^(k−1) + c u^(γ−1) |∇L|^γ)
+
+    These discretise u_t = λ u^ρ − μ u^k − c |∇u|^γ for the density on a cell K, with the parameters
+    in `reaction`. L is the P1 projection of log(u + ε). `energies` holds |K| |∇L|², and may be
+    overwritten.
+    """
     lambda_, rho, mu, k, c, gamma = reaction
-    log_u, log_damping = gain, energies  # until they are overwritten, and once they are read
+    # Both arrays serve as scratch space: `gain` before it is set, and `energies` once it is read.
+    log_u, log_damping = gain, energies
     for K in range(len(u)):
         log_u[K] = log(u[K])
         loss[K] = 1 / step

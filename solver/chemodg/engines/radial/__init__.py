@@ -1,1 +1,4 @@
-"""The PDE for radially symmetric data, by a method that shares nothing with the paper's."""
+"""A finite-volume solver for radially symmetric solutions on a disk or ball.
+
+It shares no discretisation with the upwind DG scheme, so it gives an independent reference.
+"""

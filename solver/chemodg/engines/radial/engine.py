@@ -1,4 +1,4 @@
-"""A step of the radial engine: finite volumes on graded shells, and BDF2 with adaptive steps.
+"""The radial engine: finite volumes on graded shells, and BDF2 with adaptive time steps.
 
 Transport, death and gradient damping are implicit. Their coefficients, the growth and the signals'
 production use u extrapolated to the new time. The distance from that guess to the result is of the
@@ -17,53 +17,70 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Model
 from chemodg.engines.elementary import production
-from chemodg.engines.interface import STOP_FACTOR, FixedState, Forcing
+from chemodg.engines.interface import STOP_FACTOR, Forcing, InPlaceRestore
 from chemodg.engines.radial import stage as shells
-from chemodg.engines.radial.grid import graded_grid, narrowest_peak, pull
+from chemodg.engines.radial.grid import graded_grid, narrowest_peak, signal_attraction_rate
 from chemodg.errors import RunError
-from chemodg.parallel import Comm, Field
+from chemodg.parallel import Comm, DistributedVector
 
-ACCURACY = 1e-5  # of a step, at refinement 1
-HEADROOM, MOST_GROWTH = 100, 1e13  # the default stop is so far above what growth alone gives
-MAX_HALVINGS = 12
-MAX_CORRECTIONS = 15
+ACCURACY = 1e-5  # the target for a step's relative local error, at refinement 1
+HEADROOM = 100  # the default `time.stop_above` is at least this multiple of what growth alone gives
+MOST_GROWTH = 1e13  # the largest factor of logistic growth that this default allows for
+MAX_HALVINGS = 12  # halvings of a time step whose solve fails
+MAX_CORRECTIONS = 15  # fixed-point iterations in a fully implicit step
+# The history's variables for u, in the order in which `stage.measure` writes them.
 MEASURED = ("u_max", "u_min", "mass", "u_lumped_max", "change", "peak_cells", "peak_mass")
 
 
 class Stage(NamedTuple):
-    fields: dict[str, Array]  # u, and the signals in one array
+    """The result of one implicit solve: the new fields, and an upper bound on the new mass ∫u."""
+
+    fields: dict[str, Array]  # "u", and "signals", which has a row for each signal
     mass_bound: float
 
 
 def make(case: Case, mesh: None, comm: Comm, forcing: Forcing | None = None) -> "RadialEngine":
+    """Return the radial engine for `case`. It needs no mesh and no communication between ranks."""
     return RadialEngine(case, forcing)
 
 
 def stop_level(case: Case, mesh: None = None) -> float:
-    """`time.stop_above`, or its default for this engine."""
+    """Return the value of max u at which a radial run stops: `time.stop_above`, or its default.
+
+    The default is `STOP_FACTOR` times the initial maximum of the density u, or more if logistic
+    growth alone could come near that.
+    """
     if case.time.stop_above:
         return case.time.ceiling("u")
     grid = graded_grid(case.domain.radius, 2, np.inf, 1)
-    height = case.data.sample("u", grid.centres[:, None]).max() or 1
-    return float(height * max(STOP_FACTOR, HEADROOM * _logistic_growth(case, height)))
+    u_max = case.data.sample("u", grid.centres[:, None]).max() or 1
+    return float(u_max * max(STOP_FACTOR, HEADROOM * _logistic_growth(case, u_max)))
 
 
-def _logistic_growth(case: Case, height: float) -> float:
-    """The most by which a thin density multiplies on its way to a carrying capacity."""
+def _logistic_growth(case: Case, u_max: float) -> float:
+    """Estimate the largest factor by which logistic growth multiplies a density of value `u_max`.
+
+    The carrying capacity, the run's length and `MOST_GROWTH` limit it. It is 1 if the model has no
+    carrying capacity.
+    """
     model = case.model
     if not (model.lambda_ and model.mu and model.k > model.rho):
         return 1.0
-    room = np.log(model.lambda_ / model.mu) / (model.k - model.rho) - np.log(height)
-    rate = model.lambda_ * np.power(height, model.rho - 1)
-    return min(np.exp(min(room, rate * case.time.end)), MOST_GROWTH)
+    log_capacity_ratio = np.log(model.lambda_ / model.mu) / (model.k - model.rho) - np.log(u_max)
+    rate = model.lambda_ * np.power(u_max, model.rho - 1)
+    return min(np.exp(min(log_capacity_ratio, rate * case.time.end)), MOST_GROWTH)
 
 
-class RadialEngine(FixedState):
-    """Every rank holds the whole of this small problem."""
+class RadialEngine(InPlaceRestore):
+    """An `Engine` for radially symmetric solutions: finite volumes in r, and adaptive BDF2.
+
+    The problem is small, so every MPI rank holds the whole of it.
+    """
 
     def __init__(self, case: Case, forcing: Forcing | None = None) -> None:
         self.model, self.signals, self.forcing = case.model, case.model.signals, forcing
-        self.dimension, refinement = case.domain.dimension, case.scheme.refinement
+        self.dimension = case.domain.dimension
+        refinement = case.scheme.refinement
         width = narrowest_peak(self.model, stop_level(case))
         self.grid = graded_grid(case.domain.radius, self.dimension, width, refinement)
         self.constants = _constants(self.model, case.time.end)
@@ -73,20 +90,26 @@ class RadialEngine(FixedState):
             *MEASURED,
             *(f"{s.name}_{x}" for s in self.signals for x in ("max", "min")),
         ]
-        # The last three values, newest first, and the steps between them; 0 if there was none.
+        # The last three time levels of u, newest first, and the steps between them, or 0 for none.
         self.u = np.tile(case.data.sample("u", self.points), (3, 1))
         self.steps = np.zeros(2)
         self.limit = np.array([1e-9 * case.time.end])
+        # Two time levels of each signal. The extra last entry is its split-off mean.
         self.s = np.zeros((len(self.signals), 2, len(self.points) + 1))
-        for n, (signal, levels) in enumerate(zip(self.signals, self.s, strict=True)):
+        for n, (signal, time_levels) in enumerate(zip(self.signals, self.s, strict=True)):
             if signal.tau > 0:
-                levels[:, :-1] = case.data.sample(signal.name, self.points)
+                time_levels[:, :-1] = case.data.sample(signal.name, self.points)
             else:
                 source = self._sources(self.u[0], 0.0)[n + 1]
-                shells.signal_stage(self.grid, self.constants, n, 0.0, source, 0.0, levels[0])
-                levels[1] = levels[0]
+                shells.signal_stage(self.grid, self.constants, n, 0.0, source, 0.0, time_levels[0])
+                time_levels[1] = time_levels[0]
 
     def advance(self, time: float, step: float, halvings: int = 0) -> float:
+        """Take a time step that ends at `time`, and return an upper bound on the new mass.
+
+        A step whose solve fails is replaced by two half steps. `halvings` is the depth of that
+        recursion.
+        """
         if (bound := self._attempt(time, step)) is not None:
             return bound
         if halvings == MAX_HALVINGS:
@@ -95,31 +118,47 @@ class RadialEngine(FixedState):
         return self.advance(time, step / 2, halvings + 1)
 
     def _attempt(self, time: float, step: float) -> float | None:
-        """Take a step and return the bound on the mass, or None if an iteration fails."""
+        """Try a time step that ends at `time`, and on success choose the next step's limit.
+
+        Return an upper bound on the new mass, or None, with the state unchanged, if an iteration
+        fails.
+        """
         predicted, scale = np.empty((2, len(self.points)))
-        ratio, top = shells.predict(self.grid.volumes, self.u, self.steps, step, predicted, scale)
+        ratio, u_max = shells.predict(self.grid.volumes, self.u, self.steps, step, predicted, scale)
         stage = partial(self._stage, time, step, ratio)
-        # In a standing peak, steps outlast the time of attraction, and a lag would be unstable.
-        is_stiff = step * pull(self.signals[0], top) > 1
-        found = (
-            _settle(stage, predicted, scale, self.accuracy / 30) if is_stiff else stage(predicted)
-        )
-        if found is None:
+        # In a stationary peak, the step exceeds the time scale of attraction. Signals computed from
+        # the extrapolated u would then be unstable, so iterate to a fully implicit step.
+        is_stiff = step * signal_attraction_rate(self.signals[0], u_max) > 1
+        if is_stiff:
+            result = _solve_fixed_point(stage, predicted, scale, self.accuracy / 30)
+        else:
+            result = stage(predicted)
+        if result is None:
             return None
-        error = shells.distance(found.fields["u"], predicted, scale)
+        error = shells.distance(result.fields["u"], predicted, scale)
         self.limit[0] = step * min(1.5, max(0.3, (self.accuracy / (error + 1e-300)) ** 0.2))
         self.u[2], self.u[1], self.s[:, 1] = self.u[1], self.u[0], self.s[:, 0]
-        self.u[0], self.s[:, 0] = found.fields["u"], found.fields["signals"]
+        self.u[0], self.s[:, 0] = result.fields["u"], result.fields["signals"]
         self.steps[1], self.steps[0] = self.steps[0], step
-        return found.mass_bound
+        return result.mass_bound
 
     def _stage(self, time: float, step: float, ratio: float, guess: Array) -> Stage | None:
-        state, sources = (self.grid, self.constants, self.u, self.s), self._sources(guess, time)
+        """Solve a BDF2 step to `time`, with its coefficients taken at the density `guess`.
+
+        `ratio` is `step` over the previous step, or 0 for backward Euler. Return the new fields and
+        an upper bound on the new mass, or None on failure.
+        """
+        state = self.grid, self.constants, self.u, self.s
+        sources = self._sources(guess, time)
         u, signals, bound = shells.stage(*state, step, ratio, guess, sources, self.accuracy / 10)
         return None if math.isnan(bound) else Stage({"u": u, "signals": signals}, bound)
 
     def _sources(self, u: Array, time: float) -> Array:
-        """Of u and of each signal: any forcing, and the productions."""
+        """Return the source terms on the shells, with one row for u and one for each signal.
+
+        Each row holds any forcing, and a signal's row also its production f(u). Raise `RunError` if
+        a production is not finite.
+        """
         sources = np.zeros((len(self.s) + 1, len(u)))
         for n, signal in enumerate(self.signals, start=1):
             sources[n] = production(signal, u)
@@ -130,30 +169,35 @@ class RadialEngine(FixedState):
         return sources
 
     def measure(self) -> dict[str, float]:
-        shells.measure(self.grid, self.u, self.s, row := np.empty(len(self.measured)))
+        row = np.empty(len(self.measured))
+        shells.measure(self.grid, self.u, self.s, row)
         return dict(zip(self.measured, row.tolist(), strict=True))
 
     def step_limit(self) -> float:
         return float(self.limit[0])
 
     def _signal_levels(self) -> dict[str, Array]:
+        """Return a view of each signal's last two time levels, by the signal's name."""
         return dict(zip(self.model.fields[1:], self.s, strict=True))
 
     def _on_faces(self, values: Array) -> Array:
+        """Interpolate values linearly from the shells' centres to their faces."""
         return np.interp(self.grid.faces, self.grid.centres, values)
 
-    def fields(self) -> dict[str, Field]:
+    def fields(self) -> dict[str, DistributedVector]:
         smooth = {"u_lumped": self.u[0]}
         smooth |= {name: s[0, :-1] + s[0, -1] for name, s in self._signal_levels().items()}
-        on_faces = {name: Field(self._on_faces(values)) for name, values in smooth.items()}
-        return {"u": Field(self.u[0])} | on_faces
+        on_faces = {
+            name: DistributedVector(self._on_faces(values)) for name, values in smooth.items()
+        }
+        return {"u": DistributedVector(self.u[0])} | on_faces
 
-    def state(self) -> dict[str, Field]:
+    def state(self) -> dict[str, DistributedVector]:
         arrays = {"u": self.u, "steps": self.steps, "limit": self.limit} | self._signal_levels()
-        return {name: Field(array) for name, array in arrays.items()}
+        return {name: DistributedVector(array) for name, array in arrays.items()}
 
     def geometry(self) -> tuple[Array, NDArray[np.integer]]:
-        """Segments along the x axis."""
+        """Return the radial grid as a mesh of intervals: the radii, and two indices per shell."""
         inner = np.arange(len(self.grid.centres))
         return self.grid.faces[:, None], np.column_stack([inner, inner + 1])
 
@@ -167,25 +211,30 @@ class RadialEngine(FixedState):
 
 
 def _constants(m: Model, end: float) -> shells.Constants:
-    of_signals = np.array([(s.diffusion, s.decay, s.sensitivity, s.n) for s in m.signals], float)
-    own = m.diffusion_u, m.n1, m.lambda_, m.rho, m.mu, m.k, m.c, m.gamma, m.tau, end
-    return shells.Constants._make([*map(float, own), *of_signals.T.copy()])
+    """Pack the model's parameters and the final time `end` into a tuple for the Numba kernels."""
+    per_signal = np.array([(s.diffusion, s.decay, s.sensitivity, s.n) for s in m.signals], float)
+    scalars = m.diffusion_u, m.n1, m.lambda_, m.rho, m.mu, m.k, m.c, m.gamma, m.tau, end
+    return shells.Constants._make([*map(float, scalars), *per_signal.T.copy()])
 
 
-def _settle(
+def _solve_fixed_point(
     stage: Callable[[Array], Stage | None], guess: Array, scale: Array, tolerance: float
 ) -> Stage | None:
-    """Anderson's iteration for the guess that a stage returns unchanged: a fully implicit step."""
-    results, misfits = [], []
+    """Find the u that `stage` maps to itself, by Anderson acceleration from `guess`.
+
+    That fixed point is a fully implicit step. Return the last result once the root mean square of
+    its change in u, divided by `scale`, is within `tolerance`. Return None if the iteration fails.
+    """
+    iterates, residuals = [], []
     for _ in range(MAX_CORRECTIONS):
-        if (found := stage(guess)) is None:
+        if (result := stage(guess)) is None:
             break
-        if not shells.distance(found.fields["u"], guess, scale) > tolerance:
-            return found
-        results.append(found.fields["u"])
-        misfits.append((found.fields["u"] - guess) / scale)
-        guess = found.fields["u"]
-        if len(results) > 1:
-            weights = np.linalg.lstsq(np.diff(misfits, axis=0).T, misfits[-1])[0]
-            guess = np.maximum(found.fields["u"] - weights @ np.diff(results, axis=0), 0)
+        if not shells.distance(result.fields["u"], guess, scale) > tolerance:
+            return result
+        iterates.append(result.fields["u"])
+        residuals.append((result.fields["u"] - guess) / scale)
+        guess = result.fields["u"]
+        if len(iterates) > 1:
+            weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1])[0]
+            guess = np.maximum(result.fields["u"] - weights @ np.diff(iterates, axis=0), 0)
     return None

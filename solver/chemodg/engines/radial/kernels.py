@@ -1,41 +1,45 @@
-"""One implicit stage on the shells. Face f lies between shells f and f+1."""
+"""The implicit finite-volume solves on the radial grid, which are all tridiagonal.
+
+Face f lies between shells f and f+1. No flux crosses the boundary.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chemodg.compiled import inlined, kernel
 from chemodg.engines.elementary import exp, power
-from chemodg.engines.radial.grid import Grid
+from chemodg.engines.radial.grid import RadialGrid
 
-MAX_ITERATIONS = 40
+MAX_ITERATIONS = 40  # of Newton's method for the gradient damping
 
 
 @inlined
-def _eliminate(sums: NDArray, out: NDArray, back: NDArray, load: NDArray, x: NDArray) -> bool:
-    """Solve a tridiagonal system with column `sums`, −out below the diagonal and −back above it.
+def _eliminate(sums: NDArray, lower: NDArray, upper: NDArray, load: NDArray, x: NDArray) -> bool:
+    """Solve a tridiagonal system A x = load into `x`, and return whether A is an M-matrix.
 
-    The pivots are built from the sums, not by subtraction, so no digits are lost on shells that
-    differ by ten orders of magnitude. They are all positive exactly for an M-matrix, and then
+    A has the column sums `sums`, the subdiagonal −`lower` and the superdiagonal −`upper`. The
+    pivots are built from the sums, not by subtraction, so no digits are lost on shells that differ
+    by ten orders of magnitude. They are all positive exactly for a nonsingular M-matrix, and then
     x ≥ 0 if load ≥ 0. If the sums all vanish, the solution with x = 0 in the last shell is taken.
     """
     size = len(load)
     inverse = np.empty(size)
-    excess, carried = sums[0], load[0]
+    reduced_sum, reduced_load = sums[0], load[0]
     for f in range(size - 1):
-        if not excess + out[f] > 0:
+        if not reduced_sum + lower[f] > 0:
             return False
-        inverse[f], x[f] = 1 / (excess + out[f]), carried
-        excess = sums[f + 1] + back[f] * inverse[f] * excess
-        carried = load[f + 1] + out[f] * inverse[f] * carried
-    x[size - 1] = carried / excess if excess != 0 else 0.0
+        inverse[f], x[f] = 1 / (reduced_sum + lower[f]), reduced_load
+        reduced_sum = sums[f + 1] + upper[f] * inverse[f] * reduced_sum
+        reduced_load = load[f + 1] + lower[f] * inverse[f] * reduced_load
+    x[size - 1] = reduced_load / reduced_sum if reduced_sum != 0 else 0.0
     for f in range(size - 2, -1, -1):
-        x[f] = x[f] * inverse[f] + back[f] * inverse[f] * x[f + 1]
-    return excess >= 0
+        x[f] = x[f] * inverse[f] + upper[f] * inverse[f] * x[f + 1]
+    return reduced_sum >= 0
 
 
 @kernel
-def solve_signal(grid: Grid, shift: float, source: NDArray) -> NDArray:
-    """shift · s − Δs = source"""
+def solve_signal(grid: RadialGrid, shift: float, source: NDArray) -> NDArray:
+    """Return s on the shells, where shift · s − Δs = source with no flux through the boundary."""
     conductance, s = grid.areas / grid.gaps, np.empty(len(source))
     _eliminate(shift * grid.volumes, conductance, conductance, grid.volumes * source, s)
     return s
@@ -43,15 +47,15 @@ def solve_signal(grid: Grid, shift: float, source: NDArray) -> NDArray:
 
 @inlined
 def _bernoulli(x: float) -> float:
-    """x/(eˣ − 1), for x ≥ 0."""
+    """Return the Bernoulli function x/(eˣ − 1), for x ≥ 0."""
     y = x * x
     series = 1 - x / 2 + y / 12 * (1 - y / 60 * (1 - y / 42 * (1 - y / 40)))
     return series if x < 0.1 else x / (exp(x) - 1)
 
 
 @kernel
-def solve_cells(
-    grid: Grid,
+def solve_density(
+    grid: RadialGrid,
     diffusivity: NDArray,
     velocity: NDArray,
     rate: NDArray,
@@ -61,66 +65,76 @@ def solve_cells(
     guess: NDArray,
     accuracy: float,
 ) -> tuple[NDArray, bool]:
-    """rate · u + ∇·(velocity u − diffusivity ∇u) + c |∇u|^γ = source, and whether it converged."""
+    """Solve an implicit step for the density u on the shells. Return u, and whether it converged.
+
+        rate · u + ∇·(velocity u − diffusivity ∇u) + c |∇u|^γ = source
+
+    `diffusivity` and `velocity` are given on the interior faces, and the other arrays on the
+    shells. The fluxes are Scharfetter–Gummel's. If c > 0, Newton's method runs from `guess` until u
+    changes by at most `accuracy` times its maximum.
+    """
     size = len(source)
     outward, inward = np.empty(size - 1), np.empty(size - 1)
     for f in range(size - 1):
         # Scharfetter–Gummel: the flux, outward·u_f − inward·u_f+1, is exact for a steady profile.
         peclet = velocity[f] * grid.gaps[f] / diffusivity[f]
-        against = _bernoulli(abs(peclet))
+        bernoulli = _bernoulli(abs(peclet))
         conductance = grid.areas[f] * diffusivity[f] / grid.gaps[f]
-        outward[f] = conductance * (against + max(peclet, 0.0))
-        inward[f] = conductance * (against + max(-peclet, 0.0))
+        outward[f] = conductance * (bernoulli + max(peclet, 0.0))
+        inward[f] = conductance * (bernoulli + max(-peclet, 0.0))
 
     u = guess
     for _ in range(MAX_ITERATIONS):
         sums, load = grid.volumes * rate, grid.volumes * source
-        out, back = outward.copy(), inward.copy()
+        lower, upper = outward.copy(), inward.copy()
         if c > 0:
-            _add_damping(grid, c, gamma, u, sums, out, back, load)
-        last, u = u, np.empty(size)
-        if not _eliminate(sums, out, back, load, u):
+            _add_damping(grid, c, gamma, u, sums, lower, upper, load)
+        previous, u = u, np.empty(size)
+        if not _eliminate(sums, lower, upper, load, u):
             break
-        top = moved = gained = supply = 0.0
+        u_max = change = mass_excess = supply = 0.0
         for i in range(size):
-            top, moved = max(top, u[i]), max(moved, abs(u[i] - last[i]))
-            gained += grid.volumes[i] * (rate[i] * u[i] - source[i])
+            u_max, change = max(u_max, u[i]), max(change, abs(u[i] - previous[i]))
+            mass_excess += grid.volumes[i] * (rate[i] * u[i] - source[i])
             supply += grid.volumes[i] * source[i]
-        if c == 0 or (moved <= accuracy * top and gained <= 1e-13 * supply):
+        # The damping only removes mass, so an iterate must also respect the mass bound.
+        if c == 0 or (change <= accuracy * u_max and mass_excess <= 1e-13 * supply):
             return u, True
     return u, False
 
 
 @inlined
 def _add_damping(
-    grid: Grid,
+    grid: RadialGrid,
     c: float,
     gamma: float,
     u: NDArray,
     sums: NDArray,
-    out: NDArray,
-    back: NDArray,
+    lower: NDArray,
+    upper: NDArray,
     load: NDArray,
 ) -> None:
-    """Newton's linearisation about `u` of c |∇u|^γ, between each pair of centres.
+    """Add Newton's linearisation of c |∇u|^γ about `u` to a tridiagonal system, in place.
 
-    The two shells share the loss equally, which is second order, unless that would give the lower
-    one a positive off-diagonal entry. Then the higher one takes more, as in upwinding.
+    The system has the column sums `sums`, the off-diagonals −`lower` and −`upper`, and the
+    right-hand side `load`. The two shells at a face share the term equally, which is second order,
+    unless that would give the one with the smaller u a positive off-diagonal entry. Then the other
+    takes more, as in upwinding.
     """
-    gradients = np.empty(len(out))
-    for f in range(len(out)):
+    gradients = np.empty(len(lower))
+    for f in range(len(lower)):
         gradients[f] = abs(u[f] - u[f + 1]) / grid.gaps[f]
     factors = power(gradients, gamma - 1)
-    for f in range(len(out)):
-        drop = abs(u[f] - u[f + 1])
-        if drop > 0:
+    for f in range(len(lower)):
+        difference = abs(u[f] - u[f + 1])
+        if difference > 0:
             high, low = (f, f + 1) if u[f] > u[f + 1] else (f + 1, f)
-            downhill, uphill = (out[f], back[f]) if high == f else (back[f], out[f])
-            slope = gamma * c * grid.areas[f] * factors[f]
-            to_low = min(slope / 2, downhill)
-            downhill, uphill = downhill - to_low, uphill + (slope - to_low)
-            out[f], back[f] = (downhill, uphill) if high == f else (uphill, downhill)
-            sums[high] += slope
-            sums[low] -= slope
-            load[low] += (1 - 1 / gamma) * drop * to_low
-            load[high] += (1 - 1 / gamma) * drop * (slope - to_low)
+            downhill, uphill = (lower[f], upper[f]) if high == f else (upper[f], lower[f])
+            derivative = gamma * c * grid.areas[f] * factors[f]
+            to_low = min(derivative / 2, downhill)
+            downhill, uphill = downhill - to_low, uphill + (derivative - to_low)
+            lower[f], upper[f] = (downhill, uphill) if high == f else (uphill, downhill)
+            sums[high] += derivative
+            sums[low] -= derivative
+            load[low] += (1 - 1 / gamma) * difference * to_low
+            load[high] += (1 - 1 / gamma) * difference * (derivative - to_low)

@@ -1,5 +1,5 @@
-"""The paper's scheme as UFL forms. Start at `forms`."""
+"""The upwind DG scheme of arXiv:2501.13216 as UFL forms for DOLFINx. Read `forms` first."""
 
-from chemodg.engines.loading import load_dolfinx
+from chemodg.loading import load_dolfinx
 
 load_dolfinx(with_forms=True)

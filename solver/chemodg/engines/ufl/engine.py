@@ -1,4 +1,4 @@
-"""A step of the UFL engine: assemble the forms with DOLFINx, and solve with PETSc."""
+"""The UFL engine: each time step assembles the forms with DOLFINx, and solves with PETSc."""
 
 from typing import Any
 
@@ -14,27 +14,35 @@ from petsc4py import PETSc
 from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
+from chemodg.engines.fixed_mesh import FixedMeshEngine
 from chemodg.engines.interface import Forcing
-from chemodg.engines.level import Level
-from chemodg.engines.onmesh import MeshEngine
-from chemodg.engines.petsc import SymmetricSolver, mass_solver, solve_m_matrix
+from chemodg.engines.linear_solvers import SymmetricSolver, mass_solver, solve_m_matrix
+from chemodg.engines.mean_splitting import SplitMean
 from chemodg.engines.ufl import forms
 from chemodg.engines.ufl.setup import compile_form, dolfinx_mesh
 from chemodg.errors import RunError
 from chemodg.mesh.store import Mesh
-from chemodg.parallel import Comm, Field
+from chemodg.parallel import Comm, DistributedVector
 
-MAX_SWEEPS = 100
-MAX_NEWTON_STEPS = 20
+MAX_SWEEPS = 100  # of symmetric Gauss–Seidel, before a direct solver takes over
+MAX_NEWTON_STEPS = 20  # in one time step of the truncated scheme
 
 
-class UflEngine(MeshEngine):
+class UflEngine(FixedMeshEngine):
+    """An `Engine` that runs the upwind DG scheme of arXiv:2501.13216 from UFL forms, in DOLFINx.
+
+    A step solves for the chemical signals, then for the P1 projection of log(u + ε), and then for
+    the cell density u.
+    """
+
     def __init__(self, case: Case, mesh: Mesh, comm: Comm, forcing: Forcing | None = None) -> None:
         self.domain = domain = dolfinx_mesh(mesh, comm)
         P0, P1 = fem.functionspace(domain, ("DG", 0)), fem.functionspace(domain, ("Lagrange", 1))
         super().__init__(case, mesh, comm, *_prepared_ids(P0, P1), forcing)
         self.tolerance = case.scheme.tolerance
-        self.u, self.u_m, self.g, self.extra, self.cell_load = (fem.Function(P0) for _ in range(5))
+        self.u, self.u_m, self.g, self.cell_forcing, self.cell_load = (
+            fem.Function(P0) for _ in range(5)
+        )
         self.log_u, self.u_lumped, self.load = (fem.Function(P1) for _ in range(3))
         self.s = {signal.name: fem.Function(P1) for signal in self.signals}
         self.step = fem.Constant(domain, 1.0)
@@ -48,9 +56,12 @@ class UflEngine(MeshEngine):
         self.solvers = {
             n: SymmetricSolver(stiffness, self.lumped, mesh.dimension, n) for n in self.s
         }
-        pieces, end = mesh["pieces"][self.vertex_ids], case.time.end
+        components = mesh["pieces"][self.vertex_ids]
+        end = case.time.end
         diagonals = self.lumped.array, stiffness.getDiagonal().array
-        self.levels = {s.name: Level(s, end, pieces, *diagonals, comm) for s in self.signals}
+        self.split_means = {
+            s.name: SplitMean(s, end, components, *diagonals, comm) for s in self.signals
+        }
         self._compile_cell_forms(P0)
 
         _owned(self.u)[:] = _owned(self.u_m)[:] = self.initial("u")
@@ -62,8 +73,14 @@ class UflEngine(MeshEngine):
         self.refresh()
 
     def _compile_cell_forms(self, P0: Any) -> None:
+        """Compile the forms of the equation for u on the piecewise constant space `P0`.
+
+        The truncated scheme uses max(u, 0) for the density u, and so is nonlinear. For it, the
+        bilinear form is the Jacobian of the residual.
+        """
+
         def equation(u: Any, truncated: bool = False) -> Any:
-            return forms.cell_equation(
+            return forms.density_residual(
                 self.model,
                 lambda value: fem.Constant(self.domain, value),
                 self.step,
@@ -72,7 +89,7 @@ class UflEngine(MeshEngine):
                 ufl.TestFunction(P0),
                 self.log_u,
                 self.s,
-                self.extra,
+                self.cell_forcing,
                 truncated,
             )
 
@@ -87,7 +104,7 @@ class UflEngine(MeshEngine):
     def advance(self, time: float, step: float) -> float:
         self.step.value = step
         self.u_m.x.array[:] = self.u.x.array
-        _owned(self.extra)[:] = self.forced("u", time)
+        _owned(self.cell_forcing)[:] = self.forcing_at("u", time)
         with self.phase("signals"):
             for signal in self.signals:
                 self._solve_signal(signal, signal.tau / step, time)
@@ -105,26 +122,35 @@ class UflEngine(MeshEngine):
             self._lump()
         return step * load.sum()
 
-    def _solve_signal(self, signal: Signal, inertia: float, time: float) -> None:
-        """τ (δ_t s, s̄)_h + diffusion (∇s, ∇s̄) + decay (s, s̄)_h = (f(u), s̄)"""
-        s, level = self.s[signal.name], self.levels[signal.name]
-        production = signal.production(_owned(self.u)) + self.forced(signal.name, time)
+    def _solve_signal(self, signal: Signal, time_coefficient: float, time: float) -> None:
+        """Advance a signal s by one backward Euler step, where `time_coefficient` is τ/Δt.
+
+        The equation is τ (δ_t s, s̄)_h + diffusion (∇s, ∇s̄) + decay (s, s̄)_h = (f(u), s̄) for all
+        s̄ in P1, where δ_t is the backward difference in time, f(u) the production by the density
+        u, and (·,·)_h the mass-lumped product.
+        """
+        s, mean = self.s[signal.name], self.split_means[signal.name]
+        production = signal.production(_owned(self.u)) + self.forcing_at(signal.name, time)
         self.require_finite(signal, production.sum())
         load = self._load(production)
-        load.array += inertia * self.lumped.array * _owned(s)
-        shift = level.advance(inertia, load.array)
+        load.array += time_coefficient * self.lumped.array * _owned(s)
+        shift = mean.advance(time_coefficient, load.array)
         load.array /= signal.diffusion
         self.solvers[signal.name].solve(shift, load, s.x.petsc_vec, self.tolerance)
-        level.centre(_owned(s))
+        mean.centre(_owned(s))
         s.x.scatter_forward()
 
     def _solve_for_u(self, load: Any) -> None:
-        """Gauss–Seidel, not a Krylov method, whose iterates dip below 0 where u vanishes."""
+        """Assemble the matrix for u, and solve by Gauss–Seidel, or by LU if that stalls.
+
+        Both keep u ≥ 0, whereas a Krylov method's iterates dip below 0 where u vanishes.
+        """
         with self.phase("assembly"):
             self.matrix.zeroEntries()
             assemble_matrix(self.matrix, self.a).assemble()
         with self.phase("cell solve"):
-            u, residual = self.u.x.petsc_vec, load.duplicate()
+            u = self.u.x.petsc_vec
+            residual = load.duplicate()
             allowed = self.tolerance * load.norm(PETSc.NormType.N1)
             for _ in range(MAX_SWEEPS):
                 self.matrix.SOR(load, u, sortype=PETSc.Mat.SORType.LOCAL_SYMMETRIC_SWEEP)
@@ -137,7 +163,11 @@ class UflEngine(MeshEngine):
             self.u.x.scatter_forward()
 
     def _newton(self, load: Any) -> None:
-        """The residual is F(u) = J(u) u − load, so Newton's step is J(u) u_next = load."""
+        """Solve for the density u by Newton's method, in the scheme that truncates u to max(u, 0).
+
+        The residual is piecewise linear, F(u) = J(u) u − load with the Jacobian J, so Newton's step
+        is J(u) u_next = load.
+        """
         for _ in range(MAX_NEWTON_STEPS):
             self._solve_for_u(load)
             residual = _assemble(self.residual, self.cell_load).norm(PETSc.NormType.N1)
@@ -146,11 +176,12 @@ class UflEngine(MeshEngine):
         raise RunError("Newton's method for the truncated scheme did not converge")
 
     def _load(self, g: Array) -> Any:
+        """Return the P1 load vector (g, φ_i) of cell values `g`. The next call overwrites it."""
         _owned(self.g)[:] = g
         return _assemble(self.load_form, self.load)
 
     def _lump(self) -> None:
-        """(Π₁ʰu, s̄)_h = (u, s̄)"""
+        """Update `u_lumped`, the projection of u onto P1 with the lumped mass matrix."""
         _owned(self.u_lumped)[:] = self._load(_owned(self.u)).array / self.lumped.array
 
     def _matrix(self, form: Any) -> Any:
@@ -161,26 +192,29 @@ class UflEngine(MeshEngine):
     def measure(self) -> dict[str, float]:
         with self.phase("history"):
             u = _owned(self.u)
-            jump = np.abs(u - _owned(self.u_m)).max(initial=0)
+            change = np.abs(u - _owned(self.u_m)).max(initial=0)
             extremes = u.max(initial=-np.inf), u.min(initial=np.inf)
-            return self.summarise(*extremes, float(self.volumes @ u), jump)
+            return self.summarise(*extremes, float(self.volumes @ u), change)
 
     def values(self) -> dict[str, Array]:
-        signals = {name: self.levels[name].added_to(_owned(s)) for name, s in self.s.items()}
+        signals = {name: self.split_means[name].added_to(_owned(s)) for name, s in self.s.items()}
         return {"u": _owned(self.u), "u_lumped": _owned(self.u_lumped)} | signals
 
-    def count_above(self, level: float) -> tuple[int, int, float]:
-        above = self.u.x.array >= level
+    def count_above(self, threshold: float) -> tuple[int, int, float]:
+        above = self.u.x.array >= threshold
         one, other = self.sides
-        own = above[: len(self.cell_ids)]
-        mass = self.volumes[own] @ _owned(self.u)[own]
-        return int(own.sum()), int((above[one] != above[other]).sum()), float(mass)
+        owned_above = above[: len(self.cell_ids)]
+        mass = self.volumes[owned_above] @ _owned(self.u)[owned_above]
+        return int(owned_above.sum()), int((above[one] != above[other]).sum()), float(mass)
 
-    def state(self) -> dict[str, Field]:
-        found = {f"{name}_level": Field(level.values) for name, level in self.levels.items()}
+    def state(self) -> dict[str, DistributedVector]:
+        fields = {
+            f"{name}_level": DistributedVector(mean.values)
+            for name, mean in self.split_means.items()
+        }
         for name, function in ({"log_u": self.log_u} | self.s).items():
-            found[name] = Field(_owned(function), self.vertex_ids)
-        return found | {"u": Field(_owned(self.u), self.cell_ids)}
+            fields[name] = DistributedVector(_owned(function), self.vertex_ids)
+        return fields | {"u": DistributedVector(_owned(self.u), self.cell_ids)}
 
     def refresh(self) -> None:
         for function in (self.u, self.log_u, *self.s.values()):
@@ -189,10 +223,12 @@ class UflEngine(MeshEngine):
 
 
 def _owned(function: Any) -> Array:
+    """Return a view of a DOLFINx function's values that this MPI rank owns, without the ghosts."""
     return function.x.array[: function.x.index_map.size_local]
 
 
 def _assemble(form: Any, into: Any) -> Any:
+    """Assemble a linear form into the DOLFINx function `into`, and return its PETSc vector."""
     into.x.array[:] = 0
     fem.assemble_vector(into.x.array, form)
     into.x.scatter_reverse(la.InsertMode.add)
@@ -202,7 +238,10 @@ def _assemble(form: Any, into: Any) -> Any:
 
 
 def _prepared_ids(P0: Any, P1: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The prepared mesh's numbers of the owned degrees of freedom."""
+    """Return the indices in the stored mesh of this rank's cells and of its vertices.
+
+    They are in the order of the degrees of freedom that the rank owns in `P0` and in `P1`.
+    """
     domain = P0.mesh
     cells, vertices = (np.empty(len(fem.Function(V).x.array), np.int32) for V in (P0, P1))
     cells[P0.dofmap.list.ravel()] = domain.topology.original_cell_index
@@ -211,7 +250,7 @@ def _prepared_ids(P0: Any, P1: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _interior_sides(P0: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The degrees of freedom on either side of each interior facet that this rank owns."""
+    """Return the `P0` degrees of freedom on the two sides of each interior facet of this rank."""
     topology = P0.mesh.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)
     cells = topology.connectivity(topology.dim - 1, topology.dim)

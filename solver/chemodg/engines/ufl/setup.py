@@ -1,4 +1,4 @@
-"""A DOLFINx mesh from a prepared one, and compiled forms."""
+"""The set-up of the UFL engine: building the DOLFINx mesh, and compiling forms."""
 
 from typing import Any
 
@@ -10,13 +10,17 @@ import basix.ufl
 import dolfinx
 import ufl
 
-from chemodg.engines.jit import form_cache
+from chemodg.jit import form_cache
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm
 
 
 def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
-    """Each rank reads a slice, and DOLFINx partitions, with the ghosts that facet forms need."""
+    """Return a distributed DOLFINx mesh with the points and cells of `mesh`.
+
+    Each rank reads a slice. DOLFINx then partitions the mesh, with the ghost cells that integrals
+    over interior facets need.
+    """
     cells, points = (
         np.array_split(mesh[name], comm.size)[comm.rank] for name in ("cells", "points")
     )
@@ -28,5 +32,6 @@ def dolfinx_mesh(mesh: Mesh, comm: Comm) -> Any:
 
 
 def compile_form(form: Any, comm: Comm) -> Any:
+    """Compile a UFL form for DOLFINx, or load it from the cache of compiled forms."""
     with form_cache(comm, form) as folder:
         return dolfinx.fem.form(form, jit_options={"cache_dir": folder})

@@ -1,0 +1,40 @@
+"""Where each unknown is in a state vector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chemodg.arrays import Array
+
+
+@dataclass(frozen=True)
+class StateLayout:
+    """A state holds the nodal values of one field after another, and then the scalar unknowns.
+
+    The scalar unknowns are the Lagrange multipliers of the constraints that a field has mean 0.
+    A right-hand side has the same layout, with an entry for each equation.
+    """
+
+    field_count: int
+    node_count: int
+    scalar_count: int = 0
+
+    @property
+    def size(self) -> int:
+        """The length of a state."""
+        return self.field_count * self.node_count + self.scalar_count
+
+    def fields(self, y: Array) -> Array:
+        """Return a view of the nodal values in a state, as (fields, nodes)."""
+        return y[: self.size - self.scalar_count].reshape(self.field_count, self.node_count)
+
+    def scalars(self, y: Array) -> Array:
+        """Return a view of the scalar unknowns in a state."""
+        return y[self.size - self.scalar_count :]
+
+    def state(self, fields: ArrayLike, scalars: ArrayLike = 0.0) -> Array:
+        """Return a new state with these nodal values and scalars, each of which may broadcast."""
+        y = np.empty(self.size)
+        self.fields(y)[:], self.scalars(y)[:] = fields, scalars
+        return y

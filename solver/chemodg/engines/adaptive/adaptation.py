@@ -1,0 +1,125 @@
+"""Mesh adaptation: the marking of cells, and the loop that estimates, marks and refines.
+
+Cells are marked by equidistribution. The indicator of elements of degree p is O(h^p), and d
+bisections halve h in d dimensions. So a cell whose indicator is r times its target is marked for
+
+    ⌈(d/p) log₂ r⌉
+
+bisections, which are negative if it may be coarsened, and at most d either way. The target is the
+tolerance over a margin, so that a new mesh lasts for some steps.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from chemodg.arrays import Array, Indices
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.indicators import NONZERO
+from chemodg.engines.interface import BudgetExhausted
+from chemodg.fem.bisection import Forest
+from chemodg.fem.element import Element
+from chemodg.fem.lagrange import max_last_axis
+from chemodg.fem.space import FunctionSpace
+from chemodg.parsing.formula import at_points
+
+NO_MARKS = np.zeros(0, int)  # stands for a mesh that need not change
+
+
+def mark_cells(element: Element, ratios: Array) -> Indices:
+    """Return how often to bisect each cell, given its error indicator divided by its target.
+
+    A negative count allows coarsening.
+    """
+    d = element.dimension
+    bisections = np.log2(np.maximum(ratios, 1e-30)) * d / element.degree
+    delayed = np.minimum(bisections + tuning.COARSENING_DELAY, 0)
+    return np.clip(np.ceil(np.where(bisections > 0, bisections, delayed)), -d, d).astype(int)
+
+
+def mark_for_refinement(element: Element, errors: Array) -> Indices:
+    """Return how often to bisect each cell, at least 0, given its error indicator / tolerance."""
+    return np.maximum(mark_cells(element, tuning.MOST_MARGIN * errors), 0)
+
+
+def mark_after_step(
+    space: FunctionSpace, errors: Array, old: Array, new: Array, size: float | str | None
+) -> Indices:
+    """Return how often to bisect each cell after a time step from `old` to `new` nodal values.
+
+    A negative count allows coarsening. `errors` are the error indicators divided by the tolerance,
+    and `size` is the user's bound on diameters. Returns the empty `NO_MARKS`, which keeps the mesh,
+    unless an error is too large or many cells can be spared.
+    """
+    forest, before, after = space.forest, space.on_cells(old), space.on_cells(new)
+    changes = max_last_axis(np.abs(after - before)) / (max_last_axis(np.abs(after)) + NONZERO)
+    margins = tuning.LEAST_MARGIN + tuning.MARGIN_PER_CHANGE * changes.max(axis=0)
+    marks = mark_cells(space.element, np.minimum(margins, tuning.MOST_MARGIN) * errors)
+    least = np.maximum(np.ceil(bisections_for_size(forest, size)), -forest.depth[forest.leaves])
+    marks = np.maximum(marks, least).astype(int)
+    if errors.max() > 1:
+        return marks
+    kept = 1 - tuning.WORTH_COARSENING
+    is_worthwhile = np.mean(2.0**marks) < kept and len(forest.adapted(marks).leaves) < kept * len(
+        marks
+    )
+    return marks if is_worthwhile else NO_MARKS
+
+
+def bisections_for_size(forest: Forest, size: float | str | None) -> Array:
+    """Return the real number of bisections that would give each cell the diameter `size`."""
+    if size is None:
+        return np.full(len(forest.leaves), -np.inf)
+    sizes = at_points(size, forest.centres)
+    with np.errstate(all="ignore"):
+        return np.where(
+            sizes > 0, forest.base.dimension * np.log2(forest.diameters / sizes), -np.inf
+        )
+
+
+def adapted_space(
+    space: FunctionSpace, marks: Indices, fields: int, max_unknowns: int
+) -> FunctionSpace:
+    """Return the space on the mesh with each cell bisected `marks` times; negative marks coarsen.
+
+    Raises `BudgetExhausted` if so many `fields` would exceed `max_unknowns`, or a cell is too
+    small.
+    """
+    adapted = space.adapted(marks)
+    if (unknowns := fields * adapted.size) > max_unknowns:
+        limit = f"scheme.max_unknowns is {max_unknowns:,}"
+        raise BudgetExhausted(f"it needs {unknowns:,} unknowns, and {limit}")
+    if adapted.forest.diameters.min() < tuning.SMALLEST_CELL * adapted.forest.base.extent:
+        raise BudgetExhausted(f"it needs cells smaller than {tuning.SMALLEST_CELL:g} of the domain")
+    return adapted
+
+
+class Refined[M, R](NamedTuple):
+    """The last mesh of a refinement loop, the result on it, and any bisections left undone."""
+
+    mesh: M
+    result: R  # of the estimate on that mesh
+    pending: Indices  # the marks that a limit on the mesh held back, or `NO_MARKS`
+
+
+def refine_until_resolved[M, R](
+    mesh: M,
+    estimate_and_mark: Callable[[M, bool], tuple[R, Indices]],
+    refine: Callable[[M, Indices], M],
+    rounds: int,
+) -> Refined[M, R]:
+    """Estimate, mark and refine, until no cell is marked or the `rounds` are used up.
+
+    `estimate_and_mark` takes a mesh and whether this is the last round, and returns a result and
+    the marks. `refine` returns the next mesh, or raises `BudgetExhausted` to end the loop.
+    """
+    for remaining in reversed(range(rounds)):
+        result, marks = estimate_and_mark(mesh, not remaining)
+        if not remaining or not marks.any():
+            break
+        try:
+            mesh = refine(mesh, marks)
+        except BudgetExhausted:
+            return Refined(mesh, result, marks)
+    return Refined(mesh, result, NO_MARKS)

@@ -1,0 +1,58 @@
+"""The step-size controller, for a method whose local error estimate is O(Δt³).
+
+With eₙ the error of step Δtₙ in units of the tolerance, a step is accepted if eₙ ≤ 1, and then
+
+    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−1/3) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^(1/3))).
+
+The last factor is Gustafsson's prediction. On the way to a blow-up each step must be shorter than
+the last, and without it every other step would be rejected. It applies only if eₙ₋₁ > 0.01, since a
+smaller error is too noisy to predict from. Errors below 10⁻⁶ count as 10⁻⁶. Δtₙ₊₁ is at most 4
+times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut short, as by an output time.
+
+A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/3)), or Δt/10 if e is not finite.
+"""
+
+import math
+from dataclasses import dataclass
+
+from chemodg.engines.adaptive import tuning
+
+
+@dataclass
+class StepSizeController:
+    """The length of the next step, and the history from which later ones are predicted."""
+
+    next_step: float
+    last_step: float = 0.0  # that was accepted
+    last_error: float = 0.0  # of that step, in units of the tolerance
+    failures: float = 0.0  # the steps that were not finite, a count that slowly fades
+
+    def accept(self, step: float, error: float) -> None:
+        """Set `next_step` after an accepted step, whose `error` is in units of the tolerance."""
+        error = max(error, tuning.LEAST_ERROR)
+        factor = tuning.SAFETY * error ** (-1 / 3)
+        if self.last_error > tuning.TELLING_ERROR:
+            prediction = step / self.last_step * (self.last_error / error) ** (1 / 3)
+            factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
+        # A step that was cut short, as by a snapshot, does not hold the next one back.
+        self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))
+        self.last_step, self.last_error = step, error
+        self.failures *= tuning.FAILURE_MEMORY
+
+    def reject(self, step: float, error: float) -> None:
+        """Choose a shorter step to retry with, after one whose error is too large or not finite."""
+        factor = tuning.LEAST_STEP_FACTOR
+        if math.isfinite(error):
+            factor = max(factor, tuning.SAFETY * error ** (-1 / 3))
+        else:
+            self.failures += 1
+        self.next_step = step * factor
+
+    def limit(self, *longest: float) -> None:
+        """Shorten the next step to the least of these bounds, if it is longer."""
+        self.next_step = min(self.next_step, *longest)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether so many recent steps were not finite that the run should give up."""
+        return self.failures > tuning.MOST_FAILURES

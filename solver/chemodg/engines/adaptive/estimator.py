@@ -1,0 +1,174 @@
+"""The error estimator: the errors of a step in time and in space, in units of their tolerances.
+
+It applies the formulas of `indicators`, and adjusts them for uniform fields, layers, pulled fronts
+and jumps in Dirichlet data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.config.case import Case
+from chemodg.discrete.newton import finite_rhs
+from chemodg.discrete.problem import SemiDiscreteProblem
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.fronts import Fronts
+from chemodg.engines.adaptive.indicators import error_indicators, error_norm, error_scales
+from chemodg.engines.adaptive.initial_mesh import Projection
+from chemodg.engines.adaptive.layers import Layers
+from chemodg.engines.adaptive.local_coefficients import distance_advected
+from chemodg.engines.adaptive.tuning import Tolerances
+from chemodg.model.system import System
+
+
+class StepErrors(NamedTuple):
+    """A time step's estimated errors in time and in space, in units of their tolerances.
+
+    It also holds the step's result, and a bound on the next step.
+    """
+
+    in_time: float  # NaN if the step is not finite
+    in_space: Array  # of each cell
+    longest_step: float  # that may follow
+    values: Array  # the step's result, without the noise ahead of fronts
+
+
+class ErrorEstimator:
+    """The estimator of each time step's errors in time and in space, for one run.
+
+    It holds the tolerances, the least scales by which errors are divided, and the state of thin
+    initial and boundary layers, in which errors count less.
+    """
+
+    def __init__(self, case: Case, system: System, initial: Projection) -> None:
+        base, accuracy, self.end = initial.space.forest.base, case.scheme.accuracy, case.time.end
+        tolerances = Tolerances.of(accuracy, base.dimension)
+        # Diffusion forgets the errors of the steps, but advection adds them up.
+        distance = distance_advected(system, initial.space, initial.values, self.end)
+        in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
+        self.tolerances = tolerances._replace(time=in_time)
+        self.layers = Layers(case, base, initial.has_jumps)
+        self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
+        # The least scales of each field's deviation from its mean, and of that mean: as of the last
+        # accepted step, and with the step that is being tried.
+        self.least_scales = self.trial_scales = np.zeros((2, len(system.fields)))
+
+    def estimate_step(
+        self, problem: SemiDiscreteProblem, old: Array, new: Array, error: Array, time: float
+    ) -> StepErrors:
+        """Return the errors in time and space of a step from `old` to `new` nodal values.
+
+        The step ends at `time`, and `error` is the stepper's estimate of its local error.
+        """
+        if not np.isfinite(new).all():
+            return StepErrors(np.nan, np.empty(0), 0.0, new)
+        space, tolerances = problem.space, self.tolerances
+        fronts, before = Fronts(problem.system, space, new, time, self.end), space.on_cells(old)
+        new = fronts.without_noise(before)
+        after = space.on_cells(new)
+
+        self.trial_scales = self._least_scales_after(old, new)
+        scales = self._scales(problem, new, np.dstack([before, after]))
+        scales = np.maximum(scales, self.trial_scales[0, :, None])
+        magnitudes = np.maximum(space.means(np.abs(new)), self.trial_scales[1])
+        evolves = problem.time_coefficients > 0
+        in_time = error_norm(space, error[evolves], magnitudes[evolves], scales[evolves])
+
+        in_space = self._indicators(problem, after, scales, time)
+        self.layers.adjust(in_space, problem, new, time)
+        in_tails, longest = fronts.requirements(tolerances, after)
+        in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
+        longest = min(longest, tolerances.longest_step * self.end)
+        return StepErrors(in_time / tolerances.time, in_space, longest, new)
+
+    def accept(self, rise: float) -> None:
+        """Record that the last step, in which log max u changed by `rise`, was accepted."""
+        self.layers.accept(rise)
+        self.least_scales = self.trial_scales
+
+    def estimate_initialisation(
+        self, problem: SemiDiscreteProblem, old: Array, new: Array, time: float
+    ) -> Array:
+        """Return each cell's error divided by the tolerance, after a DAE's initialisation.
+
+        That took the nodal values from `old` to `new`, by imposing Dirichlet values and solving for
+        the elliptic fields. Only those fields count, and the boundary layers that the new Dirichlet
+        values start.
+        """
+        space, evolves = problem.space, problem.time_coefficients > 0
+        self.layers.begin(problem, new, time)
+        after = space.on_cells(new)
+        scales = self._scales(problem, new, after)
+        errors = self._indicators(problem, after, np.where(evolves[:, None], np.inf, scales), time)
+        changes = (np.abs(after - space.on_cells(old)).max(axis=2) / scales)[evolves].max(axis=0)
+        sizes = space.forest.diameters / self.layers.thickness
+        is_too_wide = (changes > self.tolerances.time) & (sizes > 1)
+        return np.where(is_too_wide, np.maximum(errors, sizes**3), errors)
+
+    def first_step(self, problem: SemiDiscreteProblem, values: Array, time: float) -> float:
+        """Return a first time step in which no field changes by much, or inf if none changes.
+
+        The rates of change at these nodal values are estimated with a lumped mass matrix.
+        """
+        space, variations = problem.space, problem.relative_variations(values)
+        # A uniform field has no scale of its own yet, unless all are uniform.
+        counts = (problem.time_coefficients > 0) & values.any(axis=1)
+        counts &= variations >= tuning.SLIGHT_VARIATION * variations.max()
+        if not counts.any():
+            return np.inf
+        rhs = problem.layout.fields(finite_rhs(problem, time, problem.layout.state(values)))
+        rhs, values = rhs[counts] / problem.time_coefficients[counts, None], values[counts]
+        means = rhs.sum(axis=1, keepdims=True) / space.volume
+        rates = means / (1 + problem.mean_factors[counts, None])
+        rates = rates + (rhs - means * space.integrals) / space.mass_diagonal
+        scales = error_scales(space, space.on_cells(values), self.tolerances)
+        is_uniform = variations[counts, None] < tuning.UNIFORM
+        scales = np.where(is_uniform, np.abs(values).max(axis=1, keepdims=True), scales)
+        rate = error_norm(space, rates, space.means(np.abs(values)), scales)
+        return tuning.FIRST_STEP_CHANGE / rate if rate else np.inf
+
+    def _least_scales_after(self, old: Array, new: Array) -> Array:
+        """Return lower bounds, (2, fields), on the scales by which errors are divided.
+
+        Row 0 is for a field's deviation from its mean, and row 1 for that mean. If a field was
+        uniform (row 0) or zero (row 1) before the step from `old` to `new` nodal values, its bound
+        becomes a multiple of its change. The other bounds stay.
+        """
+        magnitudes, change = np.abs(old).max(axis=1), new - old
+        sizes = np.array([np.ptp(change, axis=1), np.abs(change).max(axis=1)])
+        scales = tuning.FIRST_CHANGE_FACTOR * sizes
+        was_uniform = np.ptp(old, axis=1) <= tuning.UNIFORM * (magnitudes + scales[0])
+        was_zero = magnitudes <= tuning.UNIFORM * scales[1]
+        from_first_try = np.clip(self.trial_scales, scales, tuning.FIRST_TRY_FACTOR * scales)
+        return np.where([was_uniform, was_zero], from_first_try, self.least_scales)
+
+    def _scales(self, problem: SemiDiscreteProblem, values: Array, samples: Array) -> Array:
+        """Return the scales, (fields, cells), by which errors are divided, from cellwise `samples`.
+
+        A field that is constrained to mean 0 may be mere rounding, so its scales have a floor.
+        """
+        scales = error_scales(
+            problem.space, samples, self.tolerances, problem.system.signal_indices
+        )
+        for n in problem.zero_mean:
+            floor = tuning.ZERO_MEAN_ROUNDING * problem.magnitudes(values)[n]
+            scales[n] = np.maximum(scales[n], floor)
+        return scales
+
+    def _indicators(
+        self, problem: SemiDiscreteProblem, polynomials: Array, scales: Array, time: float
+    ) -> Array:
+        """Return each cell's spatial error indicator, relative to `scales`, over the tolerance.
+
+        No mesh makes it small at a jump in Dirichlet data, so there it is capped by a value that is
+        1 when the cell has a set diameter.
+        """
+        forest, element = problem.space.forest, problem.space.element
+        errors = error_indicators(element, polynomials, scales) / self.tolerances.space
+        if problem.boundary.dirichlet_nodes:
+            at_jumps = problem.boundary.cells_at_jumps(time)
+            near_jumps = forest.with_neighbours(forest.with_neighbours(at_jumps))
+            by_diameter = (forest.diameters / self.diameter_at_jumps) ** 3
+            errors = np.where(near_jumps, np.minimum(errors, by_diameter), errors)
+        return errors

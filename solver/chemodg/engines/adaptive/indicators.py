@@ -1,0 +1,68 @@
+"""The error indicator in space, the norm of a step's error, and the scales that both divide by.
+
+On a cell K, with Π the L² projection onto one polynomial degree less, the indicator is
+
+    η_K = max over the fields u and the nodes of K of |u − Πu| / S_K(u).
+
+The scale of a field is S_K = min(ℓ_K m_K, max u − min u). Its local magnitude m_K is the greatest
+|u| on the cells around K, plus the mean of |u|. The lenience ℓ_K = (max|u| / m_K)^(3/4) lets
+errors count less far below the peak. It is at most 0.1/(the tolerance in space), a cap that is
+itself kept between 1 and 8. It is at least 1; or, in a chemical signal that only diffuses, the
+lesser of 2 and that cap. S_K is bounded by max u − min u (plus 10⁻⁸ max|u| for rounding) because a
+small perturbation of a uniform state can be all that matters.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.tuning import Tolerances
+from chemodg.fem.element import Element
+from chemodg.fem.lagrange import max_last_axis
+from chemodg.fem.space import FunctionSpace
+
+NONZERO = 1e-200  # keeps a denominator from being 0
+
+
+def error_scales(
+    space: FunctionSpace, samples: Array, tolerances: Tolerances, signals: Collection[int] = ()
+) -> Array:
+    """Return the scales, (fields, cells), by which errors are divided to make them relative.
+
+    Each is a field's magnitude near the cell, raised far below its peak and capped by its range.
+    `samples` holds the fields' values, (fields, cells, points). `signals` holds the indices of the
+    fields that only diffuse, whose errors count less.
+    """
+    most = np.clip(tuning.LOOSEST_SPACE_TOLERANCE / tolerances.space, 1, tuning.MOST_LENIENCE)
+    scales = []
+    for n, field in enumerate(samples):
+        on_cells = max_last_axis(np.abs(field))
+        mean, peak = np.mean(space.cell_volumes @ np.abs(field)) / space.volume, on_cells.max()
+        local = space.forest.patch_maximum(on_cells) + mean
+        least = min(tuning.SIGNAL_LENIENCE, most) if n in signals else 1
+        lenience = np.clip((peak / (local + NONZERO)) ** tuning.LENIENCE_EXPONENT, least, most)
+        scales.append(np.minimum(lenience * local, np.ptp(field) + tuning.UNIFORM * peak))
+    return np.maximum(scales, NONZERO)
+
+
+def error_indicators(element: Element, polynomials: Array, scales: Array) -> Array:
+    """Return each cell's error indicator: the greatest |u − Πu| / scale over its fields and nodes.
+
+    Π is the L² projection onto one degree less. The fields u are `polynomials`, (fields, cells,
+    nodes), and `scales` is (fields, cells).
+    """
+    highest_modes = (polynomials - polynomials[..., :1]) @ element.highest_modes
+    return (max_last_axis(np.abs(highest_modes)) / scales).max(axis=0)
+
+
+def error_norm(space: FunctionSpace, error: Array, magnitudes: Array, scales: Array) -> float:
+    """Return the weighted maximum norm of an error in the nodal values, (fields, nodes).
+
+    The error's deviation from its spatial mean is divided by `scales`, (fields, cells). That mean
+    is divided by the field's entry in `magnitudes`.
+    """
+    means = space.means(error)
+    deviations = max_last_axis(np.abs(space.on_cells(error - means[:, None]))) / scales
+    return float(max(deviations.max(), (np.abs(means) / (magnitudes + NONZERO)).max()))

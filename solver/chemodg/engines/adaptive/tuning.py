@@ -1,0 +1,146 @@
+"""The calibration of error control: the tolerances for an accuracy, and the tuned constants.
+
+These numbers were fitted to the cases in docs/adaptive.md, and follow from no theory. A dictionary
+has a value for each dimension of the mesh. The module that uses each group gives its formulas.
+"""
+
+from typing import NamedTuple
+
+from chemodg.config.engines import DEGREE
+
+# Tolerances, at the reference accuracy.
+REFERENCE_ACCURACY = 1e-2
+SPACE_TOLERANCE = {1: 0.002, 2: 0.012, 3: 0.02}
+LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own errors
+TIME_TOLERANCE = 0.003
+LONGEST_STEP = 0.04
+PHASE_TOLERANCE = 0.6
+REGULARISED_MASS = 0.1  # times the accuracy
+
+
+class Tolerances(NamedTuple):
+    """The tolerances for one accuracy.
+
+    Each scales with the order of the error that it controls, so that the run's error is about
+    proportional to the accuracy.
+    """
+
+    space: float  # on the error indicator, which is O(h^p) where the error is O(h^(p+1))
+    time: float  # on the local error of a step
+    longest_step: float  # as a fraction of the end time
+    phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
+    regularised_mass: float  # the fraction of a field whose degenerate diffusion is regularised
+
+    @classmethod
+    def of(cls, accuracy: float, dimension: int) -> "Tolerances":
+        """Return the tolerances for a relative accuracy, on a mesh of this dimension."""
+        ratio = accuracy / REFERENCE_ACCURACY
+        space = SPACE_TOLERANCE[dimension] * ratio ** (DEGREE / (DEGREE + 1))
+        return cls(
+            space=min(space, LOOSEST_SPACE_TOLERANCE),
+            time=TIME_TOLERANCE * ratio,
+            longest_step=LONGEST_STEP * ratio ** (1 / 3),
+            phase=PHASE_TOLERANCE * ratio ** (1 / 3),
+            regularised_mass=REGULARISED_MASS * accuracy,
+        )
+
+
+# The scales of errors, in `indicators`.
+UNIFORM = 1e-8  # a variation below this fraction of a field's magnitude is rounding
+EXACTLY_UNIFORM = UNIFORM / 1000  # and below this one, the field is kept exactly uniform
+LENIENCE_EXPONENT = 0.75  # errors count less by this power of (the peak / the local magnitude)
+MOST_LENIENCE = 8  # the greatest such factor
+SIGNAL_LENIENCE = 2  # the least such factor, in a field that only diffuses
+
+# Special cases of the error estimate, in `estimator`.
+FARTHEST_TRAVEL = 200  # in a field's own widths: advection beyond this tightens steps no further
+ZERO_MEAN_ROUNDING = UNIFORM / 100  # the least scale of a field of mean 0, over its magnitude
+# A uniform field has no scale but its change, on which no step resolves a layer or a power of t. So
+# this many times its first change stays the least scale of its errors.
+FIRST_CHANGE_FACTOR = 10
+FIRST_TRY_FACTOR = 1e4  # that change is the first try's, up to this many times the accepted step's
+# The diameter of cells at a jump in Dirichlet data, over the domain's extent and the accuracy.
+DIAMETER_AT_JUMP = {1: 1, 2: 0.3, 3: 3}
+FIRST_STEP_CHANGE = 0.03  # of the fields in the first step, on the scale of their errors
+SHORTEST_FIRST_STEP = 1e-9  # after a breakpoint, as a fraction of the time
+SLIGHT_VARIATION = 1e-3  # of the largest: a field that varies less does not limit the first step
+
+# Initial and boundary layers, in `layers`.
+LAYER_SLACK = 4  # the factor by which an initial layer's errors count less
+GRACE_STEPS = 20  # that lasts for this many steps,
+GRACE_RISE = 0.4  # or until the logarithm of max u has changed by this much
+LAYER_SPREAD = 10  # a layer of age t is taken to be √(this·D·t) thick
+LAYER_FINENESS = {1: 0.1, 2: 1, 3: 3}  # the resolved part of that thickness, over √accuracy
+THICKEST_LAYER = 0.3  # of the domain's extent, in place of that thickness
+THINNEST_LAYER = 30  # the thickest layer over the thinnest
+LAYER_LIFETIME = 0.3  # its cells are kept for this many diffusion times across it,
+LAYER_WAIT = 10  # but at most for the time to the next snapshot over this
+
+# Marking, in `adaptation`. A new mesh aims below the tolerance by a margin, so that it lasts.
+LEAST_MARGIN = 1.3  # in a cell where nothing changes
+MOST_MARGIN = 2.5
+MARGIN_PER_CHANGE = 10  # the margin's growth with a cell's relative change in a step
+COARSENING_DELAY = 0.5  # of a bisection, by which a cell must be too fine before it is merged
+WORTH_COARSENING = 0.3  # the fraction of the cells whose removal is worth a new mesh
+REJECTED_INDICATOR = 3  # a step that ends with this many times the tolerance in space is retried
+RETRY_ON_NEW_MESH = 0.8  # of the step
+SMALLEST_CELL = 1e-12  # of the domain's extent: smaller cells drown in the rounding of vertices
+ELLIPTIC_ROUNDS = 20  # of refinement for the Dirichlet values and elliptic fields; each halves h
+
+# The first mesh, in `initial_mesh` and `projection`.
+DATA_ROUNDS = 30  # so a spike in the initial data may be a billionth of the domain wide
+COEFFICIENT_ROUNDS = 10
+BOUNDARY_ROUNDS = 16
+JUMP_ERROR = {1: 0.003, 2: 0.2, 3: 0.8}  # the L¹ error of a resolved jump, over √accuracy
+MOST_SUSPECTS = 32  # the cells that one round refines because a spike may hide in them
+HIDDEN_RANGE = 0.25  # of the sampled range, by which interval bounds may exceed it unsuspected
+GAP_VOLUME = 1 / 12  # the part of a cell's volume that a gap to its neighbour counts for in L¹
+# The fraction of a condition's part of the boundary whose facets may straddle its edge, at the
+# reference accuracy. Along a curve, their errors mostly cancel.
+STRADDLING = {1: 0.0, 2: 2e-3, 3: 0.2}
+ROUGHEST_FACETS = 0.1  # facets with this fraction of the greatest misfit of a formula are refined
+
+# The step-size controller, in `controller`.
+SAFETY = 0.85
+LEAST_STEP_FACTOR = 0.1
+MOST_STEP_FACTOR = 4
+LEAST_PREDICTION = 0.5  # Gustafsson's factor
+LEAST_ERROR = 1e-6  # in units of the tolerance
+TELLING_ERROR = 1e-2  # a smaller one is too noisy to predict from
+MOST_FAILURES = 8  # recent steps that were not finite, before a run gives up
+FAILURE_MEMORY = 0.98  # the factor by which each accepted step fades that count
+
+# The course of max u between steps, in `peak` and `events`. Gaps are between log max u and a chord.
+GAP_AT_MAXIMUM = 1 / 8  # times the accuracy
+GAP_ELSEWHERE = 0.05  # times √accuracy
+WIDEST_GAP = 0.0035  # which leaves enough rows to fit the law of a blow-up
+MOST_SHORTENING = 3  # of a step for the sake of these gaps
+FAINT_PEAK = 1e-3  # of the greatest max u so far: below this, its course need not be followed
+TOWERING = 100  # times its typical magnitude, above which another field is followed too
+EVENT_TOLERANCE = 1 / 4  # times the accuracy, on the height and the time at `time.stop_above`
+
+# Growing modes, in `growing_modes`.
+ARNOLDI_ITERATIONS = 10
+RITZ_TOLERANCE = 0.05
+SEARCH_AFTER_GROWTH = 3  # modes are sought again when the step has grown by this factor,
+SEARCH_AFTER_STEPS = 12  # or after this many steps
+
+# Pulled fronts, in `fronts`. Fractions are of the field's maximum.
+TAIL = 1e-2  # a tail is below this fraction
+NEGLIGIBLE = 1e-5  # and does not matter if it cannot grow past this one by the end
+TAIL_INDICATOR = 1e-3  # the error indicator of exp(−x) in a cell of diameter 1
+TAIL_PHASE = 1 / 3  # of the phase tolerance, that a tail may grow in a step
+NOISY_UNDERSHOOT = 0.01  # of a cell's largest value
+
+# Given functions of time, in `breakpoints`.
+TIME_SAMPLES = 2**16
+MOST_BREAKPOINTS = 10_000
+INSTANT = 1e-12  # of the end time: a breakpoint is located more closely than this
+CHORD_GAP = 0.1  # of a function's range, by which it may leave its chord over a step
+
+# Mean splitting and the default of `time.stop_above`, in `setup`. The first two are ratios of a
+# signal's magnitude to its variation.
+SPLITTING_PAYS = 1e6
+SPLITTING_NEEDED = 1e11
+LEAST_SPLIT_MEAN = 1e-12  # of the initial data's variation, that their reduced mean must exceed
+OVERSHADOWED = 1e4  # the most by which larger fields raise the density's default threshold

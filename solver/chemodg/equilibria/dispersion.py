@@ -1,0 +1,187 @@
+"""The dispersion relation of a system linearised about its uniform steady state.
+
+Let φ be an eigenfunction of the Laplacian, −Δφ = k²φ. The amplitudes x(t), one for each field, of a
+perturbation x·φ obey
+
+    M x′ = (J − k²D) x.
+
+M is the diagonal matrix of the factors of the time derivatives, J the Jacobian of the sources with
+respect to the fields, and D that of the fluxes with respect to the gradients of the fields.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.equilibria.derivatives import (
+    analysis_error,
+    derivative_wrt_field,
+    derivative_wrt_gradient,
+    jacobian_at_state,
+    values_at,
+)
+from chemodg.equilibria.uniform_state import (
+    count_invariants,
+    finite_eigenvalues,
+    steady_residuals,
+    uniform_steady_state,
+)
+from chemodg.model.system import System
+from chemodg.symbolic.evaluation import evaluate
+from chemodg.symbolic.expressions import POSITION, ZERO, names, operations
+
+# A growth rate counts as 0 below this fraction of a reference rate: the mode's frequency, plus the
+# least nonzero rate at which a field would change if it were not coupled to the others.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """The linearisation M x′ = (J − k²D) x about a uniform steady state, for wavenumbers k.
+
+    x holds the amplitude of the perturbation of each field. M is the diagonal matrix of the factors
+    of the time derivatives, J the Jacobian of the sources, and D the matrix of diffusion and
+    cross-diffusion coefficients. Each has shape (fields, fields).
+    """
+
+    state: dict[str, float]  # the steady value of each field
+    time_coefficients: Array  # the diagonal of M
+    reaction: Array  # J, the Jacobian of the sources with respect to the fields
+    diffusion: Array  # D, the Jacobian of the fluxes with respect to the gradients
+    uniform_mode_jacobian: (
+        Array  # J for k = 0, where a perturbation also changes the means over the domain
+    )
+    invariant_count: int  # the number of zero eigenvalues at k = 0 due to conservation, as of mass
+    is_dirichlet: bool  # whether the modes satisfy Dirichlet rather than Neumann conditions
+
+    @classmethod
+    def of(
+        cls, system: System, means: Mapping[str, float], dimension: int, is_near: bool = False
+    ) -> Self:
+        """Find the uniform steady state of a system, and return the linearisation about it.
+
+        Derivatives in `system` must already have been expanded by the chain rule. The search starts
+        from `means`, the means of the initial data, and `is_near` asserts that they are close to
+        the state. Raises `InputError`, with the reason, if the analysis does not apply.
+        """
+        if not system.is_autonomous or any(names(f) & POSITION for f in system.formulas):
+            where = "the position" if system.is_autonomous else "the time"
+            raise analysis_error(
+                f"the problem depends on {where}, so it has no uniform steady state"
+            )
+        boundary_values = _dirichlet_values(system)
+        state = uniform_steady_state(system, means, boundary_values, is_near)
+        reaction = jacobian_at_state(
+            [e.source for e in system.equations], system, state, vary_means=False
+        )
+        uniform = jacobian_at_state(steady_residuals(system), system, state, vary_means=True)
+        diffusion = _diffusion(system, values_at(system, state), dimension)
+        if not np.isfinite([reaction, uniform, diffusion]).all():
+            raise analysis_error("the equations have no derivative at the uniform steady state")
+        steady_values = dict(zip(system.fields, (state + 0.0).tolist(), strict=True))
+        return cls(
+            steady_values,
+            np.array(system.time_coefficients),
+            reaction,
+            diffusion,
+            uniform,
+            count_invariants(system, state),
+            bool(boundary_values),
+        )
+
+    def leading_eigenvalues(self, wavenumbers: Array) -> np.ndarray:
+        """Return the linearised system's eigenvalue of greatest real part for each wavenumber.
+
+        The real part is the growth rate, and is exactly 0 for a mode that is neutral up to
+        rounding. The imaginary part is the angular frequency, taken as nonnegative.
+        """
+        k = np.reshape(wavenumbers, (-1, 1, 1))
+        matrices = np.where(k, self.reaction - k**2 * self.diffusion, self.uniform_mode_jacobian)
+        try:
+            spectra = finite_eigenvalues(matrices, self.time_coefficients).astype(complex)
+        except np.linalg.LinAlgError:
+            raise analysis_error(
+                "at the uniform steady state, an elliptic equation is singular"
+            ) from None
+        for row in np.flatnonzero(k == 0):
+            spectra[row, np.argsort(np.abs(spectra[row]))[: self.invariant_count]] = 0
+        leading = spectra[np.arange(len(spectra)), spectra.real.argmax(axis=1)]
+        evolving = np.flatnonzero(self.time_coefficients)
+        # The rate at which each evolving field would change if it were not coupled to the others.
+        field_rates = np.abs(matrices[:, evolving, evolving]) / self.time_coefficients[evolving]
+        slowest = np.nan_to_num(np.where(field_rates, field_rates, np.inf).min(axis=1), posinf=0)
+        is_neutral = np.abs(leading.real) <= ROUNDING * (slowest + np.abs(leading.imag))
+        return np.where(is_neutral, 0, leading.real) + 1j * np.abs(leading.imag)
+
+    @property
+    def characteristic_wavenumber(self) -> float:
+        """The greatest wavenumber k at which linearised diffusion and reaction are equally strong.
+
+        With the reaction Jacobian J and the diffusion matrix D, k² is the greatest finite magnitude
+        among the ratios J[i, i]/D[i, i] and the eigenvalues λ of J x = λ D x.
+        """
+        from scipy.linalg import eigvals
+
+        with np.errstate(all="ignore"):
+            uncoupled = np.diag(self.reaction) / np.diag(self.diffusion)
+            squares = np.abs(np.r_[uncoupled, eigvals(self.reaction, self.diffusion)])
+        return float(np.sqrt(squares[np.isfinite(squares)].max(initial=0)))
+
+
+def _dirichlet_values(system: System) -> dict[str, float]:
+    """Return the Dirichlet value of each field, or {} if all fields have zero boundary flux.
+
+    Raises `InputError` for other boundary conditions. The fields share the eigenfunctions of the
+    Laplacian only if all that have a flux satisfy a Dirichlet condition everywhere, or none does.
+    """
+    values = {}
+    for equation in system.equations:
+        conditions = [c for c in equation.boundary if (c.kind, c.formula) != ("flux", ZERO)]
+        if [(c.kind, c.where) for c in equation.boundary] == [("value", None)]:
+            values[equation.field] = float(evaluate(conditions[0].formula, system.parameters))
+        elif conditions:
+            raise analysis_error(
+                f"{equation.field} has a nonzero Neumann or Robin condition, or a Dirichlet "
+                "condition on only part of the boundary"
+            )
+    if values and any(e.flux != ZERO and e.field not in values for e in system.equations):
+        raise analysis_error(
+            "only some fields have a value on the boundary, so they share no modes"
+        )
+    if values and any("mean" in operations(formula) for formula in system.formulas):
+        raise analysis_error("with values on the boundary, a mean couples the modes")
+    return values
+
+
+def _diffusion(system: System, values: Mapping[str, float], dimension: int) -> Array:
+    """Return the diffusion matrix D[i, j] = ∂(flux i)/∂(∇ field j) at a uniform state.
+
+    D is all NaN if a formula is not differentiable at zero gradient. Raises `InputError` if the
+    linearised equations are anisotropic or contain advection.
+    """
+    count = len(system.fields)
+    flux_jacobian = np.zeros((count, count, dimension, 3))
+    source_jacobian = np.zeros((count, count, dimension))
+    drifts = [evaluate(equation.flux, values) for equation in system.equations]
+    for (i, equation), (j, field) in product(enumerate(system.equations), enumerate(system.fields)):
+        drifts.append(derivative_wrt_field(equation.flux, field, values))
+        for axis in range(dimension):
+            flux_jacobian[i, j, axis] = derivative_wrt_gradient(
+                equation.flux, field, axis, values
+            ).ravel()
+            source_jacobian[i, j, axis] = derivative_wrt_gradient(
+                equation.source, field, axis, values
+            ).item()
+    if not (np.isfinite(flux_jacobian).all() and np.isfinite(source_jacobian).all()):
+        return np.full((count, count), np.nan)
+    diffusion = flux_jacobian[:, :, 0, 0]
+    is_isotropic = np.allclose(
+        flux_jacobian, diffusion[..., None, None] * np.eye(dimension, 3), atol=0
+    )
+    if not is_isotropic or any(np.nan_to_num(drift).any() for drift in (*drifts, source_jacobian)):
+        raise analysis_error("the equations single out a direction, so they mix the domain's modes")
+    return diffusion

@@ -1,0 +1,1 @@
+"""Lagrange finite elements on simplices, in NumPy. This package loads no solver."""

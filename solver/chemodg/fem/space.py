@@ -1,0 +1,156 @@
+"""`FunctionSpace`, the space of continuous piecewise polynomials on a mesh.
+
+Functions in it are arrays of nodal `values`, (fields, nodes). Their `polynomials` on the cells,
+which may also be discontinuous, are arrays (fields, cells, nodes of a cell).
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from chemodg.arrays import Array, Indices
+from chemodg.fem import lagrange
+from chemodg.fem.bisection import Forest
+from chemodg.fem.cells import Cells, Samples, evaluated
+from chemodg.fem.element import Element, Quadrature
+from chemodg.fem.maximum import maximise
+
+
+class FunctionSpace:
+    """Continuous Lagrange elements on an adaptively bisected mesh, a `Forest`.
+
+    Integrals are over the domain, so under axial or radial symmetry they have a weight such as 2πr.
+    """
+
+    def __init__(self, forest: Forest, element: Element) -> None:
+        self.forest, self.element, self.symmetry = forest, element, forest.base.symmetry
+        self.dofmap = lagrange.build_dofmap(forest.cells, element.degree)
+        self.size = int(self.dofmap.max()) + 1
+
+    def adapted(self, bisections: Indices) -> FunctionSpace:
+        """Return this space on a mesh with each cell bisected so many times; negatives coarsen."""
+        return FunctionSpace(self.forest.adapted(bisections), self.element)
+
+    def samples(self, quadrature: Quadrature) -> Samples:
+        """Return the points of a quadrature rule in all cells, with their geometry."""
+        cells = Cells(self.forest.coordinates, self.symmetry)
+        return Samples(cells, quadrature.points, quadrature.weights)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The element's quadrature weights in each cell, times |det J|, (cells, points)."""
+        return self.samples(self.element.quadrature).weights
+
+    @cached_property
+    def integrals(self) -> Array:
+        """The integral of each basis function, so that `values @ integrals` integrates a field."""
+        return self._assemble(self.weights @ self.element.basis.T)
+
+    @cached_property
+    def mass_diagonal(self) -> Array:
+        """The diagonal of the mass matrix."""
+        return self._assemble(self.weights @ self.element.basis.T**2)
+
+    @cached_property
+    def cell_volumes(self) -> Array:
+        return self.weights.sum(axis=1)
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume of the whole domain."""
+        return float(self.weights.sum())
+
+    @cached_property
+    def points(self) -> Array:
+        """The coordinates of the nodes along the axes of the mesh, (nodes, d)."""
+        coordinates = lagrange.resample(self.forest.coordinates, self.element.nodes)
+        return lagrange.scatter_to_nodes(coordinates, self.dofmap).T
+
+    def facet_nodes(self, cells: Indices, sides: Indices) -> Indices:
+        """Return the global numbers of the nodes on one side of each of these cells."""
+        return self.dofmap[cells[:, None], self.element.facet_nodes[sides]]
+
+    def on_cells(self, values: Array) -> Array:
+        """Return the polynomials of functions on each cell, (..., cells, nodes of a cell)."""
+        return values.take(self.dofmap, axis=-1)
+
+    def linear_interpolant(self, values: Array) -> Array:
+        """Return, on each cell, the linear polynomial with a function's values at the vertices."""
+        nodes = self.element.nodes
+        return self.on_cells(values)[..., nodes.argmax(axis=0)] @ nodes.T
+
+    def means(self, values: Array) -> Array:
+        """Return the mean of each field over the domain."""
+        return values @ self.integrals / self.volume
+
+    def maxima(self, values: Array) -> tuple[Array, Array]:
+        """Return each field's maximum, also between the nodes, and its coordinates in the mesh."""
+        dimension, degree = self.element.dimension, self.element.degree
+        polynomials, fields = self.on_cells(values), np.arange(len(values))[:, None]
+
+        def evaluate(cells: Indices, points: Array) -> Array:
+            return (lagrange.basis(degree, points) @ polynomials[fields, cells, :, None])[..., 0]
+
+        samples = (self.element.fine_basis @ field.T for field in polynomials)
+        maxima, cells, points = maximise(samples, evaluate, dimension)
+        return maxima, evaluated(self.forest.coordinates[:, cells], points).T
+
+    def mass_times(self, values: Array) -> Array:
+        """Multiply each field by the mass matrix, without forming that matrix."""
+        return np.array([self._load_vector(self.on_cells(field)) for field in values])
+
+    def stiffness_and_mass(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        """Return the matrices of ∫ ∇φᵢ·∇φⱼ and of ∫ φᵢ φⱼ over the domain."""
+        samples, basis = self.samples(self.element.quadrature), self.element.basis
+        gradients = samples.gradients(np.eye(len(basis))[:, None])  # (3, nodes, cells, points)
+        on_cells = (
+            np.einsum("aicp,ajcp,cp->cij", gradients, gradients, self.weights, optimize=True),
+            np.einsum("ip,jp,cp->cij", basis, basis, self.weights, optimize=True),
+        )
+        rows, columns = self.dofmap.repeat(len(basis)), np.tile(self.dofmap, len(basis)).ravel()
+        stiffness, mass = (sparse.csc_array((x.ravel(), (rows, columns))) for x in on_cells)
+        return stiffness, mass
+
+    def averaged(self, polynomials: Array) -> Array:
+        """Make polynomials continuous by averaging at each node, weighted by 1/(cell volume)."""
+        weights = np.broadcast_to(1 / self.cell_volumes[:, None], self.dofmap.shape)
+        sums = np.array([self._assemble(weights * field) for field in polynomials])
+        return sums / self._assemble(weights)
+
+    def project(self, polynomials: Array, integrals: Array) -> Array:
+        """Return the nodal values of the L² projection of discontinuous fields into this space.
+
+        Conjugate gradients solve for the projection. A factor near 1 then corrects each field, so
+        that its integral over the domain is exactly its entry of `integrals`.
+        """
+        scaling = self.mass_diagonal**-0.5
+        mass = LinearOperator(
+            (self.size,) * 2,
+            lambda x: scaling * self._load_vector(self.on_cells(scaling * x)),
+            dtype=float,
+        )
+        values = self.averaged(polynomials)
+        for field, target in zip(values, polynomials, strict=True):
+            residual = scaling * self._load_vector(target - self.on_cells(field))
+            field += scaling * cg(mass, residual, rtol=1e-6, maxiter=200)[0]
+        deficits = integrals - values @ self.integrals
+        factors = deficits / (np.abs(values) @ self.integrals + 1e-300)
+        return values + factors[:, None] * np.abs(values)
+
+    def transfer(self, values: Array, source: FunctionSpace) -> Array:
+        """Return the L² projection of functions from another mesh of the same base mesh."""
+        polynomials = self.forest.transfer(source.on_cells(values), source.forest, self.element)
+        return self.project(polynomials, values @ source.integrals)
+
+    def _load_vector(self, polynomials: Array) -> Array:
+        """Return the integral of one piecewise polynomial times each basis function."""
+        basis = self.element.basis
+        return self._assemble(polynomials @ basis * self.weights @ basis.T)
+
+    def _assemble(self, on_cells: Array) -> Array:
+        """Sum the cells' contributions, (cells, nodes of a cell), into a global vector."""
+        return np.bincount(self.dofmap.ravel(), on_cells.ravel(), self.size)

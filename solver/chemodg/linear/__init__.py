@@ -1,1 +1,0 @@
-"""Linear stability of a level steady state, for any `System`. It loads no solver."""

@@ -1,0 +1,117 @@
+"""The figure of a blow-up at time T.
+
+It shows the maximum of the field against T − t, and profiles of the peak as it narrows.
+"""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from chemodg.plots.profiles import time_colours
+from chemodg.plots.sections import Section, half_width, locate_peak, one_sided_profile
+from chemodg.plots.style import INSIDE, WIDTH, Drawing, new_figure, new_panels, wrap_and_escape
+from chemodg.plots.subject import Subject, evenly_spaced
+from chemodg.results import words
+from chemodg.results.run import Run
+from chemodg.results.singularity import blow_up, stopping_field
+from chemodg.study.figures import BlowUpFigure
+
+MOST_RUNS, MOST_SHAPES = 4, 6
+REACH = 5  # the length of the x axis of the rescaled profiles, in half widths at half maximum
+ON_A_MESH = "A fixed mesh cannot follow one far; the adaptive engine can."
+RESCALED = (
+    "Profiles are rescaled by their height, and by ℓ, the distance at which that has halved. "
+    "Where they coincide, the collapse is self-similar."
+)
+
+
+def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
+    """Draw a row of three panels for each run that blows up, for at most `MOST_RUNS` runs.
+
+    The panels show the maximum against T − t, the profiles of the peak, and the same profiles
+    rescaled. If no run blows up, the figure holds only a sentence that says so.
+    """
+    runs = [pair for pair in subject.runs.items() if pair[1].history.attrs["verdict"] == "blow-up"]
+    title = subject.title("the approach to the blow-up")
+    if not runs:
+        figure = new_figure(WIDTH, 1.5, title, subject.note)
+        text = "No run has the verdict blow-up."
+        if not subject.first.case.traits.follows_blow_up:
+            text += f" {ON_A_MESH}"
+        figure.text(0.5, 0.5, text, ha="center")
+        return Drawing(figure, subject.caption(title, text))
+    shown = evenly_spaced(runs, MOST_RUNS)
+    figure, panels = new_panels(3 * len(shown), 3, 2.4, title, subject.note)
+    for n, (setting, run) in enumerate(shown):
+        growth, plain, rescaled = panels[3 * n : 3 * n + 3]
+        draw_power_law(growth, run)
+        draw_peak_profiles(plain, run, is_rescaled=False)
+        draw_peak_profiles(rescaled, run)
+        plain.set_title(wrap_and_escape(setting, 30))
+    selection = (
+        f"These are {len(shown)} of the {len(runs)} runs that blow up." if shown != runs else ""
+    )
+    return Drawing(figure, subject.caption(title, RESCALED, selection))
+
+
+def draw_power_law(axes: Axes, run: Run) -> None:
+    """Plot the maximum of the field that blows up against T − t, on log scales.
+
+    T is the fitted blow-up time, and a dashed line shows the slope of the fitted law (T − t)^(−p).
+    If no power law fits, the time at which the run stopped is used for T.
+    """
+    law, (name, maxima) = blow_up(run.history), stopping_field(run.history)
+    times = run.history["time"].values
+    time_left = (law.time if law.fits else times[-1]) - times
+    time_left, maxima = (x[(time_left > 0) & (maxima > 0)] for x in (time_left, maxima))
+    axes.loglog(time_left, maxima, color="black")
+    if law.fits:
+        ends = np.array([time_left[-1], np.sqrt(time_left[-1] * time_left[0])])
+        label = f"(T − t)$^{{-p}}$\np = {words.with_error(law.rate, law.rate_error)}"
+        line = 4 * maxima[-1] * (ends / ends[0]) ** -law.rate
+        axes.plot(ends, line, "--", color="#D55E00", linewidth=1, label=label)
+        axes.legend(loc="upper left", handlelength=1.5)
+    axes.set(xlabel="T − t" if law.fits else "time before the run stops")
+    axes.set(ylabel=f"max {words.field(name)}")
+    axes.invert_xaxis()
+    axes.grid()
+
+
+def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
+    """Plot the field against the distance from its peak, at several times before the blow-up.
+
+    Only one side of the peak is shown. The times are chosen so that the maxima are evenly spaced on
+    a log scale. With `is_rescaled`, each profile is divided by its maximum and the distance by its
+    half width at half maximum, so that self-similar profiles coincide.
+    """
+    name = run.leading
+    section = Section(run, run.profiles, "") if run.profiles else Section.of(run)
+    shapes = [
+        one_sided_profile(profile.coordinates, values, *locate_peak(profile.coordinates, values))
+        for profile, values in zip(section.profiles, section.field(name), strict=True)
+    ]
+    shapes = [shape for shape in shapes if half_width(*shape) > 0]
+    label = words.field(name)
+    if not shapes:
+        axes.text(0.5, 0.5, f"{label} has no peak:\nit grows everywhere.", ha="center", va="center")
+        axes.set_axis_off()
+        return
+    log_maxima = np.log([values[0] for _, values in shapes])
+    targets = np.linspace(
+        log_maxima[-1], min(log_maxima.min() + np.ptp(log_maxima) / 6, log_maxima[-1]), MOST_SHAPES
+    )
+    chosen = [shapes[n] for n in np.unique([np.abs(log_maxima - log).argmin() for log in targets])]
+    for (distances, values), colour in zip(chosen, time_colours(len(chosen)), strict=True):
+        width, maximum = (half_width(distances, values), values[0]) if is_rescaled else (1, 1)
+        axes.plot(
+            distances / width, values / maximum, color=colour, label=words.number(values[0], 1)
+        )
+    if is_rescaled:
+        axes.set(xlabel="distance from the peak / ℓ", ylabel=f"{label} / max {label}")
+        axes.set(xlim=(0, REACH), ylim=(0, 1.05))
+        axes.legend(title=f"max {label}", title_fontsize=7, **INSIDE)
+    else:
+        maxima = [values[0] for _, values in chosen]
+        axes.set(xlabel="distance from the peak", ylabel=label, xscale="log", yscale="log")
+        axes.set(xlim=(half_width(*chosen[-1]) / 10, chosen[-1][0][-1]))
+        axes.set(ylim=(min(maxima) / 100, 3 * max(maxima)))
+    axes.grid()

@@ -1,0 +1,296 @@
+"""Read a case or a study from YAML, validate it, and report all of its mistakes at once.
+
+A case describes one simulation, and a study holds experiments that each sweep a case over parameter
+values. The `load` functions read files. The `build` functions validate plain data, and collect the
+mistakes in a list, so that a single `InputError` can report them all.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from chemodg import limits
+from chemodg.config.boundary import Boundary
+from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
+from chemodg.config.documents import merge, read_document, tidy
+from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
+from chemodg.config.initial import Initial, InitialData
+from chemodg.config.model import Model
+from chemodg.config.validation import keys_of, validate
+from chemodg.config.value_types import NAME_PATTERN, Section
+from chemodg.console import say
+from chemodg.errors import InputError, Problem
+from chemodg.mesh.build import mesh_fingerprint
+from chemodg.mesh.survey import survey
+from chemodg.parsing.dialects import keys_that_may_mean_r
+from chemodg.parsing.spelling import suggestion
+from chemodg.study import sweep
+from chemodg.study.checks import check_case, check_whole
+from chemodg.study.cross_references import check_references
+from chemodg.study.experiments import (
+    OTHER_NOISE,
+    Experiment,
+    ExperimentOptions,
+    Study,
+    StudyOptions,
+)
+
+Source = Case | Mapping[str, Any] | str | PathLike[str]
+
+# The class that validates each top-level key of a case.
+SECTIONS: dict[str, type[Section]] = {
+    "model": Model,
+    "domain": Domain,
+    "boundary": Boundary,
+    "initial": Initial,
+    "time": Time,
+    "scheme": Scheme,
+    "output": Output,
+}
+
+# The names of result files, folders and Snakemake rules, which no experiment or figure may take.
+RESERVED = "all benchmarks collect figure figures logs mesh meshes notebooks radial report solve "
+RESERVED += "report.html summary summary.csv threshold thresholds"
+
+
+def load(path: Path) -> Case | Study:
+    """Read and validate a YAML file: as a study if it has a study's keys, or else as a case."""
+    is_study = read_document(path, []).keys() & {"experiments", *keys_of(StudyOptions)}
+    return load_study(path) if is_study else load_case(path)
+
+
+def load_case(source: Source) -> Case:
+    """Return a validated case, from a YAML file, a mapping or another `Case`.
+
+    Raises `InputError` with all the mistakes. Prints a notice for each ambiguous formula.
+    """
+    source = source.resolved() if isinstance(source, Case) else source
+    problems: list[Problem] = []
+    with naming_source(source):
+        if isinstance(source, Mapping):
+            data, folder = tidy(source, problems), Path()
+        else:
+            data, folder = read_document(Path(source), problems), Path(source).parent
+        if "experiments" in data:
+            cause = "this is a study, which Snakemake runs; `chemodg solve` takes one case"
+            raise InputError(Problem("experiments", cause))
+        case = build_case(merge({}, data), folder, problems)
+        if case is None or problems:
+            raise InputError(*dict.fromkeys(problems))
+    for notice in ambiguous_formulas(data, case):
+        say(f"notice: {notice}")
+    return case
+
+
+def load_study(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Return a validated study from YAML files, or raise `InputError` with all its mistakes.
+
+    Later files override the keys of earlier ones, and `overrides` is applied last.
+    """
+    problems: list[Problem] = []
+    data: dict[str, Any] = {}
+    for path in paths:
+        data = merge(data, read_document(path, problems))
+    return build_study(merge(data, tidy(overrides or {}, problems)), paths[0], problems)
+
+
+@contextmanager
+def naming_source(source: Source) -> Iterator[None]:
+    """Return a context in which any `InputError` that names no file gets the name of `source`."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(source, Case | Mapping):
+            error.source = error.source or str(source)
+        raise
+
+
+def build_case(
+    data: dict[str, Any], folder: Path, problems: list[Problem], check: bool = True
+) -> Case | None:
+    """Build a case from plain `data`, or add its mistakes to `problems` and return None.
+
+    File paths are relative to `folder`. With `check`, the sections are also checked against each
+    other and the domain. A case that names no engine gets the adaptive one if it has no mesh size,
+    or uses features that the upwind DG scheme lacks. Unknown top-level keys are added to
+    `problems`, but do not prevent the case from being built.
+    """
+    data, earlier_count = known_keys(data, list(SECTIONS), problems), len(problems)
+    sections: dict[str, Any] = {}
+    for name, section in SECTIONS.items():
+        given = data.get(name, {})
+        mistakes: list[Problem] = []
+        sections[name] = validate(section, given, name, folder, mistakes)
+        problems += mistakes
+        if mistakes and isinstance(given, dict) and section is not Domain:
+            # Validate again without the wrong keys, to find the mistakes that they would hide.
+            wrong = {problem.key.split(".")[1] for problem in mistakes if "." in problem.key}
+            rest = dict.fromkeys(wrong - {"seed"}, 1) if section is Initial else {}
+            rest |= {key: value for key, value in given.items() if key not in wrong}
+            if wrong & {"parameters", "equations"} and section is Model:
+                check = False  # without them, every name in a formula would be reported
+                continue
+            sections[name] = validate(section, rest, name, folder, [])
+    model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
+    domain, boundary = sections["domain"], sections["boundary"] or Boundary()
+    has_no_size = domain and domain.shape and not domain.size
+    output = sections["output"] or Output()
+    needs_adaptive_engine = has_no_size or extensions(model, domain, boundary) or output.quantities
+    if needs_adaptive_engine and not scheme.gives_engine and not scheme.truncated:
+        scheme = sections["scheme"] = scheme.model_copy(update={"engine": GENERAL_ENGINE})
+    if check:
+        problems += check_case(
+            model, domain, sections["initial"], scheme, boundary, sections["time"], output
+        )
+    return _with_default_epsilon(Case(**sections)) if len(problems) == earlier_count else None
+
+
+def _with_default_epsilon(case: Case) -> Case:
+    """Return the case with the default `scheme.epsilon` multiplied by max u₀, if 0 < max u₀ < 1.
+
+    The upwind DG scheme regularises log u as log(u + ε). A density below ε does not diffuse, so ε
+    must shrink with a small initial density u₀. An ε that the user has set is kept.
+    """
+    if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
+        return case
+    maximum = _initial_maximum(case.data, case.domain, mesh_fingerprint(case.domain))
+    epsilon = float(f"{case.scheme.epsilon * maximum:.6g}")  # rounded to agree on every CPU
+    return case.with_values("scheme", epsilon=epsilon) if 0 < maximum < 1 else case
+
+
+@lru_cache(maxsize=64)
+def _initial_maximum(data: InitialData, domain: Domain, fingerprint: str) -> float:
+    """Return the maximum of the initial density u over the domain's sample points.
+
+    `fingerprint` identifies the mesh, so that the cached value is not reused after a mesh file
+    changes.
+    """
+    return float(data.sample("u", survey(domain).points).max())
+
+
+def ambiguous_formulas(data: dict[str, Any], case: Case) -> list[Problem]:
+    """Return a warning for each formula in `data` whose |x| may have been meant as the radius r."""
+    doubt = "x is the first coordinate. For the distance from the origin write r, or else abs(x)"
+    keys = keys_that_may_mean_r(data)
+    return [Problem(key, doubt) for key in keys if survey(case.domain).dimension > 1]
+
+
+def known_keys(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:
+    """Return the entries of `data` with `known` keys, and add every other key to `problems`."""
+    for key in data:
+        if key not in known:
+            hint = "; it belongs under `model`" if key in keys_of(Model) else suggestion(key, known)
+            problems.append(Problem(key, f"unknown key{hint}"))
+    return {key: value for key, value in data.items() if key in known}
+
+
+def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | None = None) -> Study:
+    """Build a study from the plain `data` of the file `source`, or raise `InputError`.
+
+    `problems` holds the mistakes already found in reading the file. If it is None, the data are
+    taken to have been checked before, and the checks across sections and the notices are skipped.
+    """
+    check, problems = problems is not None, problems or []
+    known = ["experiments", *keys_of(StudyOptions)]
+    top_level = known_keys({"name": default_name(source)} | data, known, problems)
+    entries = top_level.pop("experiments", None)
+    options = validate(StudyOptions, top_level, "", source.parent, problems)
+    if not entries or not isinstance(entries, dict):
+        problems.append(Problem("experiments", "a study needs one or more, each a name and a case"))
+        entries = {}
+    experiments: dict[str, Experiment] = {}
+    for name, entry in entries.items():
+        mistakes: list[Problem] = []
+        max_points = limits.RUNS - sum(len(e.points) for e in experiments.values())
+        if experiment := _build_experiment(name, entry, source.parent, mistakes, max_points, check):
+            experiments[name] = experiment
+        for key, cause in mistakes:
+            problems.append(Problem(f"experiments.{name}.{key}".rstrip("."), cause))
+    if options is not None:
+        study = Study(options, source, data, experiments)
+        if check:
+            problems += check_references(study, list(entries))
+        for name in options.figures.keys() & {*entries, *RESERVED.split()}:
+            problems.append(Problem(f"figures.{name}", "an experiment or a rule has this name"))
+        if any(e.verify for e in experiments.values()):  # only then is there a `verify` rule
+            for section, names in (("experiments", entries), ("figures", options.figures)):
+                if VERIFY.key in names:
+                    problems.append(Problem(f"{section}.{VERIFY.key}", "a rule has this name"))
+    if problems:
+        raise InputError(*dict.fromkeys(problems), source=str(source))
+    dropped = study.drop_empty_selections()
+    if check:
+        for notice in _notices(study, dropped):
+            say(f"notice: {source}: {notice}")
+    return study
+
+
+def _build_experiment(
+    name: str, data: Any, folder: Path, problems: list[Problem], max_points: int, check: bool
+) -> Experiment | None:
+    """Build an experiment from its plain `data`, or add to `problems` and return None.
+
+    The sweep may have at most `max_points` points. File paths are relative to `folder`. With
+    `check`, each case and its reference runs are also checked across sections.
+    """
+    if not re.fullmatch(NAME_PATTERN, name) or name in RESERVED.split():
+        cause = f"a name has only letters, digits and . _ -, and is none of: {RESERVED}"
+        problems.append(Problem("", cause))
+    if not isinstance(data, dict):
+        problems.append(Problem("", "expected a case: keys and values"))
+        return None
+    data = known_keys(data, [*SECTIONS, *keys_of(ExperimentOptions)], problems)
+    option_data = {key: data.pop(key) for key in keys_of(ExperimentOptions) if key in data}
+    options = validate(ExperimentOptions, option_data, "", folder, problems) or ExperimentOptions()
+    swept = sweep.usable_keys(options.sweep, SECTIONS, problems, data)
+    if (size := math.prod(map(len, swept.values()))) > max_points:
+        cause = f"has {size:,} points; a study may have {limits.RUNS:,} in all"
+        problems.append(Problem("sweep", cause))
+        swept = {key: values[:1] for key, values in swept.items()}
+
+    # A mistake in a swept value is reported under its key in the sweep.
+    sweep_keys = {sweep.path_of(key): f"sweep.{key}" for key in swept}
+    cases = []
+    for point in sweep.combinations(data, swept):
+        mistakes: list[Problem] = []
+        if case := build_case(point, folder, mistakes, check):
+            cases.append(case)
+            if check:
+                for reference in requested_references(options):
+                    mistakes += check_whole(case.as_reference(reference))
+        problems += [Problem(sweep_keys.get(key, key), cause) for key, cause in mistakes]
+    return None if problems else sweep.experiment(name, options, list(swept), cases, folder)
+
+
+def _notices(study: Study, dropped: list[str]) -> Iterator[Problem]:
+    """Yield the warnings to show the user about a valid study.
+
+    They concern ambiguous formulas, mesh defects, and random initial data that a cross-check with
+    another engine cannot reproduce. `dropped` holds the keys of the figures and claims that were
+    left out because they select no run. Each of those gets a warning too.
+    """
+    for name, experiment in study.experiments.items():
+        if experiment.references_differ:
+            yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
+        of_data = ambiguous_formulas(study.data["experiments"][name], experiment.base)
+        yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in of_data)
+        of_meshes = (n for case in experiment.runs.values() for n in survey(case.domain).notices)
+        yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
+    yield from (Problem("", f"{key}.where selects no run; left out") for key in dropped)
+
+
+def name_in(path: Path) -> str:
+    """Return the name of the study in a file, even if the study is invalid or unreadable."""
+    with suppress(InputError):
+        return str(read_document(path, []).get("name") or default_name(path))
+    return default_name(path)
+
+
+def default_name(path: Path) -> str:
+    """Return the name of a study that sets none: its file's stem, without unsafe characters."""
+    return re.sub(r"[^\w.-]+", "-", path.stem).lstrip(".-") or "study"

@@ -25,12 +25,10 @@ GMSH_CELL_DENSITY = {1: 1, 2: 2.32, 3: 4.5}
 BISECTED_CELL_DENSITY = {1: 1.5, 2: 5.5, 3: 35}
 SAMPLES = 20_000  # about how many points sample a domain
 ZOOMS = 20  # the number of nested layers of samples, each half as wide as the one before
-MIN_CELLS_TO_EXTRAPOLATE = (
-    3_000  # above this many cells, their number scales as h^−d and can be extrapolated
-)
-MIN_CELLS_TO_REPORT_DEFECT = (
-    100_000  # above this many cells, a defect of a coarsened mesh is not blamed on coarsening
-)
+# Above this many cells, their number scales as h^−d and can be extrapolated.
+MIN_CELLS_TO_EXTRAPOLATE = 3_000
+# Above this many cells, a defect of a coarsened mesh is not blamed on the coarsening.
+MIN_CELLS_TO_REPORT_DEFECT = 100_000
 
 
 class Survey(NamedTuple):
@@ -124,7 +122,7 @@ def _of_shape(domain: Domain) -> Survey:
 
 @lru_cache(maxsize=64)
 def _of_file(file: Path, fingerprint: str) -> Survey:
-    """Return the sample points and the number of cells of a mesh file, through the user's cache."""
+    """Return the `Survey` of a mesh file or .geo script, cached on disk under `fingerprint`."""
     points, weights, cells, components, notices = cached_arrays(
         "surveys", fingerprint, "survey.npz", lambda: isolated(_read, file)
     )

@@ -72,7 +72,8 @@ class Section(NamedTuple):
         """Return these profiles as functions of distance from the final peak, for a log axis.
 
         They are returned unchanged unless that peak is too narrow to be seen on a linear axis. They
-        are also unchanged for a bounded 1D run, which may have many spikes.
+        are also unchanged if the line has a second peak at its far end, and for a bounded 1D run,
+        which may have many spikes.
         """
         coordinates, last = self.profiles[-1].coordinates, self.leading[-1]
         has_spikes = self.run.dimension == 1 and self.run.history.attrs["verdict"] == "bounded"

@@ -32,9 +32,9 @@ class Results:
     ) -> xr.Dataset:
         """Return the time series of a run, or of the reference run that `radial` selects.
 
-        A reference run solves the same problem with another engine. `radial` is a kind of reference
-        run, True for the radial one, or False or None for the run itself. Each file is read only
-        once.
+        A reference run solves the same problem with another engine. `radial` selects what to open:
+        False or None for the run itself, True for its radial reference run, or a `ReferenceRun`
+        for the reference run of that kind. Each file is read only once.
         """
         path = self.layout.history(experiment, label, radial)
         if path not in self._histories:
@@ -51,8 +51,9 @@ class Results:
     def run(self, experiment: str, label: str, radial: ReferenceRun | bool | None = False) -> Run:
         """Open the folder of a run, or of a reference run, so that its fields can be evaluated.
 
-        A reference run solves the same problem with another engine. `radial` is a kind of reference
-        run, True for the radial one, or False or None for the run itself.
+        A reference run solves the same problem with another engine. `radial` selects what to open:
+        False or None for the run itself, True for its radial reference run, or a `ReferenceRun`
+        for the reference run of that kind.
         """
         return Run(self.layout.history(experiment, label, radial))
 

@@ -1,4 +1,7 @@
-"""The step-size controller: it respects the stability limit and lands on every breakpoint.
+"""The time loop's choice of each step: it keeps the engine's limit and lands on every breakpoint.
+
+It estimates no error. The controller that does is `engines/adaptive/controller.py`, whose proposal
+arrives here as the adaptive engine's limit.
 
 The breakpoints are the snapshot times and the end time T. Each engine declares one of three rules
 as its `steps`, and supplies the longest step L that it allows:
@@ -25,7 +28,7 @@ TIME_TOLERANCE = 1e-9  # two times that differ by less than this fraction of a s
 
 
 class StepControl:
-    """The step-size controller of a run. It is stateless, so a resumed run takes the same steps."""
+    """The choice of a run's time steps. It is stateless, so a resumed run takes the same steps."""
 
     def __init__(self, case: Case) -> None:
         self.time = case.time

@@ -53,11 +53,12 @@ def assemble(
     step: float,
     system: DensitySystem,
 ) -> None:
-    """Assemble into `system` the upwind DG equations for a time step from the density `u`.
+    """Assemble into `system` the linear upwind DG equations for the density one step after `u`.
 
-    Each of three velocities is strength · (u+1)^(exponent−1) ∇p. The first three columns of
-    `potentials`, shape (vertices, 4), are the P1 functions p: the projected log(u + ε), the
-    attractant v and the repellent w. `forcing` is an extra source on the cells, or is empty.
+    They include the reaction terms. Diffusion, attraction and repulsion each transport the density
+    at a velocity strength · (u+1)^(exponent−1) ∇p. The columns of `potentials`, shape
+    (vertices, 4), are their P1 potentials p, which are the projected log(u + ε), v and w, and then
+    padding for SIMD. `forcing` is an extra source on the cells, or is empty.
     """
     sides = len(cells.facets)
     near_u, energies, gain, loss = np.empty((4, cells.max_cells_with_halo))

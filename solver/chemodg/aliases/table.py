@@ -452,7 +452,7 @@ ATTRIBUTES: dict[str, dict[str, dict[str, str]]] = {
     "results.magnitudes": {"Magnitude": {"share": "ratio"}},
     "results.profiles": {"Profile": {"places": "coordinates"}},
     "results.quantities": {"Quantities": {"copies": "rotations", "probes": "random_states"}},
-    "run.loop": {"Outcome": {"heights": "density_maxima", "place": "peak_location"}},
+    "run.outcome": {"Outcome": {"heights": "density_maxima", "place": "peak_location"}},
     "run.measurement": {"Measurement": {"summit": "peak_location"}},
     "run.steps": {"StepControl": {"fineness": "refinement", "stops": "breakpoints"}},
     "run.threshold": {
@@ -581,8 +581,8 @@ ARGUMENTS: dict[str, dict[str, dict[str, str]]] = {
     },
     "plots.windows": {"Peak.__new__": {"place": "location"}},
     "results.profiles": {"Profile.__new__": {"places": "coordinates"}},
+    "run.outcome": {"Outcome.__init__": {"place": "peak_location"}},
     "run.loop": {
-        "Outcome.__init__": {"place": "peak_location"},
         "march": {"is_enough": "should_stop"},
     },
     "run.profiles": {"keep_profile": {"gauge": "measurement"}},

@@ -135,13 +135,18 @@ class Scheme(Section):
     refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1
     """A factor on the radial engine's numbers of cells and time steps."""
     accuracy: Annotated[Number, Field(ge=1e-6, le=0.1)] = 1e-2
-    """The adaptive engine's target for the relative error in max u and in the blow-up time."""
+    """The adaptive engine's target for the relative error of each field in L², of its maximum and
+    mass, of each quantity, and of a blow-up's time."""
     estimate: bool = True
-    """Estimate the adaptive engine's error by a second run."""
+    """Repeat an adaptive run at tighter tolerances until its estimated error meets the accuracy. If
+    false, there is one run and no estimate."""
     max_unknowns: Count = 500_000
     """An adaptive run that needs more unknowns than this stops, and is reported as unresolved."""
-    max_steps: Annotated[Count, Field(le=limits.STEPS)] = 5_000
+    max_steps: Annotated[Count, Field(le=limits.STEPS)] = 20_000
     """An adaptive run that needs more steps than this stops, and is reported as unresolved."""
+    max_effort: Positive = 1e8
+    """The tolerance is tightened only while the sum of the unknowns over all steps of all runs is
+    expected to stay below this."""
 
     @property
     def gives_engine(self) -> bool:

@@ -63,7 +63,7 @@ class EngineTraits:
     steps: Literal["given", "paced", "own"]
     keys: tuple[str, ...]  # the engine-specific config keys that this engine uses
     takes: tuple[str, ...] = ()  # the supported features, as keys of `config.case.extensions`
-    second_run: SecondRun | None = None  # how the error is estimated, if at all
+    second_run: SecondRun | None = None  # for an engine that does not control its accuracy
     # Whether it can resolve a peak up to `time.stop_above`, and has a default for that key.
     follows_blow_up: bool = False
     is_positive: bool = True  # whether u ≥ 0 holds exactly
@@ -94,8 +94,16 @@ class EngineTraits:
 
     @property
     def controls_accuracy(self) -> bool:
-        """Whether the engine chooses its discretisation to meet `scheme.accuracy`."""
+        """Whether a sequence of runs chooses the discretisation, to meet `scheme.accuracy`.
+
+        Such an engine is an `engines.interface.ErrorControlledEngine`.
+        """
         return "scheme.accuracy" in self.keys
+
+    @property
+    def estimates_error(self) -> bool:
+        """Whether the error of a run can be estimated, from runs at other resolutions."""
+        return self.controls_accuracy or self.second_run is not None
 
     @property
     def module(self) -> str:
@@ -108,6 +116,7 @@ class EngineTraits:
 
 
 _TOLERANCE = "scheme.tolerance"
+_ACCURACY_KEYS = ("accuracy", "estimate", "max_unknowns", "max_steps", "max_effort")
 _FIXED_MESH_KEYS = ("domain.size", "time.step", "time.allow_unstable", "scheme.epsilon", _TOLERANCE)
 
 
@@ -146,11 +155,9 @@ ENGINES = {
         steps="own",
         keys=(
             "domain.size",
-            *(f"scheme.{key}" for key in ("accuracy", "estimate", "max_unknowns", "max_steps")),
+            *(f"scheme.{key}" for key in _ACCURACY_KEYS),
         ),
         takes=("model.equations", "boundary", "domain.shape", "domain.symmetry"),
-        # The error is proportional to `accuracy`, so the runs differ by twice the finer's error.
-        second_run=SecondRun("accuracy", 3, error_fraction=1 / 2, coarsest=0.09),
         follows_blow_up=True,
         is_positive=False,
         variables=("unknowns", "peak_x", "peak_y", "peak_z", "*_mass"),

@@ -3,7 +3,7 @@
 Figures may refer to these names, and user-defined quantities may not reuse them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 # Time series that do not depend on the model. {u} stands for the name of the cell density.
 _COMMON = {
@@ -57,6 +57,11 @@ def variables_of(
     meanings |= {f"{name}_mass": f"mass of {name}" for name in fields}
     meanings |= {name: meaning.format(u=u) for name, meaning in _COMMON.items()}
     return meanings | {name: name for name in quantities or ()}
+
+
+def controlled_variables(fields: Sequence[str], quantities: Iterable[str]) -> list[str]:
+    """Return the time series that `scheme.accuracy` covers: maxima, masses and quantities."""
+    return [*(f"{name}_{kind}" for name in fields for kind in ("max", "mass")), *quantities]
 
 
 def is_result_name(name: str, fields: Sequence[str]) -> bool:

@@ -78,6 +78,20 @@ class Engine(Protocol):
         """Free the resources that all MPI ranks must free together."""
 
 
+class ErrorControlledEngine(Engine, Protocol):
+    """An engine that keeps its local errors within a tolerance, and has dense output."""
+
+    # Whether the initial data jump, or miss their Dirichlet values. No mesh resolves the layer
+    # that this starts, until it has spread.
+    has_initial_layer: bool
+
+    def interpolate(self, fraction: float) -> None:
+        """Let `measure`, `fields` and `geometry` give the dense output, until the next step.
+
+        That is the solution after this `fraction` of the last step. 1 gives its result again.
+        """
+
+
 class InPlaceRestore:
     """A mixin that restores checkpoints in place, for an engine whose arrays keep their size."""
 

@@ -28,6 +28,7 @@ from chemodg.mesh.shapes import gmsh_session
 
 GEOMETRY_DEGREE = 3  # the polynomial degree of the map from the reference simplex to a curved cell
 CUBES = {1: 16, 2: 16, 3: 8}  # by dimension: about how many cubes make up a box's grid
+VARIANT_REFINEMENT = 1.25  # of that grid along each axis, from one variant to the next
 EDGES_PER_CIRCLE = {2: 32, 3: 16}  # by dimension: the number of edges around a full circle
 MIN_SIZE_FRACTION = (
     0.01  # the least size of a tetrahedron, relative to the extent of the smallest curve
@@ -40,16 +41,19 @@ MIN_DETERMINANT_RATIO = (
 )
 
 
-def base_mesh(domain: Domain) -> BaseMesh:
+def base_mesh(domain: Domain, variant: int = 0) -> BaseMesh:
     """Return the coarse mesh of a domain, from which adaptive refinement starts.
 
     For a symmetric domain, only a radius or a half disk is meshed. A domain's file is read once,
     and the result is kept in the user's cache.
+
+    Each further `variant` of a box is finer, and that of a disk or ball is rotated. Runs on two
+    variants share no cells, and so not the errors that those cause. A file or a half disk has none.
     """
     if domain.symmetry:
-        return _reduced_by_symmetry(domain)
+        return _reduced_by_symmetry(domain, variant)
     if not domain.file:
-        return _ball(domain) if domain.is_round else _box(domain)
+        return _ball(domain, variant) if domain.is_round else _box(domain, variant)
     file = domain.file
 
     def read_arrays() -> tuple:
@@ -83,18 +87,17 @@ def _node_coordinates(corners: Array, degree: int) -> Array:
     return np.moveaxis(corners, -1, 0) @ lagrange.lattice(corners.shape[2], degree).T / degree
 
 
-def _box(domain: Domain) -> BaseMesh:
+def _box(domain: Domain, variant: int) -> BaseMesh:
     """Return a Kuhn triangulation of an interval, rectangle or box, on a nearly square grid."""
     lower, upper = (np.reshape(corner, (-1, 1, 1)) for corner in domain.corners)
     lengths = (upper - lower).ravel()
     side = (lengths.prod() / CUBES[len(lengths)]) ** (1 / len(lengths))
-    cells, coordinates, *_ = _kuhn_grid(
-        tuple(np.clip(np.round(lengths / side), 1, 64).astype(int)), 1
-    )
+    counts = np.clip(np.round(lengths / side), 1, 64) * VARIANT_REFINEMENT**variant
+    cells, coordinates, *_ = _kuhn_grid(tuple(np.floor(counts + 0.5).astype(int)), 1)
     return BaseMesh(cells, lower * (1 - coordinates) + upper * coordinates)
 
 
-def _ball(domain: Domain) -> BaseMesh:
+def _ball(domain: Domain, variant: int) -> BaseMesh:
     """Return a coarse mesh of a disk or ball, with curved cells.
 
     A triangulated cube is deformed: its centre stays a cube, and its surface becomes the sphere.
@@ -107,17 +110,21 @@ def _ball(domain: Domain) -> BaseMesh:
     on_sphere = np.tan(np.pi / 4 * cube / max_norm)
     on_sphere /= np.maximum(np.linalg.norm(on_sphere, axis=0), 1)
     blend = 2 * max_norm - 1
-    return BaseMesh(
-        cells, domain.radius * ((1 - blend) * 0.4 * cube / max_norm + blend * on_sphere)
-    )
+    coordinates = domain.radius * ((1 - blend) * 0.4 * cube / max_norm + blend * on_sphere)
+    # The rotation is by whole spacings of the nodes on the equator, and so keeps the bounding box.
+    turns = variant / (GEOMETRY_DEGREE * EDGES_PER_CIRCLE[domain.dimension])
+    rotated = (coordinates[0] + 1j * coordinates[1]) * np.exp(2j * np.pi * turns)
+    coordinates[:2] = rotated.real, rotated.imag
+    return BaseMesh(cells, coordinates)
 
 
-def _reduced_by_symmetry(domain: Domain) -> BaseMesh:
+def _reduced_by_symmetry(domain: Domain, variant: int) -> BaseMesh:
     """Return a mesh of the radius for radial symmetry, or of the half disk x ≥ 0 for axial."""
     symmetry = Symmetry.of(domain.symmetry, domain.dimension)
     if symmetry.is_a_line:
-        return _box(Domain(shape="interval", upper=(domain.radius,)))._replace(stands_for=symmetry)
-    cells, coordinates, *_ = _ball(Domain(shape="disk", radius=domain.radius))
+        radius = Domain(shape="interval", upper=(domain.radius,))
+        return _box(radius, variant)._replace(stands_for=symmetry)
+    cells, coordinates, *_ = _ball(Domain(shape="disk", radius=domain.radius), 0)
     is_kept = coordinates[0].mean(axis=1) > 0
     _, kept = np.unique(cells[is_kept], return_inverse=True)
     return BaseMesh(kept, coordinates[:, is_kept], stands_for=symmetry)

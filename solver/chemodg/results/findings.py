@@ -102,7 +102,7 @@ def describe_run(history: xr.Dataset) -> str:
         return f"the run {VERBS[attributes['verdict']][0]}, and proves nothing after t = {until}"
     peak, last = number(maxima.max(), 4), number(maxima[-1], 4)
     course = f"ends at {last}" if peak == last else f"is at most {peak} and ends at {last}"
-    error = "" if traits_of(history).second_run else ", with an error that is not measured"
+    error = "" if traits_of(history).estimates_error else ", with an error that is not measured"
     if has_died_out(maxima) and (
         disagrees_with_coarser_run(history) or "error_estimate" not in attributes
     ):

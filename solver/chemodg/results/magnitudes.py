@@ -6,6 +6,9 @@ A run stops when the maximum of a field u, or of −u, passes that field's ceili
 from collections.abc import Mapping
 from typing import NamedTuple
 
+# A value below this fraction of its size over the run is measured against that fraction of it.
+NEAR_ZERO = 0.01
+
 
 class Magnitude(NamedTuple):
     """The maximum of a field or of its negative, and the ceiling at which it stops the run."""

@@ -24,6 +24,7 @@ from chemodg.symbolic.expressions import (
     Expression,
     Name,
     Number,
+    call,
     grad,
     pointwise_names,
     subexpressions,
@@ -54,9 +55,22 @@ class Quantities:
 
         A value that is not finite is returned as NaN, and does not end the run.
         """
+        return self._evaluate(self.formulas, solution, time)
+
+    def magnitudes(self, solution: Piecewise, time: float) -> dict[str, float]:
+        """Return the value that each diagnostic would have if none of its terms cancelled.
+
+        A diagnostic that is 0 by symmetry or conservation has errors on that scale.
+        """
+        formulas = {name: _uncancelled(formula) for name, formula in self.formulas.items()}
+        return self._evaluate(formulas, solution, time)
+
+    def _evaluate(
+        self, formulas: dict[str, Expression], solution: Piecewise, time: float
+    ) -> dict[str, float]:
         known, reduced = self.parameters | {TIME: time}, dict[Expression, Number]()
         solution = solution if _is_cellwise(solution) else solution.fine()
-        for name, formula in self.formulas.items():
+        for name, formula in formulas.items():
             numeric = self._without_reductions(formula, solution, known, reduced)
             known[name] = np.asarray(evaluate(numeric, known)).item()
         return {k: known[k] if math.isfinite(known[k]) else math.nan for k in self.formulas}
@@ -158,6 +172,20 @@ class Quantities:
         ):
             return [(None, 1.0)]
         return list(self.symmetry.orbit())
+
+
+def _uncancelled(formula: Expression) -> Expression:
+    """Return a scalar formula in which sums and integrals add up the magnitudes of their terms."""
+    match formula:
+        case Call("+" | "-", (a, b)):
+            return _uncancelled(a) + _uncancelled(b)
+        case Call("/" | "^" as operation, (a, b)):
+            return call("abs", call(operation, _uncancelled(a), b))
+        case Call(operation, arguments) if operation in ("*", "abs", "sqrt", *REDUCTIONS):
+            return call(operation, *map(_uncancelled, arguments))
+        case Call("negative" | "positive", (a,)):
+            return _uncancelled(a)
+    return call("abs", formula)
 
 
 def _is_cellwise(solution: Piecewise) -> bool:

@@ -6,12 +6,14 @@ Work in progress stays in the subfolder `.partial` until the run ends.
 import os
 import shutil
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from chemodg.config.case import Case
 from chemodg.console import say
@@ -28,19 +30,23 @@ from chemodg.run import checkpoint
 CHECKPOINT_SECONDS = 20  # the default wall-clock time between checkpoints
 CASE = "case.yaml"
 _RESOLVED = "# Resolved by chemodg."  # the first line of a case file that a run wrote
+_PARTIAL = ".partial"
 _COLUMN = "history."  # the prefix of the history's columns among a checkpoint's arrays
+_EXTRA = "extra."  # the prefix of the caller's own arrays among them
 _PROFILE = "profiles."  # the prefix of the line profiles among a checkpoint's arrays
 
 
 class RunFolder:
     """The output folder of one run. All MPI ranks must call its methods, and rank 0 writes."""
 
-    def __init__(self, path: Path, case: Case, fingerprint: str, comm: Comm) -> None:
+    def __init__(
+        self, path: Path, case: Case, fingerprint: str, comm: Comm, subfolder: str = ""
+    ) -> None:
         self.path = path
         self.case = case
         self.fingerprint = fingerprint
         self.comm = comm
-        self.partial = path / ".partial"
+        self.partial = path / _PARTIAL / subfolder
         self.checkpoint = self.partial / "checkpoint.npz"
         self.interval = float(os.environ.get("CHEMODG_CHECKPOINT_SECONDS", CHECKPOINT_SECONDS))
         self.times: list[float] = []  # the times of the snapshots written so far
@@ -50,6 +56,9 @@ class RunFolder:
         )
         self.series: snapshots.SnapshotWriter | None = kind(self.partial)
         self.identity = ""  # a hash of the case and the engine's initial mesh, set by `resume`
+        # What the checkpoint held besides the engine and the history, also set by `resume`.
+        self.extra: dict[str, NDArray] = {}
+        self.ending: dict[str, Any] = {}
 
     @contextmanager
     def claimed(self) -> Iterator[xr.Dataset | None]:
@@ -101,6 +110,15 @@ class RunFolder:
         folder.series = None
         return folder
 
+    def for_run(self, number: int) -> "RunFolder":
+        """Return the folder for one of a sequence of runs, which are numbered from 0.
+
+        Each has its own checkpoint and snapshots, and any of them can publish its results. The work
+        of later runs lies within that of the first, and so is cleared if that starts again.
+        """
+        subfolder = f"run-{number}" if number else ""
+        return RunFolder(self.path, self.case, self.fingerprint, self.comm, subfolder)
+
     def save_snapshot(self, time: float, engine: Engine) -> None:
         """Write the engine's current fields as the snapshot at `time`, if snapshots are kept."""
         if (series := self.series) is None:
@@ -111,11 +129,18 @@ class RunFolder:
         precision = self.case.output.precision
         on_root(self.comm, lambda: series.write(self.times, engine.geometry, fields, precision))
 
-    def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
+    def save_checkpoint(
+        self,
+        engine: Engine,
+        columns: dict[str, array],
+        extra: Mapping[str, NDArray] | None = None,
+        ending: dict[str, Any] | None = None,
+    ) -> None:
         """Write a checkpoint from which the run can resume.
 
         It holds the engine's state, the time series of diagnostics in `columns`, and the profiles
-        (the fields along a line) kept so far.
+        (the fields along a line) kept so far. It also keeps any `extra` arrays and, for a run that
+        is over, the facts of its `ending`.
         """
         history = {
             _COLUMN + name: DistributedVector(np.array(column)) for name, column in columns.items()
@@ -124,11 +149,13 @@ class RunFolder:
             _PROFILE + name: DistributedVector(x)
             for name, x in profiles.pack(self.profiles).items()
         }
-        fields = engine.state() | history | profile_arrays
+        extra_arrays = {_EXTRA + name: DistributedVector(x) for name, x in (extra or {}).items()}
+        fields = engine.state() | history | profile_arrays | extra_arrays
         header = {
             "fingerprint": self.identity,
             "snapshots": self.times,
             "arrays": list(fields),
+            "ending": ending or {},
         }
         checkpoint.save(self.checkpoint, self.comm, header, fields)
 
@@ -143,18 +170,18 @@ class RunFolder:
         header = on_root(self.comm, self._usable_header)
         if header is None:
             return None
-        self.times = header["snapshots"]
+        self.times, self.ending = header["snapshots"], header.get("ending", {})
         with np.load(self.checkpoint) as stored:
             # An engine may leave out `restore`, if its `state` can be filled in place.
             restore: Callable = getattr(type(engine), "restore", InPlaceRestore.restore)
             restore(engine, stored)
-            history, profile_arrays = (
+            history, profile_arrays, self.extra = (
                 {
                     n.removeprefix(prefix): stored[n]
                     for n in header["arrays"]
                     if n.startswith(prefix)
                 }
-                for prefix in (_COLUMN, _PROFILE)
+                for prefix in (_COLUMN, _PROFILE, _EXTRA)
             )
         columns = {name: array("d", column) for name, column in history.items()}
         self.profiles = profiles.unpack(profile_arrays)
@@ -205,7 +232,7 @@ class RunFolder:
         for name in (*companions, CASE, HISTORY):
             if (self.partial / name).exists():
                 (self.partial / name).replace(self.path / name)
-        remove(self.partial)
+        remove(self.path / _PARTIAL)
 
 
 def _link(source: Path, target: Path) -> None:

@@ -1,66 +1,28 @@
-"""The time loop, which drives any engine: it steps, checks, and records history and output."""
+"""The time loop, which drives any engine: it steps, checks, and has each step recorded."""
 
 import math
 import signal
 import threading
 import time
-from array import array
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
-from chemodg import limits
 from chemodg.config.case import Case
 from chemodg.engines.interface import BudgetExhausted, Engine, StepRejected
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, allreduce
 from chemodg.results.magnitudes import nearest_to_ceiling
+from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
-from chemodg.run.measurement import Measurement
-from chemodg.run.profiles import keep_profile
+from chemodg.run.outcome import Outcome
 from chemodg.run.progress import Progress
+from chemodg.run.recorder import Recorder
 from chemodg.run.steps import StepControl
 
 ROUNDING = 1e-12  # the relative excess over the mass bound that is put down to rounding
 MOST_REJECTIONS = 40  # the run fails if one step is rejected this many times
-
-
-@dataclass
-class Outcome:
-    """The result of the time loop: the history, as one column for each quantity, and a status.
-
-    The status is "finished" if the loop ended normally, "stopped" if a field passed
-    `time.stop_above`, "exhausted" if the run reached a limit on its size, or "failed".
-    """
-
-    columns: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("d")))
-    status: str = "finished"
-    message: str = ""  # the reason for any status other than "finished"
-    peak_location: list[float] = field(
-        default_factory=list
-    )  # the coordinates of the peak that stopped it
-    density: str = "u"  # the name of the model's first field
-
-    @property
-    def density_maxima(self) -> array:
-        """The maximum of the density at each recorded time."""
-        return self.columns[f"{self.density}_max"]
-
-    def append(self, row: dict[str, float]) -> None:
-        """Add a row to the history. A row with the same time as the last one replaces it."""
-        # Close to a blow-up, a step can be too short to change the time in floating point.
-        repeats = self.columns["time"][-1:] == array("d", [row["time"]])
-        for name, value in row.items():
-            if repeats:
-                self.columns[name].pop()
-            self.columns[name].append(value)
-
-    def last(self) -> dict[str, float]:
-        """Return the most recent row of the history, as values by column name."""
-        return {name: column[-1] for name, column in self.columns.items()}
 
 
 def march(
@@ -70,44 +32,29 @@ def march(
     folder: RunFolder | None = None,
     progress: Progress | None = None,
     should_stop: Callable[[Outcome], bool] = lambda outcome: False,
+    samples: FieldSamples | None = None,
+    is_repeated: bool = False,
 ) -> Outcome:
     """Advance an engine in time, and return the history and the reason why the loop ended.
 
     The loop ends at the end time, when a field passes `time.stop_above`, or when
     `should_stop(outcome)` is true. A failed step ends it with the history up to that step. With a
     `folder`, it resumes from a checkpoint if there is one, and writes snapshots and checkpoints.
+
+    A run that `is_repeated` at another resolution ends with a checkpoint, in case the next run is
+    interrupted. `samples` receives the fields that compare it with those other runs.
     """
-    control = StepControl(case)
-    measurement = Measurement(case, engine, comm)
-    outcome = Outcome(density=case.model.fields[0])
-    snapshots = case.time.snapshots or ()
-    ceilings = case.ceilings
-    most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
-
-    def record(now: float, step: float, row: dict[str, float]) -> None:
-        row = row | measurement.quantities(now)
-        outcome.append({"time": now, "step": step, "step_limit": engine.step_limit()} | row)
-        if folder and (
-            now in snapshots or (snapshots and nearest_to_ceiling(row, ceilings).ratio > 1)
-        ):
-            folder.save_snapshot(now, engine)
-        record_profile(is_last=now >= case.time.end or nearest_to_ceiling(row, ceilings).ratio > 1)
-
-    def record_profile(is_last: bool) -> None:
-        if folder and folder.series and snapshots:
-            keep_profile(folder.profiles, case, measurement, outcome.columns, is_last)
-
-    columns = folder.resume(engine) if folder else None
-    if columns:
-        outcome.columns |= columns
-    else:
+    control, ceilings = StepControl(case), case.ceilings
+    recorder = Recorder(case, engine, comm, folder, samples)
+    outcome = recorder.outcome
+    if not recorder.resume():
         row = engine.measure()
         control.check_start(engine.step_limit(), *nearest_to_ceiling(row, ceilings)[:2])
-        record(0.0, 0.0, row)
+        recorder.record_start(row)
 
     saved_at = time.monotonic()
     with _deferring_signals() as received:
-        for count in range(len(outcome.columns["time"]), limits.STEPS + 2):
+        while outcome.status == "finished":
             last = outcome.last()
             magnitude, name, ceiling = nearest_to_ceiling(last, ceilings)
             if progress:
@@ -115,40 +62,33 @@ def march(
             if magnitude > ceiling:
                 outcome.status = "stopped"
                 outcome.message = f"max {name} passed {ceiling:.3g}"
-                outcome.peak_location = measurement.peak_location(name)
+                outcome.peak_location = recorder.measurement.peak_location(name)
             if magnitude > ceiling or last["time"] >= case.time.end or should_stop(outcome):
                 break
 
             is_overdue = folder is not None and time.monotonic() - saved_at > folder.interval
             is_due, interruption = allreduce(comm, MPI.MAX, is_overdue, max(received, default=0))
-            if folder and (is_due or interruption):
-                folder.save_checkpoint(engine, outcome.columns)
+            if is_due or interruption:
+                recorder.save_checkpoint()
                 saved_at = time.monotonic()
             if interruption:
                 raise KeyboardInterrupt if interruption == signal.SIGINT else SystemExit(143)
 
             try:
-                if count > most_steps:
-                    raise BudgetExhausted(
-                        f"it needs more steps than scheme.max_steps, {most_steps:,}"
-                    )
-                if count > limits.STEPS:
-                    raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
+                recorder.check_length()
                 now, step, mass_bound = _step(engine, control, last)
                 row = engine.measure()
                 _check(row, mass_bound, case)
+                recorder.record_step(now, step, row)
             except BudgetExhausted as reason:
                 outcome.status = "exhausted"
                 outcome.message = str(reason)
-                if folder and snapshots:
-                    folder.save_snapshot(last["time"], engine)
-                record_profile(is_last=True)
-                break
+                recorder.record_early_end()
             except RunError as error:
                 outcome.status = "failed"
                 outcome.message = f"the run failed after t = {last['time']:.6g}: {error}"
-                break
-            record(now, step, row)
+    if is_repeated:
+        recorder.save_checkpoint(is_over=True)
     return outcome
 
 

@@ -31,7 +31,13 @@ class Measurement:
         """Return the values, by name, of the case's user-defined output quantities at `time`."""
         if not self.case.quantities:
             return {}
-        return self._read(lambda solution: self._quantities.of(solution, time))
+        return self.read(lambda solution: self._quantities.of(solution, time))
+
+    def magnitudes_of_quantities(self, time: float) -> dict[str, float]:
+        """Return the values that the user's quantities would have at `time` if nothing cancelled."""
+        if not self.case.quantities:
+            return {}
+        return self.read(lambda solution: self._quantities.magnitudes(solution, time))
 
     def peak_location(self, name: str) -> list[float]:
         """Return the coordinates of a field's maximum, or [] if the field is nearly uniform.
@@ -45,7 +51,7 @@ class Measurement:
                 return []
             return list(position.tolist())
 
-        return self._read(find)
+        return self.read(find)
 
     def profile(self, name: str) -> tuple[Array, Array]:
         """Return coordinates along a line, and all fields there with the shape (fields, points).
@@ -63,7 +69,7 @@ class Measurement:
             distances = ray.graded(solution)
             return distances, ray.sample(solution, fields, distances)
 
-        return self._read(find)
+        return self.read(find)
 
     @cached_property
     def is_on_a_line(self) -> bool:
@@ -74,7 +80,7 @@ class Measurement:
     def _quantities(self) -> Quantities:
         return Quantities(self.case)
 
-    def _read[T](self, measure: Callable[[Piecewise], T]) -> T:
+    def read[T](self, measure: Callable[[Piecewise], T]) -> T:
         """Gather the solution on rank 0, and return `measure(solution)` on all ranks."""
         fields = {name: field.gather(self.comm) for name, field in self.engine.fields().items()}
 

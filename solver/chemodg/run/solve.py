@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -14,7 +15,6 @@ from threadpoolctl import threadpool_limits
 
 from chemodg import theory
 from chemodg.config.case import Case
-from chemodg.config.engines import SecondRun
 from chemodg.console import say
 from chemodg.engines.interface import Engine, Forcing
 from chemodg.errors import RunError
@@ -35,10 +35,13 @@ from chemodg.parallel import (
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
 from chemodg.run import verdict
+from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
 from chemodg.run.identity import run_fingerprint
-from chemodg.run.loop import Outcome, march
+from chemodg.run.loop import march
+from chemodg.run.outcome import Outcome
 from chemodg.run.progress import Progress
+from chemodg.run.sequence import Estimate, Run, run_sequence
 from chemodg.study.system import system_of
 
 
@@ -64,6 +67,7 @@ def solve_case(
         finished = stack.enter_context(folder.claimed()) if folder else None
         if finished is not None:
             return finished
+        varies_mesh = mesh is None
         mesh = on_root(comm, lambda: mesh_of(case)) if mesh is None else mesh
         if mesh and comm.rank == 0:
             for notice in mesh.notices:
@@ -71,18 +75,26 @@ def solve_case(
         stack.enter_context(solver_environment(case, comm))
         case = with_default_stop(case, mesh)
 
-        outcome, facts = _run(case, mesh, comm, folder)
+        if case.traits.controls_accuracy and case.scheme.estimate:
+            solve = partial(_run_at_tolerance, case, mesh, comm, folder, varies_mesh)
+            run, estimate = run_sequence(case, solve, comm)
+        else:
+            run = _run(case, mesh, comm, folder)
+            estimate = _estimate_by_second_run(case, mesh, comm, folder, run.outcome)
+        outcome = run.outcome
         history = make_history(outcome.columns, case)
-        history.attrs |= facts | {"status": outcome.status, "message": outcome.message}
-        history.attrs |= _estimate_error(case, mesh, comm, folder, outcome)
+        history.attrs |= run.facts | {"status": outcome.status, "message": outcome.message}
+        history.attrs |= estimate.attributes
+        for name, error in estimate.of_variables.items():
+            history[name].attrs["error_estimate"] = error
         history.attrs |= theory.summary(case, history)
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
         history.attrs |= _blow_up_attributes(history, outcome)
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}
-        if folder:
-            folder.publish(history)
+        if run.folder:
+            run.folder.publish(history)
     if outcome.status == "failed":
         error = RunError(outcome.message)
         error.history = history
@@ -142,21 +154,47 @@ def _engine_module(case: Case) -> ModuleType:
 
 
 def _run(
-    case: Case, mesh: Mesh | BaseMesh | None, comm: Comm, folder: RunFolder | None, task: str = ""
-) -> tuple[Outcome, dict[str, float]]:
-    """Integrate a case in time, and return the outcome and the statistics of the final mesh.
+    case: Case,
+    mesh: Mesh | BaseMesh | None,
+    comm: Comm,
+    folder: RunFolder | None,
+    task: str = "",
+    tolerance: float | None = None,
+    samples: FieldSamples | None = None,
+) -> Run:
+    """Integrate a case in time once. `task` labels the progress messages of all but the first run.
 
-    The outcome holds the time series of diagnostics, and why the run ended. `task` labels the
-    progress messages, and is empty for the main run.
+    A run of a sequence has a `tolerance`, which takes the place of the accuracy in its engine, and
+    the `samples` that compare it with the others.
     """
-    engine = make_engine(case, mesh, comm)
+    tolerance = tolerance or case.scheme.accuracy
+    engine = make_engine(case.with_values("scheme", accuracy=tolerance), mesh, comm)
+    has_initial_layer = getattr(engine, "has_initial_layer", False)
+    is_repeated = bool(samples) or (case.traits.second_run is not None and not task)
     bar = Progress(case.time.end, task, case.model.fields[0]) if comm.rank == 0 else None
     with closing(bar) if bar else nullcontext() as progress:
-        outcome = march(case, engine, comm, folder, progress)
-    if folder and not task and _second_run(case):
-        folder.save_checkpoint(engine, outcome.columns)  # in case the second run is interrupted
+        outcome = march(
+            case, engine, comm, folder, progress, samples=samples, is_repeated=is_repeated
+        )
     engine.close()  # collective, so skipped after an error that other ranks may not have met
-    return outcome, engine.facts()
+    return Run(outcome, engine.facts(), folder, tolerance, has_initial_layer)
+
+
+def _run_at_tolerance(
+    case: Case,
+    mesh: Mesh | BaseMesh | None,
+    comm: Comm,
+    folder: RunFolder | None,
+    varies_mesh: bool,
+    number: int,
+    tolerance: float,
+    samples: FieldSamples,
+) -> Run:
+    """Make one run of a sequence, on its own variant of the base mesh if `varies_mesh`."""
+    if varies_mesh and number:
+        mesh = on_root(comm, lambda: base_mesh(case.domain, number))
+    task = f"run {number + 1}: " if number else ""
+    return _run(case, mesh, comm, folder and folder.for_run(number), task, tolerance, samples)
 
 
 def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str | float]:
@@ -168,33 +206,20 @@ def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str 
     return {**position, **fit.attributes, "explanation": f"{history.attrs['explanation']}. {fit}"}
 
 
-def _second_run(case: Case) -> SecondRun | None:
-    """Return the recipe for repeating a case at another resolution to estimate its error.
-
-    It names the setting to change, and by what factor. Return None if no estimate is to be made.
-    """
-    is_wanted = case.scheme.estimate or "scheme.estimate" in case.unused
-    return case.traits.second_run if is_wanted else None
-
-
-def _estimate_error(
+def _estimate_by_second_run(
     case: Case, mesh: Mesh | BaseMesh | None, comm: Comm, folder: RunFolder | None, first: Outcome
-) -> dict[str, float]:
+) -> Estimate:
     """Estimate the error of the run `first` by solving the case again at another resolution.
 
-    Returns the relative error as `error_estimate` and the last time at which the two runs agree as
-    `converged_until`, or {} if no second run is made.
+    The estimate is empty if the engine makes no such run.
     """
     end = case.time.end if first.status in ("finished", "stopped") else first.columns["time"][-1]
-    second = _second_run(case)
+    second = case.traits.second_run
     if second is None or end == 0:
-        return {}
+        return Estimate({}, {})
     value, fraction = second.plan(getattr(case.scheme, second.key))
     second_case = case.with_values("scheme", **{second.key: value}).with_values("time", end=end)
     second_case = second_case.with_values("output", quantities=None)
-    outcome, _ = _run(
-        second_case, mesh, comm, folder and folder.for_second_run(), "error estimate: "
-    )
-    # The requested accuracy applies to max u at the times where a user is likely to read it.
-    times = (*(case.time.snapshots or ()), end) if case.traits.controls_accuracy else ()
-    return verdict.compare(first, outcome, verdict.largest_error(case), times, fraction)
+    run = _run(second_case, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
+    largest = verdict.largest_error(case)
+    return Estimate(verdict.compare(first, run.outcome, largest, fraction=fraction), {})

@@ -32,7 +32,7 @@ from chemodg.results.history import (
     traits_of,
     u_max,
 )
-from chemodg.run.loop import Outcome
+from chemodg.run.outcome import Outcome
 from chemodg.run.measurement import NEARLY_UNIFORM
 
 FEWEST_PEAK_CELLS = 6.0  # the least width of a resolved peak at half its maximum, in cells
@@ -107,8 +107,7 @@ def _bounded_explanation(history: xr.Dataset) -> str:
     maxima = u_max(history)
     end = history["time"].values[-1]
     ending = f", and below {DIED_OUT:g} of that at the end" if has_died_out(maxima) else ""
-    second = traits_of(history).second_run
-    if second is None:
+    if not traits_of(history).estimates_error:
         return (
             f"max {u} is at most {maxima.max():.4g} until t = {end:.4g}{ending}. Checked: the "
             "peak stayed several cells wide, and the steps short. Not checked: the error, which "
@@ -119,9 +118,15 @@ def _bounded_explanation(history: xr.Dataset) -> str:
     measured = f"max {u}"
     if disagrees_with_coarser_run(history):
         converged = history.attrs["converged_until"]
-        text += f"; its course after t = {converged:.4g} changes with scheme.{second.key}"
+        text += f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
         measured = "its peak" if has_died_out(maxima) else measured
     return text + _accuracy_remark(history, measured)
+
+
+def _resolution_key(history: xr.Dataset) -> str:
+    """Return the key of `scheme` that sets the resolution of a run's engine."""
+    second = traits_of(history).second_run
+    return second.key if second else "accuracy"
 
 
 def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
@@ -179,14 +184,14 @@ def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:
         violations["u is too near to scheme.epsilon to diffuse"] = is_near_epsilon & is_nonuniform
     if traits.steps != "own":
         violations["u changes too fast for the step"] = history["change"].values > LARGEST_CHANGE
-    if traits.second_run is None:
+    if not traits.estimates_error:
         violations["the step is beyond the stability limit"] = np.r_[False, steps[1:] > limits[:-1]]
         violations["the peak grows faster than the mesh can follow"] = (
             _lag(history) > LARGEST_LOG_ERROR
         )
     elif attributes.get("error_estimate", 0) > largest_error(case):
         converged = history["time"].values <= attributes["converged_until"]
-        violations[f"the result changes with scheme.{traits.second_run.key}"] = ~converged
+        violations[f"the result changes with scheme.{_resolution_key(history)}"] = ~converged
     first_rows = [(int(rows.argmax()), cause) for cause, rows in violations.items() if rows.any()]
     if attributes["status"] in ("failed", "exhausted"):
         first_rows.append((len(steps), "the run failed"))

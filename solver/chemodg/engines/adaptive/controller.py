@@ -16,6 +16,7 @@ import math
 from dataclasses import dataclass
 
 from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.rosenbrock import ORDER
 
 
 @dataclass
@@ -30,9 +31,9 @@ class StepSizeController:
     def accept(self, step: float, error: float) -> None:
         """Set `next_step` after an accepted step, whose `error` is in units of the tolerance."""
         error = max(error, tuning.LEAST_ERROR)
-        factor = tuning.SAFETY * error ** (-1 / 3)
+        factor = tuning.SAFETY * error ** (-1 / ORDER)
         if self.last_error > tuning.TELLING_ERROR:
-            prediction = step / self.last_step * (self.last_error / error) ** (1 / 3)
+            prediction = step / self.last_step * (self.last_error / error) ** (1 / ORDER)
             factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
         # A step that was cut short, as by a snapshot, does not hold the next one back.
         self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))
@@ -43,7 +44,7 @@ class StepSizeController:
         """Choose a shorter step to retry with, after one whose error is too large or not finite."""
         factor = tuning.LEAST_STEP_FACTOR
         if math.isfinite(error):
-            factor = max(factor, tuning.SAFETY * error ** (-1 / 3))
+            factor = max(factor, tuning.SAFETY * error ** (-1 / ORDER))
         else:
             self.failures += 1
         self.next_step = step * factor

@@ -30,11 +30,9 @@ from chemodg.engines.adaptive.breakpoints import Breakpoints
 from chemodg.engines.adaptive.controller import StepSizeController
 from chemodg.engines.adaptive.diagnostics import history_row
 from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
-from chemodg.engines.adaptive.events import Crossing, time_to_rise
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_mode
-from chemodg.engines.adaptive.peak import PeakTracker
-from chemodg.engines.adaptive.rosenbrock import rosenbrock_step
+from chemodg.engines.adaptive.rosenbrock import Step, dense_output_error, rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
 from chemodg.engines.interface import Forcing, StepRejected
 from chemodg.errors import RunError
@@ -42,8 +40,6 @@ from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.parallel import Comm, DistributedVector, on_root
-from chemodg.results.magnitudes import nearest_to_ceiling
-from chemodg.symbolic.evaluation import TINY
 
 
 class AdaptiveEngine:
@@ -62,7 +58,7 @@ class AdaptiveEngine:
         self.estimator = ErrorEstimator(case, system, initial)
         tolerances = self.estimator.tolerances
         self.controller = StepSizeController(tolerances.time * case.time.end)
-        self.peak, self.modes = PeakTracker(), ModeLimiter()
+        self.modes = ModeLimiter()
         options = Options(
             forcing,
             magnitudes=self.magnitudes / (1 + mean_factors(system)),
@@ -72,6 +68,10 @@ class AdaptiveEngine:
         self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
         self.time, self.values = 0.0, initial.values
         self.marks = initial.pending  # for the mesh of the next step
+        imposed = self.problem.boundary.impose_dirichlet(self.values, 0.0)
+        misfits = np.abs(imposed - self.values).max(axis=1) * (self.problem.time_coefficients > 0)
+        misses_boundary = misfits > case.scheme.accuracy * np.abs(imposed).max(axis=1)
+        self.has_initial_layer = initial.has_jumps or bool(misses_boundary.any())
         try:
             self._initialise()
         except RunError as error:
@@ -87,7 +87,7 @@ class AdaptiveEngine:
             self._adapt(self.problem, self.marks)
             now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
             self.values = self.problem.boundary.impose_dirichlet(self.values, now)
-        errors, local_error = self._attempt(time, step)
+        taken, errors = self._attempt(time, step)
         if not errors.in_time <= 1:
             self.controller.reject(step, errors.in_time)
             if self.controller.has_failed:
@@ -100,39 +100,43 @@ class AdaptiveEngine:
             self.controller.next_step = tuning.RETRY_ON_NEW_MESH * step
             raise StepRejected("the solution outruns the mesh")
 
-        row = self._history_row(errors.values)
-        crossing = self._threshold_crossing(time, step, row)
-        if crossing.has_overshot:
-            self.controller.next_step = crossing.secant_step
-            raise StepRejected("a field leaps over time.stop_above")
-
         if self.modes.is_due(step, self.controller.last_step):
-            self._search_for_growing_modes(time, local_error)
-        self._choose_next_step(time, step, errors, crossing, row)
-        self.time, self.values, self.row = time, errors.values, row
+            self._search_for_growing_modes(time, taken.error)
+        self.controller.accept(step, errors.in_time)
+        self.controller.limit(errors.longest_step, self.modes.longest_step)
+        self.modes.accept(step)
+        before, after = (np.abs(y[0]).max() + 1e-200 for y in (self.values, errors.values))
+        self.estimator.accept(np.log(after / before))
+        self.last_step = self.problem, taken._replace(end=errors.values)
+        self.time, self.values = time, errors.values
+        self._show(self.problem, self.values, taken.start)
         if self.breakpoints.includes(time) and time < self.case.time.end:
             self.marks = NO_MARKS
             self._initialise()
         return np.inf
 
-    def _attempt(self, time: float, step: float) -> tuple[StepErrors, Array]:
-        """Take a trial step up to `time`; return its error estimates and its nodal local error."""
-        problem, layout, margin = self.problem, self.problem.layout, self.breakpoints.resolution
-        states = rosenbrock_step(problem, time - step, layout.state(self.values), step, margin)
-        new, error = map(layout.fields, states)
-        if self.comm.bcast(_stays_uniform(problem, self.values)):
-            new, error = _uniform(problem, new), _uniform(problem, error)
-        estimate = partial(self.estimator.estimate_step, problem, self.values, new, error, time)
-        return on_root(self.comm, estimate), error
+    def interpolate(self, fraction: float) -> None:
+        """Let `measure`, `fields` and `geometry` give the dense output, until the next step.
 
-    def _threshold_crossing(self, time: float, step: float, row: dict[str, float]) -> Crossing:
-        """Return log(max |field| / stopping threshold) before and after a step, as a `Crossing`.
-
-        The step ends at `time` with the diagnostics `row`. The field nearest its threshold counts.
+        That is the solution after this `fraction` of the last step. 1 gives its result again.
         """
-        ratios = (nearest_to_ceiling(r, self.case.ceilings).ratio for r in (self.row, row))
-        before, after = (np.log(ratio + TINY) for ratio in ratios)
-        return Crossing.of(time, step, before, after, self.case.scheme.accuracy)
+        problem, taken = self.last_step
+        if fraction < 1:
+            self._show(problem, taken.at(fraction), taken.start)
+        else:
+            self._show(self.problem, self.values, taken.start if problem is self.problem else None)
+
+    def _attempt(self, time: float, step: float) -> tuple[Step, StepErrors]:
+        """Take a trial step up to `time`; return it in nodal values, and its estimated errors."""
+        problem, layout, margin = self.problem, self.problem.layout, self.breakpoints.resolution
+        taken = rosenbrock_step(problem, time - step, layout.state(self.values), step, margin)
+        within = dense_output_error(problem, time - step, step, taken)
+        parts = np.array([layout.fields(y) for y in (taken.end, taken.error, within, *taken.bulge)])
+        if self.comm.bcast(_stays_uniform(problem, self.values)):
+            parts = _uniform(problem, parts)
+        taken = Step(self.values, parts[0], parts[3:], parts[1])
+        estimate = partial(self.estimator.estimate_step, problem, taken, parts[2], time)
+        return taken, on_root(self.comm, estimate)
 
     def _search_for_growing_modes(self, time: float, local_error: Array) -> None:
         """Update the limit on the time step that resolves the Jacobian's growing eigenmodes.
@@ -143,31 +147,6 @@ class AdaptiveEngine:
             start, time_left = self.problem.layout.state(local_error), self.case.time.end - time
             rate = self.comm.bcast(fastest_growing_mode(self.problem, start, time_left))
             self.modes.restart(self.estimator.tolerances.phase / (rate or 1e-300))
-
-    def _choose_next_step(
-        self,
-        time: float,
-        step: float,
-        errors: StepErrors,
-        crossing: Crossing,
-        row: dict[str, float],
-    ) -> None:
-        """Record an accepted time step, and set the length of the next one in the controller.
-
-        That length is limited by the `errors`, by the approach to the stopping threshold
-        (`crossing`), by growing eigenmodes, and by the change of max u. `row` holds the new
-        diagnostics.
-        """
-        controller, peak, fields = self.controller, self.peak, self.problem.system.fields
-        rise, last_step = peak.rise(self.row, row, fields, self.magnitudes), controller.last_step
-        to_threshold = time_to_rise(crossing.remaining_rise, step, rise, last_step, peak.rate)
-        controller.accept(step, errors.in_time)
-        controller.limit(errors.longest_step, to_threshold, self.modes.longest_step)
-        proposal, accuracy = controller.next_step, self.case.scheme.accuracy
-        controller.limit(peak.longest_step(time, step, rise, last_step, proposal, accuracy))
-        peak.accept(step, rise, row, fields[0])
-        self.modes.accept(step)
-        self.estimator.accept(rise)
 
     def _initialise(self) -> None:
         """Impose the Dirichlet values and solve the elliptic equations, refining the mesh for them.
@@ -193,7 +172,7 @@ class AdaptiveEngine:
         if len(refined.pending):  # the next step will meet the same limit, and end the run
             self.marks = refined.pending
         self.values = refined.result
-        self.row = self._history_row(self.values)
+        self._show(self.problem, self.values)
         first = self.comm.bcast(self.estimator.first_step(self.problem, self.values, time))
         self.controller.limit(max(first, tuning.SHORTEST_FIRST_STEP * self.time))
 
@@ -214,23 +193,28 @@ class AdaptiveEngine:
         self.problem.close()
         self.problem, self.values = self.problem.with_space(space), values
 
-    def _history_row(self, values: Array) -> dict[str, float]:
-        problem = self.problem
-        measure = partial(history_row, problem.system.fields, problem.space)
-        return on_root(self.comm, lambda: measure(problem.physical_fields(values), self.values))
+    def _show(
+        self, problem: SemiDiscreteProblem, values: Array, earlier: Array | None = None
+    ) -> None:
+        """Make these nodal values the solution that is measured. `earlier` are those a step ago."""
+        self.shown = problem, values, values if earlier is None else earlier
 
     def measure(self) -> dict[str, float]:
-        return self.row
+        problem, values, earlier = self.shown
+        measure = partial(history_row, problem.system.fields, problem.space)
+        return on_root(self.comm, lambda: measure(problem.physical_fields(values), earlier))
 
     def step_limit(self) -> float:
         return self.breakpoints.shortened(self.time, self.controller.next_step)
 
     def fields(self) -> dict[str, DistributedVector]:
-        fields = map(DistributedVector, self.problem.physical_fields(self.values))
+        problem, values, _ = self.shown
+        fields = map(DistributedVector, problem.physical_fields(values))
         return dict(zip(self.problem.system.fields, fields, strict=True))
 
     def geometry(self) -> tuple[Array, Indices]:
-        return self.problem.space.points, self.problem.space.dofmap
+        space = self.shown[0].space
+        return space.points, space.dofmap
 
     def facts(self) -> dict[str, float]:
         space, diameters = self.problem.space, self.problem.space.forest.diameters
@@ -244,15 +228,15 @@ class AdaptiveEngine:
 
     def state(self) -> dict[str, DistributedVector]:
         """Return the arrays of a checkpoint, under the names that stored checkpoints have."""
-        *steps, failures = astuple(self.controller)
-        peak, layers = self.peak, self.estimator.layers
+        layers = self.estimator.layers
         arrays = {name: getattr(self.problem.space.forest, name) for name in Forest.ARRAYS} | {
             "y": self.values,
             "halvings": self.marks,
             "time": self.time,
             "grace": [layers.grace, layers.thickness, layers.kept_until],
             "least_scales": self.estimator.least_scales,
-            "pacing": [*steps, peak.rate, *astuple(self.modes), failures, peak.greatest],
+            "controller": astuple(self.controller),
+            "modes": astuple(self.modes),
         }
         return {name: DistributedVector(np.asarray(array)) for name, array in arrays.items()}
 
@@ -264,12 +248,9 @@ class AdaptiveEngine:
         self.marks, self.time = stored["halvings"], float(stored["time"])
         layers.grace, layers.thickness, layers.kept_until = stored["grace"].tolist()
         estimator.least_scales = estimator.trial_scales = stored["least_scales"]
-        next_step, last_step, last_error, rate, *modes, failures, greatest = stored[
-            "pacing"
-        ].tolist()
-        self.controller = StepSizeController(next_step, last_step, last_error, failures)
-        self.peak, self.modes = PeakTracker(rate, greatest), ModeLimiter(*modes)
-        self.row = self._history_row(self.values)
+        self.controller = StepSizeController(*stored["controller"].tolist())
+        self.modes = ModeLimiter(*stored["modes"].tolist())
+        self._show(self.problem, self.values)
 
     def close(self) -> None:
         self.problem.close()
@@ -284,7 +265,7 @@ def _stays_uniform(problem: SemiDiscreteProblem, values: Array) -> bool:
 
 def _uniform(problem: SemiDiscreteProblem, values: Array) -> Array:
     """Replace each field by its mean, since an instability would amplify its rounding errors."""
-    return problem.space.means(values)[:, None] + np.zeros_like(values)
+    return problem.space.means(values)[..., None] + np.zeros_like(values)
 
 
 make, stop_level = AdaptiveEngine, default_threshold

@@ -4,6 +4,7 @@ It applies the formulas of `indicators`, and adjusts them for uniform fields, la
 and jumps in Dirichlet data.
 """
 
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from chemodg.engines.adaptive.indicators import error_indicators, error_norm, er
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import Layers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
+from chemodg.engines.adaptive.rosenbrock import Step
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.model.system import System
 
@@ -55,13 +57,14 @@ class ErrorEstimator:
         self.least_scales = self.trial_scales = np.zeros((2, len(system.fields)))
 
     def estimate_step(
-        self, problem: SemiDiscreteProblem, old: Array, new: Array, error: Array, time: float
+        self, problem: SemiDiscreteProblem, taken: Step, within: Array, time: float
     ) -> StepErrors:
         """Return the errors in time and space of a step from `old` to `new` nodal values.
 
         The step ends at `time`, and `error` is the stepper's estimate of its local error.
         """
-        if not np.isfinite(new).all():
+        old, new = taken.start, taken.end
+        if not (np.isfinite(new).all() and np.isfinite(within).all()):
             return StepErrors(np.nan, np.empty(0), 0.0, new)
         space, tolerances = problem.space, self.tolerances
         fronts, before = Fronts(problem.system, space, new, time, self.end), space.on_cells(old)
@@ -72,15 +75,20 @@ class ErrorEstimator:
         scales = self._scales(problem, new, np.dstack([before, after]))
         scales = np.maximum(scales, self.trial_scales[0, :, None])
         magnitudes = np.maximum(space.means(np.abs(new)), self.trial_scales[1])
-        evolves = problem.time_coefficients > 0
-        in_time = error_norm(space, error[evolves], magnitudes[evolves], scales[evolves])
+        for n in problem.zero_mean:
+            magnitudes[n] = np.inf
+        in_time = error_norm(space, taken.error, magnitudes, scales) / tolerances.time
+        inside = error_norm(space, within, magnitudes, scales) / tolerances.dense_output
+        if os.environ.get("TRACE"):
+            print(f"t={time:.8g} time {in_time:.3g} dense {inside:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}")
+        in_time = max(in_time, inside)
 
         in_space = self._indicators(problem, after, scales, time)
         self.layers.adjust(in_space, problem, new, time)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
         longest = min(longest, tolerances.longest_step * self.end)
-        return StepErrors(in_time / tolerances.time, in_space, longest, new)
+        return StepErrors(in_time, in_space, longest, new)
 
     def accept(self, rise: float) -> None:
         """Record that the last step, in which log max u changed by `rise`, was accepted."""

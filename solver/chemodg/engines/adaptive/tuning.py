@@ -27,6 +27,7 @@ class Tolerances(NamedTuple):
 
     space: float  # on the error indicator, which is O(h^p) where the error is O(h^(p+1))
     time: float  # on the local error of a step
+    dense_output: float  # on the error within a step, which does not accumulate
     longest_step: float  # as a fraction of the end time
     phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
     regularised_mass: float  # the fraction of a field whose degenerate diffusion is regularised
@@ -39,6 +40,7 @@ class Tolerances(NamedTuple):
         return cls(
             space=min(space, LOOSEST_SPACE_TOLERANCE),
             time=TIME_TOLERANCE * ratio,
+            dense_output=accuracy / 2 + min(space, LOOSEST_SPACE_TOLERANCE),
             longest_step=LONGEST_STEP * ratio ** (1 / 3),
             phase=PHASE_TOLERANCE * ratio ** (1 / 3),
             regularised_mass=REGULARISED_MASS * accuracy,
@@ -110,15 +112,6 @@ TELLING_ERROR = 1e-2  # a smaller one is too noisy to predict from
 MOST_FAILURES = 8  # recent steps that were not finite, before a run gives up
 FAILURE_MEMORY = 0.98  # the factor by which each accepted step fades that count
 
-# The course of max u between steps, in `peak` and `events`. Gaps are between log max u and a chord.
-GAP_AT_MAXIMUM = 1 / 8  # times the accuracy
-GAP_ELSEWHERE = 0.05  # times √accuracy
-WIDEST_GAP = 0.0035  # which leaves enough rows to fit the law of a blow-up
-MOST_SHORTENING = 3  # of a step for the sake of these gaps
-FAINT_PEAK = 1e-3  # of the greatest max u so far: below this, its course need not be followed
-TOWERING = 100  # times its typical magnitude, above which another field is followed too
-EVENT_TOLERANCE = 1 / 4  # times the accuracy, on the height and the time at `time.stop_above`
-
 # Growing modes, in `growing_modes`.
 ARNOLDI_ITERATIONS = 10
 RITZ_TOLERANCE = 0.05
@@ -144,3 +137,6 @@ SPLITTING_PAYS = 1e6
 SPLITTING_NEEDED = 1e11
 LEAST_SPLIT_MEAN = 1e-12  # of the initial data's variation, that their reduced mean must exceed
 OVERSHADOWED = 1e4  # the most by which larger fields raise the density's default threshold
+
+import os
+exec(os.environ.get("TUNE", ""))

@@ -1,0 +1,186 @@
+"""The relative differences between two runs of one case, in all that `scheme.accuracy` covers.
+
+At an output time, values are compared as they are. Between those times, a series is compared as a
+curve: its difference is ε if the other run comes within ε of its value, within ε of its time. So an
+abrupt event must be right in its time. In the last twentieth of the time before a blow-up, only the
+time and the place of that count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.config.case import Case
+from chemodg.config.variables import controlled_variables
+from chemodg.results.magnitudes import NEAR_ZERO
+from chemodg.run.dense_rows import INTERPOLATION_ERROR
+from chemodg.run.field_samples import FieldSamples
+from chemodg.run.outcome import Outcome
+
+BEFORE_BLOW_UP = 1 / 20  # the last part of a blow-up's time, in which values do not count
+ROUNDING = 1e-10  # of the largest field: a smaller one on which two runs disagree is rounding
+
+
+class Curve(NamedTuple):
+    """A function of time, by its values at ascending times."""
+
+    times: Array
+    values: Array
+
+    @property
+    def largest(self) -> float:
+        return float(self.values.max(initial=0))
+
+    def until(self, time: float) -> "Curve":
+        """Return the part of the curve up to this time."""
+        return Curve(*(x[self.times <= time] for x in self))
+
+    def within_until(self, bound: float) -> float:
+        """Return the last time before the values first exceed a bound; or inf if they never do."""
+        exceeds = self.values > bound
+        if not exceeds.any():
+            return np.inf
+        return float(self.times[self.times < self.times[exceeds.argmax()]].max(initial=0))
+
+
+class Differences(NamedTuple):
+    """The relative differences between a run and an earlier one at a looser tolerance."""
+
+    series: dict[str, Curve]  # of each maximum, mass and quantity
+    fields: Curve  # the largest of the fields' differences in L², at the output times
+    fields_throughout: Curve  # and at all the times of the earlier run's samples
+    ending: float  # of a blow-up's time and place; 0 if both runs finish, and else 1
+    common_time: float  # until which both runs have values that count
+
+    @property
+    def largest(self) -> float:
+        """The largest difference in anything that the accuracy covers."""
+        return max(self.ending, self.fields.largest, *(c.largest for c in self.series.values()))
+
+    def within_until(self, bound: float) -> float:
+        """Return the time until which all series, and the fields throughout, are within a bound."""
+        curves = self.fields_throughout, *self.series.values()
+        return min(self.common_time, *(curve.within_until(bound) for curve in curves))
+
+
+def differences(
+    case: Case, earlier: Outcome, later: Outcome, samples: FieldSamples, start: float, volume: float
+) -> Differences:
+    """Compare two runs, from the time `start` on. `samples` are those of the `later` run.
+
+    `volume` is that of the domain.
+    """
+    ends = [run.columns["time"][-1] for run in (earlier, later)]
+    has_stopped = "stopped" in (earlier.status, later.status)
+    stop = min(ends) * (1 - BEFORE_BLOW_UP * has_stopped)
+    compared = samples.earlier[: len(samples.distances)]
+    times = np.array([sample.time for sample in compared])
+    counts = (start <= times) & (times <= stop)
+    is_output = np.array([sample.step == 0 for sample in compared], bool)[counts]
+    distances = np.reshape(samples.distances, (-1, 2, len(case.model.fields)))[counts]
+    throughout = Curve(times[counts], _field_differences(*distances.swapaxes(0, 1)))
+    fields = Curve(*(x[is_output] for x in throughout))
+
+    series, magnitudes = {}, _magnitudes(case, later, stop, volume)
+    for name in controlled_variables(case.model.fields, case.quantities):
+        pair = (Curve(*map(np.array, (r.columns["time"], r.columns[name]))) for r in (earlier, later))
+        comparison = _SeriesComparison(*pair, stop, magnitudes[name], case.scheme.accuracy)
+        series[name] = comparison.differences(start, fields.times)
+
+    ending = 0.0 if earlier.status == later.status == "finished" else 1.0
+    if earlier.status == later.status == "stopped":
+        ending = abs(ends[0] / ends[1] - 1)
+        if earlier.peak_location and later.peak_location:
+            distance = np.linalg.norm(np.subtract(earlier.peak_location, later.peak_location))
+            in_place = distance / volume ** (1 / len(later.peak_location))
+            # Of two equal peaks, either may be the first to blow up. The fields then still agree.
+            in_fields = BEFORE_BLOW_UP * throughout.values[-1:].max(initial=0)
+            ending = max(ending, min(float(in_place), in_fields))
+    return Differences(series, fields, throughout, ending, stop)
+
+
+def _field_differences(norms: Array, distances: Array) -> Array:
+    """Return the largest relative distance at each time, from norms and distances (times, fields)."""
+    sizes = norms.max(axis=0, initial=0)
+    is_rounding = _is_zero(sizes, distances.max(axis=0, initial=0), ROUNDING * sizes.max())
+    scales = np.where(is_rounding | (sizes == 0), np.inf, np.maximum(norms, NEAR_ZERO * sizes))
+    return (distances / scales).max(axis=1, initial=0)
+
+
+def _is_zero(size: Array | float, difference: Array | float, negligible: float) -> Array:
+    """Return whether a `size` is `negligible`, and is no more than the runs' `difference` in it."""
+    return np.logical_and(size <= negligible, size <= 2 * difference)
+
+
+def _magnitudes(case: Case, run: Outcome, stop: float, volume: float) -> dict[str, float]:
+    """Return, for each series, the size up to the time `stop` that it has if nothing cancels."""
+    counts, magnitudes = np.array(run.columns["time"]) <= stop, dict(run.magnitudes)
+    sizes = {
+        name: float(np.abs([run.columns[f"{name}_{x}"] for x in ("max", "min")])[:, counts].max())
+        for name in case.model.fields
+    }
+    for name, size in sizes.items():
+        size = max(size, ROUNDING / case.scheme.accuracy * max(sizes.values()))
+        magnitudes |= {f"{name}_max": size, f"{name}_mass": size * volume}
+    return magnitudes
+
+
+class _SeriesComparison:
+    """The comparison of one series of two runs up to the time `stop`.
+
+    `magnitude` is the size that the series would have if none of its terms cancelled.
+    """
+
+    def __init__(
+        self, earlier: Curve, later: Curve, stop: float, magnitude: float, accuracy: float
+    ) -> None:
+        self.earlier, self.later, self.stop, self.accuracy = earlier, later, stop, accuracy
+        times, values = later.until(stop)
+        size = float(np.nanmax(np.abs(values), initial=0))
+        gap = np.nanmax(np.abs(np.interp(times, *earlier) - values), initial=0)
+        # The least denominator of a relative difference.
+        self.floor = NEAR_ZERO * size
+        if _is_zero(size, gap, accuracy * magnitude):
+            self.floor = magnitude
+        elif np.nanmin(values, initial=0) < -self.floor < self.floor < np.nanmax(values, initial=0):
+            self.floor = size  # no relative accuracy is possible where it passes through 0
+
+    def differences(self, start: float, output_times: Array) -> Curve:
+        """Return the differences at the output times, and at the rows of both runs from `start`."""
+        a, b = (np.interp(output_times, *run) for run in (self.earlier, self.later))
+        parts = [Curve(output_times, np.nan_to_num(np.abs(a - b) / self._scales(b)))]
+        for one, other in ((self.earlier, self.later), (self.later, self.earlier)):
+            times, values = (x[(start <= one.times) & (one.times <= self.stop)] for x in one)
+            distances = distance_to_curve(Curve(times, values), other, self._scales(values))
+            # Interpolation between the rows has an error of its own, which no tolerance reduces.
+            parts.append(Curve(times, distances - 2 * INTERPOLATION_ERROR * self.accuracy))
+        times, values = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(times, kind="stable")
+        return Curve(times[order], np.maximum(values[order], 0))
+
+    def _scales(self, values: Array) -> Array:
+        return np.maximum(np.abs(values), self.floor or np.inf)
+
+
+def distance_to_curve(points: Curve, curve: Curve, scales: Array) -> Array:
+    """Return for each point the least ε for which a curve comes within ε of it, or at most 1.
+
+    Values are measured in units of the points' `scales`, and times relative to their own. The curve
+    is piecewise linear. A value that is NaN has the distance 0.
+    """
+    times, values = points
+    high = np.minimum(np.nan_to_num(np.abs(np.interp(times, *curve) - values) / scales), 1)
+    low, padded = 1e-9 * high, np.r_[curve.values, 0]
+    for _ in range(10):  # these bisections of log ε leave it 2% too large at most
+        middle = np.sqrt(low * high)
+        window = times[:, None] * (1 + middle[:, None] * [-1, 1])
+        at_ends, rows = np.interp(window, *curve), np.searchsorted(curve.times, window)
+        is_empty = rows[:, 0] == rows[:, 1]
+        is_reached = np.ones(len(times), bool)
+        for extreme, sign in ((np.maximum, 1), (np.minimum, -1)):
+            inside = np.where(is_empty, at_ends[:, 0], extreme.reduceat(padded, rows.ravel())[::2])
+            farthest = extreme(inside, extreme.reduce(at_ends, axis=1))
+            is_reached &= sign * (values - farthest) <= middle * scales
+        low, high = np.where(is_reached, low, middle), np.where(is_reached, middle, high)
+    return high

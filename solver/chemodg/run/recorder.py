@@ -1,0 +1,148 @@
+"""The record of a run: its history, snapshots, profiles, samples of the fields and checkpoints."""
+
+import math
+from dataclasses import fields
+from functools import partial
+from typing import cast
+
+from chemodg import limits
+from chemodg.config.case import Case
+from chemodg.engines.interface import BudgetExhausted, Engine, ErrorControlledEngine
+from chemodg.errors import RunError
+from chemodg.parallel import Comm
+from chemodg.results.magnitudes import nearest_to_ceiling
+from chemodg.run.dense_rows import DenseRows, Row
+from chemodg.run.field_samples import FieldSample, FieldSamples
+from chemodg.run.folder import RunFolder
+from chemodg.run.measurement import Measurement
+from chemodg.run.outcome import Outcome
+from chemodg.run.profiles import keep_profile
+
+
+class Recorder:
+    """The keeper of all that a run records as it steps. All MPI ranks must call its methods.
+
+    Files are written only if there is a `folder`, and the fields are sampled only for `samples`.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        engine: Engine,
+        comm: Comm,
+        folder: RunFolder | None = None,
+        samples: FieldSamples | None = None,
+    ) -> None:
+        self.case, self.engine, self.folder, self.samples = case, engine, folder, samples
+        self.measurement = Measurement(case, engine, comm)
+        self.outcome = Outcome(density=case.model.fields[0])
+        self.snapshots = case.time.snapshots or ()
+        self.dense_rows = None
+        if case.traits.controls_accuracy:
+            self.dense_rows = DenseRows(case, engine.facts()["volume"])
+
+    def resume(self) -> bool:
+        """Restore the engine and the record from a checkpoint; return whether there was one."""
+        if not (self.folder and (columns := self.folder.resume(self.engine))):
+            return False
+        self.outcome.columns |= columns
+        vars(self.outcome).update(self.folder.ending)
+        if self.samples:
+            self.samples.restore(self.folder.extra)
+        if self.dense_rows:
+            self.dense_rows.note_sizes(columns)
+        return True
+
+    def save_checkpoint(self, is_over: bool = False) -> None:
+        """Write a checkpoint if there is a folder. That of a run which `is_over` says why it is."""
+        if self.folder:
+            names = [field.name for field in fields(Outcome) if is_over and field.name != "columns"]
+            ending = {name: getattr(self.outcome, name) for name in [*names, "magnitudes"]}
+            extra = self.samples.state() if self.samples else None
+            self.folder.save_checkpoint(self.engine, self.outcome.columns, extra, ending)
+
+    def check_length(self) -> None:
+        """Raise `BudgetExhausted` or `RunError` if the history may not have another row."""
+        count, most = len(self.outcome.columns["time"]), self.case.scheme.max_steps
+        if count > most and "scheme.max_steps" not in self.case.unused:
+            raise BudgetExhausted(f"it needs more steps than scheme.max_steps, {most:,}")
+        if count > limits.STEPS:
+            raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
+
+    def record_start(self, row: Row) -> None:
+        """Record the initial state, whose diagnostics are `row`."""
+        self._record(self._completed(0.0, row), 0.0)
+        if self.samples:
+            self._compare(self.samples, 0.0, math.inf)
+            self._sample(self.samples, 0.0, is_due=False)
+
+    def record_step(self, now: float, step: float, row: Row) -> None:
+        """Record the `step` that has ended at `now` with the diagnostics `row`.
+
+        Rows within the step are added, if the engine has dense output. The engine is left showing
+        the solution of the last row.
+        """
+        if self.dense_rows is None:
+            return self._record(self._completed(now, row), step)
+
+        def row_at(fraction: float) -> Row:
+            self._interpolate(fraction)
+            measured = row if fraction == 1 else self.engine.measure()
+            return self._completed(now - (1 - fraction) * step, measured)
+
+        rows, done = self.dense_rows.of_step(self.outcome.last(), row_at), 0.0
+        if self.samples:
+            self._compare(self.samples, now, step)
+        for fraction, inner_row in rows:
+            self.check_length()
+            self._interpolate(fraction)
+            self._record(inner_row, (fraction - done) * step)
+            done = fraction
+        if self.samples:
+            self._sample(self.samples, inner_row["time"], self.samples.count_step())
+
+    def record_early_end(self) -> None:
+        """Keep the last row's solution as a snapshot and a profile, since the run cannot go on."""
+        if self.folder and self.snapshots:
+            self.folder.save_snapshot(self.outcome.columns["time"][-1], self.engine)
+        self._record_profile(is_last=True)
+
+    def _completed(self, now: float, row: Row) -> Row:
+        """Return an engine's diagnostics with the time, its step limit and the user's quantities."""
+        timing = {"time": now, "step_limit": self.engine.step_limit()}
+        return timing | row | self.measurement.quantities(now)
+
+    def _record(self, row: Row, step: float) -> None:
+        """Add a row to the history, and write the snapshot and the profile that are due with it."""
+        now, has_passed = row["time"], nearest_to_ceiling(row, self.case.ceilings).ratio > 1
+        self.outcome.append(row | {"step": step})
+        if self.dense_rows:
+            self.dense_rows.note_sizes({name: [value] for name, value in row.items()})
+        if self.folder and (now in self.snapshots or (self.snapshots and has_passed)):
+            self.folder.save_snapshot(now, self.engine)
+        self._record_profile(is_last=now >= self.case.time.end or has_passed)
+
+    def _record_profile(self, is_last: bool) -> None:
+        if self.folder and self.folder.series and self.snapshots:
+            columns = self.outcome.columns
+            keep_profile(self.folder.profiles, self.case, self.measurement, columns, is_last)
+
+    def _compare(self, samples: FieldSamples, now: float, step: float) -> None:
+        """Find the distances to the earlier run's samples that lie in the `step` up to `now`."""
+        while samples.next_time <= now:
+            if now:
+                self._interpolate(1 - (now - samples.next_time) / step)
+            samples.distances.append(self.measurement.read(samples.compare))
+
+    def _sample(self, samples: FieldSamples, now: float, is_due: bool) -> None:
+        """Sample the fields for the next run, if that `is_due` or `now` is an output time."""
+        is_output = now in self.snapshots or now >= self.case.time.end
+        if is_output or is_due:
+            sample = partial(FieldSample.of, time=now, step=0 if is_output else samples.steps)
+            samples.own.append(self.measurement.read(sample))
+        if is_output or not self.outcome.magnitudes:
+            for name, value in self.measurement.magnitudes_of_quantities(now).items():
+                self.outcome.magnitudes[name] = max(self.outcome.magnitudes.get(name, 0.0), value)
+
+    def _interpolate(self, fraction: float) -> None:
+        cast(ErrorControlledEngine, self.engine).interpolate(fraction)

@@ -10,7 +10,7 @@ import numpy as np
 
 from chemodg.arrays import Array
 
-if os.environ.get("RODAS", "4") == "4":
+if os.environ.get("RODAS", "5") == "4":
     ORDER = 4
     GAMMA = 0.25
     _A = [

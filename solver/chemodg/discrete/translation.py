@@ -28,6 +28,7 @@ from chemodg.symbolic.expressions import (
     operations,
     subexpressions,
 )
+from chemodg.symbolic.overflow import without_overflow
 
 Expr = Any  # of UFL
 _ROUNDER = 1.5 * 2**52  # adding and then subtracting this rounds a float to a whole number
@@ -49,7 +50,12 @@ def _floor(x: Expr) -> Expr:
     return near + _indicator(ufl.le)(near + 1, x) - _indicator(ufl.gt)(near, x)
 
 
-_SAME_IN_UFL = "exp ln sign sin cos tan sinh cosh tanh asin acos atan atan2"
+def _tanh(x: Expr) -> Expr:
+    """Return tanh(x), as a constant where it is flat, since UFL's derivative holds cosh(2x)."""
+    return ufl.conditional(ufl.gt(abs(x), -np.log(TINY)), ufl.sign(x), ufl.tanh(x))
+
+
+_SAME_IN_UFL = "exp ln sign sin cos tan sinh cosh asin acos atan atan2"
 POLYNOMIAL: dict[str, Callable[..., Expr]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -65,6 +71,7 @@ OPERATIONS: dict[str, Callable[..., Expr]] = {
     "log": ufl.ln,
     "log10": lambda x: ufl.ln(x) / np.log(10),
     "abs": abs,
+    "tanh": _tanh,
     "sqrt": lambda x: ufl.sqrt(_nonzero(x)),
     "norm": lambda x: ufl.sqrt(_nonzero(ufl.dot(x, x))),
     "^": lambda x, power: _nonzero(x) ** power,
@@ -105,7 +112,8 @@ class Symbols:
 
         # The subexpressions in the parameters and t alone. Python evaluates them into `numbers`.
         self.scalars: list[Expression] = [ZERO]
-        self.numbers = ufl.Constant(mesh, (len(parts) + 1,))
+        rewritten = {new for part in parts for new in subexpressions(without_overflow(part))}
+        self.numbers = ufl.Constant(mesh, (len(rewritten.union(parts)) + 1,))
         self.means = ufl.Constant(mesh, (len(means) + 1,))
         self.mean_variables = {mean: ufl.variable(self.means[k]) for k, mean in enumerate(means)}
         # For each field: σ times its time coefficient, the least value that a guarded formula
@@ -131,7 +139,7 @@ class Symbols:
         are then clipped, and that field at its entry of `diffusivity_floors`.
         """
         guarded = self._guard.apply(expression, is_guarded=diffusivity_of is not None)
-        return self._translate(guarded, diffusivity_of)
+        return self._translate(without_overflow(guarded), diffusivity_of)
 
     def embedded(self, vector: Expr) -> Expr:
         """Return a vector along the domain's axes, from one along the mesh's, padded with 0.

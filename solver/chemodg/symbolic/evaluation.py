@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chemodg.symbolic.expressions import REDUCTIONS, Call, Expression, Name, Number
+from chemodg.symbolic.overflow import without_overflow
 
 _UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
 # The functions that formulas may call, each with its NumPy implementation and its number of
@@ -83,10 +84,15 @@ def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Any:
 
     A vector has shape (3, points). The gradient of a field u is `values["∇u"]`, or 0 if that is
     missing. Each point is treated as a spatially uniform state, so a mean over the domain returns
-    its argument. Overflow gives inf without a warning, and callers must check for it.
+    its argument. A result that overflows is inf, without a warning, and callers must check for it.
+    Exponentials that overflow on the way to a finite result, as in exp(a)/(1 + exp(a)), do no harm.
     """
-    with np.errstate(all="ignore"):
-        return _value_of(expression, values)
+    try:
+        with np.errstate(all="ignore", over="raise", invalid="raise"):
+            return _value_of(expression, values)
+    except FloatingPointError:
+        with np.errstate(all="ignore"):
+            return _value_of(without_overflow(expression), values)
 
 
 def _value_of(part: Expression, values: Mapping[str, ArrayLike]) -> Any:

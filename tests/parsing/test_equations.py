@@ -105,7 +105,7 @@ def test_how_it_is_understood(u, v, expected):
         ("u_t = Δu + v_t", "another field"),
         ("v_t = Δu", "only time derivative may be u_t"),
         ("u_tt = Δu", "only time derivative"),
-        ("u*u_t = Δu", "divide the equation"),
+        ("(u - 1)*u_t = Δu", "must be positive"),
         ("u_t = -Δu", "backwards in time"),
         ("0 = Δv", "does not hold u"),
         ("laplace(u)", "one ="),

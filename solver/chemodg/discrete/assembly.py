@@ -78,7 +78,8 @@ class Assembler:
         self._indices = (nodes[:, None] + space.size * np.arange(fields)).ravel()
         self._owned = self._indices[: functions.dofmap.index_map.size_local * fields]
         self._owned_by_rank = self.comm.allgather(self._owned)
-        self._dofs = dofs[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        self._cells = cells[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        self._dofs = dofs[: len(self._cells)]
         self.dofmap = nodes[self._dofs]  # of this rank's cells, with nodes in Basix's order
 
         used = symbols.numbers, symbols.means, symbols.shifts, symbols.floors
@@ -121,19 +122,30 @@ class Assembler:
         return self._assemble_vector(self._rhs)
 
     def linearise(
-        self, time: float, values: Array, shifts: Array, floors: Array, is_constrained: Mask
+        self,
+        time: float,
+        values: Array,
+        shifts: Array,
+        floors: Array,
+        is_constrained: Mask,
+        mass_weights: Mapping[int, Array],
     ) -> tuple[SparseJacobian, list[MeanDerivatives]]:
         """Return the sparse part of σM − J at a state, and the derivatives for each spatial mean.
 
         M is the mass matrix, J the Jacobian and σ a shift. For each field, `shifts` holds σ times
         the factor of its time derivative, and `floors` the value at which it is clipped from below
         in terms such as √u. The rows that are marked in `is_constrained` are those of the identity.
+        `mass_weights` holds, for each field with a capacity, the quadrature weights of its mass
+        matrix, (cells, points).
         """
         point = time, values, np.maximum(floors, TINY)
         self._set_point(*point)
         self._shifts[:] = shifts
+        self._shifts[list(mass_weights)] = 0
         vector = dolfinx.fem.assemble_vector(self._coefficients)
         coefficients = vector.array.reshape(-1, vector.block_size)[self._points]
+        for n, weights in mass_weights.items():
+            coefficients[..., self.forms.mass_term(n)] += shifts[n] * weights[self._cells]
         jacobian = SparseJacobian(self.forms, self.dofmap, coefficients, is_constrained, point)
         return jacobian, list(map(self._mean_derivatives, self._mean_forms))
 

@@ -114,6 +114,11 @@ class Forms:
             self.pattern += ufl.dot(ufl.jump(trial), ufl.jump(test)) * ufl.dS(mesh, degree=0)
         self.means = [self._mean_forms(mean, test, dx) for mean in symbols.mean_variables]
 
+    def mass_term(self, n: int) -> int:
+        """Return the index in `coefficients` of the term that holds field n's mass matrix."""
+        terms = [(b.row, b.column, *pair) for b in self.blocks for pair in b.derivatives]
+        return terms.index((n, n, 0, 0))
+
     def _flux(self, n: int) -> Expr:
         """Return the flux of field n, with a component along each axis of the mesh."""
         equation, symbols = self.system.equations[n], self.symbols

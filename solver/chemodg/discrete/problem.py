@@ -6,7 +6,8 @@ Jacobian. Besides the weak form in `forms`, F has these algebraic equations:
     0 = g − y     at a node with a Dirichlet value g;
     0 = −∫ v      for a field v of mean 0, whose source loses a Lagrange multiplier λ.
 
-M is 0 in those rows and in the rows of elliptic fields, so in general the problem is a DAE.
+M is 0 in those rows and in the rows of elliptic fields, so in general the problem is a DAE. In the
+other rows it is weighted by the fields' capacities, which depend on position alone.
 Time steppers, Newton's method and eigensolvers all use it through the same few methods.
 """
 
@@ -23,16 +24,19 @@ from chemodg.arrays import Array
 from chemodg.discrete.assembly import Assembler, CompiledForms
 from chemodg.discrete.bordered import Border, BorderedSolver
 from chemodg.discrete.boundary import BoundaryConditions, with_boundary_groups
+from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.elements import lagrange_element
 from chemodg.discrete.forms import Forms
 from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.discrete.layout import StateLayout
 from chemodg.discrete.mean_splitting import mean_factors
+from chemodg.discrete.partitions import Partitions
 from chemodg.errors import format_point
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import Facets
+from chemodg.model.capacity import with_constant_mass_matrix
 from chemodg.model.system import System
 from chemodg.parallel import Comm
 from chemodg.symbolic.evaluation import HUGE, TINY
@@ -72,8 +76,7 @@ class SemiDiscreteProblem:
         self.assembler = Assembler(compiled, self.boundary)
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
         self.layout = StateLayout(len(system.equations), space.size, len(self.zero_mean))
-        self.time_coefficients = np.array(system.time_coefficients)
-        self.mean_factors = mean_factors(system)
+        self._evaluate_mass_factors()
         floating = [*self.zero_mean, *np.flatnonzero(self.mean_factors)]
         self.solver = BorderedSolver(self.assembler, floating, options.conserved_field)
         self.shift = 0.0  # the σ of the last call of `linearise`
@@ -92,7 +95,8 @@ class SemiDiscreteProblem:
         if any(equation.boundary for equation in system.equations):
             base = with_boundary_groups(system, Facets(base))
         space = FunctionSpace(Forest.of(base), lagrange_element(base.dimension, degree))
-        return cls.in_space(system.expanded(base.symmetry.dimension), space, comm, options)
+        system = with_constant_mass_matrix(system).expanded(base.symmetry.dimension)
+        return cls.in_space(system, space, comm, options)
 
     @classmethod
     def in_space(
@@ -100,8 +104,9 @@ class SemiDiscreteProblem:
     ) -> SemiDiscreteProblem:
         """Discretise a system in a given finite element space.
 
-        The system must come from `System.expanded`, which applies the chain rule. The mesh must
-        have a group of facets for each boundary condition, as `with_boundary_groups` makes them.
+        The system must come from `with_constant_mass_matrix` and then `System.expanded`, which
+        applies the chain rule. The mesh must have a group of facets for each boundary condition,
+        as `with_boundary_groups` makes them.
         """
         forms = Forms(system, space.element, space.forest.base)
         return cls(forms.system, space, CompiledForms(forms, comm), options or Options())
@@ -111,8 +116,14 @@ class SemiDiscreteProblem:
         return type(self)(self.system, space, self.compiled, self.options)
 
     def transfer(self, y: Array, source: SemiDiscreteProblem) -> Array:
-        """Return the L² projection of a state of the same problem on another mesh."""
-        values = self.space.transfer(source.layout.fields(y), source.space)
+        """Return the L² projection of a state of the same problem on another mesh.
+
+        Each field keeps the integral of its product with its capacity.
+        """
+        space, old = self.space, source.layout.fields(y)
+        on_cells = source.space.on_cells(old)
+        polynomials = space.forest.transfer(on_cells, source.space.forest, space.element)
+        values = self.capacities.project(polynomials, source.capacities.contents(old))
         return self.layout.state(values, source.layout.scalars(y))
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
@@ -124,8 +135,7 @@ class SemiDiscreteProblem:
         self.system = replace(self.system, parameters={**self.system.parameters, **changes})
         self.boundary.system = self.system
         self.assembler.set_parameters(self.system.parameters)
-        self.time_coefficients = np.array(self.system.time_coefficients)
-        self.mean_factors = mean_factors(self.system)
+        self._evaluate_mass_factors()
 
     def rhs(self, time: float, y: Array) -> Array:
         """Return the right-hand side F(t, y), which is also the residual of a steady state."""
@@ -140,11 +150,12 @@ class SemiDiscreteProblem:
             rows = np.where(boundary.is_dirichlet, boundary.dirichlet_values(time) - values, rows)
         if not np.abs(rows).max() < HUGE and np.isfinite(values).all():
             self.not_finite = self._describe_not_finite(rows)
-        return self.layout.state(rows, -values[self.zero_mean] @ space.integrals)
+        integrals = [values[n] @ self.partitions.integrals(n) for n in self.zero_mean]
+        return self.layout.state(rows, -np.array(integrals))
 
     def mass(self, y: Array) -> Array:
         """Return M y, the product of the mass matrix and a state."""
-        products = self.space.mass_times(self.physical_fields(self.layout.fields(y)))
+        products = self.capacities.mass_times(self.physical_fields(self.layout.fields(y)))
         is_free = ~self.boundary.is_dirichlet
         return self.layout.state(self.time_coefficients[:, None] * is_free * products)
 
@@ -214,6 +225,13 @@ class SemiDiscreteProblem:
         """
         return values + (self.mean_factors * self.space.means(values))[:, None]
 
+    def solution(self, values: Array) -> tuple[FunctionSpace, Array]:
+        """Return the fields as the user posed them, and their space, from the unknowns' values.
+
+        That undoes mean splitting, and multiplies each unknown by its partition coefficient.
+        """
+        return self.partitions.output_space, self.partitions.fields(self.physical_fields(values))
+
     def magnitudes(self, values: Array) -> Array:
         """Return a typical magnitude for each field, given their nodal values.
 
@@ -231,6 +249,14 @@ class SemiDiscreteProblem:
         """Free the PETSc objects, which all ranks must do together."""
         self.solver.close()
 
+    def _evaluate_mass_factors(self) -> None:
+        """Evaluate what the mass matrix and the unknowns' meaning take from the parameters."""
+        self.capacities = Capacities(self.system, self.space)
+        self.partitions = Partitions(self.system, self.space)
+        # The mean over the domain of the factor of each field's time derivative.
+        self.time_coefficients = self.capacities.means * np.array(self.system.time_coefficients)
+        self.mean_factors = mean_factors(self.system)
+
     def _shifted_jacobian(
         self, time: float, y: Array, shift: float, held: Collection[int]
     ) -> tuple[SparseJacobian, Border]:
@@ -244,14 +270,18 @@ class SemiDiscreteProblem:
         is_constrained = self.boundary.is_dirichlet.copy()
         is_constrained[list(held)] = True
         floors = JACOBIAN_FLOOR * space.means(np.abs(values))
-        sparse, means = self.assembler.linearise(time, values, shifts, floors, is_constrained)
+        weights = {n: weighted.weights for n, weighted in self.capacities.weighted.items()}
+        sparse, means = self.assembler.linearise(
+            time, values, shifts, floors, is_constrained, weights
+        )
 
-        def integral_of(n: int) -> Array:
-            return np.eye(len(values))[n, :, None] * space.integrals
+        def integral_of(n: int, integrals: Array = space.integrals) -> Array:
+            return np.eye(len(values))[n, :, None] * integrals
 
         border, is_free = Border([], [], np.zeros((0, 0))), ~is_constrained
         for n in self.zero_mean:
-            border = border.extended(is_free * integral_of(n), integral_of(n), n in held)
+            constraint = integral_of(n, self.partitions.integrals(n))
+            border = border.extended(is_free * integral_of(n), constraint, n in held)
         for mean in means:
             border = border.extended(is_free * -mean.effect, -mean.by_state, 1)
         first = len(self.zero_mean)
@@ -259,7 +289,7 @@ class SemiDiscreteProblem:
             border.corner[first + k, first:] -= mean.by_means
         for n, weight in enumerate(shifts * self.mean_factors):
             if weight:
-                column = is_free * weight * integral_of(n)
+                column = is_free * weight * integral_of(n, self.capacities.space_of(n).integrals)
                 border = border.extended(column, -integral_of(n) / space.volume, 1)
         return sparse, border
 

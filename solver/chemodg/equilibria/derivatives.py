@@ -83,6 +83,11 @@ def evaluate_at_state(formulas: list[Expression], system: System, state: Array) 
     return np.array([_number(formula, values) for formula in formulas])
 
 
+def time_factors_at(system: System, state: Array) -> Array:
+    """Return the factor of each field's time derivative at a uniform state, with its capacity."""
+    return evaluate_at_state([e.time_factor for e in system.equations], system, state)
+
+
 def _number(formula: Expression, values: Mapping[str, float]) -> float:
     """Evaluate a scalar formula at a single state, and return a Python float."""
     return float(np.asarray(evaluate(formula, values)).item())

@@ -22,6 +22,7 @@ from chemodg.equilibria.derivatives import (
     derivative_wrt_field,
     derivative_wrt_gradient,
     jacobian_at_state,
+    time_factors_at,
     values_at,
 )
 from chemodg.equilibria.uniform_state import (
@@ -82,10 +83,13 @@ class Dispersion:
         diffusion = _diffusion(system, values_at(system, state), dimension)
         if not np.isfinite([reaction, uniform, diffusion]).all():
             raise analysis_error("the equations have no derivative at the uniform steady state")
+        time_factors = time_factors_at(system, state)
+        if (np.sign(time_factors) != np.sign(system.time_coefficients)).any():
+            raise analysis_error("a capacity is not positive at the uniform steady state")
         steady_values = dict(zip(system.fields, (state + 0.0).tolist(), strict=True))
         return cls(
             steady_values,
-            np.array(system.time_coefficients),
+            time_factors,
             reaction,
             diffusion,
             uniform,

@@ -13,7 +13,7 @@ from chemodg.config.case import Case
 from chemodg.equilibria.derivatives import analysis_error
 from chemodg.equilibria.dispersion import Dispersion
 from chemodg.equilibria.laplace_modes import Modes, modes_of
-from chemodg.mesh.means import mean_of
+from chemodg.equilibria.mixing import mixed_value
 from chemodg.mesh.survey import survey
 from chemodg.model.system import System
 from chemodg.study.system import system_of
@@ -44,7 +44,7 @@ class Stability:
         if geometry.components > 1:
             raise analysis_error("the domain is in several pieces")
         system = system or system_of(case).expanded(geometry.dimension)
-        self.means = start = {name: mean_of(case, name) for name in case.model.evolving}
+        self.means = start = {name: mixed_value(case, system, name) for name in case.model.evolving}
         if near:  # shift by the change in the means, so that conserved quantities match the data
             start = self.means | {
                 name: x + (self.means.get(name, 0) - near.means.get(name, 0))

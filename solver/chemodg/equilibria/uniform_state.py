@@ -19,8 +19,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.equilibria.derivatives import analysis_error, evaluate_at_state, jacobian_at_state
+from chemodg.equilibria.derivatives import (
+    analysis_error,
+    evaluate_at_state,
+    jacobian_at_state,
+    time_factors_at,
+)
 from chemodg.model.system import System
+from chemodg.symbolic.evaluation import TINY
 from chemodg.symbolic.expressions import Expression, Name, terms
 
 NEAR = 0.1  # a state is near the data if it differs from their means by at most this fraction
@@ -215,11 +221,13 @@ class Kinetics:
         """
         sources = evaluate_at_state(self.sources, self.system, state)
         jacobian = jacobian_at_state(self.sources, self.system, state, vary_means=True)
-        spectrum = finite_eigenvalues(jacobian, self.time_coefficients)
+        time_factors = time_factors_at(self.system, state)
+        spectrum = finite_eigenvalues(jacobian, time_factors)
         growth_bound = 2 * spectrum.real.max() if follows_dynamics else 0.0
         shift = max(min_shift * np.abs(spectrum).max(), growth_bound) or min_shift
         for _ in range(STEPS):
-            change = np.linalg.solve(shift * np.diag(self.time_coefficients) - jacobian, sources)
+            change = np.linalg.solve(shift * np.diag(time_factors) - jacobian, sources)
+            change = self._keeping_contents(state, change)
             is_finite = np.isfinite(
                 evaluate_at_state(self.sources, self.system, state + change)
             ).all()
@@ -227,3 +235,23 @@ class Kinetics:
                 return np.asarray(state + change)
             shift *= 4
         raise np.linalg.LinAlgError
+
+    def _keeping_contents(self, state: Array, change: Array) -> Array:
+        """Return the change δ with ∫ M dx = M(state)·`change`, along the path from the state.
+
+        A step conserves combinations of M(state)·`change`, and the kinetics those of ∫ M dx. The
+        two differ if a capacity depends on the fields. The ODE for δ is solved numerically.
+        """
+        if not any(equation.weights for equation in self.system.equations):
+            return change
+        from scipy.integrate import solve_ivp
+
+        evolves, first = self.time_coefficients != 0, time_factors_at(self.system, state)
+
+        def rate(_: float, delta: Array) -> Array:
+            factors = time_factors_at(self.system, state + delta)
+            return change * np.where(evolves, first / factors, 1)
+
+        tolerance = RESIDUAL_TOLERANCE * np.abs(change) + TINY
+        path = solve_ivp(rate, (0, 1), 0 * change, rtol=RESIDUAL_TOLERANCE, atol=tolerance)
+        return np.asarray(path.y[:, -1]) if path.success else np.full_like(change, np.nan)

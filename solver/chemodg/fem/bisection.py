@@ -81,6 +81,14 @@ class Forest:
         """The approximate centre of each leaf, in the coordinates of the domain."""
         return self.base.symmetry.embed(self.coordinates.mean(axis=2).T)
 
+    @cached_property
+    def roots(self) -> Indices:
+        """The index of the base mesh's cell in which each leaf lies."""
+        cells = self.leaves
+        while (has_parent := self.parent[cells] >= 0).any():
+            cells = np.where(has_parent, self.parent[cells], cells)
+        return cells
+
     def group(self, name: str) -> Mask:
         """Return a mask, (leaves, d+1), of the mesh's cell sides in a named group of facets."""
         is_member = np.zeros(self.corners.shape, bool)

@@ -6,6 +6,7 @@ which may also be discontinuous, are arrays (fields, cells, nodes of a cell).
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -154,3 +155,36 @@ class FunctionSpace:
     def _assemble(self, on_cells: Array) -> Array:
         """Sum the cells' contributions, (cells, nodes of a cell), into a global vector."""
         return np.bincount(self.dofmap.ravel(), on_cells.ravel(), self.size)
+
+
+class WeightedSpace(FunctionSpace):
+    """A space's functions, with a positive weight in all integrals and so in the L² projection.
+
+    The weight is `density`, a function that gives its values at sample points, divided by its mean
+    over the domain.
+    """
+
+    def __init__(self, space: FunctionSpace, density: Callable[[Samples], Array]) -> None:
+        self.forest, self.element, self.symmetry = space.forest, space.element, space.symmetry
+        self.dofmap, self.size, self.density = space.dofmap, space.size, density
+        values = density(space.samples(space.element.quadrature))
+        self.mean_density = float(np.average(values, weights=space.weights))
+        self.weights = space.weights * values / self.mean_density
+
+    def samples(self, quadrature: Quadrature) -> Samples:
+        """Return the points of a quadrature rule in all cells, with the weight in their weights."""
+        samples = super().samples(quadrature)
+        samples.weights = samples.weights * self.density(samples) / self.mean_density
+        return samples
+
+
+class PiecewiseSpace(FunctionSpace):
+    """A space's functions, made free to jump between cells that lie in different `pieces`.
+
+    `pieces` numbers each cell's piece. A node where pieces meet is duplicated for each of them.
+    """
+
+    def __init__(self, space: FunctionSpace, pieces: Indices) -> None:
+        self.forest, self.element, self.symmetry = space.forest, space.element, space.symmetry
+        keys, nodes = np.unique(space.dofmap + space.size * pieces[:, None], return_inverse=True)
+        self.dofmap, self.size = nodes.reshape(space.dofmap.shape), len(keys)

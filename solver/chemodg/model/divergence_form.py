@@ -1,13 +1,19 @@
 """Rearrange an equation that a user typed into divergence form.
 
-time_coefficient · ∂ₜ(field) = ∇·flux + source
+time_coefficient · capacity · ∂ₜ(field) = ∇·flux + source
 """
 
 from collections.abc import Collection
 from typing import NamedTuple
 
 from chemodg.model.system import Equation
-from chemodg.symbolic.calculus import ALONG, PARTIALS, derivative_order
+from chemodg.symbolic.calculus import (
+    ALONG,
+    DERIVATIVES,
+    PARTIALS,
+    derivative_order,
+    partial_derivative,
+)
 from chemodg.symbolic.expressions import (
     ONE,
     POSITION,
@@ -15,11 +21,14 @@ from chemodg.symbolic.expressions import (
     Call,
     Expression,
     Name,
+    Number,
     call,
+    factors,
     grad,
     names,
     operations,
     pointwise_names,
+    product_of,
     signed_sum,
     simplified,
     terms,
@@ -43,7 +52,7 @@ class _Term(NamedTuple):
 def divergence_form(
     field: str, left: Expression, right: Expression, fields: Collection[str]
 ) -> Equation:
-    """Rearrange left = right into time_coefficient · ∂ₜ(field) = ∇·flux + source.
+    """Rearrange left = right into time_coefficient · capacity · ∂ₜ(field) = ∇·flux + source.
 
     `fields` names all the unknowns. Raises `ValueError` if the equation has no such form.
     """
@@ -53,11 +62,32 @@ def divergence_form(
             "derivative a field of its own, as in `w: 0 = laplace(u) - w`"
         )
     classified = _Sorter(field, fields).sort(right - left)
-    time_coefficient, flux, source = (
+    time_factor, flux, source = (
         signed_sum((term.sign * sign, term.formula) for term in classified if term.role == role)
         for role, sign in (("time_coefficient", -1), ("flux", 1), ("source", 1))
     )
-    return Equation(field, time_coefficient, flux, source)
+    time_coefficient, capacity = _constant_and_rest(time_factor, {*fields, *POSITION, TIME})
+    return Equation(field, time_coefficient, flux, source, capacity=capacity)
+
+
+def _constant_and_rest(factor: Expression, variables: set[str]) -> tuple[Expression, Expression]:
+    """Split the factor of a time derivative into a constant, and a part with the `variables`.
+
+    The constant takes a minus sign that all the terms have.
+    """
+    if not names(factor) & variables:
+        return factor, ONE
+    signed = [
+        (-sign, Number(-term.value))
+        if isinstance(term, Number) and term.value < 0
+        else (sign, term)
+        for sign, term in terms(factor)
+    ]
+    sign = max(sign for sign, _ in signed)
+    parts = factors(signed_sum((sign * own, term) for own, term in signed))
+    constant = product_of(part for part in parts if not names(part[1]) & variables)
+    rest = product_of(part for part in parts if names(part[1]) & variables)
+    return signed_sum([(sign, constant)]), rest
 
 
 class _Sorter:
@@ -82,6 +112,11 @@ class _Sorter:
         match term:
             case Call("∂t", (Name(name),)) if name == self.field:
                 return [_Term("time_coefficient", 1, ONE)]
+            case Call("∂t", (content,)) if self._is_function_of_field(content):
+                return [
+                    _Term("time_coefficient", 1, partial_derivative(content, self.field)),
+                    _Term("source", 1, partial_derivative(content, TIME)),
+                ]
             case Call("div", (flux,)) if "∂t" not in operations(flux):
                 return [_Term("flux", sign, part) for sign, part in terms(flux)]
             case Call(operation, (Call() as inner,)) if operation in PARTIALS:
@@ -93,7 +128,7 @@ class _Sorter:
                 return self._scaled(rest, operation, factor)
         if "∂t" in operations(term):
             raise ValueError(
-                f"its only time derivative may be {self.field}_t, times a constant. Replace that "
+                f"its only time derivative may be {self.field}_t, times a factor. Replace that "
                 f"of another field by its right-hand side; for {self.field}_tt, add a field"
             )
         if not self._is_source(term):
@@ -103,6 +138,11 @@ class _Sorter:
     def _is_source(self, expression: Expression) -> bool:
         """Return whether an expression has no time derivative and no second spatial derivative."""
         return derivative_order(expression, self.fields) < 2 and "∂t" not in operations(expression)
+
+    def _is_function_of_field(self, expression: Expression) -> bool:
+        """Return whether an expression depends on this field's local value, and on no other's."""
+        is_local = not operations(expression) & {"∂t", "mean", *DERIVATIVES}
+        return is_local and names(expression).intersection(self.fields) == {self.field}
 
     def _is_uniform(self, expression: Expression) -> bool:
         """Return whether an expression is constant in space: no field or coordinate enters it.
@@ -135,9 +175,6 @@ class _Sorter:
 
         scaled = []
         for role, sign, formula in self.sort(rest):
-            if role == "time_coefficient" and names(factor) & {*self.fields, *POSITION, TIME}:
-                cause = f"the factor of {self.field}_t may hold only numbers and parameters"
-                raise ValueError(f"{cause}; divide the equation by it")
             correction: Expression
             if isinstance(formula, Call) and formula.operation in ALONG:
                 [length] = formula.arguments

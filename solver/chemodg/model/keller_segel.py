@@ -23,7 +23,7 @@ def effective_sensitivity(system: System) -> float | None:
     The model is u_t = ∇·(D ∇u − χ u ∇v), τ v_t = D_v Δv − a v + b u, and is recognised by comparing
     values at random states. In 2D, critical masses such as 8π apply to the mass times this ratio.
     """
-    if len(system.fields) != 2 or any(e.boundary for e in system.equations):
+    if len(system.fields) != 2 or any(e.boundary or e.weights for e in system.equations):
         return None
     if any("mean" in operations(f) or names(f) & {*POSITION, TIME} for f in system.formulas):
         return None

@@ -44,7 +44,8 @@ class SystemPrinter(Printer):
         sources = [(sign, self.text(term, 2)) for sign, term in terms(equation.source)]
         if equation.zero_mean and sources:
             sources.insert(0, (-1, self.function("mean", self.sum(sources))))
-        time_term = _product(equation.time_coefficient, call("∂t", Name(equation.field)))
+        rate = call("∂t", Name(equation.field))
+        time_term = _product(equation.time_coefficient, equation.capacity, rate)
         left = "0" if equation.time_coefficient == ZERO else self.text(time_term)
         return left, divergences + sources
 

@@ -14,6 +14,7 @@ from chemodg.model.system import Equation, System
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import (
     AXES,
+    ONE,
     RADIUS,
     TIME,
     Call,
@@ -66,7 +67,7 @@ class LinearisationAtZero:
         self.size = size
         self.zeros = np.zeros(points)
         self.values = values | {equation.field: size}
-        self.time_coefficient = evaluate(equation.time_coefficient, values)
+        self.time_coefficient = evaluate(equation.time_factor, self.values)
         # The source where the field is exactly 0.
         self.source = evaluate(equation.source, values | {equation.field: 0.0}) + self.zeros
         self.growth = (
@@ -162,9 +163,13 @@ class RandomStates:
 
         An example is the source u − mean(u) − v in an equation for v. The test is made at random
         states. The result is false unless the source contains a mean and the equation has only the
-        default boundary condition of zero flux.
+        default boundary condition of zero flux, and no partition coefficient.
         """
-        if equation.boundary or "mean" not in operations(equation.source):
+        if (
+            equation.boundary
+            or equation.partition != ONE
+            or "mean" not in operations(equation.source)
+        ):
             return False
         values = self.states(decades=1) | self.gradients()
         values[equation.field] -= values[equation.field].mean()

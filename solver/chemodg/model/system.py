@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
+from chemodg.model.partition import ChangeOfUnknowns
 from chemodg.symbolic.calculus import expanded
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import (
+    ONE,
     POSITION,
     TIME,
     ZERO,
@@ -16,6 +18,7 @@ from chemodg.symbolic.expressions import (
     maximal_subexpressions,
     names,
     operations,
+    product_of,
     substitute,
 )
 
@@ -42,11 +45,12 @@ class BoundaryCondition:
 
 @dataclass(frozen=True)
 class Equation:
-    """The equation of one field: time_coefficient · ∂ₜ(field) = ∇·flux + source.
+    """The equation of one field: time_coefficient · capacity · ∂ₜ(field) = ∇·flux + source.
 
-    The time coefficient depends on parameters alone, and 0 makes the equation elliptic. The flux
-    and the source may also depend on position, time, and all fields, their gradients and their
-    means. Where no boundary condition is given, the homogeneous Neumann condition flux·n = 0 holds.
+    The time coefficient depends on parameters alone, and 0 makes the equation elliptic. The
+    capacity is the rest of that factor, and is positive. It, the flux and the source may also
+    depend on position, time, and all fields, their gradients and their means. Where no boundary
+    condition is given, the homogeneous Neumann condition flux·n = 0 holds.
     """
 
     field: str
@@ -59,6 +63,20 @@ class Equation:
     # Whether the exact solution is nonnegative, so that formulas need not be defined below 0.
     nonnegative: bool = False
     boundary: tuple[BoundaryCondition, ...] = ()
+    capacity: Expression = ONE
+    # The partition coefficient K, a function of position. If it is not 1, the field's name stands
+    # for the continuous unknown w in all formulas, and the field that the user sees is K w.
+    partition: Expression = ONE
+
+    @property
+    def time_factor(self) -> Expression:
+        """The whole factor of ∂ₜ(field): the time coefficient times the capacity."""
+        return product_of([(1, self.time_coefficient), (1, self.capacity)])
+
+    @property
+    def weights(self) -> list[Expression]:
+        """The capacity and the partition coefficient, unless they are 1."""
+        return [weight for weight in (self.capacity, self.partition) if weight != ONE]
 
     @property
     def formulas(self) -> list[Expression]:
@@ -68,16 +86,20 @@ class Equation:
     def map_formulas(self, change: FormulaMap) -> Self:
         """Return a copy with `change` applied to each expression in the equation.
 
-        Those are the factor of the time derivative, the flux, the source and the boundary data.
+        Those are the factors of the time derivative, the flux, the source, the partition
+        coefficient and the boundary data.
         """
-        time_coefficient, flux, source = map(
-            change, (self.time_coefficient, self.flux, self.source)
-        )
         conditions = tuple(
             replace(condition, formula=change(condition.formula)) for condition in self.boundary
         )
         return replace(
-            self, time_coefficient=time_coefficient, flux=flux, source=source, boundary=conditions
+            self,
+            time_coefficient=change(self.time_coefficient),
+            capacity=change(self.capacity),
+            flux=change(self.flux),
+            source=change(self.source),
+            partition=change(self.partition),
+            boundary=conditions,
         )
 
 
@@ -100,17 +122,17 @@ class System:
 
     @cached_property
     def time_coefficients(self) -> list[float]:
-        """The value of the factor of ∂ₜ(field) in each equation, which is 0 if that is elliptic."""
+        """The constant factor of ∂ₜ(field) in each equation, which is 0 if that is elliptic."""
         return [float(evaluate(e.time_coefficient, self.parameters)) for e in self.equations]
 
     @property
     def formulas(self) -> list[Expression]:
-        """The fluxes, sources and boundary formulas of all the equations."""
-        return [formula for equation in self.equations for formula in equation.formulas]
+        """All fluxes, sources, boundary formulas, capacities and partition coefficients."""
+        return [formula for e in self.equations for formula in (*e.formulas, *e.weights)]
 
     @cached_property
     def is_autonomous(self) -> bool:
-        """Whether no flux, source or boundary formula depends explicitly on time."""
+        """Whether no flux, source, capacity or boundary formula depends explicitly on time."""
         return not any(TIME in names(formula) for formula in self.formulas)
 
     @cached_property
@@ -154,8 +176,34 @@ class System:
         return replace(self, equations=tuple(e.map_formulas(change) for e in self.equations))
 
     def expanded(self, dimension: int) -> Self:
-        """Return the system with the chain rule applied, leaving no derivatives but ∇(field)."""
-        return self.map_formulas(lambda formula: expanded(formula, self.fields, dimension))
+        """Return the system with the chain rule applied, leaving no derivatives but ∇(field).
+
+        The chain rule needs continuous unknowns, so those replace any fields that jump.
+        """
+        continuous = self.in_continuous_unknowns()
+        return continuous.map_formulas(lambda formula: expanded(formula, self.fields, dimension))
+
+    def in_continuous_unknowns(self) -> Self:
+        """Return the system in w = u/K, for each field u that occurs as ∇(u/K) with a jump in K.
+
+        The unknown w keeps the field's name. Its capacity gains the factor K, and its Dirichlet
+        values are divided by K.
+        """
+        formulas = {e.field: e.formulas for e in self.equations}
+        change = ChangeOfUnknowns(formulas, self.parameters)
+        if not change.partitions:
+            return self
+        equations = []
+        for equation in self.map_formulas(change.apply).equations:
+            if K := change.partitions.get(equation.field):
+                conditions = tuple(
+                    replace(c, formula=c.formula / K) if c.kind == "value" else c
+                    for c in equation.boundary
+                )
+                capacity = product_of([(1, equation.capacity), (1, K)])
+                equation = replace(equation, capacity=capacity, partition=K, boundary=conditions)
+            equations.append(equation)
+        return replace(self, equations=tuple(equations))
 
     def substitute_parameters(self, keys: Collection[str]) -> Self:
         """Return the system with the parameters named in `keys` replaced by their values."""

@@ -23,6 +23,7 @@ from chemodg.parsing.formula import parse
 from chemodg.parsing.names import check_names, check_unambiguous
 from chemodg.parsing.spelling import suggestion
 from chemodg.study import domain_checks
+from chemodg.study.capacity_checks import check_capacities
 from chemodg.study.system import check_dimension, system_of
 
 
@@ -200,8 +201,8 @@ def _check_size(model: Model, domain: Domain, scheme: Scheme) -> Iterator[Proble
 def _check_system(case: Case) -> Iterator[Problem]:
     """Yield the mistakes that show when the equations are posed on the case's domain.
 
-    They concern the domain's connectedness, the boundary conditions, the declared symmetry, and
-    terms that are not finite at t = 0.
+    They concern the domain's connectedness, the boundary conditions, the declared symmetry, the
+    capacities, and terms that are not finite at t = 0.
     """
     system, components = system_of(case), survey(case.domain).components
     if components > 1 and any(equation.zero_mean for equation in system.equations):
@@ -213,6 +214,7 @@ def _check_system(case: Case) -> Iterator[Problem]:
     yield from domain_checks.check_boundary_conditions(case, system)
     yield from domain_checks.check_symmetry(case, system)
     if case.model.is_typed:
+        yield from check_capacities(case, system)
         yield from domain_checks.check_finite_at_start(case, system)
 
 

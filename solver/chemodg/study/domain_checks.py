@@ -100,8 +100,9 @@ def check_finite_at_start(case: Case, system: System) -> Iterator[Problem]:
     """
     samples = random_states_of(case, system)
     values = samples.states() | samples.gradients() | coordinate_values(samples.points)
-    for equation in system.equations:
+    for equation in samples.system.equations:
         initial = case.data.sample(equation.field, samples.points)
+        initial = initial / evaluate(equation.partition, values)
         values[equation.field] = np.maximum(initial, TINY) if equation.nonnegative else initial
     elliptic = set(system.fields) - set(case.model.evolving)
     for key, formula in keys_of_formulas(case, samples.system):

@@ -16,6 +16,7 @@ from chemodg.model.system import BoundaryCondition, System
 from chemodg.parsing.equations import EquationReader
 from chemodg.parsing.names import check_unambiguous
 from chemodg.parsing.spelling import suggestion
+from chemodg.study.capacity_checks import check_partitions
 from chemodg.symbolic.calculus import DERIVATIVES, derivative_order, expanded
 from chemodg.symbolic.expressions import (
     POSITION,
@@ -45,8 +46,11 @@ def system_of(case: Case, varying: Collection[str] = ()) -> System:
     system = case.model.system(varying, with_fixed_constant)
     equations = tuple(replace(e, boundary=conditions.get(e.field, ())) for e in system.equations)
     system, quadrature = replace(system, equations=equations), survey(case.domain)
-    formulas = keys_of_formulas(case, system)
-    if problems := list(check_dimension(formulas, system.fields, quadrature.dimension)):
+    continuous = system.in_continuous_unknowns()
+    formulas = keys_of_formulas(case, continuous)
+    if problems := list(check_partitions(case, continuous)) or list(
+        check_dimension(formulas, system.fields, quadrature.dimension)
+    ):
         raise InputError(*problems)
     if case.model.is_typed:
         system = normalised(system, random_states_of(case, system), varying)
@@ -70,14 +74,16 @@ def random_states_of(case: Case, system: System) -> RandomStates:
 
 
 def keys_of_formulas(case: Case, system: System) -> Iterator[tuple[str, Expression]]:
-    """Yield (config key, formula) for each flux, source and boundary formula of a system.
+    """Yield (config key, formula) for each formula of a system and of its boundary conditions.
 
     The key says where the user wrote the formula, for use in error messages.
     """
     for n, equation in enumerate(system.equations):
         key = f"model.f{n}" if n else "model"
         key = f"model.equations.{equation.field}" if case.model.is_typed else key
-        yield from ((key, equation.flux), (key, equation.source))
+        yield from (
+            (key, formula) for formula in (equation.flux, equation.source, *equation.weights)
+        )
         for number, condition in enumerate(equation.boundary):
             key = case.boundary.key(equation.field, number)
             yield f"{key}.{condition.kind}", condition.formula

@@ -149,7 +149,8 @@ def partial_derivative(expression: Expression, name: str) -> Expression:
     ):
         raise ValueError(
             "it needs the derivative of a formula that may jump. Write min, max or abs for a "
-            "kink, and put a coefficient that jumps inside the divergence, as in div(a*grad(u))"
+            "kink, or smooth the jump with tanh. If a jumps in u_t = a*laplace(u), write "
+            "u_t/a = laplace(u); with a inside the divergence, it would be another equation"
         )
     a, b = arguments[0], arguments[-1]
     derivatives = [partial_derivative(argument, name) for argument in arguments]

@@ -156,6 +156,29 @@ def signed_sum(signed: Iterable[tuple[int, Expression]]) -> Expression:
     return total
 
 
+def factors(expression: Expression) -> list[tuple[int, Expression]]:
+    """Split a product into (±1, factor) pairs, so that a/b gives [(1, a), (−1, b)].
+
+    A minus sign gives the factor −1. Factors that are 1 are omitted.
+    """
+    match expression:
+        case Call("*", (left, right)):
+            return factors(left) + factors(right)
+        case Call("/", (left, right)):
+            return factors(left) + [(-power, factor) for power, factor in factors(right)]
+        case Call("negative", (factor,)):
+            return [(1, Number(-1.0)), *factors(factor)]
+    return [] if expression == ONE else [(1, expression)]
+
+
+def product_of(powers: Iterable[tuple[int, Expression]]) -> Expression:
+    """Return the product of (±1, factor) pairs as one expression, which is 1 if there are none."""
+    total: Expression = ONE
+    for power, factor in powers:
+        total = simplified(call("*" if power > 0 else "/", total, factor))
+    return total
+
+
 def substitute(expression: Expression, values: Mapping[str, float]) -> Expression:
     """Return an expression with each variable named in `values` replaced by its number.
 

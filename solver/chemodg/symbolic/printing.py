@@ -134,3 +134,25 @@ class Printer:
     def derivative(self, text: str, variable: str) -> str:
         """Return the derivative of `text` by `variable` in subscript notation, such as "u_t"."""
         return f"{text}_{variable}"
+
+
+class InputPrinter(Printer):
+    """A printer of expressions as a user would type them, with * between factors."""
+
+    SYMBOLS: ClassVar = {"-": "-", "dot": "*"}
+    SPACE = "*"
+
+    def unbracketed(self, expression: Expression, context: int) -> str:
+        """Return the text of an expression, with vector operators written as functions."""
+        match expression:
+            case Number(math.e):  # the letter e may name a field or a parameter
+                return "exp(1)"
+            case Call("div", (Call("grad", (field,)),)):
+                return self.function("laplace", self.text(field))
+            case Call("grad" | "div" | "dot" | "norm" as operation, arguments):
+                return self.function(operation, ", ".join(map(self.text, arguments)))
+        return super().unbracketed(expression, context)
+
+    def number(self, value: float) -> str:
+        """Return the shortest text that is read back as the same number."""
+        return repr(float(value)).removesuffix(".0")

@@ -46,7 +46,8 @@ def least_boundary_diffusivity(boundary: BoundaryConditions, values: Array, time
     for (n, _), (cells, _) in boundary.facets.items():
         if system.time_coefficients[n] and len(cells):
             gradient = np.abs(values[n]).max() / space.forest.base.extent or 1
-            local = diffusivity(system.equations[n], frozen, gradient) / system.time_coefficients[n]
+            equation = system.equations[n]
+            local = diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
             medians.append(np.median(np.broadcast_to(local, len(space.dofmap))[cells]))
     return float(np.nan_to_num(medians, posinf=np.inf).min())
 
@@ -65,6 +66,8 @@ def distance_advected(system: System, space: FunctionSpace, values: Array, end: 
         bump = field - field.min()
         volume = bump @ space.integrals / bump.max() if bump.max() else space.volume
         for time in np.linspace(0, end, 7):
-            speeds = evaluate(call("norm", flow), cell_values(system, space, values, time))
+            speeds = evaluate(
+                call("norm", flow) / equation.capacity, cell_values(system, space, values, time)
+            )
             farthest = np.fmax(farthest, np.max(speeds) * end / volume ** (1 / dimension))
     return float(farthest)

@@ -62,7 +62,10 @@ class _Budget:
     def __init__(self, boundary: BoundaryConditions, n: int, frozen: Values, end: float) -> None:
         self.equation, self.frozen = boundary.system.equations[n], frozen
         volumes, self.extent = boundary.space.cell_volumes, boundary.space.forest.base.extent
-        self.storage_rate = boundary.system.time_coefficients[n] / end
+        capacity = np.broadcast_to(evaluate(self.equation.capacity, frozen), len(volumes))
+        self.storage_rate = (
+            boundary.system.time_coefficients[n] * np.average(capacity, weights=volumes) / end
+        )
         self.is_anchored = self.equation.zero_mean or boundary.is_dirichlet[n].any()
         # Each term of the source and of the boundary fluxes, with its weight in each cell.
         self.terms = [(term, volumes / volumes.sum()) for _, term in terms(self.equation.source)]
@@ -139,7 +142,8 @@ def _carrying_capacity(system: System, space: FunctionSpace, values: Array) -> f
     none, or if k < 3.
     """
     trials = values[0].max() * 10.0 ** np.arange(100)
-    frozen = cell_values(system, space, values, 0.0) | {system.fields[0]: trials[:, None]}
-    sources = evaluate(system.equations[0].source, frozen)
-    grows = np.broadcast_to(sources, (len(trials), len(space.dofmap))).max(axis=1) > 0
-    return float(trials[grows.argmin()]) if grows[:3].all() and not grows.all() else 0.0
+    frozen, density = cell_values(system, space, values, 0.0), system.equations[0]
+    for k, trial in enumerate(trials):
+        if not np.max(evaluate(density.source, frozen | {density.field: trial})) > 0:
+            return float(trial) if k >= 3 else 0.0
+    return 0.0

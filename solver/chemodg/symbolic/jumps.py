@@ -1,0 +1,99 @@
+"""Find the step functions in an expression, and replace them by smooth ones."""
+
+import math
+from collections.abc import Collection
+
+from chemodg.symbolic.evaluation import DISCONTINUOUS
+from chemodg.symbolic.expressions import (
+    ONE,
+    ZERO,
+    Call,
+    Expression,
+    Number,
+    call,
+    names,
+    pointwise_names,
+    simplified,
+    subexpressions,
+)
+
+STEPS = DISCONTINUOUS | {"%"}  # the operations whose values can jump
+
+
+def steps(expression: Expression, variables: Collection[str]) -> list[Call]:
+    """Return the distinct comparisons and other step functions of some of the `variables`.
+
+    A variable within a mean over the domain does not count.
+    """
+    calls = (part for part in subexpressions(expression) if isinstance(part, Call))
+    return list(
+        dict.fromkeys(
+            part
+            for part in calls
+            if part.operation in STEPS and pointwise_names(part).intersection(variables)
+        )
+    )
+
+
+def switches(expression: Expression, variables: Collection[str]) -> list[Call]:
+    """Return the largest parts that are step functions of the `variables`, or choices by such.
+
+    They are the parts that `smoothed` replaces, such as sign(u) or where(u < 0, 1, 2).
+    """
+    if not isinstance(expression, Call):
+        return []
+    test = expression.arguments[0] if expression.operation == "where" else expression
+    if isinstance(test, Call) and test.operation in STEPS and names(test).intersection(variables):
+        return [expression]
+    return list(dict.fromkeys(s for a in expression.arguments for s in switches(a, variables)))
+
+
+def smoothed(expression: Expression, variables: Collection[str], width: Expression) -> Expression:
+    """Return an expression in which each jump with one of the `variables` is spread over `width`.
+
+    For example, sign(u) becomes tanh(u/width). The result tends to the expression almost
+    everywhere as the width tends to 0.
+    """
+    if not isinstance(expression, Call) or not names(expression).intersection(variables):
+        return expression
+    operation = expression.operation
+    arguments = tuple(smoothed(argument, variables, width) for argument in expression.arguments)
+    a, b = arguments[0], arguments[-1]
+    match operation:
+        case "sign":
+            return call("tanh", a / width)
+        case ">" | ">=":
+            return (ONE + call("tanh", _call("-", a, b) / width)) / 2
+        case "<" | "<=":
+            return (ONE - call("tanh", _call("-", a, b) / width)) / 2
+        case "==" | "!=":
+            return ZERO if operation == "==" else ONE
+        case "not":
+            return _call("-", ONE, a)
+        case "and":
+            return _call("*", a, b)
+        case "or":
+            return a + b - a * b
+        case "where" if a != expression.arguments[0]:
+            jump = _call("-", arguments[1], b)
+            if isinstance(jump, Number) and jump.value < 0:
+                return _call("-", b, _call("*", Number(-jump.value), a))
+            return _call("+", b, _call("*", jump, a))
+        case "floor":
+            return _staircase(a, width)
+        case "ceil":
+            return _staircase(a, width) + 1
+        case "%":
+            return a - b * _staircase(a / b, width)
+    return Call(operation, arguments)
+
+
+def _staircase(x: Expression, width: Expression) -> Expression:
+    """Return a smooth floor(x): the Abel sum of its Fourier series, with ratio 1/(1 + width)."""
+    angle = Number(2) * math.pi * x
+    sawtooth = call("atan", call("sin", angle) / (ONE + width - call("cos", angle)))
+    return x - 0.5 + sawtooth / math.pi
+
+
+def _call(operation: str, *arguments: Expression) -> Expression:
+    return simplified(call(operation, *arguments))

@@ -14,6 +14,7 @@ from chemodg.arrays import Array, Indices, Mask
 from chemodg.config.case import Case
 from chemodg.config.engines import DEGREE
 from chemodg.discrete.boundary import coverage, with_boundary_groups
+from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.elements import lagrange_element
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.adaptation import (
@@ -23,7 +24,7 @@ from chemodg.engines.adaptive.adaptation import (
     mark_for_refinement,
     refine_until_resolved,
 )
-from chemodg.engines.adaptive.projection import Coefficients, InitialConditions
+from chemodg.engines.adaptive.projection import CellwiseFit, Coefficients, InitialConditions
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
@@ -31,8 +32,10 @@ from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import ROUNDING, Facets
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
+from chemodg.parsing.formula import parse
 from chemodg.symbolic.evaluation import evaluate_or_zero
-from chemodg.symbolic.expressions import POSITION, Expression
+from chemodg.symbolic.expressions import ONE, POSITION, Expression
+from chemodg.symbolic.printing import InputPrinter
 
 
 class Projection(NamedTuple):
@@ -58,7 +61,41 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     forest = Forest.of(base)
     while (bisections := bisections_for_size(forest, case.domain.size)).max() > 0:
         forest = forest.adapted(np.where(bisections > 0, np.clip(bisections, 1, 3), 0).astype(int))
-    return _resolve_functions(InitialConditions(case, system, base), forest, case)
+    data = InitialConditions(_with_data_for_unknowns(case, system), system, base)
+    return _with_exact_contents(_resolve_functions(data, forest, case), data, case.scheme.accuracy)
+
+
+def _with_data_for_unknowns(case: Case, system: System) -> Case:
+    """Return the case with each field's initial data divided by its partition coefficient."""
+    text = InputPrinter().text
+    quotients = {
+        e.field: f"({text(parse(case.data.formula(e.field)).expression)})/({text(e.partition)})"
+        for e in system.equations
+        if e.partition != ONE and e.field in case.model.evolving
+    }
+    return case.with_values("initial", **quotients) if quotients else case
+
+
+def _with_exact_contents(
+    projection: Projection, data: InitialConditions, accuracy: float
+) -> Projection:
+    """Project each field u that has a capacity c again, with the weight c, so that ∫c u is kept."""
+    space, values = projection.space, projection.values.copy()
+    capacities = Capacities(data.system, space)
+    if not capacities.weighted:
+        return projection
+    tolerances = Tolerances.of(accuracy, space.element.dimension)
+    plain = data.fit(space, tolerances)
+    is_rough = (plain.errors > tolerances.space) & data.cells_measured_in_l1(space)
+    for n, weighted in capacities.weighted.items():
+        samples = plain.samples.copy()
+        samples[n], is_cut = capacities.coefficients[n].homogenised(
+            space.samples(plain.quadrature), samples[n], is_rough
+        )
+        fit = CellwiseFit(weighted, plain.quadrature, samples, tolerances)
+        projected = weighted.project(fit.limited(is_rough | is_cut), fit.integrals)
+        values[n] = data.with_fronts(fit, projected, tolerances)[0][n]
+    return projection._replace(values=values)
 
 
 def _resolve_functions(functions: Coefficients, forest: Forest, case: Case) -> Projection:

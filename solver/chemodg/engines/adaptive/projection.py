@@ -88,7 +88,7 @@ class Coefficients:
 
     def __init__(self, system: System) -> None:
         self.system, self.parameters = system, system.parameters
-        formulas = [formula for e in system.equations for formula in (e.flux, e.source)]
+        formulas = [formula for e in system.equations for formula in (e.flux, e.source, *e.weights)]
         self.expressions = list(dict.fromkeys(system.coefficients(formulas, POSITION)))
 
     def fit(self, space: FunctionSpace, tolerances: Tolerances) -> CellwiseFit:

@@ -33,5 +33,4 @@ def history_row(
         "peak_cells": (in_peak @ element.quadrature.weights).sum() ** (1 / element.dimension),
         "peak_mass": (density * space.weights)[in_peak].sum() / (masses[0] or 1),
         "change": np.abs(values[0] - earlier[0]).max() / (abs(peak) or 1),
-        "unknowns": values.size,
     }

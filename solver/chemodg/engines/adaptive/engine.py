@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
+from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.mean_splitting import mean_factors
 from chemodg.discrete.newton import consistent_state
 from chemodg.discrete.problem import Options, SemiDiscreteProblem
@@ -205,7 +206,8 @@ class AdaptiveEngine:
         old, limit = problem.space, self.case.scheme.max_unknowns
         space = adapted_space(old, marks, len(self.values), limit)
         polynomials = space.forest.transfer(old.on_cells(self.values), old.forest, old.element)
-        values = space.project(polynomials, self.values @ old.integrals)
+        contents = problem.capacities.contents(self.values)
+        values = Capacities(problem.system, space).project(polynomials, contents)
         fronts = Fronts(problem.system, space, values, self.time, self.case.time.end)
         self._move_to(space, fronts.without_noise(polynomials))
         return self.problem
@@ -216,8 +218,9 @@ class AdaptiveEngine:
 
     def _history_row(self, values: Array) -> dict[str, float]:
         problem = self.problem
-        measure = partial(history_row, problem.system.fields, problem.space)
-        return on_root(self.comm, lambda: measure(problem.physical_fields(values), self.values))
+        (space, new), (_, old) = problem.solution(values), problem.solution(self.values)
+        row = on_root(self.comm, lambda: history_row(problem.system.fields, space, new, old))
+        return row | {"unknowns": values.size}
 
     def measure(self) -> dict[str, float]:
         return self.row
@@ -226,11 +229,12 @@ class AdaptiveEngine:
         return self.breakpoints.shortened(self.time, self.controller.next_step)
 
     def fields(self) -> dict[str, DistributedVector]:
-        fields = map(DistributedVector, self.problem.physical_fields(self.values))
+        fields = map(DistributedVector, self.problem.solution(self.values)[1])
         return dict(zip(self.problem.system.fields, fields, strict=True))
 
     def geometry(self) -> tuple[Array, Indices]:
-        return self.problem.space.points, self.problem.space.dofmap
+        space = self.problem.partitions.output_space
+        return space.points, space.dofmap
 
     def facts(self) -> dict[str, float]:
         space, diameters = self.problem.space, self.problem.space.forest.diameters

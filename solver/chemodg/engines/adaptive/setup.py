@@ -8,6 +8,7 @@ import numpy as np
 from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.discrete.mean_splitting import with_split_mean
+from chemodg.discrete.partitions import Partitions
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.initial_mesh import Projection, initial_projection
 from chemodg.engines.adaptive.scales import TypicalScales, typical_scales
@@ -16,6 +17,7 @@ from chemodg.errors import InputError, Problem
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import count_components
+from chemodg.model.capacity import with_constant_mass_matrix
 from chemodg.model.sampling import RandomStates
 from chemodg.model.system import System
 from chemodg.study.system import system_of
@@ -37,7 +39,7 @@ def set_up(case: Case, base: BaseMesh) -> SetUp:
 
     A field whose mean dwarfs its variation is replaced by an unknown with a smaller mean.
     """
-    system = system_of(case).expanded(base.symmetry.dimension)
+    system = with_constant_mass_matrix(system_of(case)).expanded(base.symmetry.dimension)
     initial = initial_projection(case, system, base)
     system = _with_implied_zero_means(system, initial.space, case.time.end)
     scales = typical_scales(system, initial.space, initial.values, case.time.end)
@@ -52,7 +54,8 @@ def default_threshold(case: Case, base: BaseMesh) -> float | dict[str, float]:
     does not depend on the case's accuracy. A far smaller density may just have small units, so it
     gets a lower threshold: the result is then a dictionary by field name.
     """
-    magnitudes = set_up(case.with_values("scheme", accuracy=0.1), base).magnitudes
+    system, initial, magnitudes = set_up(case.with_values("scheme", accuracy=0.1), base)
+    magnitudes = magnitudes * Partitions(system, initial.space).largest
     watched = case.model.watched
     largest = magnitudes[: len(watched)].max() or 1
     of_density, common = (

@@ -51,6 +51,7 @@ def test_a_true_overflow_stays(text):
 
 def test_what_is_undefined_or_infinite_within_is_kept():
     assert np.isnan(evaluate(read("1/(1 + exp(sqrt(u)))"), {"u": -1.0}))
+    assert np.isnan(evaluate(read("min(exp(u), log(u))"), {"u": -1.0}))
     assert list(evaluate(read("1/(1 + exp(1/u))"), {"u": np.array([0, 1e-4])})) == [0, 0]
     plain = read("u*exp(-u)/(1 + u) + exp(u) - 1")
     assert without_overflow(plain) == plain

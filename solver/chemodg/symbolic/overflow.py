@@ -7,7 +7,7 @@ overflows. Each step is an identity, so the derivatives of the result are right 
 """
 
 import math
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 from chemodg.symbolic.expressions import (
@@ -60,9 +60,7 @@ def without_overflow(expression: Expression) -> Expression:
     if any(grows) and operation in ("exp", "tanh", "atan"):
         return call(operation, _saturated(*arguments))
     if any(grows) and operation in ("min", "max"):
-        # The derivative of a choice, unlike that of min or max, ignores what is not chosen.
-        test = ">" if operation == "min" else "<"
-        return reduce(lambda a, b: call("where", call(test, a, b), b, a), arguments)
+        return reduce(partial(_choice, "<=" if operation == "min" else ">="), arguments)
     return Call(operation, arguments)
 
 
@@ -121,6 +119,14 @@ def _saturated(argument: Expression) -> Expression:
     """Return the argument clipped to ±`SATURATED`, so that inf − inf cannot arise. NaN is kept."""
     is_beyond = call(">", call("abs", argument), SATURATED)
     return call("where", is_beyond, call("sign", argument) * SATURATED, argument)
+
+
+def _choice(test: str, a: Expression, b: Expression) -> Expression:
+    """Return min(a, b) for the test "<=", or max(a, b) for ">=", and NaN if either is NaN.
+
+    The derivative of this choice, unlike UFL's of min or max, ignores what is not chosen.
+    """
+    return call("where", call(test, a, b), a, call("where", call(test, b, a), b, a + b))
 
 
 def _exp(argument: Expression) -> Expression:

@@ -15,6 +15,7 @@ import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.discrete.assembly import Assembler
+from chemodg.discrete.banded import BandedSolver
 from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.discrete.multifrontal import MultifrontalSolver
 from chemodg.discrete.petsc_solvers import ILU, MUMPS, PLANAR_MUMPS, TWO_GRID, PetscSolver
@@ -69,8 +70,8 @@ def sparse_solver_for(assembler: Assembler, conserved_field: int | None) -> Spar
         # With an elliptic field, ILU needs ten times as many iterations without a coarse grid.
         method = ILU if all(forms.system.time_coefficients) else TWO_GRID
         return PetscSolver(assembler, method, conserved_field)
-    if dimension == 2 and assembler.comm.size == 1 and not forms.on_facets:
-        return MultifrontalSolver(assembler)
+    if assembler.comm.size == 1 and not forms.on_facets:
+        return BandedSolver(assembler) if dimension == 1 else MultifrontalSolver(assembler)
     return PetscSolver(assembler, PLANAR_MUMPS)
 
 

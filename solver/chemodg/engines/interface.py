@@ -29,6 +29,13 @@ class BudgetExhausted(Exception):
     """
 
 
+class Quenching(Exception):
+    """Raised when the fields reach a pole of the equations, beyond which there is no solution.
+
+    Its arguments are the cause, in words, and the coordinates of the place.
+    """
+
+
 class Engine(Protocol):
     """A discretisation that holds a solution and advances it in time.
 
@@ -40,7 +47,7 @@ class Engine(Protocol):
         """Take a time step of length `step` that ends at `time`.
 
         Return the scheme's upper bound on the new mass ∫u. Raise `StepRejected`,
-        `BudgetExhausted`, or `RunError` if a linear solve does not converge.
+        `BudgetExhausted`, `Quenching`, or `RunError` if a linear solve does not converge.
         """
 
     def measure(self) -> dict[str, float]:

@@ -77,6 +77,8 @@ def blow_up(history: xr.Dataset) -> BlowUp:
         return BlowUp(f"There is no blow-up to fit: the run is {verdict}")
     name, maxima = stopping_field(history)
     place = _peak_coordinates(history)
+    if history.attrs.get("behaviour") == "quenching":
+        return BlowUp("There is no growth to fit: the solution quenches", place=place)
     windows = _windows(history["time"].values, maxima)
     times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
     if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):

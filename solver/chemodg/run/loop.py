@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from mpi4py import MPI
 
 from chemodg.config.case import Case
-from chemodg.engines.interface import BudgetExhausted, Engine, StepRejected
+from chemodg.engines.interface import BudgetExhausted, Engine, Quenching, StepRejected
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, allreduce
 from chemodg.results.magnitudes import nearest_to_ceiling
@@ -83,6 +83,10 @@ def march(
             except BudgetExhausted as reason:
                 outcome.status = "exhausted"
                 outcome.message = str(reason)
+                recorder.record_early_end()
+            except Quenching as event:
+                outcome.status, outcome.has_quenched = "stopped", True
+                outcome.message, outcome.peak_location = event.args
                 recorder.record_early_end()
             except RunError as error:
                 outcome.status = "failed"

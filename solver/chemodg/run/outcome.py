@@ -10,7 +10,7 @@ class Outcome:
     """The result of the time loop: the history, as one column for each quantity, and a status.
 
     The status is "finished" if the loop ended normally, "stopped" if a field passed
-    `time.stop_above`, "exhausted" if the run reached a limit on its size, or "failed".
+    `time.stop_above` or quenched, "exhausted" if the run reached a limit on its size, or "failed".
     """
 
     columns: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("d")))
@@ -18,6 +18,7 @@ class Outcome:
     message: str = ""  # the reason for any status other than "finished"
     peak_location: list[float] = field(default_factory=list)  # of the peak that stopped it
     density: str = "u"  # the name of the model's first field
+    has_quenched: bool = False  # whether it was stopped by a pole of the equations instead
     # By name: the greatest value of each user-defined quantity if none of its terms cancelled.
     magnitudes: dict[str, float] = field(default_factory=dict)
 

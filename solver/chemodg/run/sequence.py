@@ -1,16 +1,10 @@
 """Global error control: solve a case at ever tighter tolerances, until it meets its accuracy.
 
 An engine controls only local errors, and no calibration can tell how they add up. So each run is
-compared with the last, in all that a user reads. If errors fall as the p-th power of the tolerance,
-and that has fallen by the factor r, then a difference D between the two runs means the error
-
-    E = D / (r^p − 1)
-
-in the later one. The order p is that at which the last two differences have contracted. Two runs
-may agree by chance, so E is also no less than what the earlier difference predicts.
+compared with the last in all that a user reads (`differences`), and the contraction of those
+differences gives its error (`contraction`).
 """
 
-import math
 import os
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +16,7 @@ from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.parallel import Comm, on_root
 from chemodg.run import verdict
+from chemodg.run.contraction import LEAST_RATIO, Convergence, predicted_horizon
 from chemodg.run.differences import Differences, differences
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
@@ -29,16 +24,14 @@ from chemodg.run.outcome import Outcome
 
 FIRST_TOLERANCE = 10  # times the accuracy
 LOOSEST_TOLERANCE, TIGHTEST_TOLERANCE = 0.1, 1e-8
-LEAST_RATIO, MOST_RATIO = 10 / 3, 10  # of two tolerances in a row
-# The order p: its bounds, and its value while there is only one difference to go by.
-LEAST_ORDER, UNKNOWN_ORDER, MOST_ORDER = 0.2, 0.5, 0.8
-AIM = 0.7  # the fraction of the accuracy at which the next run's estimate is aimed
-EFFORT_ORDER = 0.75  # the effort of a run grows at most as this power of 1/tolerance
+EFFORT_ORDER = 0.75  # the effort of a run grows about as this power of 1/tolerance
 PARTED = 0.1  # the difference in L² at which two runs count as having parted
-# The effort after which a sequence ends if tightening hardly delays that parting. Before, it may
-# still be pinned by its mesh, and be freed by a finer one.
+# The effort after which a sequence ends if tightening hardly delays that parting. Until then, it is
+# cheap to find out whether a finer mesh sets free a solution that a coarse one has pinned.
 PATIENCE = 1e6
-exec(os.environ.get("SEQ", ""))
+FEWEST_OSCILLATIONS = 5  # of max u, after runs have parted, in a solution that is called irregular
+SENSITIVE = "the solution amplifies errors so fast that tighter runs agree for hardly longer"
+STAGNANT = "the runs have stopped converging"
 
 
 class Run(NamedTuple):
@@ -74,20 +67,11 @@ class Comparison(NamedTuple):
     earlier: Run
     run: Run
     differences: Differences
-    factor: float  # that turns a difference into an error of `run`
-
-    @property
-    def error(self) -> float:
-        """The largest estimated error."""
-        return self.factor * self.differences.largest
+    convergence: Convergence
 
     @property
     def is_complete(self) -> bool:
         return self.earlier.is_complete and self.run.is_complete
-
-    @property
-    def ratio(self) -> float:
-        return self.earlier.tolerance / self.run.tolerance
 
 
 def run_sequence(
@@ -108,36 +92,13 @@ def run_sequence(
         comparisons.append(_compared(*runs[-2:], on_root(comm, compare), comparisons))
         if comm.rank == 0:
             say(_progress(len(runs), comparisons[-1]))
-        if comparisons[-1].is_complete and comparisons[-1].error <= case.scheme.accuracy:
+        if comparisons[-1].is_complete and comparisons[-1].convergence.error <= case.scheme.accuracy:
             break
-        ratio = next_ratio(comparisons[-1], case.scheme.accuracy)
+        is_complete, convergence = comparisons[-1].is_complete, comparisons[-1].convergence
+        ratio = convergence.next_ratio(case.scheme.accuracy) if is_complete else LEAST_RATIO
         obstacle = _obstacle(case, runs, comparisons, ratio)
     best = next((c for c in reversed(comparisons) if c.is_complete), comparisons[-1])
     return best.run, _estimate(case, best, obstacle, len(runs))
-
-
-def error_factor(ratio: float, difference: float, earlier: tuple[float, float] | None) -> float:
-    """Return the factor that turns the `difference` of two runs into the later one's error.
-
-    `ratio` is that of their tolerances. `earlier` holds the ratio and the difference of the pair
-    before, if there is one.
-    """
-    if earlier is None or not (difference and earlier[1]):
-        return 1 / (ratio**UNKNOWN_ORDER - 1)
-    earlier_ratio, earlier_difference = earlier
-    order = math.log(earlier_difference / difference) / math.log(earlier_ratio)
-    observed = 1 / (ratio ** min(max(order, LEAST_ORDER), MOST_ORDER) - 1)
-    return max(observed, earlier_difference / (earlier_ratio * ratio) / difference)
-
-
-def next_ratio(last: Comparison, accuracy: float) -> float:
-    """Return the factor by which to tighten the tolerance, so that the next run is the last."""
-    if not last.is_complete:
-        return LEAST_RATIO
-    # The next difference will be about the last run's error, if that follows the tolerance.
-    expected = last.differences.largest / (last.ratio - 1)
-    needed = max((1 + expected / (AIM * accuracy)) ** (1 / MOST_ORDER), 0)
-    return min(max(needed, LEAST_RATIO), MOST_RATIO)
 
 
 def _differences(case: Case, earlier: Run, later: Run, samples: FieldSamples) -> Differences:
@@ -151,11 +112,10 @@ def _differences(case: Case, earlier: Run, later: Run, samples: FieldSamples) ->
 
 def _compared(earlier: Run, run: Run, found: Differences, before: list[Comparison]) -> Comparison:
     """Return the comparison of two runs, given their differences and the comparisons `before`."""
-    previous = None
-    if before and before[-1].is_complete and run.is_complete:
-        previous = before[-1].ratio, before[-1].differences.largest
-    factor = error_factor(earlier.tolerance / run.tolerance, found.largest, previous)
-    return Comparison(earlier, run, found, factor)
+    has_previous = before and before[-1].is_complete and run.is_complete
+    previous = before[-1].convergence if has_previous else None
+    convergence = Convergence.of(earlier.tolerance / run.tolerance, found.largest, previous)
+    return Comparison(earlier, run, found, convergence)
 
 
 def _obstacle(case: Case, runs: list[Run], comparisons: list[Comparison], ratio: float) -> str:
@@ -171,31 +131,28 @@ def _obstacle(case: Case, runs: list[Run], comparisons: list[Comparison], ratio:
     spent = sum(run.effort for run in runs)
     if spent + last.effort * ratio**EFFORT_ORDER > case.scheme.max_effort:
         return f"a tighter run would pass scheme.max_effort, {case.scheme.max_effort:.3g}"
-    if spent > PATIENCE and is_hopeless(comparisons[-2:]):
+    if spent > PATIENCE and _is_hopeless(comparisons[-2:]):
         return SENSITIVE
+    recent = [comparison.convergence for comparison in comparisons[-2:]]
+    if all(c.is_stagnant and c.difference < PARTED for c in recent):
+        return STAGNANT
     return ""
 
 
-SENSITIVE = "the solution amplifies errors so fast that tighter runs agree for hardly longer"
-
-
-def is_hopeless(pair: list[Comparison]) -> bool:
-    """Return whether runs part so early that even those at the tightest tolerance would part.
-
-    Errors that grow exponentially make that time linear in the logarithm of the tolerance.
-    """
+def _is_hopeless(pair: list[Comparison]) -> bool:
+    """Return whether two comparisons in a row show runs that part far too early to reach the end."""
     if len(pair) < 2 or not all(comparison.is_complete for comparison in pair):
         return False
-    before, now = (c.differences.fields_throughout.within_until(PARTED) for c in pair)
-    gain = max(now - before, 0) / math.log(pair[0].ratio)
-    reach = now + gain * math.log(pair[1].earlier.tolerance / TIGHTEST_TOLERANCE)
+    tolerances = [comparison.earlier.tolerance for comparison in pair]
+    times = [c.differences.fields_throughout.within_until(PARTED) for c in pair]
+    reach = predicted_horizon(tolerances, times, TIGHTEST_TOLERANCE)
     return reach < pair[1].differences.common_time
 
 
 def _progress(count: int, comparison: Comparison) -> str:
     """Return a line on the latest run of a sequence, for the terminal or the log."""
     run = comparison.run
-    result = f"estimated error {100 * comparison.error:.2g}%"
+    result = f"estimated error {100 * comparison.convergence.error:.2g}%"
     if not comparison.is_complete:
         result = run.outcome.message if not run.is_complete else "no run to compare it with"
     if os.environ.get("V"):
@@ -204,9 +161,33 @@ def _progress(count: int, comparison: Comparison) -> str:
     return f"run {count}, at the tolerance {run.tolerance:.2g}: {result}"
 
 
+def _confirms_verdict(case: Case, best: Comparison) -> bool:
+    """Return whether two runs that miss the accuracy still agree on what becomes of the solution.
+
+    They must blow up at times that converge, or else have nearly the same peak. The time of a
+    blow-up that their errors have seeded does not converge.
+    """
+    earlier, later, convergence = best.earlier.outcome, best.run.outcome, best.convergence
+    if "stopped" in (earlier.status, later.status):
+        allowed = case.scheme.accuracy if convergence.is_stagnant else verdict.largest_error(case)
+        return convergence.factor * best.differences.ending <= allowed
+    peaks = [max(map(abs, run.density_maxima)) for run in (earlier, later)]
+    return best.is_complete and abs(peaks[0] - peaks[1]) <= verdict.LARGEST_ERROR_ESTIMATE * peaks[1]
+
+
+def _oscillates(outcome: Outcome, start: float) -> bool:
+    """Return whether max u has many local maxima in time after `start`."""
+    from scipy.signal import find_peaks
+
+    maxima = np.array(outcome.density_maxima)[np.array(outcome.columns["time"]) > start]
+    peaks, _ = find_peaks(maxima, prominence=PARTED * np.abs(maxima).mean())
+    return len(peaks) >= FEWEST_OSCILLATIONS
+
+
 def _estimate(case: Case, best: Comparison, obstacle: str, count: int) -> Estimate:
     """Return the errors of the best of `count` runs. `obstacle` says why it missed its accuracy."""
-    run, found, factor, accuracy = best.run, best.differences, best.factor, case.scheme.accuracy
+    run, found, factor = best.run, best.differences, best.convergence.factor
+    accuracy = case.scheme.accuracy
     outcome, largest = run.outcome, verdict.largest_error(case)
     end = outcome.columns["time"][-1]
     times = (*(case.time.snapshots or ()), end)
@@ -215,9 +196,12 @@ def _estimate(case: Case, best: Comparison, obstacle: str, count: int) -> Estima
         "field_error_estimate": factor * found.fields.largest,
         "accuracy_met": int(not obstacle),
         "accurate_until": found.within_until(accuracy / factor) if obstacle else end,
+        "confirmed": int(not obstacle or _confirms_verdict(case, best)),
         "tolerance": run.tolerance,
         "runs": count,
     }
     if obstacle:
         attributes["accuracy_obstacle"] = obstacle
+    if obstacle == SENSITIVE and _oscillates(outcome, found.fields_throughout.within_until(PARTED)):
+        attributes["behaviour"] = "irregular"
     return Estimate(attributes, {name: factor * c.largest for name, c in found.series.items()})

@@ -87,6 +87,8 @@ def solve_case(
         history.attrs |= estimate.attributes
         for name, error in estimate.of_variables.items():
             history[name].attrs["error_estimate"] = error
+        if outcome.has_quenched:
+            history.attrs["behaviour"] = "quenching"
         history.attrs |= theory.summary(case, history)
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
@@ -202,6 +204,8 @@ def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str 
     if history.attrs["verdict"] != "blow-up":
         return {}
     position = {f"blow_up_{axis}": x for axis, x in zip("xyz", outcome.peak_location, strict=False)}
+    if outcome.has_quenched:
+        return dict(position)
     fit = blow_up(history.assign_attrs(position))
     return {**position, **fit.attributes, "explanation": f"{history.attrs['explanation']}. {fit}"}
 

@@ -32,8 +32,8 @@ from chemodg.results.history import (
     traits_of,
     u_max,
 )
-from chemodg.run.outcome import Outcome
 from chemodg.run.measurement import NEARLY_UNIFORM
+from chemodg.run.outcome import Outcome
 
 FEWEST_PEAK_CELLS = 6.0  # the least width of a resolved peak at half its maximum, in cells
 LARGEST_CHANGE = 0.2  # the largest trusted change of u in one step, relative to max u
@@ -79,18 +79,26 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
                 f"{float(last['peak_mass']):.0%} of the mass ends in a few cells, which is the "
                 f"paper's criterion; the height of the peak after t = {until:.4g} is the mesh's"
             )
+        if history.attrs["status"] in ("finished", "stopped") and "accuracy_obstacle" in history.attrs:
+            explanation += _shortfall(history)
         return {"verdict": verdict, "explanation": explanation, "resolved_until": until}
     end = float(times[-1])
-    if history.attrs["status"] == "stopped":
+    if history.attrs.get("behaviour") == "quenching":
+        explanation = (
+            f"the solution quenches at t = {end:.4g}: {history.attrs['message']}, so that the "
+            "time derivative blows up"
+        )
+    elif history.attrs["status"] == "stopped":
         explanation = (
             f"{history.attrs['message']} at t = {end:.4g} while resolved; "
             "this is evidence of blow-up, not proof"
         )
         if history.attrs.get("theorem") == "holds":
             explanation += ", and here the theorem gives a bound, so the level is just too low"
+    if history.attrs["status"] == "stopped":
         return {
             "verdict": "blow-up",
-            "explanation": explanation + _accuracy_remark(history, "that time"),
+            "explanation": explanation + _accuracy_remark(history),
             "resolved_until": end,
             "blow_up_time": end,
         }
@@ -114,13 +122,13 @@ def _bounded_explanation(history: xr.Dataset) -> str:
             "can be large all the same. `verify: true` in a study, or the adaptive engine, "
             "measures it"
         )
+    if not history.attrs.get("accuracy_met", 1):
+        return f"the last two runs both stay bounded until t = {end:.4g}{_shortfall(history)}"
     text = f"resolved until t = {end:.4g}, with max {u} at most {maxima.max():.4g}{ending}"
-    measured = f"max {u}"
     if disagrees_with_coarser_run(history):
         converged = history.attrs["converged_until"]
         text += f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
-        measured = "its peak" if has_died_out(maxima) else measured
-    return text + _accuracy_remark(history, measured)
+    return text + _accuracy_remark(history)
 
 
 def _resolution_key(history: xr.Dataset) -> str:
@@ -129,8 +137,18 @@ def _resolution_key(history: xr.Dataset) -> str:
     return second.key if second else "accuracy"
 
 
-def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
-    """Return a sentence on the estimated error of `quantity`, and on any undershoot below 0.
+def _shortfall(history: xr.Dataset) -> str:
+    """Return a sentence that says until when a run meets its accuracy, and why not for longer."""
+    attributes, accuracy = history.attrs, case_of(history).scheme.accuracy
+    text = (
+        f". The accuracy of {100 * accuracy:.2g}% is met only until "
+        f"t = {attributes['accurate_until']:.4g}, because {attributes['accuracy_obstacle']}"
+    )
+    return text + (". The solution is irregular" if attributes.get("behaviour") == "irregular" else "")
+
+
+def _accuracy_remark(history: xr.Dataset) -> str:
+    """Return a sentence on the estimated errors, and on any undershoot below 0.
 
     The sentence is appended to a verdict's explanation. It is "" if the run's engine does not
     control its accuracy.
@@ -140,10 +158,15 @@ def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
     if not case.traits.controls_accuracy:
         return ""
     text = ". The error was not estimated"
-    if "error_estimate" in attributes:
-        text = f". The estimated error of {quantity} is {100 * attributes['error_estimate']:.2g}%"
-        if attributes["error_estimate"] > case.scheme.accuracy:
-            text += ", which is more than scheme.accuracy"
+    if not attributes.get("accuracy_met", 1):
+        text = _shortfall(history)
+    elif "field_error_estimate" in attributes:
+        errors = [series.attrs.get("error_estimate", 0) for series in history.values()]
+        largest = max(attributes["field_error_estimate"], *errors)
+        text = ". The estimated error is "
+        if attributes["status"] == "stopped":
+            text += f"{100 * attributes['error_estimate']:.2g}% in that time, and "
+        text += f"at most {100 * largest:.2g}% in the fields, maxima, masses and quantities"
     depth = _undershoot(history).max()
     if depth > 1e-9:
         u = density_of(history)
@@ -189,8 +212,9 @@ def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:
         violations["the peak grows faster than the mesh can follow"] = (
             _lag(history) > LARGEST_LOG_ERROR
         )
-    elif attributes.get("error_estimate", 0) > largest_error(case):
+    elif not attributes.get("confirmed", attributes.get("error_estimate", 0) <= largest_error(case)):
         converged = history["time"].values <= attributes["converged_until"]
+        converged[-1] &= attributes["status"] in ("failed", "exhausted")
         violations[f"the result changes with scheme.{_resolution_key(history)}"] = ~converged
     first_rows = [(int(rows.argmax()), cause) for cause, rows in violations.items() if rows.any()]
     if attributes["status"] in ("failed", "exhausted"):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
+from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.mean_splitting import mean_factors
 from chemodg.discrete.newton import consistent_state
 from chemodg.discrete.problem import Options, SemiDiscreteProblem
@@ -88,6 +89,8 @@ class AdaptiveEngine:
             now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
             self.values = self.problem.boundary.impose_dirichlet(self.values, now)
         taken, errors = self._attempt(time, step)
+        if errors.quenching:
+            raise errors.quenching
         if not errors.in_time <= 1:
             self.controller.reject(step, errors.in_time)
             if self.controller.has_failed:
@@ -135,7 +138,7 @@ class AdaptiveEngine:
         if self.comm.bcast(_stays_uniform(problem, self.values)):
             parts = _uniform(problem, parts)
         taken = Step(self.values, parts[0], parts[3:], parts[1])
-        estimate = partial(self.estimator.estimate_step, problem, taken, parts[2], time)
+        estimate = partial(self.estimator.estimate_step, problem, taken, parts[2], time, step)
         return taken, on_root(self.comm, estimate)
 
     def _search_for_growing_modes(self, time: float, local_error: Array) -> None:
@@ -184,7 +187,8 @@ class AdaptiveEngine:
         old, limit = problem.space, self.case.scheme.max_unknowns
         space = adapted_space(old, marks, len(self.values), limit)
         polynomials = space.forest.transfer(old.on_cells(self.values), old.forest, old.element)
-        values = space.project(polynomials, self.values @ old.integrals)
+        contents = problem.capacities.contents(self.values)
+        values = Capacities(problem.system, space).project(polynomials, contents)
         fronts = Fronts(problem.system, space, values, self.time, self.case.time.end)
         self._move_to(space, fronts.without_noise(polynomials))
         return self.problem
@@ -201,19 +205,20 @@ class AdaptiveEngine:
 
     def measure(self) -> dict[str, float]:
         problem, values, earlier = self.shown
-        measure = partial(history_row, problem.system.fields, problem.space)
-        return on_root(self.comm, lambda: measure(problem.physical_fields(values), earlier))
+        (space, new), (_, old) = problem.solution(values), problem.solution(earlier)
+        row = on_root(self.comm, lambda: history_row(problem.system.fields, space, new, old))
+        return row | {"unknowns": values.size}
 
     def step_limit(self) -> float:
         return self.breakpoints.shortened(self.time, self.controller.next_step)
 
     def fields(self) -> dict[str, DistributedVector]:
         problem, values, _ = self.shown
-        fields = map(DistributedVector, problem.physical_fields(values))
+        fields = map(DistributedVector, problem.solution(values)[1])
         return dict(zip(self.problem.system.fields, fields, strict=True))
 
     def geometry(self) -> tuple[Array, Indices]:
-        space = self.shown[0].space
+        space = self.shown[0].partitions.output_space
         return space.points, space.dofmap
 
     def facts(self) -> dict[str, float]:

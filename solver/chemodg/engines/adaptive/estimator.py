@@ -19,8 +19,12 @@ from chemodg.engines.adaptive.indicators import error_indicators, error_norm, er
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import Layers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
+from chemodg.engines.adaptive.near_poles import NearPole
 from chemodg.engines.adaptive.rosenbrock import Step
+from chemodg.engines.adaptive.steep_sinks import sink_thresholds
 from chemodg.engines.adaptive.tuning import Tolerances
+from chemodg.engines.interface import Quenching
+from chemodg.model.poles import poles_of
 from chemodg.model.system import System
 
 
@@ -34,6 +38,7 @@ class StepErrors(NamedTuple):
     in_space: Array  # of each cell
     longest_step: float  # that may follow
     values: Array  # the step's result, without the noise ahead of fronts
+    quenching: Quenching | None = None  # if the fields are as good as at a pole
 
 
 class ErrorEstimator:
@@ -50,6 +55,7 @@ class ErrorEstimator:
         distance = distance_advected(system, initial.space, initial.values, self.end)
         in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
         self.tolerances = tolerances._replace(time=in_time)
+        self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
         self.layers = Layers(case, base, initial.has_jumps)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
         # The least scales of each field's deviation from its mean, and of that mean: as of the last
@@ -57,7 +63,7 @@ class ErrorEstimator:
         self.least_scales = self.trial_scales = np.zeros((2, len(system.fields)))
 
     def estimate_step(
-        self, problem: SemiDiscreteProblem, taken: Step, within: Array, time: float
+        self, problem: SemiDiscreteProblem, taken: Step, within: Array, time: float, step: float
     ) -> StepErrors:
         """Return the errors in time and space of a step from `old` to `new` nodal values.
 
@@ -67,6 +73,12 @@ class ErrorEstimator:
         if not (np.isfinite(new).all() and np.isfinite(within).all()):
             return StepErrors(np.nan, np.empty(0), 0.0, new)
         space, tolerances = problem.space, self.tolerances
+        poles = [NearPole(pole, problem, old, new, time) for pole in self.poles]
+        is_last = step < tuning.QUENCHING_STEP * time
+        for pole in poles:
+            if (node := pole.node_at_pole(tuning.QUENCHING_STEPS if is_last else 1)) is not None:
+                event = pole.quenching(node) if is_last else None
+                return StepErrors(tuning.CROSSING_ERROR, np.empty(0), 0.0, new, event)
         fronts, before = Fronts(problem.system, space, new, time, self.end), space.on_cells(old)
         new = fronts.without_noise(before)
         after = space.on_cells(new)
@@ -75,6 +87,11 @@ class ErrorEstimator:
         scales = self._scales(problem, new, np.dstack([before, after]))
         scales = np.maximum(scales, self.trial_scales[0, :, None])
         magnitudes = np.maximum(space.means(np.abs(new)), self.trial_scales[1])
+        magnitudes = np.maximum(magnitudes, self.sink_thresholds)
+        scales = np.maximum(scales, self.sink_thresholds[:, None])
+        for pole in poles:
+            scales = np.minimum(scales, to_pole := pole.scales())
+            magnitudes = np.minimum(magnitudes, to_pole.max(axis=1))
         for n in problem.zero_mean:
             magnitudes[n] = np.inf
         in_time = error_norm(space, taken.error, magnitudes, scales) / tolerances.time

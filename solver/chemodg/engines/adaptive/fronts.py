@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from chemodg.arrays import Array, Mask
+from chemodg.discrete.degenerate_diffusion import clipping_threshold
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.local_coefficients import linearisations_at_zero
 from chemodg.engines.adaptive.tuning import Tolerances
@@ -51,7 +52,11 @@ class Fronts:
             least = tuning.NEGLIGIBLE * maxima.max() * np.exp(-growth * self.time_left)
             is_tail = is_unstable & (field.min(axis=1) < tuning.TAIL * maxima.max())
             is_tail &= forest.patch_maximum(maxima) > least
-            sizes = forest.diameters / np.sqrt(linearised.diffusivity / growth)
+            diffusivity = linearised.diffusivity
+            if linearised.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
+                threshold = clipping_threshold(self.space, self.values[n], tolerances.regularised_mass)
+                diffusivity = linearised.diffusivity_at(threshold / 2)
+            sizes = forest.diameters / np.sqrt(diffusivity / growth)
             in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)
             indicators = np.maximum(indicators, in_tail / tolerances.space)
             if is_tail.any():

@@ -11,14 +11,14 @@ import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.discrete.problem import SemiDiscreteProblem
-from chemodg.engines.adaptive import tuning
 from chemodg.engines.interface import Quenching
 from chemodg.fem.cells import Cells
 from chemodg.model.poles import Pole
-from chemodg.model.printing import text_of
 from chemodg.model.sampling import Values, coordinate_values
+from chemodg.parsing.spelling import symbol
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import Expression, names, operations
+from chemodg.symbolic.printing import Printer
 
 DIFFERENCE_STEP = 1e-6  # of a finite difference in a field, relative to the field's value
 
@@ -67,18 +67,17 @@ class NearPole:
                 scales[n, self.cells] = np.fmin(at_nodes.reshape(-1, nodes).max(axis=1), np.inf)
         return scales
 
-    def steps_to_pole(self) -> tuple[float, int]:
-        """Return after how many such steps a node will reach the pole, and that node's index.
+    def node_at_pole(self, within: float) -> int | None:
+        """Return the node that reaches the pole first, if any does `within` so many such steps.
 
-        The number is extrapolated linearly from the step's start, so it is at most 1 if the step
-        has crossed the pole. It is inf if that takes more than a few steps, or if the term stays
-        bounded on the way, as sin(u)/u does.
+        They are counted from the step's start, and the fields are extrapolated linearly. A term
+        that stays bounded on the way, as sin(u)/u does, has no pole.
         """
         before, after = (self._of(self.pole.divisor, y) for y in (self.old, self.new))
         steps = before / (before - after)
-        is_near = (steps > 0) & (steps < tuning.FORESIGHT)
+        is_near = (steps > 0) & (steps <= within)
         if not is_near.any():
-            return np.inf, 0
+            return None
 
         def along(part: Expression, fractions: Array) -> Array:
             return self._of(part, self._clipped(self.old + fractions * (self.new - self.old)))
@@ -86,16 +85,16 @@ class NearPole:
         def keeps_sign(fractions: Array) -> Array:
             return along(self.pole.divisor, fractions) * np.sign(before) > 0
 
-        steps = _last_true(keeps_sign, is_near * 2 * steps)
+        steps = _last_true(keeps_sign, np.where(is_near, within, 0.0))
         terms = np.abs(self._of(self.pole.term, self.old))
         is_pole = np.abs(along(self.pole.term, steps)) > 2 * terms[np.isfinite(terms)].max(initial=0)
-        steps = np.where(is_near & is_pole & ~keeps_sign(steps * (1 + 1e-6)), steps, np.inf)
-        return float(steps.min()), int(steps.argmin())
+        is_pole &= is_near & ~keeps_sign(np.full_like(steps, within))
+        return int(np.where(is_pole, steps, np.inf).argmin()) if is_pole.any() else None
 
     def quenching(self, node: int) -> Quenching:
         """Return the event of the fields reaching the pole at a node."""
         field = self.system.fields[self.pole.equation]
-        cause = f"{text_of(self.pole.divisor)} reaches 0, and the equation for {field} divides by it"
+        cause = f"{Printer(symbol).text(self.pole.divisor)} reaches 0, and the equation for {field} divides by it"
         return Quenching(cause, self.points[node].tolist())
 
     def _of(self, expression: Expression, fields: Array) -> Array:

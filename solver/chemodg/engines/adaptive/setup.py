@@ -8,14 +8,18 @@ import numpy as np
 from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.discrete.mean_splitting import with_split_mean
+from chemodg.discrete.partitions import Partitions
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.initial_mesh import Projection, initial_projection
+from chemodg.engines.adaptive.local_coefficients import cell_values
 from chemodg.engines.adaptive.scales import TypicalScales, typical_scales
+from chemodg.engines.adaptive.steep_sinks import with_regularised_sinks
 from chemodg.engines.interface import STOP_FACTOR
 from chemodg.errors import InputError, Problem
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import count_components
+from chemodg.model.capacity import with_constant_mass_matrix
 from chemodg.model.sampling import RandomStates
 from chemodg.model.system import System
 from chemodg.study.system import system_of
@@ -37,10 +41,14 @@ def set_up(case: Case, base: BaseMesh) -> SetUp:
 
     A field whose mean dwarfs its variation is replaced by an unknown with a smaller mean.
     """
-    system = system_of(case).expanded(base.symmetry.dimension)
+    system = with_constant_mass_matrix(system_of(case)).expanded(base.symmetry.dimension)
     initial = initial_projection(case, system, base)
     system = _with_implied_zero_means(system, initial.space, case.time.end)
     scales = typical_scales(system, initial.space, initial.values, case.time.end)
+    typical = cell_values(system, initial.space, initial.values, 0.0)
+    typical |= dict(zip(system.fields, np.where(scales.magnitudes, scales.magnitudes, 1), strict=True))
+    thresholds = tuning.SINK_THRESHOLD * case.scheme.accuracy * scales.magnitudes
+    system = with_regularised_sinks(system, typical, thresholds)
     system, values = _split_dominant_means(system, initial.space, initial.values, scales)
     return SetUp(system, initial._replace(values=values), scales.magnitudes)
 
@@ -52,7 +60,8 @@ def default_threshold(case: Case, base: BaseMesh) -> float | dict[str, float]:
     does not depend on the case's accuracy. A far smaller density may just have small units, so it
     gets a lower threshold: the result is then a dictionary by field name.
     """
-    magnitudes = set_up(case.with_values("scheme", accuracy=0.1), base).magnitudes
+    system, initial, magnitudes = set_up(case.with_values("scheme", accuracy=0.1), base)
+    magnitudes = magnitudes * Partitions(system, initial.space).largest
     watched = case.model.watched
     largest = magnitudes[: len(watched)].max() or 1
     of_density, common = (

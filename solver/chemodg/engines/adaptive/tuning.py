@@ -15,7 +15,8 @@ LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own erro
 TIME_TOLERANCE = 0.003
 LONGEST_STEP = 0.04
 PHASE_TOLERANCE = 0.6
-REGULARISED_MASS = 0.1  # times the accuracy
+REGULARISED_MASS = 0.4  # times the accuracy
+SINK_THRESHOLD = 0.1  # times the accuracy and the field's magnitude
 
 
 class Tolerances(NamedTuple):
@@ -112,6 +113,11 @@ TELLING_ERROR = 1e-2  # a smaller one is too noisy to predict from
 MOST_FAILURES = 8  # recent steps that were not finite, before a run gives up
 FAILURE_MEMORY = 0.98  # the factor by which each accepted step fades that count
 
+# Poles, in `estimator`.
+QUENCHING_STEP = 1e-9  # of the time: a field quenches if a few steps this short reach a pole
+QUENCHING_STEPS = 10
+CROSSING_ERROR = 10  # in units of the tolerance, of a step that crosses a pole
+
 # Growing modes, in `growing_modes`.
 ARNOLDI_ITERATIONS = 10
 RITZ_TOLERANCE = 0.05
@@ -139,4 +145,5 @@ LEAST_SPLIT_MEAN = 1e-12  # of the initial data's variation, that their reduced 
 OVERSHADOWED = 1e4  # the most by which larger fields raise the density's default threshold
 
 import os
+
 exec(os.environ.get("TUNE", ""))

@@ -1,0 +1,69 @@
+"""The error of a run, from the contraction of the differences in a sequence of runs.
+
+If errors fall as the p-th power of the tolerance, and that has fallen by the factor r, then a
+difference D between two runs means that the later one has the error
+
+    E = D / (r^p − 1).
+
+The order p is that at which D has contracted since the pair of runs before. Two runs may agree by
+chance, so E is also no less than what that earlier pair predicts, at its own order.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+LEAST_RATIO, MOST_RATIO = 10 / 3, 10  # of two tolerances in a row
+# The bounds of p, and its value while there is only one difference to go by. Errors are about
+# proportional to the tolerance, so an upper bound below 1 is a margin of safety.
+LEAST_ORDER, UNKNOWN_ORDER, MOST_ORDER = 0.2, 0.5, 0.8
+AIM = 0.7  # the fraction of the accuracy at which the next run's estimate is aimed
+
+
+class Convergence(NamedTuple):
+    """The difference D of two runs, the `ratio` r of their tolerances, and the later one's error."""
+
+    ratio: float
+    difference: float
+    order: float | None  # that was observed; None for the first pair
+    factor: float  # E/D
+
+    @classmethod
+    def of(cls, ratio: float, difference: float, earlier: "Convergence | None") -> "Convergence":
+        """Estimate the error of the later of two runs, given the pair before them if there is one."""
+        if earlier is None or not (difference and earlier.difference):
+            return cls(ratio, difference, None, 1 / (ratio**UNKNOWN_ORDER - 1))
+        order = math.log(earlier.difference / difference) / math.log(earlier.ratio)
+        order = min(max(order, LEAST_ORDER), MOST_ORDER)
+        predicted = earlier.difference / (earlier.ratio * ratio) ** (earlier.order or MOST_ORDER)
+        return cls(ratio, difference, order, max(1 / (ratio**order - 1), predicted / difference))
+
+    @property
+    def error(self) -> float:
+        return self.factor * self.difference
+
+    @property
+    def is_stagnant(self) -> bool:
+        """Whether the difference has hardly contracted since the pair of runs before."""
+        return self.order == LEAST_ORDER
+
+    def next_ratio(self, accuracy: float) -> float:
+        """Return the factor by which to tighten the tolerance, so that the next run is the last."""
+        # The next difference will be about this run's error, if that follows the tolerance.
+        expected = self.difference / (self.ratio - 1)
+        needed = (1 + expected / (AIM * accuracy)) ** (1 / MOST_ORDER)
+        return min(max(needed, LEAST_RATIO), MOST_RATIO)
+
+
+def predicted_horizon(
+    tolerances: Sequence[float], horizons: Sequence[float], tolerance: float
+) -> float:
+    """Predict until when a run at this `tolerance` holds, from the `horizons` at two `tolerances`.
+
+    Errors that grow exponentially make that time linear in log(tolerance). The prediction is the
+    more hopeful of two such lines through the second point: that through the first point, and that
+    through the time 0 at the tolerance 1.
+    """
+    first, second, last = (-math.log(x) for x in (*tolerances, tolerance))
+    slope = max(horizons[1] / second, (horizons[1] - horizons[0]) / (second - first))
+    return horizons[1] + slope * (last - second)

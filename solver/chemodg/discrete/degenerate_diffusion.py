@@ -1,11 +1,16 @@
 """The regularisation of a diffusivity that vanishes with its field, as in the porous medium equation.
 
-Such diffusion makes a free boundary, at which the gradient jumps or is infinite. So in its own
-diffusivity, a field u is replaced below a threshold f by (u² + f²)/(2f), with u taken as at least 0.
-That makes the boundary smooth, and only the mass below f moves wrongly. The derivative is
-continuous, as a Rosenbrock method needs.
+Such diffusion makes a free boundary, at which the gradient jumps or is infinite. So below a
+threshold f, the diffusivity D(u) is blended with a constant:
+
+    D(u) → (1 − w) D(u) + w D̄,      w = (1 − (u/f)⁴)².
+
+D̄ is the mean of D over [0, f] with the weight w. That keeps Kirchhoff's transform ∫ D du as it is
+above f, and with it the speed of a front to leading order. The blend's derivative is continuous, as
+a Rosenbrock method needs.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,14 +19,25 @@ import ufl
 from chemodg.arrays import Array
 from chemodg.fem.space import FunctionSpace
 
-
-def smoothly_clipped(field: Any, threshold: Any) -> Any:
-    """Return, in UFL, what a field's own diffusivity sees of it."""
-    positive = ufl.max_value(field, 0)
-    return positive + ufl.max_value(threshold - positive, 0) ** 2 / (2 * threshold)
+Expr = Any  # of UFL
 
 
-def clipping_threshold(space: FunctionSpace, field: Array, fraction: float) -> float:
+def regularised(diffusivity: Callable[[Expr], Expr], field: Expr, threshold: Expr) -> Expr:
+    """Return, in UFL, the diffusivity of a positive `field`, made regular below a threshold."""
+    points, weights = np.polynomial.legendre.leggauss(3)
+    points = (points + 1) / 2
+    weights *= _blend(points) / (weights @ _blend(points))
+    pairs = zip(points.tolist(), weights.tolist(), strict=True)
+    mean = sum(weight * diffusivity(point * threshold) for point, weight in pairs)
+    blend = _blend(ufl.min_value(field / threshold, 1))
+    return (1 - blend) * diffusivity(field) + blend * mean
+
+
+def _blend(fraction: Any) -> Any:
+    return (1 - fraction**4) ** 2
+
+
+def regularisation_threshold(space: FunctionSpace, field: Array, fraction: float) -> float:
     """Return the value below which a field, given by its nodal values, holds a fraction of its mass.
 
     A field that jumps to 0 has no low values. So the result is at most ∜fraction times the

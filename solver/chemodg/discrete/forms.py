@@ -125,7 +125,7 @@ class Forms:
         flux = ufl.zero(self.symmetry.dimension)
         for factor, vector in flux_terms(equation.flux):
             is_diffusion = equation.nonnegative and vector == grad(Name(equation.field))
-            coefficient = symbols.translate(factor, diffusivity_of=n if is_diffusion else None)
+            coefficient = symbols.diffusivity(factor, n) if is_diffusion else symbols.translate(factor)
             if symbols.diffusivity_floors in extract_constants(ufl.as_ufl(coefficient)):
                 self.degenerate.add(n)
             flux += coefficient * symbols.translate(vector)

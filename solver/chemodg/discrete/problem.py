@@ -25,7 +25,7 @@ from chemodg.discrete.assembly import Assembler, CompiledForms
 from chemodg.discrete.bordered import Border, BorderedSolver
 from chemodg.discrete.boundary import BoundaryConditions, with_boundary_groups
 from chemodg.discrete.capacities import Capacities
-from chemodg.discrete.degenerate_diffusion import clipping_threshold
+from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.discrete.elements import lagrange_element
 from chemodg.discrete.forms import Forms
 from chemodg.discrete.jacobian import SparseJacobian
@@ -196,12 +196,12 @@ class SemiDiscreteProblem:
         """Prepare `solve` for `shift`·M − J, with the mass matrix M and the Jacobian J at y.
 
         The fields whose indices are in `held` get the rows of the identity instead. Where a
-        diffusivity vanishes with its field, the value at which it clips that field from below is
-        also set from y, and stays until the next call.
+        diffusivity depends on its field, the value below which it is regularised is also set from
+        y, and stays until the next call.
         """
         values = self.layout.fields(y)
         for n in self.compiled.forms.degenerate:
-            floor = clipping_threshold(self.space, values[n], self.options.regularised_mass)
+            floor = regularisation_threshold(self.space, values[n], self.options.regularised_mass)
             self.assembler.diffusivity_floors[n] = max(floor, TINY)
         self.shift, self.scales = shift, self._scales(values)
         # An iteration's error must also be small beside a perturbation of a uniform state.

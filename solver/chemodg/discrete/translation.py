@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 import ufl
+from ufl.algorithms.analysis import extract_constants
 
-from chemodg.discrete.degenerate_diffusion import smoothly_clipped
+from chemodg.discrete.degenerate_diffusion import regularised
 from chemodg.fem.symmetry import Symmetry
 from chemodg.model.positivity import GUARD, PositivityGuard
 from chemodg.model.system import System
@@ -118,7 +119,7 @@ class Symbols:
         self.means = ufl.Constant(mesh, (len(means) + 1,))
         self.mean_variables = {mean: ufl.variable(self.means[k]) for k, mean in enumerate(means)}
         # For each field: σ times its time coefficient, the least value that a guarded formula
-        # sees, and the least that the field's own diffusivity sees.
+        # sees, and the value below which the field's own diffusivity is regularised.
         self.shifts = ufl.Constant(mesh, self.y.ufl_shape)
         self.floors = ufl.Constant(mesh, self.y.ufl_shape)
         self.diffusivity_floors = ufl.Constant(mesh, self.y.ufl_shape)
@@ -133,14 +134,24 @@ class Symbols:
         values = {**parameters, TIME: time}
         return [float(evaluate(scalar, values)) for scalar in self.scalars]
 
-    def translate(self, expression: Expression, diffusivity_of: int | None = None) -> Expr:
-        """Return an expression in UFL, with nonnegative fields clipped from below in terms like √u.
+    def translate(self, expression: Expression) -> Expr:
+        """Return an expression in UFL, with nonnegative fields clipped from below in terms like √u."""
+        return self._translate(without_overflow(self._guard.apply(expression)), {})
 
-        If it is the diffusivity of a field, give that field's index: all nonnegative fields in it
-        are then clipped, and that field at its entry of `diffusivity_floors`.
+    def diffusivity(self, expression: Expression, n: int) -> Expr:
+        """Return the diffusivity of the nonnegative field n in UFL.
+
+        All nonnegative fields in it are clipped from below. If it depends on that field, it is
+        regularised below the field's entry of `diffusivity_floors`.
         """
-        guarded = self._guard.apply(expression, is_guarded=diffusivity_of is not None)
-        return self._translate(without_overflow(guarded), diffusivity_of)
+        guarded = without_overflow(self._guard.apply(expression, is_guarded=True))
+
+        def at(value: Expr) -> Expr:
+            return ufl.as_ufl(self._translate(guarded, {n: value}))
+
+        field, threshold = self._clipped(n), self.diffusivity_floors[n]
+        is_linear = self.diffusivity_floors not in extract_constants(at(threshold))
+        return at(field) if is_linear else regularised(at, field, threshold)
 
     def embedded(self, vector: Expr) -> Expr:
         """Return a vector along the domain's axes, from one along the mesh's, padded with 0.
@@ -152,8 +163,12 @@ class Symbols:
             [vector[axes.index(n)] if n in axes else 0 for n in range(self.symmetry.dimension)]
         )
 
-    def _translate(self, expression: Expression, diffusivity_of: int | None) -> Expr:
-        translate = partial(self._translate, diffusivity_of=diffusivity_of)
+    def _clipped(self, n: int) -> Expr:
+        return ufl.max_value(self.values[n], self.floors[n])
+
+    def _translate(self, expression: Expression, guarded_values: Mapping[int, Expr]) -> Expr:
+        """Translate an expression, with these values in place of some guarded fields, by index."""
+        translate = partial(self._translate, guarded_values=guarded_values)
         fields = self.system.fields
         if self._is_constant_in_space(expression):
             if expression not in self.scalars:
@@ -168,9 +183,7 @@ class Symbols:
                 return self.embedded(self.x)[AXES.index(name)]
             case Call(operation, (Name(name),)) if operation == GUARD:
                 n = fields.index(name)
-                if n == diffusivity_of:
-                    return smoothly_clipped(self.values[n], self.diffusivity_floors[n])
-                return ufl.max_value(self.values[n], self.floors[n])
+                return guarded_values.get(n, self._clipped(n))
             case Call("mean"):
                 return self.mean_variables[expression]
             case Call("grad", (Name(name),)):

@@ -16,7 +16,7 @@ from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.parallel import Comm, on_root
 from chemodg.run import verdict
-from chemodg.run.contraction import LEAST_RATIO, Convergence, predicted_horizon
+from chemodg.run.contraction import LEAST_ORDER, LEAST_RATIO, Convergence, predicted_horizon
 from chemodg.run.differences import Differences, differences
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
@@ -31,6 +31,10 @@ PARTED = 0.1  # the difference in L² at which two runs count as having parted
 PATIENCE = 1e6
 FEWEST_OSCILLATIONS = 5  # of max u, after runs have parted, in a solution that is called irregular
 SENSITIVE = "the solution amplifies errors so fast that tighter runs agree for hardly longer"
+UNSTABLE = (
+    "the time of the blow-up does not converge. The solution may be unstable, as a symmetric one "
+    "can be, so that the errors of the mesh decide its fate"
+)
 STAGNANT = "the runs have stopped converging"
 
 
@@ -133,10 +137,19 @@ def _obstacle(case: Case, runs: list[Run], comparisons: list[Comparison], ratio:
         return f"a tighter run would pass scheme.max_effort, {case.scheme.max_effort:.3g}"
     if spent > PATIENCE and _is_hopeless(comparisons[-2:]):
         return SENSITIVE
-    recent = [comparison.convergence for comparison in comparisons[-2:]]
-    if all(c.is_stagnant and c.difference < PARTED for c in recent):
-        return STAGNANT
+    recent = comparisons[-3:]
+    if len(recent) == 3 and all(c.is_complete for c in recent) and _stagnates(recent):
+        if max(c.convergence.difference for c in recent) < PARTED:
+            return STAGNANT
+        if spent > PATIENCE and any(c.differences.ending for c in recent):
+            return UNSTABLE
     return ""
+
+
+def _stagnates(three: list[Comparison]) -> bool:
+    """Return whether the differences have hardly contracted over three comparisons in a row."""
+    first, second, last = (comparison.convergence for comparison in three)
+    return last.difference > first.difference / (first.ratio * second.ratio) ** LEAST_ORDER
 
 
 def _is_hopeless(pair: list[Comparison]) -> bool:
@@ -196,7 +209,7 @@ def _estimate(case: Case, best: Comparison, obstacle: str, count: int) -> Estima
         "field_error_estimate": factor * found.fields.largest,
         "accuracy_met": int(not obstacle),
         "accurate_until": found.within_until(accuracy / factor) if obstacle else end,
-        "confirmed": int(not obstacle or _confirms_verdict(case, best)),
+        "confirmed": int(not obstacle or (obstacle != UNSTABLE and _confirms_verdict(case, best))),
         "tolerance": run.tolerance,
         "runs": count,
     }

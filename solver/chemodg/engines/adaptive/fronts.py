@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from chemodg.arrays import Array, Mask
-from chemodg.discrete.degenerate_diffusion import clipping_threshold
+from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.local_coefficients import linearisations_at_zero
 from chemodg.engines.adaptive.tuning import Tolerances
@@ -54,7 +54,7 @@ class Fronts:
             is_tail &= forest.patch_maximum(maxima) > least
             diffusivity = linearised.diffusivity
             if linearised.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
-                threshold = clipping_threshold(self.space, self.values[n], tolerances.regularised_mass)
+                threshold = regularisation_threshold(self.space, self.values[n], tolerances.regularised_mass)
                 diffusivity = linearised.diffusivity_at(threshold / 2)
             sizes = forest.diameters / np.sqrt(diffusivity / growth)
             in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)

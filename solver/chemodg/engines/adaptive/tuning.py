@@ -15,7 +15,7 @@ LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own erro
 TIME_TOLERANCE = 0.003
 LONGEST_STEP = 0.04
 PHASE_TOLERANCE = 0.6
-REGULARISED_MASS = 0.4  # times the accuracy
+REGULARISED_MASS = 1  # times the accuracy
 SINK_THRESHOLD = 0.1  # times the accuracy and the field's magnitude
 
 

@@ -110,6 +110,18 @@ def pointwise_names(expression: Expression) -> set[str]:
     return names(expression)
 
 
+def is_polynomial(expression: Expression) -> bool:
+    """Return whether an expression is a polynomial in all of its variables."""
+    match expression:
+        case Call("+" | "-" | "*" | "negative" | "positive", arguments):
+            return all(map(is_polynomial, arguments))
+        case Call("/", (numerator, denominator)) if not names(denominator):
+            return is_polynomial(numerator)
+        case Call("^", (base, Number(power))) if power >= 0 and power % 1 == 0:
+            return is_polynomial(base)
+    return not isinstance(expression, Call) or not names(expression)
+
+
 def maximal_subexpressions(expression: Expression, allowed: set[str]) -> list[Expression]:
     """Return the largest subtrees whose variables are all `allowed` and that contain no mean(…).
 

@@ -4,12 +4,13 @@ Unlike sampling, the bounds reveal a narrow spike wherever it lies in a box.
 """
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from chemodg.symbolic.evaluation import DISCONTINUOUS, OPERATIONS
+from chemodg.symbolic.calculus import partial_derivative
+from chemodg.symbolic.evaluation import DISCONTINUOUS, OPERATIONS, evaluate
 from chemodg.symbolic.expressions import (
     AXES,
     RADIUS,
@@ -18,6 +19,9 @@ from chemodg.symbolic.expressions import (
     Name,
     Number,
     call,
+    is_polynomial,
+    names,
+    replaced,
     subexpressions,
 )
 
@@ -72,6 +76,46 @@ def bounds(expression: Expression, boxes: Mapping[str, Interval]) -> Interval:
                 return _apply(operation, *(bounds(argument, boxes) for argument in arguments))
     assert isinstance(expression, Number)
     return Interval(np.float64(expression.value), np.float64(expression.value))
+
+
+def tight_bounds(expression: Expression, boxes: Mapping[str, Interval]) -> Interval:
+    """Return `bounds`, narrowed by the mean value form of the polynomials in the expression.
+
+    If a variable occurs twice, as in x² − 2x + 1, the plain bounds are too wide by O(h) on a box of
+    size h. Those of the mean value form p(c) ± |∇p|·h/2, about the centre c, are so by O(h²).
+    """
+    outer, polynomials = _polynomials_with_repeats(expression)
+    boxes = dict(boxes)
+    for name, (polynomial, gradient) in polynomials.items():
+        centre = evaluate(polynomial, {x: (boxes[x].low + boxes[x].high) / 2 for x in gradient})
+        radius = sum(
+            bounds(derivative, boxes).absolute.high * (boxes[x].high - boxes[x].low) / 2
+            for x, derivative in gradient.items()
+        )
+        low, high = bounds(polynomial, boxes)
+        boxes[name] = Interval(np.fmax(low, centre - radius), np.fmin(high, centre + radius))
+    return bounds(outer, boxes)
+
+
+@lru_cache(maxsize=256)
+def _polynomials_with_repeats(
+    expression: Expression,
+) -> tuple[Expression, dict[str, tuple[Expression, dict[str, Expression]]]]:
+    """Replace each largest polynomial in which a variable occurs twice by a new variable.
+
+    Also returns, by the name of that variable, the polynomial and its partial derivatives.
+    """
+    variables: dict[Expression, Expression] = {}
+    polynomials: dict[str, tuple[Expression, dict[str, Expression]]] = {}
+    pending = [expression]
+    while pending:
+        part = pending.pop()
+        if not is_polynomial(part):
+            pending += part.arguments if isinstance(part, Call) else ()
+        elif sum(isinstance(p, Name) for p in subexpressions(part)) > len(names(part)):
+            variables[part] = Name(name := f"polynomial {len(polynomials)}")
+            polynomials[name] = part, {x: partial_derivative(part, x) for x in sorted(names(part))}
+    return replaced(expression, variables), polynomials
 
 
 def bounding_boxes(points: Any, constants: Mapping[str, float]) -> dict[str, Interval]:

@@ -14,8 +14,8 @@ from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import Facets
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import Equation, System
-from chemodg.symbolic.evaluation import evaluate
-from chemodg.symbolic.expressions import TIME, Expression
+from chemodg.symbolic.evaluation import DISCONTINUOUS, evaluate
+from chemodg.symbolic.expressions import TIME, Expression, operations
 from chemodg.symbolic.intervals import Interval, bounding_boxes, may_jump
 
 
@@ -37,7 +37,7 @@ def with_boundary_groups(system: System, facets: Facets) -> BaseMesh:
     for n, equation in enumerate(system.equations):
         chosen = coverage(equation, facets, system.parameters).argmax(axis=0) - 1
         for k in range(len(equation.boundary)):
-            groups[_group(n, k)] = sides = np.zeros(facets.base.cells.shape, bool)
+            groups[group_name(n, k)] = sides = np.zeros(facets.base.cells.shape, bool)
             sides[facets.cells, facets.sides] = chosen == k
     return facets.base._replace(groups=groups)
 
@@ -52,7 +52,7 @@ class BoundaryConditions:
         self.system, self.space = system, space
         # The cells and their sides on which each condition holds.
         self.facets = {
-            (n, k): np.nonzero(space.forest.group(_group(n, k)))
+            (n, k): np.nonzero(space.forest.group(group_name(n, k)))
             for n, equation in enumerate(system.equations)
             for k in range(len(equation.boundary))
         }
@@ -65,7 +65,12 @@ class BoundaryConditions:
         self.is_dirichlet = np.zeros((len(system.equations), space.size), bool)
         for (n, _), nodes in self.dirichlet_nodes.items():
             self.is_dirichlet[n, nodes] = True
-        self._may_jump = {key: self._formula_may_jump(*key) for key in self.dirichlet_nodes}
+        # The bounding boxes of those facets, for the conditions whose formulas have steps.
+        self._boxes = {
+            key: bounding_boxes(space.symmetry.embed(space.points[nodes]), system.parameters)
+            for key, nodes in self.dirichlet_nodes.items()
+            if operations(self._formula(*key)) & {"%", *DISCONTINUOUS}
+        }
 
     def dirichlet_values(self, time: float) -> Array:
         """Return nodal values, (fields, nodes), that hold the Dirichlet data and are else 0."""
@@ -105,7 +110,9 @@ class BoundaryConditions:
         values, at_jumps = sums / np.maximum(counts, 1), np.zeros(len(space.dofmap), bool)
         for (n, k), nodes in self.dirichlet_nodes.items():
             gaps = np.abs(values[n, nodes] - on_facets[n, k]).max(axis=1, initial=0)
-            jumps = self._may_jump[n, k] | (gaps > 1e-9 * np.abs(values[n]).max())
+            jumps = gaps > 1e-9 * np.abs(values[n]).max()
+            if boxes := self._boxes.get((n, k)):
+                jumps |= may_jump(self._formula(n, k), boxes | {TIME: Interval.hull(time)})
             cells, sides = (index[jumps] for index in self.facets[n, k])
             linear = space.linear_interpolant(values[n])
             values[n, nodes[jumps]] = linear[cells[:, None], space.element.facet_nodes[sides]]
@@ -115,15 +122,7 @@ class BoundaryConditions:
     def _formula(self, n: int, k: int) -> Expression:
         return self.system.equations[n].boundary[k].formula
 
-    def _formula_may_jump(self, n: int, k: int) -> Mask:
-        """Return a mask of the facets on which Dirichlet condition k of field n may jump.
 
-        A jump is a discontinuity in space of the condition's formula, at t = 0.
-        """
-        points = self.space.symmetry.embed(self.space.points[self.dirichlet_nodes[n, k]])
-        boxes = bounding_boxes(points, self.system.parameters) | {TIME: Interval.hull(0.0)}
-        return np.broadcast_to(may_jump(self._formula(n, k), boxes), len(points))
-
-
-def _group(field: int, condition: int) -> str:
+def group_name(field: int, condition: int) -> str:
+    """Return the name of the group of facets on which a field's boundary condition holds."""
     return f"condition {condition} of field {field}"

@@ -6,7 +6,6 @@ import pytest
 from chemodg.config.domain import Domain
 from chemodg.discrete.elements import lagrange_element
 from chemodg.engines.adaptive import adaptation, indicators, tuning
-from chemodg.engines.adaptive.breakpoints import Breakpoints
 from chemodg.engines.adaptive.controller import StepSizeController
 from chemodg.engines.adaptive.events import Crossing, time_to_rise
 from chemodg.engines.adaptive.peak import PeakTracker
@@ -14,8 +13,6 @@ from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.base import base_mesh
-from chemodg.model.system import System
-from chemodg.parsing.equations import read_equations
 from chemodg.results.singularity import FEWEST_ROWS, WINDOW_GROWTH
 
 
@@ -99,14 +96,6 @@ def test_the_rows_of_a_blow_up_thin_out_only_where_that_is_a_slight_error_in_tim
     gaps, is_late = rises**2 / 8, left[1:] < accuracy / 100
     assert gaps[left[1:] > 0.1].max() < 0.1 * accuracy**0.5
     assert 0.15 < rises[is_late].min() <= rises.max() < WINDOW_GROWTH / (FEWEST_ROWS - 1)
-
-
-def test_steps_land_on_a_breakpoint_and_do_not_skip_a_pulse():
-    text = "u_t = where(t > 0.3, 1, 0)*u + exp(-((t - 0.7)/0.001)^2)"
-    breakpoints = Breakpoints(System(read_equations({"u": text}, ()), {}), 1.0)
-    assert breakpoints.times == pytest.approx([0.3], abs=1e-12)
-    assert breakpoints.includes(0.1 + breakpoints.shortened(0.1, 1))
-    assert 0.2 < breakpoints.shortened(0.3, 0.7) < 0.4
 
 
 def uniform_space(shape, bisections):

@@ -24,6 +24,7 @@ RULES = {
 }
 TYPED = typed(FLOW, "1 + y/9", 0.04, "disk", boundary=RULES, scheme={"accuracy": 0.05})
 LINE = typed(FLOW | {"u": "u_t = Δu − ∇·(u∇v)"}, "1 + x", 0.1, boundary={"u": {"flux": "x"}})
+MOVING = typed("u_t = Δu + 100*exp(-((x - 0.2 - t)/0.002)^2)", 1, 0.05)
 
 
 @pytest.mark.slow
@@ -33,11 +34,12 @@ def test_the_same_results_on_1_2_and_3_ranks(tmp_path):
     two = meshio.Mesh([[0.0, 0], [1, 0], [1, 1], [0, 1]], [("triangle", [[0, 1, 2], [0, 2, 3]])])
     two.write(tmp_path / "two.xdmf")
     tiny = adaptive({"file": str(tmp_path / "two.xdmf")}, "1 + x", 0.1, model={"kind": "nonlocal"})
-    cases = PLANE, SOLID, tiny, TYPED, LINE
+    cases = PLANE, SOLID, tiny, TYPED, LINE, MOVING
     for ranks in (1, 2, 3):
         paths = [write(tmp_path / f"{n}-{ranks}", data) for n, data in enumerate(cases)]
         call("mpiexec", "-n", ranks, sys.executable, "-c", script, *paths)
-    for n, tolerance in enumerate((1e-8, 1e-3, 1e-8, 1e-8, 1e-8)):  # 3D solves are iterative
+    for n, data in enumerate(cases):
+        tolerance = 1e-3 if data is SOLID else 1e-8  # 3D solves are iterative
         for ranks in (2, 3):
             histories = (tmp_path / f"{n}-{count}.out/history.nc" for count in (ranks, 1))
             assert_same_history(*histories, tolerance)

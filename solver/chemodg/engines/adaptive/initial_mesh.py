@@ -5,43 +5,55 @@ A narrow source would otherwise fall between the quadrature points, and a bounda
 end in the middle of a facet.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.arrays import Array, Indices, Mask
+from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
 from chemodg.config.engines import DEGREE
 from chemodg.discrete.boundary import coverage, with_boundary_groups
 from chemodg.discrete.elements import lagrange_element
-from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.adaptation import (
-    NO_MARKS,
     adapted_space,
     bisections_for_size,
     mark_for_refinement,
-    refine_until_resolved,
 )
-from chemodg.engines.adaptive.projection import Coefficients, InitialConditions
+from chemodg.engines.adaptive.given import (
+    GivenFunction,
+    equation_functions,
+    initial_functions,
+    initial_label,
+)
+from chemodg.engines.adaptive.projection import InitialConditions
+from chemodg.engines.adaptive.resolution import (
+    SMALLEST_CELL,
+    Notice,
+    Resolver,
+    allowed_error,
+    notice,
+    refinable,
+)
 from chemodg.engines.adaptive.tuning import Tolerances
+from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
-from chemodg.mesh.boundary import ROUNDING, Facets
-from chemodg.model.sampling import coordinate_values
+from chemodg.mesh.boundary import Facets
 from chemodg.model.system import System
-from chemodg.symbolic.evaluation import evaluate_or_zero
-from chemodg.symbolic.expressions import POSITION, Expression
+from chemodg.symbolic.expressions import Expression
+from chemodg.symbolic.printing import Printer
 
 
 class Projection(NamedTuple):
-    """The L² projection of functions, such as initial data, and the space refined for them."""
+    """The L² projection of the initial data, and the space that is refined for them."""
 
     space: FunctionSpace
-    values: Array  # (functions, nodes)
+    values: Array  # (fields, nodes)
     has_jumps: bool  # whether a discontinuity had to be smoothed
-    pending: Indices  # the marks that a limit on the mesh held back, or `NO_MARKS`
+    functions_of_time: list[GivenFunction]  # which are left for each step to resolve
+    unresolved: list[Notice]  # on the formulas that a limit left unresolved
+    exhausted: str  # why the run can take no step, if a formula needs too many unknowns
 
 
 def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection:
@@ -50,93 +62,104 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     The mesh also resolves the coefficients and the boundary conditions. The system must come from
     `System.expanded`, which applies the chain rule.
     """
-    coefficients = Coefficients(system)
-    if coefficients.expressions:
-        base = _resolve_functions(coefficients, Forest.of(base), case).space.forest.as_base()
+    functions, mesh = equation_functions(case, system, base), _Mesh(case, system, base)
     if any(equation.boundary for equation in system.equations):
-        base = _resolve_boundary(system, base, case.scheme.accuracy)
-    forest = Forest.of(base)
+        mesh.resolve_boundary_edges()
+    mesh.resolve([function for function in functions if not function.varies_in_time])
+    forest = mesh.space.forest
+    forest = Forest.of(forest.as_base()) if forest.depth.any() else forest
     while (bisections := bisections_for_size(forest, case.domain.size)).max() > 0:
         forest = forest.adapted(np.where(bisections > 0, np.clip(bisections, 1, 3), 0).astype(int))
-    return _resolve_functions(InitialConditions(case, system, base), forest, case)
+    mesh.move_to(forest)
+    mesh.resolve(initial_functions(case, system, base))
+    values, has_jumps = mesh.project(InitialConditions(case, system, base))
+    of_time = [function for function in functions if function.varies_in_time]
+    unresolved = list(dict.fromkeys(mesh.unresolved))
+    return Projection(mesh.space, values, has_jumps, of_time, unresolved, mesh.exhausted)
 
 
-def _resolve_functions(functions: Coefficients, forest: Forest, case: Case) -> Projection:
-    """Project initial data or coefficients on a mesh that is refined to the case's accuracy.
+class _Mesh:
+    """The first mesh under construction, with what its limits have left unresolved so far."""
 
-    If a limit on the mesh ends the refinement early, the result holds the marks that are pending.
-    """
-    dimension, accuracy = forest.base.dimension, case.scheme.accuracy
-    tolerances = Tolerances.of(accuracy, dimension)
+    def __init__(self, case: Case, system: System, base: BaseMesh) -> None:
+        self.case, self.system, self.dimension = case, system, base.dimension
+        self.space = FunctionSpace(Forest.of(base), lagrange_element(base.dimension, DEGREE))
+        self.unresolved: list[Notice] = []
+        self.exhausted = ""
 
-    def estimate_and_mark(space: FunctionSpace, is_last: bool) -> tuple[Projection, Indices]:
-        fit = functions.fit(space, tolerances)
-        errors, suspects = (
-            fit.errors / tolerances.space,
-            functions.suspect_cells(fit, tolerances.space),
-        )
-        # No mesh makes the error at a jump small, except in L¹.
-        is_rough = (errors > 1) & (is_last or functions.cells_measured_in_l1(space))
-        if fit.relative_l1_error(is_rough) < tuning.JUMP_ERROR[dimension] * accuracy**0.5:
-            errors[is_rough] = 0
-        values = space.project(fit.limited(is_rough), fit.integrals)
-        values, in_tails = functions.with_fronts(fit, values, tolerances)
-        errors, marks = np.maximum(errors, in_tails), NO_MARKS
-        if errors.max() > 1 or len(suspects):
+    def move_to(self, forest: Forest) -> None:
+        """Replace the mesh."""
+        if forest is not self.space.forest:
+            self.space = FunctionSpace(forest, self.space.element)
+
+    def resolve(self, functions: list[GivenFunction]) -> None:
+        """Refine the mesh for given functions of position.
+
+        If they need too many unknowns, the run will take no step, and so the mesh stays as it is.
+        """
+        resolver = Resolver(functions, self.case, self.space.forest)
+        try:
+            self.space = self.space if self.exhausted else resolver.refined(self.space)
+        except BudgetExhausted as reason:
+            self.exhausted = str(reason)
+        self.unresolved += resolver.notices
+
+    def resolve_boundary_edges(self) -> None:
+        """Refine the mesh where boundary conditions end, and give each its group of facets."""
+        allowed = allowed_error(self.case.scheme.accuracy, self.dimension, on_boundary=True)
+        while True:
+            facets = Facets(self.space.forest.as_base())
+            marks, label = np.zeros(len(facets.base.cells), int), ""
+            for equation in self.system.equations:
+                fractions = coverage(equation, facets, self.system.parameters)[1:]
+                for condition, covered in zip(equation.boundary, fractions, strict=True):
+                    straddles = (covered > 0) & (covered < 1)
+                    if facets.sizes @ straddles > allowed * (facets.sizes @ covered):
+                        marks[facets.cells[straddles]] = self.dimension
+                        if isinstance(condition.where, Expression):
+                            where = Printer().text(condition.where)
+                            label = f"{where} in a boundary condition for {equation.field}"
+            if not self._refine(marks, label):
+                return self.move_to(Forest.of(with_boundary_groups(self.system, facets)))
+
+    def project(self, data: InitialConditions) -> tuple[Array, bool]:
+        """Refine the mesh for the initial data's L² projection, and return its nodal values.
+
+        Also returns whether a jump had to be smoothed.
+        """
+        accuracy = self.case.scheme.accuracy
+        tolerances = Tolerances.of(accuracy, self.dimension)
+        while True:
+            space, fit = self.space, data.fit(self.space, tolerances)
+            errors = fit.errors / tolerances.space
+            # No mesh makes the error at a jump small, except in L¹.
+            is_rough = (errors.max(axis=0) > 1) & (
+                data.cells_at_jumps(space) | (refinable(space.forest) == 0)
+            )
+            if fit.relative_l1_error(is_rough) < allowed_error(accuracy, self.dimension):
+                errors[:, is_rough] = 0
+            values = space.project(fit.limited(is_rough), fit.integrals)
+            values, in_tails = data.with_fronts(fit, values, tolerances)
+            label = initial_label(self.case, self.system.fields[(errors > 1).sum(axis=1).argmax()])
+            errors = np.maximum(errors.max(axis=0), in_tails)
             marks = mark_for_refinement(space.element, errors)
-            marks[suspects] = dimension
-        return Projection(space, values, bool(is_rough.any()), NO_MARKS), marks
+            can_fall = (errors * refinable(space.forest)).max() > 1
+            if not self._refine(marks * (can_fall | (errors > 1)), label):
+                return values, bool(is_rough.any())
 
-    space = FunctionSpace(forest, lagrange_element(dimension, DEGREE))
-    fields, limit = len(functions.system.fields), case.scheme.max_unknowns
-    refine = partial(adapted_space, fields=fields, max_unknowns=limit)
-    _, projection, pending = refine_until_resolved(
-        space, estimate_and_mark, refine, functions.rounds
-    )
-    return projection._replace(pending=pending)
+    def _refine(self, marks: Indices, label: str) -> bool:
+        """Bisect each cell `marks` times for the formula `label`, and return whether any was.
 
-
-def _resolve_boundary(system: System, base: BaseMesh, accuracy: float) -> BaseMesh:
-    """Refine a mesh at the edges of the boundary conditions, and where their formulas vary."""
-    ratio = accuracy / tuning.REFERENCE_ACCURACY
-    allowed = tuning.STRADDLING[base.dimension] * ratio ** (1 / max(base.dimension - 1, 1))
-
-    def estimate_and_mark(forest: Forest, is_last: bool) -> tuple[Facets, Indices]:
-        facets, marks = Facets(forest.as_base()), np.zeros(len(forest.leaves), int)
-        for equation in system.equations:
-            fractions = coverage(equation, facets, system.parameters)[1:]
-            for condition, covered in zip(equation.boundary, fractions, strict=True):
-                is_marked = _unresolved_facets(
-                    system, condition.formula, facets, covered > 0, allowed
-                )
-                straddles = (covered > 0) & (covered < 1)
-                if facets.sizes @ straddles > allowed * (facets.sizes @ covered):
-                    is_marked |= straddles
-                marks[facets.cells[is_marked]] = base.dimension
-        return facets, marks
-
-    forest, rounds = Forest.of(base), tuning.BOUNDARY_ROUNDS
-    facets = refine_until_resolved(forest, estimate_and_mark, Forest.adapted, rounds).result
-    return with_boundary_groups(system, facets)
-
-
-def _unresolved_facets(
-    system: System, formula: Expression, facets: Facets, applies: Mask, allowed: float
-) -> Mask:
-    """Return the facets that fit a boundary formula worst, if its relative L¹ error is too large.
-
-    The formula `applies` on some facets, and `allowed` is the bound on that error.
-    """
-    is_marked, points = np.zeros_like(applies), facets.points.reshape(-1, facets.points.shape[2])
-    for function in system.coefficients([formula], POSITION):
-        samples = evaluate_or_zero(
-            function, system.parameters | coordinate_values(points), len(points)
-        )
-        samples = applies[:, None] * samples.reshape(len(applies), -1)
-        misfits, norm = (
-            facets.fit_residuals(samples, DEGREE),
-            facets.sizes @ np.abs(samples).mean(axis=1),
-        )
-        if facets.sizes @ misfits > (allowed + ROUNDING) * norm:
-            is_marked |= misfits > tuning.ROUGHEST_FACETS * misfits.max()
-    return is_marked
+        A limit that prevents it is recorded.
+        """
+        if self.exhausted or not marks.any():
+            return False
+        if not (marks := marks * refinable(self.space.forest)).any():
+            self.unresolved.append(notice(label, SMALLEST_CELL))
+            return False
+        fields, limit = len(self.system.fields), self.case.scheme.max_unknowns
+        try:
+            self.space = adapted_space(self.space, marks, fields, limit)
+        except BudgetExhausted as reason:
+            self.exhausted = f"to resolve {label}, {reason}"
+        return not self.exhausted

@@ -1,11 +1,8 @@
-"""The L² projection of initial data and coefficients onto a mesh, with estimates of its error.
-
-Interval arithmetic also finds the cells in which a spike may lie between the quadrature points.
-"""
+"""The L² projection of initial data onto a mesh, with estimates of its error."""
 
 import numpy as np
 
-from chemodg.arrays import Array, Indices, Mask
+from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.elements import quadrature_for
 from chemodg.engines.adaptive import tuning
@@ -16,12 +13,9 @@ from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.element import Quadrature
 from chemodg.fem.space import FunctionSpace
-from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
 from chemodg.parsing.formula import parse
-from chemodg.symbolic.evaluation import evaluate_or_zero
-from chemodg.symbolic.expressions import POSITION
-from chemodg.symbolic.intervals import Interval, bounding_boxes, bounds, may_jump
+from chemodg.symbolic.intervals import Interval, bounding_boxes, may_jump
 
 NOISE_GRID = {1: 128, 2: 32, 3: 6}  # the spacings of noise across a domain that has no `size`
 
@@ -43,18 +37,23 @@ class CellwiseFit:
         residuals = np.abs(samples - lagrange.resample(polynomials, quadrature.points))
         # A jump along facets leaves each cell's own data smooth, but neighbours disagree.
         gaps = np.abs(polynomials - space.on_cells(space.averaged(polynomials))).max(axis=2)
-        # Each cell's error on the scale of the indicator, and each function's L¹ error there.
-        self.errors = np.maximum(
-            error_indicators(space.element, polynomials, self.scales),
-            (np.maximum(residuals.max(axis=2), gaps) / self.scales).max(axis=0),
-        )
+        # Each function's error in each cell: on the scale of the indicator, and in L¹.
+        indicators = [
+            error_indicators(space.element, function[None], scales[None])
+            for function, scales in zip(polynomials, self.scales, strict=True)
+        ]
+        self.errors = np.maximum(indicators, np.maximum(residuals.max(axis=2), gaps) / self.scales)
         self.l1_errors = np.maximum(
             (residuals * weights).sum(axis=2), tuning.GAP_VOLUME * gaps * space.cell_volumes
         )
 
     def relative_l1_error(self, cells: Mask) -> float:
-        """Return the fit's L¹ error in these cells over ‖f − min f‖₁, for the worst function f."""
+        """Return the fit's L¹ error in these cells over ‖f − min f‖₁, for the worst function f.
+
+        That norm has a floor, or the rounding errors of a constant would be infinitely large.
+        """
         above = self.samples - self.samples.min(axis=(1, 2), keepdims=True)
+        above += tuning.UNIFORM * np.abs(self.samples)
         norms = (above * self.weights).sum(axis=(1, 2)) + NONZERO
         return float((self.l1_errors @ cells / norms).max())
 
@@ -81,69 +80,8 @@ class CellwiseFit:
         return offsets + (samples - offsets) @ np.linalg.solve(element.mass, loads).T
 
 
-class Coefficients:
-    """The given functions of the position in a system's fluxes and sources."""
-
-    rounds = tuning.COEFFICIENT_ROUNDS  # of refinement, each of which halves h
-
-    def __init__(self, system: System) -> None:
-        self.system, self.parameters = system, system.parameters
-        formulas = [formula for e in system.equations for formula in (e.flux, e.source)]
-        self.expressions = list(dict.fromkeys(system.coefficients(formulas, POSITION)))
-
-    def fit(self, space: FunctionSpace, tolerances: Tolerances) -> CellwiseFit:
-        """Return the functions' L² projection onto each cell's polynomials, with its errors."""
-        quadrature = quadrature_for(space.element.dimension, space.element.degree + 2)
-        coordinates = space.samples(quadrature).coordinates[: space.symmetry.dimension]
-        points = coordinates.reshape(len(coordinates), -1).T
-        samples = np.array([self._evaluate(n, points) for n in range(len(self.expressions))])
-        return CellwiseFit(
-            space, quadrature, samples.reshape(-1, *coordinates.shape[1:]), tolerances
-        )
-
-    def cells_measured_in_l1(self, space: FunctionSpace) -> Mask:
-        """Return a mask of the cells whose projection error may be judged in L¹: here, all."""
-        return np.ones(len(space.dofmap), bool)
-
-    def with_fronts(
-        self, fit: CellwiseFit, values: Array, tolerances: Tolerances
-    ) -> tuple[Array, Array | float]:
-        """Return the projected nodal `values` unchanged, and an additional error indicator of 0.
-
-        `InitialConditions` overrides this to treat travelling fronts, which coefficients lack.
-        """
-        return values, 0.0
-
-    def suspect_cells(self, fit: CellwiseFit, tolerance: float) -> Indices:
-        """Return the indices of the cells in which a spike may lie between the fit's samples.
-
-        There, a function's bounds by interval arithmetic far exceed the range of its samples, by
-        more than the relative `tolerance` too.
-        """
-        forest, excess = fit.space.forest, np.zeros(len(fit.space.dofmap))
-        for n, expression in enumerate(self.expressions):
-            low, high = bounds(expression, self._boxes(n, fit.space))
-            seen_high = forest.patch_maximum(fit.samples[n].max(axis=1))
-            seen_low = -forest.patch_maximum(-fit.samples[n].min(axis=1))
-            allowed = tuning.HIDDEN_RANGE * (seen_high - seen_low) + tolerance * fit.scales[n]
-            excess = np.fmax(excess, np.fmax(high - seen_high, seen_low - low) / allowed)
-        likeliest = np.argsort(-excess, kind="stable")[: tuning.MOST_SUSPECTS]
-        return likeliest[excess[likeliest] > 1]
-
-    def _evaluate(self, n: int, points: Array) -> Array:
-        values = self.parameters | coordinate_values(points)
-        return evaluate_or_zero(self.expressions[n], values, len(points))
-
-    def _boxes(self, n: int, space: FunctionSpace) -> dict[str, Interval]:
-        """Return the range of each variable of function n over each cell's bounding box."""
-        points = space.symmetry.embed(np.moveaxis(space.forest.coordinates, 0, -1))
-        return bounding_boxes(points, self.parameters)
-
-
-class InitialConditions(Coefficients):
-    """The initial data of all fields, as given functions. Those of elliptic fields are 0."""
-
-    rounds = tuning.DATA_ROUNDS
+class InitialConditions:
+    """The initial data of all fields. Those of elliptic fields are 0."""
 
     def __init__(self, case: Case, system: System, base: BaseMesh) -> None:
         self.system, self.data, self.end = system, case.data, case.time.end
@@ -157,7 +95,17 @@ class InitialConditions(Coefficients):
         self.spacing = size if isinstance(size, float) else base.extent / NOISE_GRID[base.dimension]
         self.shape = np.ceil(np.ptp(base.coordinates, axis=(1, 2)) / self.spacing).astype(int) + 2
 
-    def cells_measured_in_l1(self, space: FunctionSpace) -> Mask:
+    def fit(self, space: FunctionSpace, tolerances: Tolerances) -> CellwiseFit:
+        """Return the data's L² projection onto each cell's polynomials, with its errors."""
+        quadrature = quadrature_for(space.element.dimension, space.element.degree + 2)
+        coordinates = space.samples(quadrature).coordinates[: space.symmetry.dimension]
+        points = coordinates.reshape(len(coordinates), -1).T
+        samples = np.array([self._evaluate(n, points) for n in range(len(self.expressions))])
+        return CellwiseFit(
+            space, quadrature, samples.reshape(-1, *coordinates.shape[1:]), tolerances
+        )
+
+    def cells_at_jumps(self, space: FunctionSpace) -> Mask:
         """Return the cells at or beside which the initial data may be discontinuous."""
         jumps = [may_jump(e, self._boxes(n, space)) for n, e in enumerate(self.expressions)]
         return space.forest.with_neighbours(sum(jumps, np.zeros(len(space.dofmap))) > 0)
@@ -179,7 +127,10 @@ class InitialConditions(Coefficients):
         return self.data.at(self.system.fields[n], points, self._noise(n, points))
 
     def _boxes(self, n: int, space: FunctionSpace) -> dict[str, Interval]:
-        boxes = {name.removeprefix("@"): box for name, box in super()._boxes(n, space).items()}
+        """Return the range of each variable in field n's formula over each cell's bounding box."""
+        points = space.symmetry.embed(np.moveaxis(space.forest.coordinates, 0, -1))
+        boxes = bounding_boxes(points, self.parameters)
+        boxes = {name.removeprefix("@"): box for name, box in boxes.items()}
         centres = space.forest.coordinates.mean(axis=2).T
         return boxes | {"noise": Interval.hull(self._noise(n, centres))}
 

@@ -87,18 +87,21 @@ RETRY_ON_NEW_MESH = 0.8  # of the step
 SMALLEST_CELL = 1e-12  # of the domain's extent: smaller cells drown in the rounding of vertices
 ELLIPTIC_ROUNDS = 20  # of refinement for the Dirichlet values and elliptic fields; each halves h
 
-# The first mesh, in `initial_mesh` and `projection`.
-DATA_ROUNDS = 30  # so a spike in the initial data may be a billionth of the domain wide
-COEFFICIENT_ROUNDS = 10
-BOUNDARY_ROUNDS = 16
-JUMP_ERROR = {1: 0.003, 2: 0.2, 3: 0.8}  # the L¹ error of a resolved jump, over √accuracy
-MOST_SUSPECTS = 32  # the cells that one round refines because a spike may hide in them
-HIDDEN_RANGE = 0.25  # of the sampled range, by which interval bounds may exceed it unsuspected
+# Given functions, in `resolution`, `given_errors`, `search` and `projection`.
+# The relative L¹ error of a resolved function, at the reference accuracy. Cells at a jump cost
+# little on a line, and along a curve or a surface their errors mostly cancel.
+JUMP_ERROR = {1: 3e-4, 2: 0.02, 3: 0.08}
+# The same on the boundary, and the fraction of a condition's facets that may straddle its edge.
+BOUNDARY_ERROR = {1: 0.0, 2: 2e-3, 3: 0.2}
+STEP_ERROR = 0.5  # the same in time, over √accuracy; the step's own estimate does the rest
+BETWEEN_TIMES = 0.1  # of that error, which a moving jump has in space between the sampled times
+UNMARKED = 0.05  # of the allowed error; more would leave uneven cells, and overshoots, at a jump
+FAINT = 0.1  # times the accuracy and a function's mean height: what is lower is not followed
+HIDDEN_RANGE = 1  # of the sampled range, by which a smooth function's bounds may exceed it
+SEARCH_WIDTH = 16  # the boxes that are kept in a cell, whose number would double along a jump
+STALLED = 0.9  # bounds that keep this much of their excess in half the box are no overestimate
+WIDEST_SEARCH = 2**14  # those in all cells together, if that leaves a doubt
 GAP_VOLUME = 1 / 12  # the part of a cell's volume that a gap to its neighbour counts for in L¹
-# The fraction of a condition's part of the boundary whose facets may straddle its edge, at the
-# reference accuracy. Along a curve, their errors mostly cancel.
-STRADDLING = {1: 0.0, 2: 2e-3, 3: 0.2}
-ROUGHEST_FACETS = 0.1  # facets with this fraction of the greatest misfit of a formula are refined
 
 # The step-size controller, in `controller`.
 SAFETY = 0.85
@@ -132,11 +135,8 @@ TAIL_INDICATOR = 1e-3  # the error indicator of exp(−x) in a cell of diameter 
 TAIL_PHASE = 1 / 3  # of the phase tolerance, that a tail may grow in a step
 NOISY_UNDERSHOOT = 0.01  # of a cell's largest value
 
-# Given functions of time, in `breakpoints`.
-TIME_SAMPLES = 2**16
-MOST_BREAKPOINTS = 10_000
+# Jumps in time, in `breakpoints`.
 INSTANT = 1e-12  # of the end time: a breakpoint is located more closely than this
-CHORD_GAP = 0.1  # of a function's range, by which it may leave its chord over a step
 
 # Mean splitting and the default of `time.stop_above`, in `setup`. The first two are ratios of a
 # signal's magnitude to its variation.

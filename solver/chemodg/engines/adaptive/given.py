@@ -1,0 +1,292 @@
+"""The given functions of a problem: what its formulas prescribe in space and in time.
+
+A formula is taken apart so that each function depends on as little as possible. So exp(−t) g(x) u
+has the functions exp(−t) and g(x), and only g(x − t) has to be followed through both space and
+time. Where a field cannot be factored out, as in exp(−u − x²), it is frozen at a typical value.
+
+A function's error is measured relative to its own L¹ norm, in which a thin layer may count for
+nothing. So the terms and branches of a function are given functions too, and so is the reciprocal
+of a diffusivity, whose integral is the resistance of a layer.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from chemodg.config.case import Case
+from chemodg.discrete.boundary import group_name
+from chemodg.fem.base import BaseMesh
+from chemodg.mesh.boundary import RADIUS_TOLERANCE, ROUNDING
+from chemodg.model.sampling import coordinate_values
+from chemodg.model.system import System
+from chemodg.parsing.formula import parse
+from chemodg.symbolic.calculus import flux_terms, is_vector
+from chemodg.symbolic.evaluation import DISCONTINUOUS, evaluate, evaluate_or_zero
+from chemodg.symbolic.expressions import (
+    ONE,
+    POSITION,
+    RADIUS,
+    TIME,
+    ZERO,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    grad,
+    is_polynomial,
+    names,
+    operations,
+    replaced,
+    signed_sum,
+    subexpressions,
+    substitute,
+    terms,
+)
+from chemodg.symbolic.intervals import Interval, bounding_boxes, bounds
+from chemodg.symbolic.printing import Printer
+
+INDEPENDENT = POSITION | {TIME}  # the names of the independent variables
+
+
+class GivenFunction(NamedTuple):
+    """A scalar function of position and time alone, which the mesh and the steps must resolve."""
+
+    expression: Expression
+    label: str  # names the formula for the user, as in "sin(x) in the equation for u"
+    group: str | None = None  # of the facets on which it applies, or None in the whole domain
+
+    @property
+    def varies_in_space(self) -> bool:
+        """Whether the function depends on a coordinate."""
+        return bool(names(self.expression) & POSITION)
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether the function depends on t."""
+        return TIME in names(self.expression)
+
+
+def equation_functions(case: Case, system: System, base: BaseMesh) -> list[GivenFunction]:
+    """Return the given functions in the equations and boundary conditions of an expanded system."""
+    if not any(names(f) & INDEPENDENT for f in _formulas(system)):
+        return []
+    system = system.substitute_parameters(system.parameters)
+    typical, functions = _typical_values(case, system, base), []
+    for n, equation in enumerate(system.equations):
+        gradient, place = grad(Name(equation.field)), f"in the equation for {equation.field}"
+        diffusivity = signed_sum((1, a) for a, b in flux_terms(equation.flux) if b == gradient)
+        for formula in (equation.time_coefficient, equation.flux, equation.source):
+            functions += _labelled(separated(formula, typical), place)
+        for a in _labelled(separated(diffusivity, typical), place):
+            reciprocal = ONE / a.expression
+            if a.varies_in_space and _is_bounded(reciprocal, base, case.time.end):
+                functions += [a, a._replace(expression=reciprocal)]
+        for k, condition in enumerate(equation.boundary):
+            place = f"in a boundary condition for {equation.field}"
+            functions += _labelled(separated(condition.formula, typical), place, group_name(n, k))
+    return _with_parts(functions, base, case.time.end)
+
+
+def initial_functions(case: Case, system: System, base: BaseMesh) -> list[GivenFunction]:
+    """Return the given functions in the initial data. Their `noise` is frozen at its maximum."""
+    data = {name: _initial_formula(case, name) for name in _evolving_fields(system)}
+    functions = [GivenFunction(f, initial_label(case, name)) for name, f in data.items()]
+    return _with_parts(functions, base, case.time.end)
+
+
+def initial_label(case: Case, field: str) -> str:
+    """Return the words that name a field's initial formula in a message."""
+    return f"{case.data.formula(field)} in the initial data of {field}"
+
+
+def separated(
+    formula: Expression, typical: Mapping[str, float]
+) -> Iterator[tuple[Expression, Expression]]:
+    """Yield a formula's functions of position and time, each with the part that it comes from.
+
+    The two differ if fields are frozen at their `typical` values. The formula has no parameters.
+    """
+    if not names(formula) & INDEPENDENT:
+        return
+    if _dependence(formula) in ("space", "time"):
+        yield formula, formula
+        return
+    assert isinstance(formula, Call)
+    pieces: list[Expression]
+    if formula.operation in ("+", "-", "negative", "positive"):
+        pieces = _grouped_terms(formula)
+    else:
+        pieces = _grouped_factors(formula)
+    if pieces in ([], [formula]):
+        frozen = _frozen(formula, typical)
+        if _dependence(frozen):
+            yield frozen, formula
+        # What is fixed in space or in time within the formula is resolved as such.
+        pieces = [a for a in formula.arguments if not is_polynomial(a) or not _dependence(a)]
+        if _dependence(formula):
+            pieces = [p for p in _one_sided(formula) if not is_polynomial(p)]
+    for piece in pieces:
+        yield from separated(piece, typical)
+
+
+def parts(function: Expression) -> Iterator[Expression]:
+    """Yield the terms of the sums in a function and the branches of its choices, at any depth.
+
+    A branch is 0 where it does not apply. Denominators and conditions are not taken apart.
+    """
+    match function:
+        case Call("where", (condition, yes, no)):
+            yield from (call("where", condition, p, 0) for p in (yes, *parts(yes)) if p != ZERO)
+            yield from (call("where", condition, 0, p) for p in (no, *parts(no)) if p != ZERO)
+        case Call("+" | "-" | "min" | "max" as operation, arguments):
+            is_sum = operation in ("+", "-")
+            for term in [term for _, term in terms(function)] if is_sum else arguments:
+                if not is_polynomial(term):
+                    yield from (term, *parts(term))
+        case Call("/", (numerator, _)):
+            yield from parts(numerator)
+        case Call("^", (_, Number(power))) if power < 0:
+            return
+        case Call(operation, arguments) if operation not in DISCONTINUOUS:
+            for argument in arguments:
+                yield from parts(argument)
+
+
+def _formulas(system: System) -> list[Expression]:
+    return [*system.formulas, *(equation.time_coefficient for equation in system.equations)]
+
+
+def _evolving_fields(system: System) -> list[str]:
+    return [name for name, m in zip(system.fields, system.time_coefficients, strict=True) if m]
+
+
+def _dependence(expression: Expression) -> str | None:
+    """Return "space", "time", "both" or "neither" for a scalar with no fields, and else None."""
+    variables = names(expression)
+    if not variables <= INDEPENDENT or operations(expression) & {"vector", "mean"}:
+        return None
+    if TIME in variables:
+        return "both" if variables & POSITION else "time"
+    return "space" if variables else "neither"
+
+
+def _one_sided(function: Expression) -> list[Expression]:
+    """Return the largest subexpressions of a function that do not depend on both x and t."""
+    if isinstance(function, Call) and _dependence(function) == "both":
+        return [piece for argument in function.arguments for piece in _one_sided(argument)]
+    return [function]
+
+
+def _grouped_terms(formula: Expression) -> list[Expression]:
+    """Return the terms of a sum, with those of position, of time and of both each added up.
+
+    The difference of two steps may be a thin layer, which neither of them shows. A term that is a
+    function of position times one of time stays by itself, as does one with fields.
+    """
+    groups: dict[object, list[tuple[int, Expression]]] = {}
+    for n, (sign, term) in enumerate(terms(formula)):
+        kind = _dependence(term)
+        is_alone = not kind or (kind == "both" and len(_grouped_factors(term)) > 1)
+        groups.setdefault(n if is_alone else kind, []).append((1 if is_alone else sign, term))
+    constants = groups.pop("neither", [])
+    if given := [kind for kind in ("both", "space", "time") if kind in groups]:
+        groups[given[0]] += constants
+    if len(groups) == 1 and _dependence(formula) and given:
+        return [formula]
+    return [signed_sum(group) for group in groups.values()]
+
+
+def _grouped_factors(formula: Expression) -> list[Expression]:
+    """Return the factors of a product, with those of position and of time each multiplied up.
+
+    If a factor depends on both and cannot be separated, all that have no fields form one.
+    """
+    factors = _factors(formula)
+    kinds = [_dependence(factor) for factor in factors]
+    if "both" in kinds and None not in kinds:
+        return [formula]
+    groups: dict[object, list[Expression]] = {}
+    for n, (factor, kind) in enumerate(zip(factors, kinds, strict=True)):
+        if kind != "neither":
+            groups.setdefault("both" if kind and "both" in kinds else kind or n, []).append(factor)
+    return [reduce(mul, group) for group in groups.values()]
+
+
+def _factors(formula: Expression) -> list[Expression]:
+    """Return expressions whose product is ± the formula. A divisor d is the factor 1/d."""
+    match formula:
+        case Call("*", (left, right)):
+            return _factors(left) + _factors(right)
+        case Call("/", (numerator, denominator)):
+            divisors = [ONE / factor for factor in _factors(denominator)]
+            return divisors if numerator == ONE else _factors(numerator) + divisors
+        case Call("negative" | "positive", (factor,)):
+            return _factors(factor)
+    return [formula]
+
+
+def _frozen(formula: Expression, typical: Mapping[str, float]) -> Expression:
+    """Return a formula with each scalar of the fields alone replaced by its typical value."""
+    values: dict[Expression, Expression] = {
+        part: Number(float(np.ravel(evaluate(part, typical))[0]))
+        for part in subexpressions(formula)
+        if names(part) and names(part) <= set(typical) and not is_vector(part)
+    }
+    return replaced(formula, values)
+
+
+def _initial_formula(case: Case, field: str) -> Expression:
+    """Return a field's initial data as a function of position alone, with 1 for the `noise`."""
+    constants = case.data.parameters | {"noise": 1.0}
+    formula = substitute(parse(case.data.formula(field)).expression, constants)
+    return replaced(formula, {Name(name.removeprefix("@")): Name(name) for name in POSITION})
+
+
+def _typical_values(case: Case, system: System, base: BaseMesh) -> dict[str, float]:
+    """Return the mean magnitude of each field's initial data, or 1 if that is 0 or it has none."""
+    centres = base.symmetry.embed(base.coordinates.mean(axis=2).T)
+    typical = dict.fromkeys(system.fields, 1.0)
+    for name in _evolving_fields(system):
+        formula = _initial_formula(case, name)
+        samples = evaluate_or_zero(formula, coordinate_values(centres), len(centres))
+        typical[name] = float(np.abs(samples).mean()) or 1.0
+    return typical
+
+
+def _labelled(
+    functions: Iterable[tuple[Expression, Expression]], place: str, group: str | None = None
+) -> list[GivenFunction]:
+    """Return the pairs from `separated` as given functions, labelled by their text and `place`."""
+    return [GivenFunction(f, f"{Printer().text(part)} {place}", group) for f, part in functions]
+
+
+def _is_bounded(expression: Expression, base: BaseMesh, end: float) -> bool:
+    """Return whether interval arithmetic bounds a function over the domain and the whole run."""
+    nodes = base.symmetry.embed(base.coordinates.reshape(base.dimension, -1).T)
+    margin = ROUNDING * base.extent  # so that a pole on the boundary is not lost in rounding
+    boxes = bounding_boxes(np.r_[nodes - margin, nodes + margin][None], {})
+    low, high = bounds(expression, boxes | {TIME: Interval(0.0, end)})
+    return bool(np.isfinite(low).all() and np.isfinite(high).all())
+
+
+def _with_parts(functions: list[GivenFunction], base: BaseMesh, end: float) -> list[GivenFunction]:
+    """Return the functions and their bounded `parts`, without constants and without repeats.
+
+    The arcs of a disk or a ball stray slightly beyond its radius. There r is capped, or a condition
+    such as r > 1 would hold in slivers that no mesh resolves.
+    """
+    radius = np.linalg.norm(base.vertices, axis=1).max()
+    is_capped = np.linalg.norm(base.coordinates, axis=0).max() < (1 + RADIUS_TOLERANCE) * radius
+    capped = call("min", Name(RADIUS), (1 - ROUNDING) * radius)
+    cap: dict[Expression, Expression] = {Name(RADIUS): capped} if is_capped else {}
+    distinct: dict[tuple[Expression, str | None], GivenFunction] = {}
+    for whole, label, group in functions:
+        for part in (whole, *(p for p in parts(whole) if _is_bounded(p, base, end))):
+            if names(part):
+                function = GivenFunction(replaced(part, cap), label, group)
+                distinct.setdefault((part, group), function)
+    return list(distinct.values())

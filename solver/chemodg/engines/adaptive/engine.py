@@ -7,6 +7,7 @@ and `growing_modes` set.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
 
@@ -32,11 +33,12 @@ from chemodg.engines.adaptive.diagnostics import history_row
 from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
 from chemodg.engines.adaptive.events import Crossing, time_to_rise
 from chemodg.engines.adaptive.fronts import Fronts
+from chemodg.engines.adaptive.given_in_time import GivenInTime
 from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_mode
 from chemodg.engines.adaptive.peak import PeakTracker
 from chemodg.engines.adaptive.rosenbrock import rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
-from chemodg.engines.interface import Forcing, StepRejected
+from chemodg.engines.interface import BudgetExhausted, Forcing, StepRejected
 from chemodg.errors import RunError
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
@@ -59,6 +61,7 @@ class AdaptiveEngine:
         self.case, self.comm = case, comm
         system, initial, self.magnitudes = on_root(comm, lambda: set_up(case, base))
         self.breakpoints = Breakpoints(system, case.time.end)
+        self.given = GivenInTime(case, initial, comm)
         self.estimator = ErrorEstimator(case, system, initial)
         tolerances = self.estimator.tolerances
         self.controller = StepSizeController(tolerances.time * case.time.end)
@@ -71,7 +74,7 @@ class AdaptiveEngine:
         )
         self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
         self.time, self.values = 0.0, initial.values
-        self.marks = initial.pending  # for the mesh of the next step
+        self.marks = NO_MARKS  # for the mesh of the next step
         try:
             self._initialise()
         except RunError as error:
@@ -83,10 +86,7 @@ class AdaptiveEngine:
         The mesh is first adapted if cells are marked, and the next step is chosen afterwards.
         Returns the scheme's upper bound on the mass ∫u, which is inf, as this method has none.
         """
-        if len(self.marks):
-            self._adapt(self.problem, self.marks)
-            now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
-            self.values = self.problem.boundary.impose_dirichlet(self.values, now)
+        self._prepare_mesh(time, step)
         errors, local_error = self._attempt(time, step)
         if not errors.in_time <= 1:
             self.controller.reject(step, errors.in_time)
@@ -114,6 +114,22 @@ class AdaptiveEngine:
             self.marks = NO_MARKS
             self._initialise()
         return np.inf
+
+    def _prepare_mesh(self, time: float, step: float) -> None:
+        """Adapt the mesh to its marks, and to the given functions over a step that ends at `time`.
+
+        Raises `StepRejected` if the new mesh shows that those functions need a shorter step.
+        """
+        space, limit = self.problem.space, self.case.scheme.max_unknowns
+        if len(self.marks) and not self.given.exhausted:
+            space = adapted_space(space, self.marks, len(self.values), limit)
+        space = self.given.refined(space, self.time, time)
+        if space is not self.problem.space:
+            self._transfer(space)
+            now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
+            self.values = self.problem.boundary.impose_dirichlet(self.values, now)
+            if self.given.moves and self.given.shortened(space, self.time, step) < step / 2:
+                raise StepRejected("a given function changes too fast for the step")
 
     def _attempt(self, time: float, step: float) -> tuple[StepErrors, Array]:
         """Take a trial step up to `time`; return its error estimates and its nodal local error."""
@@ -176,6 +192,9 @@ class AdaptiveEngine:
         limited too, since its error estimate would miss a boundary layer that starts now.
         """
         time = self.breakpoints.just_after(self.time)
+        with suppress(BudgetExhausted):  # the next step will meet the same limit, and end the run
+            if (space := self.given.refined(self.problem.space, time, time)) != self.problem.space:
+                self._transfer(space)
 
         def estimate_and_mark(problem: SemiDiscreteProblem, is_last: bool) -> tuple[Array, Indices]:
             layout = problem.layout
@@ -188,7 +207,7 @@ class AdaptiveEngine:
                 problem.space.element, errors
             )
 
-        rounds = 1 if len(self.marks) else tuning.ELLIPTIC_ROUNDS
+        rounds = 1 if self.given.exhausted else tuning.ELLIPTIC_ROUNDS
         refined = refine_until_resolved(self.problem, estimate_and_mark, self._adapt, rounds)
         if len(refined.pending):  # the next step will meet the same limit, and end the run
             self.marks = refined.pending
@@ -202,13 +221,17 @@ class AdaptiveEngine:
 
         Negative marks coarsen.
         """
-        old, limit = problem.space, self.case.scheme.max_unknowns
-        space = adapted_space(old, marks, len(self.values), limit)
+        limit = self.case.scheme.max_unknowns
+        self._transfer(adapted_space(problem.space, marks, len(self.values), limit))
+        return self.problem
+
+    def _transfer(self, space: FunctionSpace) -> None:
+        """Move to another mesh, with the L² projection of the solution."""
+        problem, old = self.problem, self.problem.space
         polynomials = space.forest.transfer(old.on_cells(self.values), old.forest, old.element)
         values = space.project(polynomials, self.values @ old.integrals)
         fronts = Fronts(problem.system, space, values, self.time, self.case.time.end)
         self._move_to(space, fronts.without_noise(polynomials))
-        return self.problem
 
     def _move_to(self, space: FunctionSpace, values: Array) -> None:
         self.problem.close()
@@ -223,7 +246,13 @@ class AdaptiveEngine:
         return self.row
 
     def step_limit(self) -> float:
-        return self.breakpoints.shortened(self.time, self.controller.next_step)
+        step = self.breakpoints.shortened(self.time, self.controller.next_step)
+        return self.given.shortened(self.problem.space, self.time, step)
+
+    @property
+    def unresolved(self) -> list[tuple[float, str]]:
+        """The time from which each formula is unresolved, if it is, with a sentence on that."""
+        return self.given.unresolved
 
     def fields(self) -> dict[str, DistributedVector]:
         fields = map(DistributedVector, self.problem.physical_fields(self.values))
@@ -251,6 +280,7 @@ class AdaptiveEngine:
             "halvings": self.marks,
             "time": self.time,
             "grace": [layers.grace, layers.thickness, layers.kept_until],
+            "unresolved_from": self.given.resolver.unresolved_from,
             "least_scales": self.estimator.least_scales,
             "pacing": [*steps, peak.rate, *astuple(self.modes), failures, peak.greatest],
         }
@@ -262,6 +292,8 @@ class AdaptiveEngine:
         forest = Forest(space.forest.base, *(stored[name] for name in Forest.ARRAYS))
         self._move_to(FunctionSpace(forest, space.element), stored["y"])
         self.marks, self.time = stored["halvings"], float(stored["time"])
+        if "unresolved_from" in stored:
+            self.given.resolver.unresolved_from = np.array(stored["unresolved_from"])
         layers.grace, layers.thickness, layers.kept_until = stored["grace"].tolist()
         estimator.least_scales = estimator.trial_scales = stored["least_scales"]
         next_step, last_step, last_error, rate, *modes, failures, greatest = stored[

@@ -43,7 +43,9 @@ class BandedSolver:
         band = np.bincount(self.positions, entries, np.prod(self.shape)).reshape(self.shape)
         diagonal = band[numbers, 2 * self.width] + jacobian.is_constrained
         band[numbers, 2 * self.width] = diagonal * (1 + is_doubled)
-        self.factors, self.pivots, self.info = dgbtrf(band.T, self.width, self.width, overwrite_ab=1)
+        self.factors, self.pivots, self.info = dgbtrf(
+            band.T, self.width, self.width, overwrite_ab=1
+        )
         return diagonal * self.row_sums[numbers] / scales
 
     def solve(self, load: Array) -> Array | None:

@@ -84,7 +84,9 @@ def differences(
 
     series, magnitudes = {}, _magnitudes(case, later, stop, volume)
     for name in controlled_variables(case.model.fields, case.quantities):
-        pair = (Curve(*map(np.array, (r.columns["time"], r.columns[name]))) for r in (earlier, later))
+        pair = (
+            Curve(*map(np.array, (r.columns["time"], r.columns[name]))) for r in (earlier, later)
+        )
         comparison = _SeriesComparison(*pair, stop, magnitudes[name], case.scheme.accuracy)
         series[name] = comparison.differences(start, fields.times)
 

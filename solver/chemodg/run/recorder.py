@@ -71,7 +71,7 @@ class Recorder:
 
     def record_start(self, row: Row) -> None:
         """Record the initial state, whose diagnostics are `row`."""
-        self._record(self._completed(0.0, row), 0.0)
+        self._record(self._completed(0.0, row | {"step_limit": self.engine.step_limit()}), 0.0)
         if self.samples:
             self._compare(self.samples, 0.0, math.inf)
             self._sample(self.samples, 0.0, is_due=False)
@@ -82,12 +82,13 @@ class Recorder:
         Rows within the step are added, if the engine has dense output. The engine is left showing
         the solution of the last row.
         """
+        row = row | {"step_limit": self.engine.step_limit()}
         if self.dense_rows is None:
             return self._record(self._completed(now, row), step)
 
         def row_at(fraction: float) -> Row:
             self._interpolate(fraction)
-            measured = row if fraction == 1 else self.engine.measure()
+            measured = row if fraction == 1 else row | self.engine.measure()
             return self._completed(now - (1 - fraction) * step, measured)
 
         rows, done = self.dense_rows.of_step(self.outcome.last(), row_at), 0.0
@@ -108,9 +109,8 @@ class Recorder:
         self._record_profile(is_last=True)
 
     def _completed(self, now: float, row: Row) -> Row:
-        """Return an engine's diagnostics with the time, its step limit and the user's quantities."""
-        timing = {"time": now, "step_limit": self.engine.step_limit()}
-        return timing | row | self.measurement.quantities(now)
+        """Return an engine's diagnostics with the time and the user's quantities."""
+        return {"time": now} | row | self.measurement.quantities(now)
 
     def _record(self, row: Row, step: float) -> None:
         """Add a row to the history, and write the snapshot and the profile that are due with it."""

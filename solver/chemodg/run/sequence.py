@@ -96,7 +96,10 @@ def run_sequence(
         comparisons.append(_compared(*runs[-2:], on_root(comm, compare), comparisons))
         if comm.rank == 0:
             say(_progress(len(runs), comparisons[-1]))
-        if comparisons[-1].is_complete and comparisons[-1].convergence.error <= case.scheme.accuracy:
+        if (
+            comparisons[-1].is_complete
+            and comparisons[-1].convergence.error <= case.scheme.accuracy
+        ):
             break
         is_complete, convergence = comparisons[-1].is_complete, comparisons[-1].convergence
         ratio = convergence.next_ratio(case.scheme.accuracy) if is_complete else LEAST_RATIO
@@ -170,7 +173,15 @@ def _progress(count: int, comparison: Comparison) -> str:
         result = run.outcome.message if not run.is_complete else "no run to compare it with"
     if os.environ.get("V"):
         d = comparison.differences
-        result += f" D={d.largest:.2g} f={d.fields.largest:.2g} end={d.ending:.2g} " + " ".join(f"{k}={c.largest:.1e}@{c.times[c.values.argmax()]:.3g}" for k, c in d.series.items() if c.largest > d.largest / 3) + f" rows={len(run.outcome.columns['time'])} eff={run.effort:.1e} part={d.fields_throughout.within_until(PARTED):.3g}"
+        result += (
+            f" D={d.largest:.2g} f={d.fields.largest:.2g} end={d.ending:.2g} "
+            + " ".join(
+                f"{k}={c.largest:.1e}@{c.times[c.values.argmax()]:.3g}"
+                for k, c in d.series.items()
+                if c.largest > d.largest / 3
+            )
+            + f" rows={len(run.outcome.columns['time'])} eff={run.effort:.1e} part={d.fields_throughout.within_until(PARTED):.3g}"
+        )
     return f"run {count}, at the tolerance {run.tolerance:.2g}: {result}"
 
 
@@ -185,7 +196,9 @@ def _confirms_verdict(case: Case, best: Comparison) -> bool:
         allowed = case.scheme.accuracy if convergence.is_stagnant else verdict.largest_error(case)
         return convergence.factor * best.differences.ending <= allowed
     peaks = [max(map(abs, run.density_maxima)) for run in (earlier, later)]
-    return best.is_complete and abs(peaks[0] - peaks[1]) <= verdict.LARGEST_ERROR_ESTIMATE * peaks[1]
+    return (
+        best.is_complete and abs(peaks[0] - peaks[1]) <= verdict.LARGEST_ERROR_ESTIMATE * peaks[1]
+    )
 
 
 def _oscillates(outcome: Outcome, start: float) -> bool:

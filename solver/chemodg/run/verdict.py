@@ -79,7 +79,10 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
                 f"{float(last['peak_mass']):.0%} of the mass ends in a few cells, which is the "
                 f"paper's criterion; the height of the peak after t = {until:.4g} is the mesh's"
             )
-        if history.attrs["status"] in ("finished", "stopped") and "accuracy_obstacle" in history.attrs:
+        if (
+            history.attrs["status"] in ("finished", "stopped")
+            and "accuracy_obstacle" in history.attrs
+        ):
             explanation += _shortfall(history)
         return {"verdict": verdict, "explanation": explanation, "resolved_until": until}
     end = float(times[-1])
@@ -127,7 +130,9 @@ def _bounded_explanation(history: xr.Dataset) -> str:
     text = f"resolved until t = {end:.4g}, with max {u} at most {maxima.max():.4g}{ending}"
     if disagrees_with_coarser_run(history):
         converged = history.attrs["converged_until"]
-        text += f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
+        text += (
+            f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
+        )
     return text + _accuracy_remark(history)
 
 
@@ -144,7 +149,9 @@ def _shortfall(history: xr.Dataset) -> str:
         f". The accuracy of {100 * accuracy:.2g}% is met only until "
         f"t = {attributes['accurate_until']:.4g}, because {attributes['accuracy_obstacle']}"
     )
-    return text + (". The solution is irregular" if attributes.get("behaviour") == "irregular" else "")
+    return text + (
+        ". The solution is irregular" if attributes.get("behaviour") == "irregular" else ""
+    )
 
 
 def _accuracy_remark(history: xr.Dataset) -> str:
@@ -212,7 +219,9 @@ def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:
         violations["the peak grows faster than the mesh can follow"] = (
             _lag(history) > LARGEST_LOG_ERROR
         )
-    elif not attributes.get("confirmed", attributes.get("error_estimate", 0) <= largest_error(case)):
+    elif not attributes.get(
+        "confirmed", attributes.get("error_estimate", 0) <= largest_error(case)
+    ):
         converged = history["time"].values <= attributes["converged_until"]
         converged[-1] &= attributes["status"] in ("failed", "exhausted")
         violations[f"the result changes with scheme.{_resolution_key(history)}"] = ~converged

@@ -1,4 +1,4 @@
-"""Mesh adaptation: the marking of cells, and the loop that estimates, marks and refines.
+"""Mesh adaptation: the marking of cells, and the mesh that their marks ask for.
 
 Cells are marked by equidistribution. The indicator of elements of degree p is O(h^p), and d
 bisections halve h in d dimensions. So a cell whose indicator is r times its target is marked for
@@ -8,9 +8,6 @@ bisections halve h in d dimensions. So a cell whose indicator is r times its tar
 bisections, which are negative if it may be coarsened, and at most d either way. The target is the
 tolerance over a margin, so that a new mesh lasts for some steps.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -93,33 +90,3 @@ def adapted_space(
     if adapted.forest.diameters.min() < tuning.SMALLEST_CELL * adapted.forest.base.extent:
         raise BudgetExhausted(f"it needs cells smaller than {tuning.SMALLEST_CELL:g} of the domain")
     return adapted
-
-
-class Refined[M, R](NamedTuple):
-    """The last mesh of a refinement loop, the result on it, and any bisections left undone."""
-
-    mesh: M
-    result: R  # of the estimate on that mesh
-    pending: Indices  # the marks that a limit on the mesh held back, or `NO_MARKS`
-
-
-def refine_until_resolved[M, R](
-    mesh: M,
-    estimate_and_mark: Callable[[M, bool], tuple[R, Indices]],
-    refine: Callable[[M, Indices], M],
-    rounds: int,
-) -> Refined[M, R]:
-    """Estimate, mark and refine, until no cell is marked or the `rounds` are used up.
-
-    `estimate_and_mark` takes a mesh and whether this is the last round, and returns a result and
-    the marks. `refine` returns the next mesh, or raises `BudgetExhausted` to end the loop.
-    """
-    for remaining in reversed(range(rounds)):
-        result, marks = estimate_and_mark(mesh, not remaining)
-        if not remaining or not marks.any():
-            break
-        try:
-            mesh = refine(mesh, marks)
-        except BudgetExhausted:
-            return Refined(mesh, result, marks)
-    return Refined(mesh, result, NO_MARKS)

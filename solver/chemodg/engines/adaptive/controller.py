@@ -42,12 +42,8 @@ class StepSizeController:
 
     def reject(self, step: float, error: float) -> None:
         """Choose a shorter step to retry with, after one whose error is too large or not finite."""
-        factor = tuning.LEAST_STEP_FACTOR
-        if math.isfinite(error):
-            factor = max(factor, tuning.SAFETY * error ** (-1 / ORDER))
-        else:
-            self.failures += 1
-        self.next_step = step * factor
+        self.failures += math.isnan(error)
+        self.next_step = step * max(tuning.LEAST_STEP_FACTOR, tuning.SAFETY * error ** (-1 / ORDER))
 
     def limit(self, *longest: float) -> None:
         """Shorten the next step to the least of these bounds, if it is longer."""

@@ -1,12 +1,16 @@
 """The time integrator of the adaptive engine, which joins its parts.
 
-A step is taken by the stepper (`rosenbrock`), and its errors are estimated (`estimator`). Cells
-are then marked for the next mesh (`adaptation`), and the threshold of a blow-up is located
-(`events`). The `controller` chooses the next step, within the limits that `breakpoints`, `peak`
-and `growing_modes` set.
+The mesh is adapted to its marks and to the given functions (`given_in_time`). A step is then taken
+by the stepper (`rosenbrock`), its errors are estimated (`estimator`), and cells are marked for the
+next mesh (`adaptation`). The `controller` chooses the next step, within the limits that
+`breakpoints`, `given_in_time` and `growing_modes` set.
+
+The engine controls only local errors, and takes its case's `scheme.accuracy` as their tolerance.
+`chemodg.run.sequence` finds the tolerance that gives the user's accuracy.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
 
@@ -25,17 +29,17 @@ from chemodg.engines.adaptive.adaptation import (
     adapted_space,
     mark_after_step,
     mark_for_refinement,
-    refine_until_resolved,
 )
 from chemodg.engines.adaptive.breakpoints import Breakpoints
 from chemodg.engines.adaptive.controller import StepSizeController
 from chemodg.engines.adaptive.diagnostics import history_row
 from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
 from chemodg.engines.adaptive.fronts import Fronts
+from chemodg.engines.adaptive.given_in_time import GivenInTime
 from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_mode
 from chemodg.engines.adaptive.rosenbrock import Step, dense_output_error, rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
-from chemodg.engines.interface import Forcing, StepRejected
+from chemodg.engines.interface import BudgetExhausted, Forcing, StepRejected
 from chemodg.errors import RunError
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
@@ -44,7 +48,7 @@ from chemodg.parallel import Comm, DistributedVector, on_root
 
 
 class AdaptiveEngine:
-    """An `interface.Engine` that adapts its mesh and its steps to the case's accuracy.
+    """An `interface.ErrorControlledEngine`, which adapts its mesh and its steps to a tolerance.
 
     Every rank holds the whole mesh and all nodal `values`. Rank 0 makes the decisions, so that
     rounding cannot set the ranks apart.
@@ -56,6 +60,7 @@ class AdaptiveEngine:
         self.case, self.comm = case, comm
         system, initial, self.magnitudes = on_root(comm, lambda: set_up(case, base))
         self.breakpoints = Breakpoints(system, case.time.end)
+        self.given = GivenInTime(case, initial, comm)
         self.estimator = ErrorEstimator(case, system, initial)
         tolerances = self.estimator.tolerances
         self.controller = StepSizeController(tolerances.time * case.time.end)
@@ -68,7 +73,7 @@ class AdaptiveEngine:
         )
         self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
         self.time, self.values = 0.0, initial.values
-        self.marks = initial.pending  # for the mesh of the next step
+        self.marks = NO_MARKS  # for the mesh of the next step
         imposed = self.problem.boundary.impose_dirichlet(self.values, 0.0)
         misfits = np.abs(imposed - self.values).max(axis=1) * (self.problem.time_coefficients > 0)
         misses_boundary = misfits > case.scheme.accuracy * np.abs(imposed).max(axis=1)
@@ -84,10 +89,7 @@ class AdaptiveEngine:
         The mesh is first adapted if cells are marked, and the next step is chosen afterwards.
         Returns the scheme's upper bound on the mass ∫u, which is inf, as this method has none.
         """
-        if len(self.marks):
-            self._adapt(self.problem, self.marks)
-            now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
-            self.values = self.problem.boundary.impose_dirichlet(self.values, now)
+        self._prepare_mesh(time, step)
         taken, errors = self._attempt(time, step)
         if errors.quenching:
             raise errors.quenching
@@ -114,7 +116,6 @@ class AdaptiveEngine:
         self.time, self.values = time, errors.values
         self._show(self.problem, self.values, taken.start)
         if self.breakpoints.includes(time) and time < self.case.time.end:
-            self.marks = NO_MARKS
             self._initialise()
         return np.inf
 
@@ -128,6 +129,21 @@ class AdaptiveEngine:
             self._show(problem, taken.at(fraction), taken.start)
         else:
             self._show(self.problem, self.values, taken.start if problem is self.problem else None)
+
+    def _prepare_mesh(self, time: float, step: float) -> None:
+        """Adapt the mesh to its marks, and to the given functions over a step that ends at `time`.
+
+        Raises `StepRejected` if the new mesh shows that those functions need a shorter step.
+        """
+        is_marked = len(self.marks) and not self.given.exhausted
+        space = self._marked_space() if is_marked else self.problem.space
+        space = self.given.refined(space, self.time, time)
+        if space is not self.problem.space:
+            self._transfer(space)
+            now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
+            self.values = self.problem.boundary.impose_dirichlet(self.values, now)
+            if self.given.moves and self.given.shortened(space, self.time, step) < step / 2:
+                raise StepRejected("a given function changes too fast for the step")
 
     def _attempt(self, time: float, step: float) -> tuple[Step, StepErrors]:
         """Take a trial step up to `time`; return it in nodal values, and its estimated errors."""
@@ -158,40 +174,43 @@ class AdaptiveEngine:
         limited too, since its error estimate would miss a boundary layer that starts now.
         """
         time = self.breakpoints.just_after(self.time)
-
-        def estimate_and_mark(problem: SemiDiscreteProblem, is_last: bool) -> tuple[Array, Indices]:
-            layout = problem.layout
-            new = layout.fields(consistent_state(problem, time, layout.state(self.values)))
-            new = _uniform(problem, new) if _stays_uniform(problem, new) else new
-            estimate = self.estimator.estimate_initialisation
-            errors = on_root(self.comm, partial(estimate, problem, self.values, new, time))
-            is_resolved = errors.max() <= 1
-            return new, NO_MARKS if is_resolved else mark_for_refinement(
-                problem.space.element, errors
-            )
-
-        rounds = 1 if len(self.marks) else tuning.ELLIPTIC_ROUNDS
-        refined = refine_until_resolved(self.problem, estimate_and_mark, self._adapt, rounds)
-        if len(refined.pending):  # the next step will meet the same limit, and end the run
-            self.marks = refined.pending
-        self.values = refined.result
+        with suppress(BudgetExhausted):  # the next step will meet the same limit, and end the run
+            if (space := self.given.refined(self.problem.space, time, time)) != self.problem.space:
+                self._transfer(space)
+        consistent = self._mark_consistent_state(time)
+        with suppress(BudgetExhausted):
+            while len(self.marks) and not self.given.exhausted:
+                self._transfer(self._marked_space())
+                consistent = self._mark_consistent_state(time)
+        self.values = consistent
         self._show(self.problem, self.values)
         first = self.comm.bcast(self.estimator.first_step(self.problem, self.values, time))
         self.controller.limit(max(first, tuning.SHORTEST_FIRST_STEP * self.time))
 
-    def _adapt(self, problem: SemiDiscreteProblem, marks: Indices) -> SemiDiscreteProblem:
-        """Bisect each cell `marks` times, transfer the solution, and return the new mesh's problem.
+    def _mark_consistent_state(self, time: float) -> Array:
+        """Return the consistent state at `time`, and mark the cells that do not resolve it."""
+        problem, layout = self.problem, self.problem.layout
+        new = layout.fields(consistent_state(problem, time, layout.state(self.values)))
+        new = _uniform(problem, new) if _stays_uniform(problem, new) else new
+        estimate = partial(self.estimator.estimate_initialisation, problem, self.values, new, time)
+        errors = on_root(self.comm, estimate)
+        is_resolved = errors.max() <= 1
+        self.marks = NO_MARKS if is_resolved else mark_for_refinement(problem.space.element, errors)
+        return new
 
-        Negative marks coarsen.
-        """
-        old, limit = problem.space, self.case.scheme.max_unknowns
-        space = adapted_space(old, marks, len(self.values), limit)
+    def _marked_space(self) -> FunctionSpace:
+        """Return the space on the mesh with each cell bisected as often as it is marked."""
+        limit = self.case.scheme.max_unknowns
+        return adapted_space(self.problem.space, self.marks, len(self.values), limit)
+
+    def _transfer(self, space: FunctionSpace) -> None:
+        """Move to another mesh, with the L² projection of the solution."""
+        problem, old = self.problem, self.problem.space
         polynomials = space.forest.transfer(old.on_cells(self.values), old.forest, old.element)
         contents = problem.capacities.contents(self.values)
         values = Capacities(problem.system, space).project(polynomials, contents)
         fronts = Fronts(problem.system, space, values, self.time, self.case.time.end)
         self._move_to(space, fronts.without_noise(polynomials))
-        return self.problem
 
     def _move_to(self, space: FunctionSpace, values: Array) -> None:
         self.problem.close()
@@ -210,7 +229,13 @@ class AdaptiveEngine:
         return row | {"unknowns": values.size}
 
     def step_limit(self) -> float:
-        return self.breakpoints.shortened(self.time, self.controller.next_step)
+        step = self.breakpoints.shortened(self.time, self.controller.next_step)
+        return self.given.shortened(self.problem.space, self.time, step)
+
+    @property
+    def unresolved(self) -> list[tuple[float, str]]:
+        """The time from which each formula is unresolved, if it is, with a sentence on that."""
+        return self.given.unresolved
 
     def fields(self) -> dict[str, DistributedVector]:
         problem, values, _ = self.shown
@@ -232,13 +257,14 @@ class AdaptiveEngine:
         }
 
     def state(self) -> dict[str, DistributedVector]:
-        """Return the arrays of a checkpoint, under the names that stored checkpoints have."""
+        """Return the arrays of a checkpoint."""
         layers = self.estimator.layers
         arrays = {name: getattr(self.problem.space.forest, name) for name in Forest.ARRAYS} | {
             "y": self.values,
             "halvings": self.marks,
             "time": self.time,
             "grace": [layers.grace, layers.thickness, layers.kept_until],
+            "unresolved_from": self.given.resolver.unresolved_from,
             "least_scales": self.estimator.least_scales,
             "controller": astuple(self.controller),
             "modes": astuple(self.modes),
@@ -251,6 +277,7 @@ class AdaptiveEngine:
         forest = Forest(space.forest.base, *(stored[name] for name in Forest.ARRAYS))
         self._move_to(FunctionSpace(forest, space.element), stored["y"])
         self.marks, self.time = stored["halvings"], float(stored["time"])
+        self.given.resolver.unresolved_from = np.array(stored["unresolved_from"])
         layers.grace, layers.thickness, layers.kept_until = stored["grace"].tolist()
         estimator.least_scales = estimator.trial_scales = stored["least_scales"]
         self.controller = StepSizeController(*stored["controller"].tolist())

@@ -15,7 +15,7 @@ from chemodg.discrete.newton import finite_rhs
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
-from chemodg.engines.adaptive.indicators import error_indicators, error_norm, error_scales
+from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import Layers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
@@ -34,7 +34,7 @@ class StepErrors(NamedTuple):
     It also holds the step's result, and a bound on the next step.
     """
 
-    in_time: float  # NaN if the step is not finite
+    in_time: float  # NaN if the step is not finite, and inf if it crosses a pole
     in_space: Array  # of each cell
     longest_step: float  # that may follow
     values: Array  # the step's result, without the noise ahead of fronts
@@ -65,40 +65,40 @@ class ErrorEstimator:
     def estimate_step(
         self, problem: SemiDiscreteProblem, taken: Step, within: Array, time: float, step: float
     ) -> StepErrors:
-        """Return the errors in time and space of a step from `old` to `new` nodal values.
+        """Return the errors of a `step` up to `time`, which was `taken` in nodal values.
 
-        The step ends at `time`, and `error` is the stepper's estimate of its local error.
+        `within` is the estimated error of its dense output.
         """
-        old, new = taken.start, taken.end
+        old, new, space, tolerances = taken.start, taken.end, problem.space, self.tolerances
         if not (np.isfinite(new).all() and np.isfinite(within).all()):
             return StepErrors(np.nan, np.empty(0), 0.0, new)
-        space, tolerances = problem.space, self.tolerances
-        poles = [NearPole(pole, problem, old, new, time) for pole in self.poles]
-        is_last = step < tuning.QUENCHING_STEP * time
-        for pole in poles:
-            if (node := pole.node_at_pole(tuning.QUENCHING_STEPS if is_last else 1)) is not None:
-                event = pole.quenching(node) if is_last else None
-                return StepErrors(tuning.CROSSING_ERROR, np.empty(0), 0.0, new, event)
         fronts, before = Fronts(problem.system, space, new, time, self.end), space.on_cells(old)
         new = fronts.without_noise(before)
         after = space.on_cells(new)
+        poles = [NearPole(pole, problem.system, space, time) for pole in self.poles]
+        is_last = step < tuning.QUENCHING_STEP * time
+        for pole in poles:
+            if place := pole.place_reached(before, after, tuning.QUENCHING_STEPS if is_last else 1):
+                event = pole.quenching(place) if is_last else None
+                return StepErrors(np.inf, np.empty(0), 0.0, new, event)
 
         self.trial_scales = self._least_scales_after(old, new)
-        scales = self._scales(problem, new, np.dstack([before, after]))
-        scales = np.maximum(scales, self.trial_scales[0, :, None])
-        magnitudes = np.maximum(space.means(np.abs(new)), self.trial_scales[1])
-        magnitudes = np.maximum(magnitudes, self.sink_thresholds)
-        scales = np.maximum(scales, self.sink_thresholds[:, None])
+        least, least_mean = np.maximum(self.trial_scales, self.sink_thresholds)
+        scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
+        magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
+        magnitudes[problem.zero_mean] = np.inf
         for pole in poles:
-            scales = np.minimum(scales, to_pole := pole.scales())
+            scales = np.minimum(scales, to_pole := pole.scales(after))
             magnitudes = np.minimum(magnitudes, to_pole.max(axis=1))
-        for n in problem.zero_mean:
-            magnitudes[n] = np.inf
-        in_time = error_norm(space, taken.error, magnitudes, scales) / tolerances.time
-        inside = error_norm(space, within, magnitudes, scales) / tolerances.dense_output
+        in_time = max(
+            error_norm(space, taken.error, magnitudes, scales) / tolerances.time,
+            error_norm(space, within, magnitudes, scales) / tolerances.dense_output,
+            _undershoot(problem.system, old, new) / tolerances.dense_output,
+        )
         if os.environ.get("TRACE"):
-            print(f"t={time:.8g} time {in_time:.3g} dense {inside:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}")
-        in_time = max(in_time, inside)
+            print(
+                f"t={time:.8g} time {in_time:.3g} dense {error_norm(space, within, magnitudes, scales) / tolerances.dense_output:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}"
+            )
 
         in_space = self._indicators(problem, after, scales, time)
         self.layers.adjust(in_space, problem, new, time)
@@ -197,3 +197,10 @@ class ErrorEstimator:
             by_diameter = (forest.diameters / self.diameter_at_jumps) ** 3
             errors = np.where(near_jumps, np.minimum(errors, by_diameter), errors)
         return errors
+
+
+def _undershoot(system: System, old: Array, new: Array) -> float:
+    """Return by how much a step takes any nonnegative field further below 0, over its maximum."""
+    deepening = np.minimum(old.min(axis=1), 0) - new.min(axis=1)
+    relative = deepening / (np.maximum(old, new).max(axis=1) + NONZERO)
+    return float(relative[[e.nonnegative for e in system.equations]].max(initial=0))

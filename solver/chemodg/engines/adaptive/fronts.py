@@ -54,7 +54,9 @@ class Fronts:
             is_tail &= forest.patch_maximum(maxima) > least
             diffusivity = linearised.diffusivity
             if linearised.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
-                threshold = regularisation_threshold(self.space, self.values[n], tolerances.regularised_mass)
+                threshold = regularisation_threshold(
+                    self.space, self.values[n], tolerances.regularised_mass
+                )
                 diffusivity = linearised.diffusivity_at(threshold / 2)
             sizes = forest.diameters / np.sqrt(diffusivity / growth)
             in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)

@@ -6,15 +6,18 @@ reaches one in a finite time *quenches*: it stays bounded, but its time derivati
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.discrete.problem import SemiDiscreteProblem
+from chemodg.discrete.boundary import group_name
 from chemodg.engines.interface import Quenching
 from chemodg.fem.cells import Cells
+from chemodg.fem.space import FunctionSpace
 from chemodg.model.poles import Pole
 from chemodg.model.sampling import Values, coordinate_values
+from chemodg.model.system import System
 from chemodg.parsing.spelling import symbol
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import Expression, names, operations
@@ -24,81 +27,91 @@ DIFFERENCE_STEP = 1e-6  # of a finite difference in a field, relative to the fie
 
 
 class NearPole:
-    """One pole of a problem's equations, during a step between two states that ends at `time`."""
+    """One pole of a system on a mesh, at a time.
 
-    def __init__(
-        self, pole: Pole, problem: SemiDiscreteProblem, old: Array, new: Array, time: float
-    ) -> None:
-        self.pole, self.system, self.time, space = pole, problem.system, time, problem.space
-        self.cells = np.arange(len(space.dofmap))
+    Its methods take the fields as polynomials, (fields, cells, nodes of a cell).
+    """
+
+    def __init__(self, pole: Pole, system: System, space: FunctionSpace, time: float) -> None:
+        self.pole, self.system, self.space, self.time = pole, system, space, time
+        self.cells = np.arange(len(space.dofmap))  # in which the term applies
         if pole.condition is not None:
-            self.cells = np.unique(problem.boundary.facets[pole.equation, pole.condition][0])
-        self.count, self.dofmap = len(space.dofmap), space.dofmap[self.cells]
-        self.points = space.symmetry.embed(space.points[self.dofmap.ravel()])
-        # The fields before and after the step, at each node of each of those cells.
-        self.old, self.new = (self._clipped(y[:, self.dofmap.ravel()]) for y in (old, new))
-        self.known = self.system.parameters | coordinate_values(self.points, time)
-        if "grad" in operations(pole.term):
-            cells = Cells(space.forest.coordinates[:, self.cells], space.symmetry)
-            gradients = cells.gauss(1).gradients(new[:, self.dofmap]).repeat(self.dofmap.shape[1], 3)
-            for n, name in enumerate(self.system.fields):
-                self.known[f"∇{name}"] = gradients[:, n].reshape(3, -1)
+            sides = space.forest.group(group_name(pole.equation, pole.condition))
+            self.cells = np.flatnonzero(sides.any(axis=1))
 
-    def scales(self) -> Array:
-        """Return the change of each field, (fields, cells), that changes the term by its greatest size.
+    def scales(self, polynomials: Array) -> Array:
+        """Return the change of each field, (fields, cells), that would double the term's maximum.
 
-        It is inf for a field that is not in the divisor.
+        It is taken at the cells' centres, and is inf for a field that is not in the divisor.
         """
-        nodes = self.dofmap.shape[1]
-        centres = self.new.reshape(len(self.new), -1, nodes).mean(axis=2).repeat(nodes, axis=1)
-        term, divisor = (self._of(part, centres) for part in (self.pole.term, self.pole.divisor))
-        greatest = np.abs(term[np.isfinite(term)]).max(initial=0)
-        scales = np.full((len(centres), self.count), np.inf)
+        term, divisor = self.pole.term, self.pole.divisor
+        fields = self._clipped(polynomials[:, self.cells].mean(axis=2))
+        of = partial(
+            self._evaluate, self._known(polynomials, self.space.forest.centres[self.cells])
+        )
+        terms, divisors = of(term, fields), of(divisor, fields)
+        greatest = np.abs(terms[np.isfinite(terms)]).max(initial=0)
+        scales = np.full(polynomials.shape[:2], np.inf)
         for n, name in enumerate(self.system.fields):
-            if name in names(self.pole.divisor):
-                moved = centres.copy()
+            if name in names(divisor):
+                moved = fields.copy()
                 moved[n] *= 1 + DIFFERENCE_STEP
-                # The first bound is small at a removable singularity, the second if T is near 0.
-                changes = np.minimum(
-                    np.abs(self._of(self.pole.term, moved) - term),
-                    np.abs(term * (self._of(self.pole.divisor, moved) / divisor - 1)),
-                )
-                at_nodes = greatest * np.abs(moved[n] - centres[n]) / changes
-                scales[n, self.cells] = np.fmin(at_nodes.reshape(-1, nodes).max(axis=1), np.inf)
-        return scales
+                # The term changes little at a removable singularity, although its divisor does.
+                through_divisor = terms * (of(divisor, moved) / divisors - 1)
+                changes = np.minimum(np.abs(of(term, moved) - terms), np.abs(through_divisor))
+                scales[n, self.cells] = greatest * np.abs(moved[n] - fields[n]) / changes
+        return np.where(scales > 0, scales, np.inf)
 
-    def node_at_pole(self, within: float) -> int | None:
-        """Return the node that reaches the pole first, if any does `within` so many such steps.
+    def place_reached(self, before: Array, after: Array, within: float) -> list[float] | None:
+        """Return where the fields first reach the pole, if they do `within` so many steps.
 
-        They are counted from the step's start, and the fields are extrapolated linearly. A term
-        that stays bounded on the way, as sin(u)/u does, has no pole.
+        Each step is like the one from `before` to `after`, which is the first. A term that stays
+        bounded on the way, as sin(u)/u does, has no pole.
         """
-        before, after = (self._of(self.pole.divisor, y) for y in (self.old, self.new))
-        steps = before / (before - after)
-        is_near = (steps > 0) & (steps <= within)
-        if not is_near.any():
+        term, divisor, space = self.pole.term, self.pole.divisor, self.space
+        points = space.symmetry.embed(space.points[space.dofmap[self.cells].ravel()])
+        old, new = (y[:, self.cells].reshape(len(y), -1) for y in (before, after))
+        known = self.system.parameters | coordinate_values(points, self.time)
+
+        def along(part: Expression, steps: Array | float) -> Array:
+            return self._evaluate(known, part, self._clipped(old + steps * (new - old)))
+
+        def keeps_sign(steps: Array | float) -> Array:
+            return along(divisor, steps) * signs > 0
+
+        signs = np.sign(along(divisor, 0))
+        reaches = (signs != 0) & ~keeps_sign(within)
+        if not reaches.any():
             return None
+        known = self._known(before, points)
+        steps, terms = _last_true(keeps_sign, within * reaches), np.abs(along(term, 0))
+        reaches &= np.abs(along(term, steps)) > 2 * terms[np.isfinite(terms)].max(initial=0)
+        first = np.where(reaches, steps, np.inf).argmin()
+        return points[first].tolist() if reaches.any() else None
 
-        def along(part: Expression, fractions: Array) -> Array:
-            return self._of(part, self._clipped(self.old + fractions * (self.new - self.old)))
+    def quenching(self, place: list[float]) -> Quenching:
+        """Return the event of the fields reaching the pole at this place."""
+        divisor, field = (
+            Printer(symbol).text(self.pole.divisor),
+            self.system.fields[self.pole.equation],
+        )
+        return Quenching(f"{divisor} reaches 0, and the equation for {field} divides by it", place)
 
-        def keeps_sign(fractions: Array) -> Array:
-            return along(self.pole.divisor, fractions) * np.sign(before) > 0
+    def _known(self, polynomials: Array, points: Array) -> Values:
+        """Return the variables other than the fields, at equally many `points` in each cell.
 
-        steps = _last_true(keeps_sign, np.where(is_near, within, 0.0))
-        terms = np.abs(self._of(self.pole.term, self.old))
-        is_pole = np.abs(along(self.pole.term, steps)) > 2 * terms[np.isfinite(terms)].max(initial=0)
-        is_pole &= is_near & ~keeps_sign(np.full_like(steps, within))
-        return int(np.where(is_pole, steps, np.inf).argmin()) if is_pole.any() else None
+        A gradient is that at the cell's centre.
+        """
+        known = self.system.parameters | coordinate_values(points, self.time)
+        if "grad" in operations(self.pole.term):
+            cells = Cells(self.space.forest.coordinates[:, self.cells], self.space.symmetry)
+            gradients = cells.gauss(1).gradients(polynomials[:, self.cells])[..., 0]
+            gradients = gradients.repeat(len(points) // len(self.cells), axis=2)
+            known |= {f"∇{name}": gradients[:, n] for n, name in enumerate(self.system.fields)}
+        return known
 
-    def quenching(self, node: int) -> Quenching:
-        """Return the event of the fields reaching the pole at a node."""
-        field = self.system.fields[self.pole.equation]
-        cause = f"{Printer(symbol).text(self.pole.divisor)} reaches 0, and the equation for {field} divides by it"
-        return Quenching(cause, self.points[node].tolist())
-
-    def _of(self, expression: Expression, fields: Array) -> Array:
-        values: Values = self.known | dict(zip(self.system.fields, fields, strict=True))
+    def _evaluate(self, known: Values, expression: Expression, fields: Array) -> Array:
+        values = known | dict(zip(self.system.fields, fields, strict=True))
         return np.broadcast_to(evaluate(expression, values), fields.shape[1])
 
     def _clipped(self, fields: Array) -> Array:
@@ -109,7 +122,7 @@ class NearPole:
 
 def _last_true(test: Callable[[Array], Array], high: Array) -> Array:
     """Bisect each interval from 0 to `high` for the last point at which a test holds."""
-    low = np.zeros_like(high)
+    low = np.zeros(len(high))
     for _ in range(30):
         middle = (low + high) / 2
         holds = test(middle)

@@ -46,7 +46,9 @@ def set_up(case: Case, base: BaseMesh) -> SetUp:
     system = _with_implied_zero_means(system, initial.space, case.time.end)
     scales = typical_scales(system, initial.space, initial.values, case.time.end)
     typical = cell_values(system, initial.space, initial.values, 0.0)
-    typical |= dict(zip(system.fields, np.where(scales.magnitudes, scales.magnitudes, 1), strict=True))
+    typical |= dict(
+        zip(system.fields, np.where(scales.magnitudes, scales.magnitudes, 1), strict=True)
+    )
     thresholds = tuning.SINK_THRESHOLD * case.scheme.accuracy * scales.magnitudes
     system = with_regularised_sinks(system, typical, thresholds)
     system, values = _split_dominant_means(system, initial.space, initial.values, scales)

@@ -42,7 +42,9 @@ def with_regularised_sinks(system: System, typical: Values, thresholds: Array) -
         equation = system.equations[n]
         chord = _Chord(equation.field, float(threshold), typical | system.parameters)
         sources = [equation.source, *(c.formula for c in equation.boundary if c.kind == "flux")]
-        is_consumed = any(chord.is_steep_sink(*term) for source in sources for term in terms(source))
+        is_consumed = any(
+            chord.is_steep_sink(*term) for source in sources for term in terms(source)
+        )
         if equation.nonnegative and threshold and is_consumed:
             equations = tuple(map(chord.applied, system.equations))
             parameters = system.parameters | {_parameter(equation.field): chord.threshold}
@@ -79,7 +81,9 @@ class _Chord:
         c, threshold = Name(self.field), Name(_parameter(self.field))
         m = call("max", c, 0) + call("max", threshold - c, 0) ** 2 / (threshold * 2)
         at_zero = self._at(term, Number(self._zero(term)))
-        return signed_sum([(1, at_zero), (1, signed_sum([(1, self._at(term, m)), (-1, at_zero)]) * c / m)])
+        return signed_sum(
+            [(1, at_zero), (1, signed_sum([(1, self._at(term, m)), (-1, at_zero)]) * c / m)]
+        )
 
     def _steep_slopes(self, term: Expression) -> Array:
         """Return the slopes of a term's chords from 0 to ε, where those far below ε are steeper."""

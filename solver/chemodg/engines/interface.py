@@ -88,9 +88,9 @@ class Engine(Protocol):
 class ErrorControlledEngine(Engine, Protocol):
     """An engine that keeps its local errors within a tolerance, and has dense output."""
 
-    # Whether the initial data jump, or miss their Dirichlet values. No mesh resolves the layer
-    # that this starts, until it has spread.
-    has_initial_layer: bool
+    @property
+    def unresolved(self) -> list[tuple[float, str]]:
+        """The time from which each formula is unresolved, if it is, with a sentence on that."""
 
     def interpolate(self, fraction: float) -> None:
         """Let `measure`, `fields` and `geometry` give the dense output, until the next step.

@@ -37,6 +37,11 @@ def number(value: Value, digits: int = 3) -> str:
     return f"{'' if factor == '1×' else factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
 
+def percent(fraction: float) -> str:
+    """Return a relative error in per cent, with two digits. It is never below 0.0001%."""
+    return f"{float(f'{100 * max(fraction, 1e-6):.2g}'):g}%"
+
+
 def with_error(value: float, error: float) -> str:
     """Format a value and its error, rounded up, such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴."""
     size = max(abs(value), error)

@@ -55,15 +55,21 @@ class Convergence(NamedTuple):
         return min(max(needed, LEAST_RATIO), MOST_RATIO)
 
 
-def predicted_horizon(
-    tolerances: Sequence[float], horizons: Sequence[float], tolerance: float
-) -> float:
-    """Predict until when a run at this `tolerance` holds, from the `horizons` at two `tolerances`.
+def stagnates(recent: Sequence[Convergence]) -> bool:
+    """Return whether the differences have hardly contracted over the last three pairs of runs."""
+    if len(recent) < 3:
+        return False
+    first, second, last = recent[-3:]
+    return last.difference > first.difference / (first.ratio * second.ratio) ** LEAST_ORDER
 
-    Errors that grow exponentially make that time linear in log(tolerance). The prediction is the
-    more hopeful of two such lines through the second point: that through the first point, and that
-    through the time 0 at the tolerance 1.
+
+def amplifies_exponentially(
+    before: float, now: float, tolerance: float, tightest: float, end: float
+) -> bool:
+    """Return whether errors grow so fast that no run down to the `tightest` tolerance reaches `end`.
+
+    A run at `tolerance` holds until the time `now`, and a looser one held until `before`. Errors
+    that merely add up would have doubled that time at least. Errors that grow exponentially make it
+    about proportional to −log(tolerance).
     """
-    first, second, last = (-math.log(x) for x in (*tolerances, tolerance))
-    slope = max(horizons[1] / second, (horizons[1] - horizons[0]) / (second - first))
-    return horizons[1] + slope * (last - second)
+    return now < 2 * before and now * math.log(tightest) / math.log(tolerance) < end

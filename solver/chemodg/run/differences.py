@@ -19,6 +19,7 @@ from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
 
 BEFORE_BLOW_UP = 1 / 20  # the last part of a blow-up's time, in which values do not count
+START_UP = 1 / 4  # the greatest fraction of the rows that lies before the values count
 ROUNDING = 1e-10  # of the largest field: a smaller one on which two runs disagree is rounding
 
 
@@ -65,21 +66,15 @@ class Differences(NamedTuple):
 
 
 def differences(
-    case: Case, earlier: Outcome, later: Outcome, samples: FieldSamples, start: float, volume: float
+    case: Case, earlier: Outcome, later: Outcome, samples: FieldSamples, volume: float
 ) -> Differences:
-    """Compare two runs, from the time `start` on. `samples` are those of the `later` run.
-
-    `volume` is that of the domain.
-    """
+    """Compare two runs on a domain of this `volume`. `samples` are those of the `later` run."""
     ends = [run.columns["time"][-1] for run in (earlier, later)]
     has_stopped = "stopped" in (earlier.status, later.status)
     stop = min(ends) * (1 - BEFORE_BLOW_UP * has_stopped)
-    compared = samples.earlier[: len(samples.distances)]
-    times = np.array([sample.time for sample in compared])
-    counts = (start <= times) & (times <= stop)
-    is_output = np.array([sample.step == 0 for sample in compared], bool)[counts]
-    distances = np.reshape(samples.distances, (-1, 2, len(case.model.fields)))[counts]
-    throughout = Curve(times[counts], _field_differences(*distances.swapaxes(0, 1)))
+    start = max(_end_of_start_up(case, run) for run in (earlier, later))
+    throughout = field_differences(case, samples, start, stop)
+    is_output = np.isin(throughout.times, [*(case.time.snapshots or ()), case.time.end])
     fields = Curve(*(x[is_output] for x in throughout))
 
     series, magnitudes = {}, _magnitudes(case, later, stop, volume)
@@ -102,12 +97,32 @@ def differences(
     return Differences(series, fields, throughout, ending, stop)
 
 
-def _field_differences(norms: Array, distances: Array) -> Array:
-    """Return the largest relative distance at each time, from norms and distances (times, fields)."""
+def _end_of_start_up(case: Case, run: Outcome) -> float:
+    """Return the time from which a run's values count.
+
+    A jump in the data, or a source that starts at once, makes a layer that is infinitely thin at
+    t = 0. No tolerance resolves its first instants, which take a short time and few of the steps.
+    """
+    times = run.columns["time"]
+    first_output = min(t for t in (*(case.time.snapshots or ()), case.time.end) if t > 0)
+    return min(NEAR_ZERO * first_output, times[int(START_UP * len(times))])
+
+
+def field_differences(
+    case: Case, samples: FieldSamples, start: float = 0.0, stop: float = np.inf
+) -> Curve:
+    """Return the largest of the fields' relative differences in L², at the samples in a span of time.
+
+    The `samples` are those of the later run, which may still be under way.
+    """
+    times = np.array([sample.time for sample in samples.earlier[: len(samples.distances)]])
+    counts = (start <= times) & (times <= stop)
+    pairs = np.reshape(samples.distances, (-1, 2, len(case.model.fields)))[counts]
+    norms, distances = pairs.swapaxes(0, 1)
     sizes = norms.max(axis=0, initial=0)
     is_rounding = _is_zero(sizes, distances.max(axis=0, initial=0), ROUNDING * sizes.max())
     scales = np.where(is_rounding | (sizes == 0), np.inf, np.maximum(norms, NEAR_ZERO * sizes))
-    return (distances / scales).max(axis=1, initial=0)
+    return Curve(times[counts], (distances / scales).max(axis=1, initial=0))
 
 
 def _is_zero(size: Array | float, difference: Array | float, negligible: float) -> Array:

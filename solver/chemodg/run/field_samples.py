@@ -15,7 +15,9 @@ from chemodg.fem.lagrange import resample
 from chemodg.fem.piecewise import GAUSS_POINTS, Piecewise
 
 MOST_POINTS = 1000  # of a sample's quadrature rule
-MOST_STEPS = 32  # whose samples are kept, besides those at the output times
+# Besides those at the output times, a short run keeps up to this many samples. A longer one keeps
+# one in as many steps, so that they cost little, and never more than the second number.
+FEW_SAMPLES, MOST_SAMPLES = 16, 128
 OUTSIDE = 0.01  # of a cell's size: how far the curved boundaries of two meshes may be apart
 
 
@@ -76,7 +78,8 @@ class FieldSamples:
         Every n-th step has one. As the run grows long, n is doubled and samples are dropped.
         """
         self.steps += 1
-        stride = 1 << (self.steps // MOST_STEPS).bit_length()
+        sparse, dense = (1 << (self.steps // n).bit_length() for n in (FEW_SAMPLES, MOST_SAMPLES))
+        stride = max(min(sparse, FEW_SAMPLES), dense)
         self.own = [sample for sample in self.own if sample.step % stride == 0]
         return self.steps % stride == 0
 

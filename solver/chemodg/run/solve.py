@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import partial
 from importlib import import_module
@@ -35,13 +35,16 @@ from chemodg.parallel import (
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
 from chemodg.run import verdict
+from chemodg.run.comparison import Run
+from chemodg.run.estimate import Estimate
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
 from chemodg.run.identity import run_fingerprint
 from chemodg.run.loop import march
 from chemodg.run.outcome import Outcome
 from chemodg.run.progress import Progress
-from chemodg.run.sequence import Estimate, Run, run_sequence
+from chemodg.run.sequence import RunSequence
+from chemodg.study.regularisation import regularisation_advice
 from chemodg.study.system import system_of
 
 
@@ -72,16 +75,24 @@ def solve_case(
         if mesh and comm.rank == 0:
             for notice in mesh.notices:
                 say(f"notice: {notice}")
+        advice = regularisation_advice(case)
+        if comm.rank == 0:
+            for sentence in advice:
+                say(f"notice: {sentence}")
         stack.enter_context(solver_environment(case, comm))
         case = with_default_stop(case, mesh)
 
         if case.traits.controls_accuracy and case.scheme.estimate:
             solve = partial(_run_at_tolerance, case, mesh, comm, folder, varies_mesh)
-            run, estimate = run_sequence(case, solve, comm)
+            run, estimate = RunSequence(case, solve, comm).best_run()
         else:
             run = _run(case, mesh, comm, folder)
             estimate = _estimate_by_second_run(case, mesh, comm, folder, run.outcome)
         outcome = run.outcome
+        if outcome.status == "failed":
+            outcome.message = (
+                " ".join([f"{outcome.message}.", *advice]) if advice else outcome.message
+            )
         history = make_history(outcome.columns, case)
         history.attrs |= run.facts | {"status": outcome.status, "message": outcome.message}
         history.attrs |= estimate.attributes
@@ -93,6 +104,12 @@ def solve_case(
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
         history.attrs |= _blow_up_attributes(history, outcome)
+        notices = [sentence for _, sentence in run.unresolved if not estimate.attributes]
+        is_doubtful = (
+            history.attrs["verdict"] == "unresolved" or "accuracy_obstacle" in history.attrs
+        )
+        if remarks := [*notices, *(advice if is_doubtful else ())]:
+            history.attrs["explanation"] = " ".join([f"{history.attrs['explanation']}.", *remarks])
         seconds = time.perf_counter() - started
         history.attrs |= {"fingerprint": fingerprint, "ranks": comm.size, "seconds": seconds}
         if run.folder:
@@ -163,6 +180,7 @@ def _run(
     task: str = "",
     tolerance: float | None = None,
     samples: FieldSamples | None = None,
+    should_stop: Callable[[Outcome], bool] = lambda outcome: False,
 ) -> Run:
     """Integrate a case in time once. `task` labels the progress messages of all but the first run.
 
@@ -171,15 +189,12 @@ def _run(
     """
     tolerance = tolerance or case.scheme.accuracy
     engine = make_engine(case.with_values("scheme", accuracy=tolerance), mesh, comm)
-    has_initial_layer = getattr(engine, "has_initial_layer", False)
     is_repeated = bool(samples) or (case.traits.second_run is not None and not task)
     bar = Progress(case.time.end, task, case.model.fields[0]) if comm.rank == 0 else None
     with closing(bar) if bar else nullcontext() as progress:
-        outcome = march(
-            case, engine, comm, folder, progress, samples=samples, is_repeated=is_repeated
-        )
+        outcome = march(case, engine, comm, folder, progress, should_stop, samples, is_repeated)
     engine.close()  # collective, so skipped after an error that other ranks may not have met
-    return Run(outcome, engine.facts(), folder, tolerance, has_initial_layer)
+    return Run(case, outcome, engine.facts(), folder, tolerance, getattr(engine, "unresolved", []))
 
 
 def _run_at_tolerance(
@@ -191,12 +206,15 @@ def _run_at_tolerance(
     number: int,
     tolerance: float,
     samples: FieldSamples,
+    should_stop: Callable[[Outcome], bool],
 ) -> Run:
     """Make one run of a sequence, on its own variant of the base mesh if `varies_mesh`."""
     if varies_mesh and number:
         mesh = on_root(comm, lambda: base_mesh(case.domain, number))
     task = f"run {number + 1}: " if number else ""
-    return _run(case, mesh, comm, folder and folder.for_run(number), task, tolerance, samples)
+    return _run(
+        case, mesh, comm, folder and folder.for_run(number), task, tolerance, samples, should_stop
+    )
 
 
 def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str | float]:

@@ -21,6 +21,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from chemodg.config.case import Case
 from chemodg.results.history import (
@@ -32,6 +33,7 @@ from chemodg.results.history import (
     traits_of,
     u_max,
 )
+from chemodg.results.words import percent
 from chemodg.run.measurement import NEARLY_UNIFORM
 from chemodg.run.outcome import Outcome
 
@@ -101,7 +103,7 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
     if history.attrs["status"] == "stopped":
         return {
             "verdict": "blow-up",
-            "explanation": explanation + _accuracy_remark(history),
+            "explanation": explanation + _accuracy_remark(history, "that time"),
             "resolved_until": end,
             "blow_up_time": end,
         }
@@ -133,7 +135,8 @@ def _bounded_explanation(history: xr.Dataset) -> str:
         text += (
             f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
         )
-    return text + _accuracy_remark(history)
+    has_peak_alone = disagrees_with_coarser_run(history) and has_died_out(maxima)
+    return text + _accuracy_remark(history, "its peak" if has_peak_alone else "")
 
 
 def _resolution_key(history: xr.Dataset) -> str:
@@ -146,7 +149,7 @@ def _shortfall(history: xr.Dataset) -> str:
     """Return a sentence that says until when a run meets its accuracy, and why not for longer."""
     attributes, accuracy = history.attrs, case_of(history).scheme.accuracy
     text = (
-        f". The accuracy of {100 * accuracy:.2g}% is met only until "
+        f". The accuracy of {percent(accuracy)} is met only until "
         f"t = {attributes['accurate_until']:.4g}, because {attributes['accuracy_obstacle']}"
     )
     return text + (
@@ -154,8 +157,8 @@ def _shortfall(history: xr.Dataset) -> str:
     )
 
 
-def _accuracy_remark(history: xr.Dataset) -> str:
-    """Return a sentence on the estimated errors, and on any undershoot below 0.
+def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
+    """Return a sentence on the estimated errors of any special `quantity` and of the rest, and on any undershoot below 0.
 
     The sentence is appended to a verdict's explanation. It is "" if the run's engine does not
     control its accuracy.
@@ -167,13 +170,14 @@ def _accuracy_remark(history: xr.Dataset) -> str:
     text = ". The error was not estimated"
     if not attributes.get("accuracy_met", 1):
         text = _shortfall(history)
-    elif "field_error_estimate" in attributes:
-        errors = [series.attrs.get("error_estimate", 0) for series in history.values()]
-        largest = max(attributes["field_error_estimate"], *errors)
-        text = ". The estimated error is "
-        if attributes["status"] == "stopped":
-            text += f"{100 * attributes['error_estimate']:.2g}% in that time, and "
-        text += f"at most {100 * largest:.2g}% in the fields, maxima, masses and quantities"
+    elif "error_estimate" in attributes:
+        of_quantity = f"of {quantity or 'max ' + density_of(history)} is {percent(attributes['error_estimate'])}"
+        text = f". The estimated error {of_quantity}"
+        if "field_error_estimate" in attributes:
+            errors = [series.attrs.get("error_estimate", 0) for series in history.values()]
+            largest = percent(max(attributes["field_error_estimate"], *errors))
+            of_all = f"of any field, maximum, mass or quantity is at most {largest}"
+            text = f"{text}, and that {of_all}" if quantity else f". The estimated error {of_all}"
     depth = _undershoot(history).max()
     if depth > 1e-9:
         u = density_of(history)
@@ -187,10 +191,15 @@ def _undershoot(history: xr.Dataset) -> np.ndarray:
     The denominator is at least `UNDERSHOOT_FLOOR` times the initial maximum.
     The result is 0 if the equations themselves allow a negative density.
     """
-    depths = np.maximum(-history[f"{density_of(history)}_min"].values, 0)
-    maxima = u_max(history)
+    depths = undershoots(history[f"{density_of(history)}_min"].values, u_max(history))
+    return history.attrs.get("nonnegative", 1) * depths
+
+
+def undershoots(minima: ArrayLike, maxima: ArrayLike) -> np.ndarray:
+    """Return max(−min u, 0)/max u at each time, with a floor under the denominator."""
+    maxima = np.asarray(maxima)
     floor = max(UNDERSHOOT_FLOOR * (maxima[0] or maxima.max()), 1e-300)
-    return history.attrs.get("nonnegative", 1) * depths / np.maximum(maxima, floor)
+    return np.maximum(np.negative(minima), 0) / np.maximum(maxima, floor)
 
 
 def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:

@@ -74,10 +74,6 @@ class AdaptiveEngine:
         self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
         self.time, self.values = 0.0, initial.values
         self.marks = NO_MARKS  # for the mesh of the next step
-        imposed = self.problem.boundary.impose_dirichlet(self.values, 0.0)
-        misfits = np.abs(imposed - self.values).max(axis=1) * (self.problem.time_coefficients > 0)
-        misses_boundary = misfits > case.scheme.accuracy * np.abs(imposed).max(axis=1)
-        self.has_initial_layer = initial.has_jumps or bool(misses_boundary.any())
         try:
             self._initialise()
         except RunError as error:

@@ -15,7 +15,7 @@ from chemodg.discrete.newton import finite_rhs
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
-from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
+from chemodg.engines.adaptive.indicators import error_indicators, error_norm, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import Layers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
@@ -87,20 +87,22 @@ class ErrorEstimator:
         scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
         magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
         magnitudes[problem.zero_mean] = np.inf
-        for pole in poles:
-            scales = np.minimum(scales, to_pole := pole.scales(after))
-            magnitudes = np.minimum(magnitudes, to_pole.max(axis=1))
+        to_poles = np.min([np.full_like(scales, np.inf), *(p.scales(after) for p in poles)], axis=0)
+
+        def norm(error: Array) -> float:
+            near_poles = (np.abs(space.on_cells(error)) / to_poles[..., None]).max() if poles else 0
+            return max(error_norm(space, error, magnitudes, scales), near_poles)
+
         in_time = max(
-            error_norm(space, taken.error, magnitudes, scales) / tolerances.time,
-            error_norm(space, within, magnitudes, scales) / tolerances.dense_output,
-            _undershoot(problem.system, old, new) / tolerances.dense_output,
+            norm(taken.error) / tolerances.time,
+            max(norm(within), _undershoot(problem.system, old, new)) / tolerances.dense_output,
         )
         if os.environ.get("TRACE"):
             print(
-                f"t={time:.8g} time {in_time:.3g} dense {error_norm(space, within, magnitudes, scales) / tolerances.dense_output:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}"
+                f"t={time:.8g} time {in_time:.3g} dense {norm(within) / tolerances.dense_output:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}"
             )
 
-        in_space = self._indicators(problem, after, scales, time)
+        in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, problem, new, time)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
@@ -202,5 +204,5 @@ class ErrorEstimator:
 def _undershoot(system: System, old: Array, new: Array) -> float:
     """Return by how much a step takes any nonnegative field further below 0, over its maximum."""
     deepening = np.minimum(old.min(axis=1), 0) - new.min(axis=1)
-    relative = deepening / (np.maximum(old, new).max(axis=1) + NONZERO)
+    relative = deepening / np.where(old.max(axis=1) > 0, old.max(axis=1), np.inf)
     return float(relative[[e.nonnegative for e in system.equations]].max(initial=0))

@@ -4,7 +4,7 @@ The ranks share this work. Its arguments and results are whole arrays of nodal v
 (fields, nodes), which are the same on every rank.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,6 +172,20 @@ class Assembler:
         if jacobian.is_constrained.any():
             rows = np.flatnonzero(self.owned(jacobian.is_constrained))
             matrix.zeroRows((matrix.getOwnershipRange()[0] + rows).astype(np.int32))
+
+    def facet_entries(self, jacobian: SparseJacobian) -> Iterator[tuple[Indices, Indices, Array]]:
+        """Yield the rows, columns and values of a sparse Jacobian's terms on facets, on one rank.
+
+        Rows and columns index the flattened nodal values. Constrained rows get the value 0.
+        """
+        for form in self._on_facets:
+            self._set_point(*jacobian.point)
+            matrix, fields = dolfinx.fem.assemble_matrix(form), self.shape[0]
+            nodes = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
+            by_node = self._indices.reshape(-1, fields)
+            pairs = np.broadcast_arrays(by_node[nodes, :, None], by_node[matrix.indices, None, :])
+            rows, columns = (indices.ravel() for indices in pairs)
+            yield rows, columns, matrix.data * ~jacobian.is_constrained.take(rows)
 
     def scipy_matrix(self, jacobian: SparseJacobian) -> sparse.csr_array:
         """Return all of a sparse Jacobian on every rank, ordered as the flattened nodal values."""

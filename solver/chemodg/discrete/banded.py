@@ -4,6 +4,7 @@ A general sparse solver spends most of its time on bookkeeping for so small a ma
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from chemodg.arrays import Array, Mask
@@ -12,19 +13,16 @@ from chemodg.discrete.jacobian import SparseJacobian
 
 
 class BandedSolver:
-    """A direct `bordered.SparseSolver` on one rank, for a Jacobian that has no terms on facets."""
+    """A direct `bordered.SparseSolver` for one dimension and one MPI rank."""
 
     def __init__(self, assembler: Assembler) -> None:
-        fields, nodes = assembler.shape
+        self.assembler, fields = assembler, assembler.shape[0]
         # The unknowns are numbered node by node along the line, and then field by field.
         ranks = np.argsort(np.argsort(assembler.space.points[:, 0]))
         self.numbers = fields * ranks + np.arange(fields)[:, None]
         in_cells = self.numbers[:, assembler.dofmap]
-        rows, columns = in_cells[:, None, :, :, None], in_cells[None, :, :, None, :]
-        self.width = int(np.abs(rows - columns).max())
-        self.shape = fields * nodes, 3 * self.width + 1  # of LAPACK's band storage, transposed
-        self.positions = (columns * self.shape[1] + 2 * self.width + rows - columns).ravel()
-        self.row_numbers = np.broadcast_to(rows, (rows - columns).shape).ravel()
+        pairs = np.broadcast_arrays(in_cells[:, None, :, :, None], in_cells[None, :, :, None, :])
+        self.rows, self.columns = (numbers.ravel() for numbers in pairs)  # of the cells' entries
 
     def factorise(
         self, jacobian: SparseJacobian, is_doubled: Mask, scales: Array, tolerance: float
@@ -32,30 +30,41 @@ class BandedSolver:
         """Factorise the Jacobian, with its diagonal entries doubled where `is_doubled`.
 
         Returns the original diagonal. The choice of pivots must not depend on the fields' units. So
-        the unknowns are measured in their `scales`, and each row is divided by its sum of magnitudes.
+        the unknowns are measured in their `scales`, and each row is divided by its diagonal entry.
         """
-        cells, numbers = jacobian.cell_matrices(), self.numbers
-        self.scales, self.row_sums = scales, np.zeros(self.shape[0])
-        entries = (cells * scales[None, :, jacobian.dofmap[:, None, :]]).ravel()
-        self.row_sums[numbers] = jacobian.is_constrained * scales
-        self.row_sums += np.bincount(self.row_numbers, np.abs(entries), self.shape[0])
-        entries /= self.row_sums[self.row_numbers]
-        band = np.bincount(self.positions, entries, np.prod(self.shape)).reshape(self.shape)
-        diagonal = band[numbers, 2 * self.width] + jacobian.is_constrained
-        band[numbers, 2 * self.width] = diagonal * (1 + is_doubled)
-        self.factors, self.pivots, self.info = dgbtrf(
-            band.T, self.width, self.width, overwrite_ab=1
-        )
-        return diagonal * self.row_sums[numbers] / scales
+        rows, columns, entries = self.rows, self.columns, jacobian.cell_matrices().ravel()
+        for *indices, on_facets in self.assembler.facet_entries(jacobian):
+            more_rows, more_columns = self.numbers.take(indices)
+            rows, columns = np.r_[rows, more_rows], np.r_[columns, more_columns]
+            entries = np.r_[entries, on_facets]
+        width, size = int(np.abs(rows - columns).max()), self.numbers.size
+        # LAPACK's band storage, transposed: the entry (i, j) is at [j, 2·width + i − j].
+        positions = columns * (3 * width + 1) + 2 * width + rows - columns
+        band = np.bincount(positions, entries, size * (3 * width + 1)).reshape(size, -1)
+        diagonal = band[self.numbers, 2 * width] + jacobian.is_constrained
+        band[self.numbers, 2 * width] = diagonal * (1 + is_doubled)
+
+        self.width, self.scales = width, scales
+        self.row_scales = np.where(diagonal, np.abs(diagonal), 1) * scales
+        band *= self._ordered(scales)[:, None]
+        padded = np.pad(self._ordered(self.row_scales), (2 * width, width), constant_values=1)
+        band /= sliding_window_view(padded, 3 * width + 1)
+        self.factors, self.pivots, self.info = dgbtrf(band.T, width, width, overwrite_ab=True)
+        return diagonal
 
     def solve(self, load: Array) -> Array | None:
         """Return the solution for this right-hand side, or None if the matrix is singular."""
         if self.info:
             return None
-        ordered = np.empty(load.size)
-        ordered[self.numbers] = load
-        x, _ = dgbtrs(self.factors, self.width, self.width, ordered / self.row_sums, self.pivots)
+        ordered = self._ordered(load / self.row_scales)
+        x, _ = dgbtrs(self.factors, self.width, self.width, ordered, self.pivots)
         return x[self.numbers] * self.scales
+
+    def _ordered(self, values: Array) -> Array:
+        """Return nodal values, (fields, nodes), as a vector in the order of the band matrix."""
+        ordered = np.empty(values.size)
+        ordered[self.numbers] = values
+        return ordered
 
     def close(self) -> None:
         """Do nothing, since this solver holds only NumPy arrays."""

@@ -70,8 +70,10 @@ def sparse_solver_for(assembler: Assembler, conserved_field: int | None) -> Spar
         # With an elliptic field, ILU needs ten times as many iterations without a coarse grid.
         method = ILU if all(forms.system.time_coefficients) else TWO_GRID
         return PetscSolver(assembler, method, conserved_field)
+    if assembler.comm.size == 1 and dimension == 1:
+        return BandedSolver(assembler)
     if assembler.comm.size == 1 and not forms.on_facets:
-        return BandedSolver(assembler) if dimension == 1 else MultifrontalSolver(assembler)
+        return MultifrontalSolver(assembler)
     return PetscSolver(assembler, PLANAR_MUMPS)
 
 

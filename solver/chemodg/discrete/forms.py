@@ -124,7 +124,9 @@ class Forms:
         equation, symbols = self.system.equations[n], self.symbols
         flux = ufl.zero(self.symmetry.dimension)
         for factor, vector in flux_terms(equation.flux):
-            is_diffusion = equation.nonnegative and vector == grad(Name(equation.field))
+            is_diffusion = equation.nonnegative and grad(Name(equation.field)) in subexpressions(
+                vector
+            )
             coefficient = (
                 symbols.diffusivity(factor, n) if is_diffusion else symbols.translate(factor)
             )

@@ -17,6 +17,13 @@ class Quadrature(NamedTuple):
     points: Array  # (points, d+1) barycentric coordinates
     weights: Array
 
+    def composite(self, parts: int) -> "Quadrature":
+        """Return this rule, repeated on the subcells that cutting each edge into `parts` makes."""
+        dimension = self.points.shape[1] - 1
+        corners = lagrange.lattice(dimension, parts)[lagrange.sub_simplices(dimension, parts)]
+        points = (self.points @ corners / parts).reshape(-1, dimension + 1)
+        return Quadrature(self.degree, points, np.tile(self.weights / len(corners), len(corners)))
+
 
 @dataclass(frozen=True, eq=False)
 class Element:

@@ -3,7 +3,12 @@
 from contextlib import suppress
 
 from chemodg.model.system import Equation
-from chemodg.symbolic.calculus import flux_terms, partial_derivative, vector_along_axis
+from chemodg.symbolic.calculus import (
+    diffusivities,
+    flux_terms,
+    partial_derivative,
+    vector_along_axis,
+)
 from chemodg.symbolic.expressions import (
     ONE,
     ZERO,
@@ -26,9 +31,10 @@ def velocity(equation: Equation, dimension: int) -> Expression:
     have been expanded by the chain rule.
     """
     gradient = grad(Name(equation.field))
-    diffuses = any(vector == gradient for _, vector in flux_terms(equation.flux))
-    has_flow = "vector" in operations(equation.flux) | operations(equation.source)
-    if equation.time_coefficient == ZERO or (diffuses and not has_flow):
+    needs_no_penalty = diffusivities(equation.flux, equation.field) and not _has_flow(
+        equation, dimension
+    )
+    if equation.time_coefficient == ZERO or needs_no_penalty:
         return ZERO
     drift: Expression = ZERO
     with suppress(ValueError):  # raised if the flux is discontinuous in the field
@@ -45,3 +51,14 @@ def velocity(equation: Equation, dimension: int) -> Expression:
             (1, call("vector", *(source - without_gradient for source in with_unit_gradients))),
         ]
     )
+
+
+def _has_flow(equation: Equation, dimension: int) -> bool:
+    """Return whether an equation holds an explicit vector, such as [1, 0].
+
+    On a line, the notation v_x has one too. A term of the flux with such a derivative does not
+    count there, so that ∂x(u v_x) is treated as ∇·(u∇v) is.
+    """
+    vectors = [operations(vector) for _, vector in flux_terms(equation.flux)]
+    counted = [used for used in vectors if dimension > 1 or "grad" not in used]
+    return any("vector" in used for used in (*counted, operations(equation.source)))

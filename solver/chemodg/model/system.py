@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal, Self
 
 from chemodg.model.partition import ChangeOfUnknowns
-from chemodg.symbolic.calculus import expanded, flux_terms
+from chemodg.symbolic.calculus import diffusivities, expanded
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import (
     ONE,
@@ -15,8 +15,6 @@ from chemodg.symbolic.expressions import (
     ZERO,
     Call,
     Expression,
-    Name,
-    grad,
     maximal_subexpressions,
     names,
     operations,
@@ -78,8 +76,7 @@ class Equation:
     @cached_property
     def has_nonlinear_diffusion(self) -> bool:
         """Whether the factor of ∇u in the flux depends on the field u. The flux must be expanded."""
-        gradient, pairs = grad(Name(self.field)), flux_terms(self.flux)
-        return any(vector == gradient and self.field in names(factor) for factor, vector in pairs)
+        return any(self.field in names(factor) for factor in diffusivities(self.flux, self.field))
 
     @property
     def weights(self) -> list[Expression]:

@@ -61,15 +61,3 @@ def stagnates(recent: Sequence[Convergence]) -> bool:
         return False
     first, second, last = recent[-3:]
     return last.difference > first.difference / (first.ratio * second.ratio) ** LEAST_ORDER
-
-
-def amplifies_exponentially(
-    before: float, now: float, tolerance: float, tightest: float, end: float
-) -> bool:
-    """Return whether errors grow so fast that no run down to the `tightest` tolerance reaches `end`.
-
-    A run at `tolerance` holds until the time `now`, and a looser one held until `before`. Errors
-    that merely add up would have doubled that time at least. Errors that grow exponentially make it
-    about proportional to −log(tolerance).
-    """
-    return now < 2 * before and now * math.log(tightest) / math.log(tolerance) < end

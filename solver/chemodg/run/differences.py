@@ -19,7 +19,7 @@ from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
 
 BEFORE_BLOW_UP = 1 / 20  # the last part of a blow-up's time, in which values do not count
-START_UP = 1 / 4  # the greatest fraction of the rows that lies before the values count
+START_UP = 1 / 2  # the greatest fraction of the rows that lies before the values count
 ROUNDING = 1e-10  # of the largest field: a smaller one on which two runs disagree is rounding
 
 
@@ -36,6 +36,13 @@ class Curve(NamedTuple):
     def until(self, time: float) -> "Curve":
         """Return the part of the curve up to this time."""
         return Curve(*(x[self.times <= time] for x in self))
+
+    def crossing(self, level: float) -> float:
+        """Return the time at which the values first reach a level, by linear interpolation, or inf."""
+        if not (self.values >= level).any():
+            return np.inf
+        n = int((self.values >= level).argmax())
+        return float(np.interp(level, *(x[max(n - 1, 0) : n + 1] for x in self[::-1])))
 
     def within_until(self, bound: float) -> float:
         """Return the last time before the values first exceed a bound; or inf if they never do."""

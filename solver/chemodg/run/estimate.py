@@ -8,9 +8,7 @@ import numpy as np
 from chemodg.config.case import Case
 from chemodg.results.history import has_died_out
 from chemodg.run import verdict
-from chemodg.run.comparison import PARTED, SENSITIVE, UNSTABLE, Comparison, Run
-
-FEWEST_OSCILLATIONS = 5  # of max u, after runs have parted, in a solution that is called irregular
+from chemodg.run.comparison import SENSITIVE, UNSTABLE, Comparison, Run
 
 
 class Estimate(NamedTuple):
@@ -41,7 +39,7 @@ def estimate_of(
     if not has_died_out(np.array(run.outcome.density_maxima)):
         agreed = found.series[f"{run.outcome.density}_max"].within_until(largest / factor)
         attributes["converged_until"] = min(agreed, found.common_time) if obstacle else run.end
-    if obstacle == SENSITIVE and _oscillates(run, found.fields_throughout.within_until(PARTED)):
+    if obstacle == SENSITIVE:
         attributes["behaviour"] = "irregular"
 
     until = _accurate_until(case, comparisons[n : n + 2]) if obstacle else run.end
@@ -77,12 +75,3 @@ def _confirms_verdict(case: Case, best: Comparison) -> bool:
         return convergence.factor * best.differences.ending <= allowed
     one, other = (max(map(abs, outcome.density_maxima)) for outcome in (earlier, later))
     return best.is_complete and abs(one - other) <= verdict.LARGEST_ERROR_ESTIMATE * other
-
-
-def _oscillates(run: Run, start: float) -> bool:
-    """Return whether max u has many local maxima in time after `start`."""
-    from scipy.signal import find_peaks
-
-    maxima = np.array(run.outcome.density_maxima)[np.array(run.outcome.columns["time"]) > start]
-    peaks, _ = find_peaks(maxima, prominence=PARTED * np.abs(maxima).mean())
-    return len(peaks) >= FEWEST_OSCILLATIONS

@@ -13,8 +13,9 @@ from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.parallel import Comm, on_root
 from chemodg.results.words import percent
+from chemodg.run.chaos import horizon, saturation_level
 from chemodg.run.comparison import PARTED, SENSITIVE, UNSTABLE, Comparison, Run
-from chemodg.run.contraction import LEAST_RATIO, amplifies_exponentially, stagnates
+from chemodg.run.contraction import LEAST_RATIO, stagnates
 from chemodg.run.differences import field_differences
 from chemodg.run.estimate import Estimate, estimate_of
 from chemodg.run.field_samples import FieldSamples
@@ -45,6 +46,7 @@ class RunSequence:
         self.runs: list[Run] = []
         self.comparisons: list[Comparison] = []
         self.samples = FieldSamples()  # of the latest run
+        self.saturation = 0.0  # of the last two runs' differences, if they may be chaotic
 
     def best_run(self) -> tuple[Run, Estimate]:
         """Tighten the tolerance as far as is needed and possible; return the best run and its errors."""
@@ -81,6 +83,7 @@ class RunSequence:
         compare = partial(Comparison.measure, self.case, *self.runs[-2:], self.samples)
         last = Comparison.of(*self.runs[-2:], on_root(self.comm, compare), previous)
         self.comparisons.append(last)
+        self.saturation = saturation_level(last)
         if last.is_complete and self.comm.rank == 0:
             run = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"
             import os
@@ -122,22 +125,12 @@ class RunSequence:
         return ""
 
     def _is_hopeless(self) -> bool:
-        """Return whether the run under way has parted from the last too early to be of use."""
-        if not (self.comparisons and self.comparisons[-1].is_complete and self.effort > PATIENCE):
+        """Return whether the run under way shows chaos that no tolerance can follow to the end."""
+        if not (self.saturation and self.effort > PATIENCE):
             return False
-        last = self.comparisons[-1]
-        if (
-            last.differences.ending
-            or not last.differences.fields.values[-1:].max(initial=0) > PARTED
-        ):
-            return False
-        so_far = field_differences(
-            self.case, self.samples, last.differences.fields_throughout.times[0]
-        )
-        curves = last.differences.fields_throughout, so_far
-        before, now = (curve.within_until(PARTED) for curve in curves)
-        tolerance, end = last.run.tolerance, self.case.time.end
-        return amplifies_exponentially(before, now, tolerance, TIGHTEST_TOLERANCE, end)
+        so_far, tolerance = field_differences(self.case, self.samples), self.runs[-1].tolerance
+        reach = horizon(so_far, self.saturation, tolerance / TIGHTEST_TOLERANCE)
+        return reach < self.case.time.end
 
     def _undershoots(self, outcome: Outcome, rows: slice = slice(None)) -> bool:
         """Return whether a density that should be nonnegative is far below 0 in any of these rows."""

@@ -21,9 +21,11 @@ from chemodg.symbolic.expressions import (
     Number,
     call,
     grad,
+    operations,
     pointwise_names,
     signed_sum,
     simplified,
+    subexpressions,
     terms,
 )
 
@@ -89,7 +91,33 @@ def flux_terms(flux: Expression) -> list[tuple[Expression, Expression]]:
         case Call("+" | "-" | "negative" | "positive"):
             pairs = ((sign, pair) for sign, term in terms(flux) for pair in flux_terms(term))
             return [(a if sign > 0 else -a, b) for sign, (a, b) in pairs]
+        case Call("vector", (*zeros, last)) if set(zeros) <= {ZERO} and _has_gradient(last):
+            return [(a, vector_along_axis(len(zeros), b)) for a, b in _component_terms(last)]
     return [] if flux == ZERO else [(ONE, flux)]
+
+
+def diffusivities(flux: Expression, field: str) -> list[Expression]:
+    """Return the coefficients of the terms of an expanded flux that hold the field's gradient."""
+    return [a for a, vector in flux_terms(flux) if grad(Name(field)) in subexpressions(vector)]
+
+
+def _component_terms(component: Expression) -> list[tuple[Expression, Expression]]:
+    """Split a component of a flux, such as u² ∂ₓu, into pairs of a coefficient and a derivative."""
+    match component:
+        case Call("dot", (vector, axis)) if not _has_gradient(axis):
+            return [(a, call("dot", b, axis)) for a, b in flux_terms(vector)]
+        case Call("*", (factor, rest)) if not _has_gradient(factor):
+            return [(_call("*", factor, a), b) for a, b in _component_terms(rest)]
+        case Call("*" | "/" as operation, (rest, factor)) if not _has_gradient(factor):
+            return [(_call(operation, a, factor), b) for a, b in _component_terms(rest)]
+        case Call("+" | "-" | "negative" | "positive"):
+            pairs = ((sign, p) for sign, term in terms(component) for p in _component_terms(term))
+            return [(a if sign > 0 else -a, b) for sign, (a, b) in pairs]
+    return [(ONE, component)]
+
+
+def _has_gradient(expression: Expression) -> bool:
+    return "grad" in operations(expression)
 
 
 def expanded(expression: Expression, fields: Collection[str], dimension: int) -> Expression:

@@ -31,9 +31,13 @@ class Fronts:
     ) -> None:
         self.space, self.values, self.time_left = space, values, end - time
         self.invading = {}  # by field: its linearisation at 0, and the cells where that is unstable
+        has_tail = values.min(axis=1) < tuning.TAIL * values.max(axis=1)
+        has_tail &= [equation.nonnegative for equation in system.equations]
+        if not has_tail.any():
+            return
         for n, linearised in linearisations_at_zero(system, space, values, time).items():
             grows = linearised.growth * self.time_left > 1
-            if system.equations[n].nonnegative and grows.any():
+            if has_tail[n] and grows.any():
                 is_unstable = grows & (linearised.diffusivity > 0)
                 if is_unstable.any():
                     self.invading[n] = linearised, is_unstable
@@ -75,14 +79,14 @@ class Fronts:
         space, cells, values = self.space, self.space.forest.cells, self.values.copy()
         for n, (linearised, _) in self.invading.items():
             field, old_maxima = space.on_cells(values[n]), earlier[n].max(axis=1)
+            if not (is_noise := _is_noise(field)).any():
+                continue
             magnitudes = np.abs(field).max(axis=1)
-            is_seed = (old_maxima >= space.forest.patch_maximum(old_maxima)) & ~_is_noise(
-                earlier[n]
-            )
-            is_seed |= (magnitudes >= tuning.NEGLIGIBLE * magnitudes.max()) | (
-                linearised.source > 0
-            )
-            is_signal = is_seed | ~_is_noise(field)
+            is_seed = old_maxima >= space.forest.patch_maximum(old_maxima)
+            is_seed &= ~_is_noise(earlier[n])
+            is_seed |= magnitudes >= tuning.NEGLIGIBLE * magnitudes.max()
+            is_seed |= linearised.source > 0
+            is_signal = is_seed | ~is_noise
             patches = connected_components(cells, is_signal)[cells[:, 0]]
             is_kept = np.zeros(space.size, bool)
             is_kept[space.dofmap[is_signal & np.isin(patches, patches[is_seed])]] = True

@@ -23,7 +23,7 @@ from chemodg.mesh.boundary import RADIUS_TOLERANCE, ROUNDING
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
 from chemodg.parsing.formula import parse
-from chemodg.symbolic.calculus import flux_terms, is_vector
+from chemodg.symbolic.calculus import diffusivities, is_vector
 from chemodg.symbolic.evaluation import DISCONTINUOUS, evaluate, evaluate_or_zero
 from chemodg.symbolic.expressions import (
     ONE,
@@ -36,7 +36,6 @@ from chemodg.symbolic.expressions import (
     Name,
     Number,
     call,
-    grad,
     is_polynomial,
     names,
     operations,
@@ -77,8 +76,8 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
     system = system.substitute_parameters(system.parameters)
     typical, functions = _typical_values(case, system, base), []
     for n, equation in enumerate(system.equations):
-        gradient, place = grad(Name(equation.field)), f"in the equation for {equation.field}"
-        diffusivity = signed_sum((1, a) for a, b in flux_terms(equation.flux) if b == gradient)
+        place = f"in the equation for {equation.field}"
+        diffusivity = signed_sum((1, a) for a in diffusivities(equation.flux, equation.field))
         for formula in (*equation.weights, equation.flux, equation.source):
             functions += _labelled(separated(formula, typical), place)
         for a in _labelled(separated(diffusivity, typical), place):

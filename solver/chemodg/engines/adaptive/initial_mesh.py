@@ -183,7 +183,12 @@ class _Mesh:
             marks = mark_for_refinement(space.element, errors)
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
-                return values, bool(is_rough.any())
+                break
+        if is_rough.any():
+            fit = data.fit(space, tolerances, jumps=True)
+            values = space.project(fit.limited(is_rough), fit.integrals)
+            values, _ = data.with_fronts(fit, values, tolerances)
+        return values, bool(is_rough.any())
 
     def _refine(self, marks: Indices, label: str) -> bool:
         """Bisect each cell `marks` times for the formula `label`, and return whether any was.

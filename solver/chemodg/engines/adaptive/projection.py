@@ -19,6 +19,7 @@ from chemodg.model.system import System
 from chemodg.parsing.formula import parse
 from chemodg.symbolic.intervals import Interval, bounding_boxes, may_jump
 
+MOST_PARTS, MOST_SAMPLES = 8, 1e6  # of a composite rule: along a cell's edge, and in the whole mesh
 NOISE_GRID = {1: 128, 2: 32, 3: 6}  # the spacings of noise across a domain that has no `size`
 
 
@@ -101,9 +102,19 @@ class InitialConditions:
         self.spacing = size if isinstance(size, float) else base.extent / NOISE_GRID[base.dimension]
         self.shape = np.ceil(np.ptp(base.coordinates, axis=(1, 2)) / self.spacing).astype(int) + 2
 
-    def fit(self, space: FunctionSpace, tolerances: Tolerances) -> CellwiseFit:
-        """Return the data's L² projection onto each cell's polynomials, with its errors."""
-        quadrature = quadrature_for(space.element.dimension, space.element.degree + 2)
+    def fit(self, space: FunctionSpace, tolerances: Tolerances, jumps: bool = False) -> CellwiseFit:
+        """Return the data's L² projection onto each cell's polynomials, with its errors.
+
+        Data that have `jumps` get a composite rule. The errors of a plain one would move mass along
+        a jump, which diffusion does not undo.
+        """
+        dimension = space.element.dimension
+        quadrature = quadrature_for(dimension, space.element.degree + 2)
+        if jumps:
+            affordable = MOST_SAMPLES / (len(space.dofmap) * len(quadrature.weights))
+            quadrature = quadrature.composite(
+                int(np.clip(affordable ** (1 / dimension), 1, MOST_PARTS))
+            )
         coordinates = space.samples(quadrature).coordinates[: space.symmetry.dimension]
         points = coordinates.reshape(len(coordinates), -1).T
         samples = np.array([self._evaluate(n, points) for n in range(len(self.expressions))])

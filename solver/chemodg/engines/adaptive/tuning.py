@@ -13,6 +13,7 @@ REFERENCE_ACCURACY = 1e-2
 SPACE_TOLERANCE = {1: 0.002, 2: 0.012, 3: 0.02}
 LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own errors
 TIME_TOLERANCE = 0.003
+DENSE_OUTPUT_TOLERANCE = 0.005
 LONGEST_STEP = 0.04
 PHASE_TOLERANCE = 0.6
 REGULARISED_MASS = 1  # times the accuracy
@@ -41,7 +42,7 @@ class Tolerances(NamedTuple):
         return cls(
             space=min(space, LOOSEST_SPACE_TOLERANCE),
             time=TIME_TOLERANCE * ratio,
-            dense_output=accuracy / 2 + min(space, LOOSEST_SPACE_TOLERANCE),
+            dense_output=DENSE_OUTPUT_TOLERANCE * ratio,
             longest_step=LONGEST_STEP * ratio ** (1 / 3),
             phase=PHASE_TOLERANCE * ratio ** (1 / 3),
             regularised_mass=REGULARISED_MASS * accuracy,

@@ -46,7 +46,8 @@ def solve(
       the same `case` and `output`. With `MPI.COMM_SELF`, each rank solves its own case.
 
     The history is a dataset along `time`. Its attributes `verdict` and `explanation` say whether
-    the solution stays bounded, blows up, or is not resolved.
+    the solution stays bounded, blows up, or is not resolved. If the attribute `accuracy_met` is 0,
+    values after the time `accurate_until` are not within `scheme.accuracy`.
 
     Raises `InputError` for an invalid case, and `RunError` if a time step fails. The latter holds
     the history up to the failure as its `history`.
@@ -73,8 +74,8 @@ def open_run(folder: str | PathLike[str]) -> Run:
     - `folder`: the run's folder, such as the `output` of `solve` or a run of a study.
 
     The returned `Run` has the `history` and the snapshots' `times`. Its method `sample` evaluates a
-    field at given points, and `grid` on a regular grid. Raises `InputError` if the folder holds no
-    run.
+    field at given points, and `grid` on a regular grid. Fields after its time `accurate_until` are
+    not within `scheme.accuracy`. Raises `InputError` if the folder holds no run.
     """
     from chemodg.results.run import Run
 
@@ -138,7 +139,8 @@ def blow_up(history: Result) -> BlowUp:
 
     The result has T as `time` and p as `rate`, their absolute errors as `time_error` and
     `rate_error`, and the coordinates of the peak as `place`. If the run does not blow up or follows
-    no such law, the numbers are NaN, `fits` is False and `explanation` says why.
+    no such law, the numbers are NaN, `fits` is False and `explanation` says why. If the run misses
+    its accuracy, the errors are NaN.
     """
     from chemodg.results import singularity
 
@@ -204,8 +206,9 @@ def convergence(
       extrapolated value, or, failing that, against the finest run.
 
     The table has a row for each variable and run, from coarse to fine. Its columns are `variable`,
-    `h`, `value`, `error`, `order`, `extrapolated` and `verdict`. Raises `InputError` for an invalid
-    argument, and if the runs do not differ in resolution.
+    `h`, `value`, `error`, `order`, `extrapolated`, `verdict`, `accurate_until` and `inaccurate`.
+    The last is True for a value from after `accurate_until`, which enters no order. Raises
+    `InputError` for an invalid argument, and if the runs do not differ in resolution.
     """
     import pandas as pd
     import xarray as xr

@@ -37,6 +37,9 @@ REFINEMENT_KEYS = {
 # In the dataset that collects an experiment's runs: the attributes kept for each run, and the
 # dimensions other than the swept keys.
 PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")
+# The attributes on a run's accuracy that the same dataset and the summary keep. These names are not
+# reserved: if a user's quantity or parameter has one, the attribute is called `results.<name>`.
+OF_ACCURACY = ("accuracy_met", "accurate_until", "field_error_estimate", "behaviour")
 AXES = ("time", "row", "run")
 
 

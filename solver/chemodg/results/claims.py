@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from chemodg.config.engines import ReferenceRun, chosen_reference, requested_references
+from chemodg.results import trust
 from chemodg.results.history import density_of, traits_of, u_max
 from chemodg.results.study import Results
 from chemodg.results.words import number, settings
@@ -27,13 +28,21 @@ class Judgement(NamedTuple):
         return {True: "holds", False: "does not hold", None: "cannot tell"}[self.holds]
 
 
+class _Bounds(NamedTuple):
+    """The interval in which a run shows a result to lie, and the same in words."""
+
+    low: float
+    high: float
+    text: str
+
+
 def judge(claim: Claim, results: Results, radial: ReferenceRun | bool | None) -> Judgement | None:
     """Test a claim against every run that it covers, or against their reference runs.
 
     A reference run solves the same problem with another engine. `radial` selects its kind: True
     means the radial one, and False or None the runs themselves. Return None if the study does not
     request those reference runs. One counterexample refutes the claim; otherwise one undecided run
-    leaves it undecided.
+    leaves it undecided. Nothing that follows the time until which a run is accurate decides it.
     """
     experiments = results.study.experiments
     experiment = experiments[claim.experiment]
@@ -63,11 +72,15 @@ def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:
     """Return whether a run's density collapses (None if undecided), and the evidence as text.
 
     A resolved run that stops at the limit `time.stop_above` counts as a collapse. On a fixed mesh,
-    so does a run whose mass ends in a few cells.
+    so does a run whose mass ends in a few cells. Quenching is not a collapse.
     """
     verdict = history.attrs["verdict"]
-    peak = number(float(u_max(history).max()))
-    if history.attrs["status"] == "stopped":
+    peak = number(float(u_max(trust.accurate_part(history)).max()))
+    if trust.is_inaccurate(history):
+        return None, f"{trust.qualified_outcome(history)}; peak {peak} until then"
+    if trust.outcome_of(history) == "quenching":
+        return False, f"quenching at t = {number(float(history['time'][-1]), 4)}; peak {peak}"
+    if _passes_stopping_level(history):
         time = number(float(history["time"][-1]), 4)
         stop = f"max {density_of(history)} reaches {peak} at t = {time}"
         return (None if verdict == "unresolved" else True), f"{verdict}; {stop}"
@@ -79,13 +92,22 @@ def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:
 def _grows_later(first: xr.Dataset, second: xr.Dataset) -> tuple[bool | None, str]:
     """Return whether the maximum density grows `GROWTH`-fold later in run `first` than `second`.
 
-    The answer is None if the times are equal or neither run grows so far. It comes with the
-    evidence as text.
+    The answer is None if the times are equal, if neither run grows so far, or if the accurate parts
+    of the runs leave the order open. It comes with the evidence as text.
     """
-    one, other = _growth_time(first), _growth_time(second)
-    times = " against ".join("never" if t == np.inf else f"t = {number(t)}" for t in (one, other))
-    evidence = f"max {density_of(first)} grows {GROWTH}-fold: {times}"
-    return (None if one == other else one > other), evidence
+    one, other = _growth_bounds(first), _growth_bounds(second)
+    evidence = f"max {density_of(first)} grows {GROWTH}-fold: {one.text} against {other.text}"
+    if one.low > other.high or one.high < other.low:
+        return one.low > other.high, evidence
+    return None, evidence
+
+
+def _growth_bounds(history: xr.Dataset) -> _Bounds:
+    """Return what the accurate part of a run shows of when max u has grown `GROWTH`-fold."""
+    time, until = _growth_time(history), trust.accurate_until(history)
+    if time > until and trust.is_inaccurate(history):
+        return _Bounds(until, np.inf, f"not while accurate (until t = {number(until, 4)})")
+    return _Bounds(time, time, "never" if time == np.inf else f"t = {number(time)}")
 
 
 def _growth_time(history: xr.Dataset) -> float:
@@ -105,9 +127,24 @@ def _growth_time(history: xr.Dataset) -> float:
 def _peaks_lower(first: xr.Dataset, second: xr.Dataset) -> tuple[bool | None, str]:
     """Return whether the density's maximum over space and time is lower in the first run.
 
-    The answer is None if both runs stop at `time.stop_above`. It comes with the evidence as text.
+    The answer is None if both runs pass `time.stop_above`, or if the accurate parts of the runs
+    leave the order open. It comes with the evidence as text.
     """
-    if first.attrs["status"] == second.attrs["status"] == "stopped":
+    if all(map(_passes_stopping_level, (first, second))):
         return None, "both pass the level at which runs stop"
-    one, other = (float(u_max(history).max()) for history in (first, second))
-    return one < other, f"peak {number(one)} against {number(other)}"
+    one, other = _peak_bounds(first), _peak_bounds(second)
+    is_decided = one.high < other.low or one.low >= other.high
+    return (one.high < other.low if is_decided else None), f"peak {one.text} against {other.text}"
+
+
+def _passes_stopping_level(history: xr.Dataset) -> bool:
+    """Return whether a run stopped because a field passed `time.stop_above`."""
+    return history.attrs["status"] == "stopped" and history.attrs.get("behaviour") != "quenching"
+
+
+def _peak_bounds(history: xr.Dataset) -> _Bounds:
+    """Return what the accurate part of a run shows of its highest max u."""
+    peak = float(u_max(trust.accurate_part(history)).max())
+    if trust.is_inaccurate(history):
+        return _Bounds(peak, np.inf, f"at least {number(peak)} ({trust.shortfall(history)})")
+    return _Bounds(peak, peak, number(peak))

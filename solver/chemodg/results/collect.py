@@ -10,8 +10,9 @@ import xarray as xr
 
 from chemodg.cf_metadata import with_long_names
 from chemodg.config.engines import requested_references
-from chemodg.config.variables import AXES, BLOW_UP_LAW, OUTCOMES, PER_RUN, variables_of
+from chemodg.config.variables import AXES, BLOW_UP_LAW, OF_ACCURACY, OUTCOMES, PER_RUN, variables_of
 from chemodg.files import write_text
+from chemodg.results import trust
 from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
 from chemodg.study.experiments import Value
@@ -31,6 +32,13 @@ _LONG_NAMES = {
     "blow_up_rate": OUTCOMES["blow_up_rate"],
     "blow_up_rate_error": "absolute uncertainty of the blow-up rate p",
 }
+_OF_ACCURACY = {
+    "accuracy_met": "1 if the run meets its accuracy throughout, and else 0",
+    "accurate_until": "last time until which the run meets its accuracy",
+    "field_error_estimate": "largest estimated relative error of a field in the L2 norm",
+    "behaviour": "behaviour of the solution",
+}
+_ERRORS = "error_estimate", "field_error_estimate", "singular_time_error", "blow_up_rate_error"
 
 
 def collect(results: Results, name: str) -> xr.Dataset:
@@ -73,8 +81,15 @@ def collect(results: Results, name: str) -> xr.Dataset:
         BLOW_UP_LAW[0] in h.attrs for h in histories.values()
     ):  # some run has a fitted blow-up law
         for attribute in BLOW_UP_LAW:
-            values = [histories[label].attrs.get(attribute, np.nan) for label in labels.flat]
+            values = [_attribute(histories[label], attribute) for label in labels.flat]
             variables[attribute] = keys, np.reshape(values, shape)
+    of_accuracy = {}
+    if any("accuracy_met" in h.attrs or "behaviour" in h.attrs for h in histories.values()):
+        for attribute in OF_ACCURACY:
+            variable = _distinct_name(attribute, {*meanings, *keys}, "results")
+            values = [_attribute(histories[label], attribute) for label in labels.flat]
+            variables[variable] = keys, np.reshape(values, shape)
+            of_accuracy[variable] = _OF_ACCURACY[attribute]
     coordinates: dict[str, Any] = dict(
         zip(keys, map(_axis, experiment.sweep.values()), strict=True)
     )
@@ -86,8 +101,19 @@ def collect(results: Results, name: str) -> xr.Dataset:
         for key, swept_key in zip(keys, experiment.sweep, strict=True)
     }
     return with_long_names(
-        xr.Dataset(variables, coordinates, attributes), meanings | _LONG_NAMES | swept
+        xr.Dataset(variables, coordinates, attributes), meanings | _LONG_NAMES | of_accuracy | swept
     )
+
+
+def _attribute(history: xr.Dataset, name: str) -> float | str:
+    """Return an attribute that a run may lack, in which case a number is NaN and text is empty.
+
+    The estimated errors of a run that misses its accuracy are NaN too.
+    """
+    if name == "behaviour":
+        return str(history.attrs.get(name, ""))
+    is_void = name in _ERRORS and trust.misses_accuracy(history)
+    return np.nan if is_void else history.attrs.get(name, np.nan)
 
 
 def _distinct_name(key: str, taken: Collection[str], section: str = "parameters") -> str:
@@ -109,8 +135,11 @@ def summary(results: Results) -> pd.DataFrame:
 
     The columns hold the swept values, the verdict, extreme and final values, the cost, and the
     outcome of each reference run. A swept key is left empty where the run does not depend on it,
-    and so stands for several of its values.
+    and so stands for several of its values. So are the extreme and final values and the estimated
+    errors of a run that ends inaccurate.
     """
+    experiments = results.study.experiments
+    swept_keys = {key for experiment in experiments.values() for key in experiment.sweep}
     rows = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
@@ -118,13 +147,14 @@ def summary(results: Results) -> pd.DataFrame:
         row: dict[str, Any] = {"experiment": name, "run": label}
         model = experiment.runs[label].model
         end = history.isel(time=-1)
-        row |= _outcome(history) | {
-            "mass_start": float(history["mass"][0]),
+        values = {
             "mass_end": float(end["mass"]),
             **{f"{f}_max_end": float(end[f"{f}_max"]) for f in model.watched},
             **{f"{f}_min": float(history[f"{f}_min"].min()) for f in model.equations or "uv"},
-            "steps": history.sizes["time"] - 1,
         }
+        row |= _outcome(history) | _accuracy_columns(history, swept_keys)
+        row["mass_start"] = float(history["mass"][0])
+        row |= _if_accurate(history, values) | {"steps": history.sizes["time"] - 1}
         for attribute in (
             "cells",
             "longest_edge",
@@ -135,20 +165,21 @@ def summary(results: Results) -> pd.DataFrame:
         ):
             row[attribute] = history.attrs.get(attribute)
         row |= _optional_columns(history)
-        row |= {
+        values = {
             _distinct_name(f"{q}_end", row, "quantities"): float(end[q])
             for q in experiment.quantities
         }
+        row |= _if_accurate(history, values)
         for reference in requested_references(experiment):
             reference_history = results.history(name, label, reference)
             outcome = _outcome(reference_history) | _optional_columns(reference_history)
             row |= {f"{reference.engine}_{key}": value for key, value in outcome.items()}
+            row |= _accuracy_columns(reference_history, swept_keys, f"{reference.engine}_")
         rows.append(row)
     taken = {key for row in rows for key in row}
-    experiments = results.study.experiments
     for row in rows:
-        values = experiments[row["experiment"]].values_of(row["run"])
-        row |= {_distinct_name(key, taken): value for key, value in values.items()}
+        setting = experiments[row["experiment"]].values_of(row["run"])
+        row |= {_distinct_name(key, taken): value for key, value in setting.items()}
     swept = [
         _distinct_name(key, taken)
         for experiment in experiments.values()
@@ -164,17 +195,36 @@ def _outcome(history: xr.Dataset) -> dict[str, Any]:
     return {
         "verdict": history.attrs["verdict"],
         "resolved_until": history.attrs["resolved_until"],
-        "peak": maxima.max(),
-        "peak_time": times[maxima.argmax()],
+        **_if_accurate(history, {"peak": maxima.max(), "peak_time": times[maxima.argmax()]}),
         "end_time": times[-1],
-        f"{density_of(history)}_max_end": maxima[-1],
+        **_if_accurate(history, {f"{density_of(history)}_max_end": maxima[-1]}),
     }
 
 
-def _optional_columns(history: xr.Dataset) -> dict[str, float]:
+def _if_accurate(history: xr.Dataset, values: dict[str, float]) -> dict[str, float]:
+    """Return values that depend on the end of a run, or NaN for each if that is inaccurate."""
+    return dict.fromkeys(values, np.nan) if trust.is_inaccurate(history) else values
+
+
+def _accuracy_columns(
+    history: xr.Dataset, swept: Collection[str], prefix: str = ""
+) -> dict[str, float | str]:
+    """Return the summary columns on a run's accuracy and behaviour, if its history records them.
+
+    Their names begin with `prefix`, and give way to those of the `swept` keys.
+    """
+    if history.attrs.keys().isdisjoint(OF_ACCURACY):
+        return {}
+    return {
+        _distinct_name(prefix + key, swept, "results"): _attribute(history, key)
+        for key in OF_ACCURACY
+    }
+
+
+def _optional_columns(history: xr.Dataset) -> dict[str, float | str]:
     """Return the summary columns that only some runs have, such as an error estimate."""
     keys = "error_estimate", *BLOW_UP_LAW, "blow_up_x", "blow_up_y", "blow_up_z", "critical_mass"
-    return {key: history.attrs[key] for key in keys if key in history.attrs}
+    return {key: _attribute(history, key) for key in keys if key in history.attrs}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from chemodg.arrays import Array
 from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS
 from chemodg.errors import InputError, Problem
 from chemodg.parsing.spelling import suggestion
+from chemodg.results import trust
 from chemodg.results.extrapolation import richardson
 from chemodg.results.history import case_of, density_of, u_max
 
@@ -32,36 +34,53 @@ def convergence(
 
     `along` is the key that is refined, by default the first in which the runs differ. `at` is the
     time at which `variable` is read, by default `time.end`. The columns are variable, h, value,
-    error, order, extrapolated and verdict.
+    error, order, extrapolated, verdict, accurate_until and inaccurate.
 
     A row's order and extrapolated value come from Richardson extrapolation of that row and the two
     before it. With an `exact` value, the order comes from two consecutive errors instead. Without
     one, the error is measured against the last extrapolated value or, if there is none, against the
-    finest run.
+    finest run. A value is `inaccurate` if its run has missed its accuracy by that time. It then
+    enters no order, no extrapolation and no other run's error.
     """
     histories = list(histories)
     along = _refined_key(histories, along)
     variable = variable or default_variable(histories)
     pairs = sorted(zip(_sizes(histories, along), histories, strict=True), key=lambda p: -p[0])
     sizes, values = np.array([(h, value_of(history, variable, at)) for h, history in pairs]).T
-    orders, limits = np.transpose(
-        [richardson(sizes[:n][-3:], values[:n][-3:]) for n in range(1, len(sizes) + 1)]
-    )
+    runs = [history for _, history in pairs]
+    time = None if variable in OUTCOMES else at
+    is_inaccurate = np.array([trust.is_inaccurate(history, time) for history in runs])
+    kept = np.flatnonzero(~is_inaccurate)
+    orders, limits = np.full((2, len(runs)), np.nan)
+    orders[kept], limits[kept] = _orders_and_limits(sizes[kept], values[kept], exact)
     if exact is not None:
         errors = np.abs(values - exact)
-        with np.errstate(all="ignore"):
-            orders = np.r_[np.nan, np.diff(np.log(errors)) / np.diff(np.log(sizes))]
-    elif np.isnan(limits[-1]):
-        errors = np.abs(values - values[-1])
-        errors[-1] = np.nan
+    elif not len(kept):
+        errors = np.full(len(runs), np.nan)
+    elif np.isnan(limits[kept[-1]]):
+        errors = np.abs(values - values[kept[-1]])
+        errors[kept[-1]] = np.nan
     else:
-        errors = np.abs(values - limits[-1])
-    orders = np.where(np.isfinite(orders), orders, np.nan)
+        errors = np.abs(values - limits[kept[-1]])
     table = {"h": sizes, "value": values, "error": errors, "order": orders, "extrapolated": limits}
-    verdicts = [history.attrs["verdict"] for _, history in pairs]
-    result = pd.DataFrame({"variable": variable, **table, "verdict": verdicts})
+    of_runs = {
+        "verdict": [history.attrs["verdict"] for history in runs],
+        "accurate_until": [history.attrs.get("accurate_until", np.nan) for history in runs],
+        "inaccurate": is_inaccurate & ~np.isnan(values),
+    }
+    result = pd.DataFrame({"variable": variable, **table, **of_runs})
     result.attrs = {"along": along}
     return result
+
+
+def _orders_and_limits(sizes: Array, values: Array, exact: float | None) -> tuple[Array, Array]:
+    """Return each run's observed order and extrapolated value, from it and the coarser runs."""
+    fits = [richardson(sizes[:n][-3:], values[:n][-3:]) for n in range(1, len(sizes) + 1)]
+    orders, limits = np.reshape(fits, (-1, 2)).T
+    if exact is not None:
+        with np.errstate(all="ignore"):
+            orders[1:] = np.diff(np.log(np.abs(values - exact))) / np.diff(np.log(sizes))
+    return np.where(np.isfinite(orders), orders, np.nan), limits
 
 
 def default_variable(histories: Sequence[xr.Dataset]) -> str:

@@ -11,6 +11,7 @@ import xarray as xr
 from chemodg.config.engines import REFERENCE_RUNS, ReferenceRun, requested_references
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
+from chemodg.results import trust
 from chemodg.results.claims import judge
 from chemodg.results.history import (
     density_of,
@@ -27,10 +28,11 @@ from chemodg.study.experiments import Experiment, Value
 MOST_EXPERIMENTS = 6  # the most experiments that the summary describes
 # The most parameter ranges that a sentence lists. With more, it only counts the runs by verdict.
 MOST_RANGES = 4
-# The verb phrase for each verdict, in the singular and in the plural.
+# The verb phrase for each outcome, in the singular and in the plural.
 VERBS = {
     "bounded": ("stays bounded", "stay bounded"),
     "blow-up": ("blows up", "blow up"),
+    "quenching": ("quenches", "quench"),
     "collapsed": ("collapses into a few cells", "collapse into a few cells"),
     "unresolved": ("is unresolved", "are unresolved"),
 }
@@ -84,14 +86,17 @@ def _opening(experiment: Experiment, reference: ReferenceRun | None) -> str:
 
 def describe_run(history: xr.Dataset) -> str:
     """Return a clause that states a run's outcome, such as "u stays bounded until t = 1: ..."."""
+    if trust.misses_accuracy(history):
+        return _describe_inaccurate_run(history)
     attributes = history.attrs
-    u = symbol(density_of(history))
     maxima = u_max(history)
     end = number(float(history["time"][-1]), 4)
     until = number(attributes["resolved_until"], 4)
     if attributes["verdict"] == "blow-up":
         law = blow_up(history)
         where = f" at the point {format_point(law.place)}," if law.place else ""
+        if trust.outcome_of(history) == "quenching":
+            return f"the solution quenches{where} at t = {end}: {attributes['message']}"
         if not law.fits:
             return f"{attributes['message']}{where} at t = {end}, but fits no law (T − t)⁻ᵖ"
         time, rate = with_error(law.time, law.time_error), with_error(law.rate, law.rate_error)
@@ -109,20 +114,55 @@ def describe_run(history: xr.Dataset) -> str:
         course = f"is at most {peak} and dies out"  # its last value may be rounding error
     elif estimate := attributes.get("error_estimate"):
         error = f", with an estimated error of {number(100 * max(estimate, 1e-4), 1)}%"
-    return f"{u} stays bounded until t = {end}: its maximum {course}{error}"
+    return f"{_stays_bounded(history)}: its maximum {course}{error}"
+
+
+def _stays_bounded(history: xr.Dataset) -> str:
+    """Return the clause "u stays bounded until t = 1", which also says if u is irregular."""
+    u, end = symbol(density_of(history)), number(float(history["time"][-1]), 4)
+    return f"{u} {'is irregular and ' * trust.is_irregular(history)}stays bounded until t = {end}"
+
+
+def _describe_inaccurate_run(history: xr.Dataset) -> str:
+    """Return a clause on a run that misses its accuracy. It has no value from after that time."""
+    outcome, shortfall = trust.outcome_of(history), trust.shortfall(history)
+    if obstacle := history.attrs.get("accuracy_obstacle"):
+        shortfall += f", because {obstacle}"
+    if outcome == "bounded":
+        peak = number(u_max(trust.accurate_part(history)).max(), 4)
+        course = f"until then, max {symbol(density_of(history))} is at most {peak}"
+        return f"{_stays_bounded(history)}, but the run is {shortfall}; {course}"
+    if outcome in ("blow-up", "quenching"):
+        return f"the solution {VERBS[outcome][0]}, but the run is {shortfall}"
+    until = number(history.attrs["resolved_until"], 4)
+    return f"the run {VERBS[outcome][0]}, and proves nothing after t = {until}; it is {shortfall}"
 
 
 def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> str:
-    """Return a clause that states the outcomes of an experiment's runs, given by label.
-
-    Where verdicts differ and one or two numeric keys are swept, the clause gives the parameter
-    values for each verdict if that is brief. Otherwise it counts the runs by verdict.
-    """
+    """Return clauses on the outcomes and the accuracy of an experiment's runs, given by label."""
     values = {label: experiment.values_of(label) for label in histories}
     if len(histories) == 1:
         [(label, history)] = histories.items()
         return (f"at {settings(values[label])}, " if values[label] else "") + describe_run(history)
-    verdicts = {label: history.attrs["verdict"] for label, history in histories.items()}
+    by_setting = {settings(values[label]): history for label, history in histories.items()}
+    clauses = [_describe_outcomes(experiment, histories, values)]
+    irregular = [setting for setting, history in by_setting.items() if trust.is_irregular(history)]
+    if 0 < len(irregular) <= trust.MOST_NAMED:
+        clauses.append(f"the solution is irregular for {listed(irregular, ' and for ')}")
+    elif irregular:
+        clauses.append(f"the solution is irregular in {len(irregular)} runs")
+    return "; ".join(filter(None, [*clauses, trust.shortfalls(by_setting)]))
+
+
+def _describe_outcomes(
+    experiment: Experiment, histories: dict[str, xr.Dataset], values: dict[str, dict[str, Value]]
+) -> str:
+    """Return a clause that states the outcomes of several runs, whose swept `values` are given.
+
+    Where outcomes differ and one or two numeric keys are swept, the clause gives the parameter
+    values for each outcome if that is brief. Otherwise it counts the runs by outcome.
+    """
+    verdicts = {label: trust.outcome_of(history) for label, history in histories.items()}
     keys = [k for k in experiment.sweep if len({swept.get(k) for swept in values.values()}) > 1]
     counts = Counter(verdicts.values()).most_common()
     if len(counts) == 1:
@@ -156,7 +196,7 @@ def _extremes(histories: dict[str, xr.Dataset], values: dict[str, dict[str, Valu
     """Return a phrase with the range of blow-up times, or of final maxima, of some runs.
 
     All the runs have the same verdict, and `values` holds the swept values of each. The phrase is
-    empty unless that verdict is blow-up or bounded.
+    empty unless that verdict is blow-up or bounded. Runs that end inaccurate are left out.
     """
     first = next(iter(histories.values()))
     if first.attrs["verdict"] == "blow-up":
@@ -167,11 +207,16 @@ def _extremes(histories: dict[str, xr.Dataset], values: dict[str, dict[str, Valu
         outcomes = {label: u_max(history)[-1] for label, history in histories.items()}
     else:
         return ""
-    least, *_, most = sorted(outcomes, key=outcomes.__getitem__)
+    accurate = [label for label in outcomes if not trust.is_inaccurate(histories[label])]
+    if not accurate:
+        return ""
+    ranked = sorted(accurate, key=outcomes.__getitem__)
+    least, most = ranked[0], ranked[-1]
+    among = " where the accuracy is met" if len(accurate) < len(outcomes) else ""
     if number(outcomes[least]) == number(outcomes[most]):
-        return f", with {name} = {number(outcomes[most])}"
+        return f", with {name} = {number(outcomes[most])}{among}"
     low, high = (f"{number(outcomes[k])} ({settings(values[k])})" for k in (least, most))
-    return f", with {name} from {low} to {high}"
+    return f", with {name} from {low} to {high}{among}"
 
 
 def _region(points: list[dict[str, Value]], first: str, second: str) -> str:

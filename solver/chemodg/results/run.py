@@ -15,7 +15,7 @@ from chemodg.errors import InputError, Problem
 from chemodg.fem.lines import box_of
 from chemodg.fem.piecewise import Piecewise
 from chemodg.parsing.spelling import suggestion
-from chemodg.results import profiles, words
+from chemodg.results import profiles, trust, words
 from chemodg.results.history import HISTORY, case_of, read_netcdf
 from chemodg.results.layout import FAILED_HISTORY
 from chemodg.results.singularity import leading_field
@@ -45,8 +45,15 @@ class Run:
         self._solution = lru_cache(maxsize=1)(self._read)
 
     def __repr__(self) -> str:
-        summary = f"{self.history.attrs['verdict']}, fields {', '.join(self.case.model.fields)}"
+        summary = (
+            f"{trust.qualified_outcome(self.history)}, fields {', '.join(self.case.model.fields)}"
+        )
         return f"<Run {self.folder}: {summary}, snapshots at t = {self._listed_times()}>"
+
+    @property
+    def accurate_until(self) -> float:
+        """The time after which the run misses its accuracy, or inf if it is not known to."""
+        return trust.accurate_until(self.history)
 
     @cached_property
     def profiles(self) -> list[profiles.Profile]:
@@ -55,7 +62,7 @@ class Run:
 
     @cached_property
     def leading(self) -> str:
-        """The field that the run's figures show: the one that blows up, or else the density.
+        """The field that the run's figures show: the one that blows up or quenches, or the density.
 
         The name has a minus sign, as in −u, if the field tends to −∞.
         """
@@ -97,10 +104,12 @@ class Run:
 
         `points` is the number of points along each axis. `x`, `y` or `z` give an axis its own
         values, or one value for a slice. `time` is a snapshot time, by default the last; a list of
-        times adds the dimension `time`.
+        times adds the dimension `time`. If the run misses its accuracy, the result has the
+        attribute `accurate_until`, and the `long_name` of any later field says so.
         """
         if time is not None and np.ndim(time):
-            return xr.concat([self.grid(name, t, points, **axes) for t in np.ravel(time)], "time")
+            grids = [self.grid(name, t, points, **axes) for t in np.ravel(time)]
+            return xr.concat(grids, "time").assign_attrs(grids[np.argmax(time)].attrs)
         name = name or self.case.model.fields[0]
         axis_names = list("xyz"[: self.dimension])
         if unknown := axes.keys() - axis_names:
@@ -115,7 +124,9 @@ class Run:
         when = self.snapshot_time(time)  # type: ignore[arg-type]
         coordinates = {axis: np.ravel(x) for axis, x in values.items()} | {"time": when}
         field = xr.DataArray(self.sample(name, nodes, when), coordinates, axis_names, name)
-        field.attrs["long_name"] = words.field(name)
+        field.attrs["long_name"] = trust.flagged(words.field(name), self.history, when)
+        if trust.misses_accuracy(self.history):
+            field.attrs["accurate_until"] = self.accurate_until
         with_long_names(field, {key: key for key in coordinates})
         sliced = [axis for axis in axis_names if not values[axis].ndim]
         # With x as the last dimension, xarray plots x from left to right.

@@ -6,6 +6,7 @@ that there is no such law. docs/verification.md gives the evidence for the thres
 """
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ import xarray as xr
 from chemodg.arrays import Array
 from chemodg.config.variables import BLOW_UP_LAW
 from chemodg.errors import format_point
+from chemodg.parsing.spelling import symbol
 from chemodg.results.history import case_of, density_of
 from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling
-from chemodg.results.words import with_error
+from chemodg.results.trust import misses_accuracy, outcome_of, shortfall
+from chemodg.results.words import number, with_error
 
 WINDOW_GROWTH = (
     math.log(10) / 2
@@ -34,12 +37,14 @@ MAX_EARLIER_RATE_CHANGE = 0.15  # a change either way between the two windows be
 MARGIN = 3  # the safety factor on a run's error estimate, which is often half of the true error
 NOISE = 0.01  # a relative change of p that is always allowed, for the errors of the time steps
 OFF_AXIS = 1e-5  # a coordinate of the peak below this fraction of the domain's length is mesh noise
+NO_GROWTH = "There is no growth to fit: the solution quenches"
 
 
 class BlowUp(NamedTuple):
     """The fitted blow-up law max u ~ (T − t)^−p, and the coordinates of the peak.
 
     `time` is T and `rate` is p, each with its absolute error. All four are NaN if no law fits.
+    The errors alone are NaN if the run misses its accuracy, since nothing then bounds them.
     """
 
     explanation: str
@@ -65,7 +70,8 @@ class BlowUp(NamedTuple):
     def __str__(self) -> str:
         if not self.place:
             return self.explanation
-        return f"{self.explanation}. The peak is at {format_point(self.place)}"
+        subject = "It does so" if self.explanation == NO_GROWTH else "The peak is"
+        return f"{self.explanation}. {subject} at {format_point(self.place)}"
 
 
 def blow_up(history: xr.Dataset) -> BlowUp:
@@ -75,10 +81,10 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     """
     if (verdict := history.attrs["verdict"]) != "blow-up":
         return BlowUp(f"There is no blow-up to fit: the run is {verdict}")
-    name, maxima = stopping_field(history)
     place = _peak_coordinates(history)
-    if history.attrs.get("behaviour") == "quenching":
-        return BlowUp("There is no growth to fit: the solution quenches", place=place)
+    if outcome_of(history) == "quenching":
+        return BlowUp(NO_GROWTH, place=place)
+    name, maxima = stopping_field(history)
     windows = _windows(history["time"].values, maxima)
     times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
     if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):
@@ -87,7 +93,11 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     time_error, rate_error = (
         float(np.ptp(x) + _error_of_the_run(history) * x[0]) for x in (times, rates)
     )
-    law = f"T = {with_error(time, time_error)} and p = {with_error(rate, rate_error)}"
+    if misses_accuracy(history):
+        law = f"T ≈ {number(time)} and p ≈ {number(rate)}, whose errors are unknown"
+        law += f" because the run is {shortfall(history)}"
+    else:
+        law = f"T = {with_error(time, time_error)} and p = {with_error(rate, rate_error)}"
     return BlowUp(
         f"It fits max {name} ~ (T − t)^−p with {law}", time, time_error, rate, rate_error, place
     )
@@ -104,9 +114,24 @@ def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
 
 
 def leading_field(history: xr.Dataset) -> str:
-    """Return the name of the field that blows up, such as v or −u, or else of the density."""
-    is_singular = history.attrs["verdict"] == "blow-up"
-    return stopping_field(history)[0] if is_singular else density_of(history)
+    """Return the field that blows up (such as v or −u) or quenches, or else the density."""
+    if (outcome := outcome_of(history)) == "quenching":
+        # The message begins with the divisor that reaches 0, such as 1 − v.
+        names = set(re.findall(r"\w+", history.attrs["message"].partition(" reaches ")[0]))
+        fields = (name for name in case_of(history).model.fields if {name, symbol(name)} & names)
+        return next(fields, density_of(history))
+    return stopping_field(history)[0] if outcome == "blow-up" else density_of(history)
+
+
+def leading_variable(history: xr.Dataset) -> str:
+    """Return the name of the time series that shows a run's outcome best, such as `u_max`.
+
+    For a field that quenches, it is whichever of its maximum and minimum moves faster at the end.
+    """
+    field = leading_field(history)
+    if outcome_of(history) != "quenching":
+        return extremum_variable(field)
+    return max(f"{field}_max", f"{field}_min", key=lambda name: np.ptp(history[name].values[-3:]))
 
 
 def _peak_coordinates(history: xr.Dataset) -> tuple[float, ...]:
@@ -126,7 +151,10 @@ def _error_of_the_run(history: xr.Dataset) -> float:
     """Return the relative error of a run: its own error estimate times the safety factor `MARGIN`.
 
     Without an estimate, return the requested accuracy, or 0 if the engine does not control it.
+    Return NaN if the run misses its accuracy.
     """
+    if misses_accuracy(history):
+        return math.nan
     case = case_of(history)
     asked = case.scheme.accuracy if case.traits.controls_accuracy else 0
     estimate = history.attrs.get("error_estimate")

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,6 +21,7 @@ COLUMNS = {
     "order": "{:.2f}",
     "extrapolated": "{:.6g}",
 }
+STAR = "*"  # follows an inaccurate value
 _TEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "^": r"\^{}",
@@ -77,16 +79,33 @@ def as_latex(table: pd.DataFrame) -> str:
         text = "".join(_TEX_ESCAPES.get(char, char) for char in heading)
         lines += [r"\hline", rf"\multicolumn{{{len(COLUMNS)}}}{{l}}{{{text}}} \\"]
         lines += [" & ".join(map(_tex_number, row)) + r" \\" for row in rows]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
+    lines.append(r"\hline")
+    if note := footnote(table):
+        lines.append(rf"\multicolumn{{{len(COLUMNS)}}}{{l}}{{{note}}} \\")
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def footnote(table: pd.DataFrame) -> str:
+    """Return the footnote that explains the starred values of a convergence table, or ""."""
+    if not np.any(table.get("inaccurate", False)):
+        return ""
+    times = table.loc[table["inaccurate"], "accurate_until"]
+    first, last = (f"{time:.4g}" for time in (times.min(), times.max()))
+    span = f"t = {first}" if first == last else f"times from t = {first} to {last}"
+    return f"{STAR} Accurate only until {span}, and so left out of the orders."
 
 
 def _formatted_row(row: dict) -> list[str]:
     """Return the numbers in a row of a convergence table as text, with "" for NaN."""
-    return ["" if math.isnan(row[key]) else form.format(row[key]) for key, form in COLUMNS.items()]
+    cells = {k: "" if math.isnan(row[k]) else form.format(row[k]) for k, form in COLUMNS.items()}
+    cells["value"] += STAR if row.get("inaccurate") else ""
+    return list(cells.values())
 
 
 def _tex_number(text: str) -> str:
     """Convert a formatted number such as 1.5e-03 to LaTeX math. Empty text stays empty."""
+    if text.endswith(STAR):
+        return _tex_number(text.removesuffix(STAR)) + STAR
     return text and "$" + re.sub(r"e(.+)", lambda m: rf" \times 10^{{{int(m[1])}}}", text) + "$"
 
 

@@ -43,7 +43,12 @@ def percent(fraction: float) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """Format a value and its error, rounded up, such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴."""
+    """Format a value and its error, rounded up, such as 1.03 ± 0.02 or (3.909 ± 0.002)×10⁻⁴.
+
+    If the error is NaN, which means unknown, the text is like "1.03 ± ?".
+    """
+    if math.isnan(error):
+        return f"{number(value)} ± ?"
     size = max(abs(value), error)
     exponent = 0 if 1e-2 <= size < 1e4 else math.floor(math.log10(size))
     value, error = value / 10**exponent, max(error, 1e-9 * abs(value)) / 10**exponent

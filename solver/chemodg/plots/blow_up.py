@@ -6,11 +6,12 @@ It shows the maximum of the field against T − t, and profiles of the peak as i
 import numpy as np
 from matplotlib.axes import Axes
 
-from chemodg.plots.profiles import time_colours
+from chemodg.plots.marks import ACCURATE_UNTIL, PALE, draw_mark, legend_handles
+from chemodg.plots.profiles import line_style, time_colours
 from chemodg.plots.sections import Section, half_width, locate_peak, one_sided_profile
 from chemodg.plots.style import INSIDE, WIDTH, Drawing, new_figure, new_panels, wrap_and_escape
 from chemodg.plots.subject import Subject, evenly_spaced
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.results.singularity import blow_up, stopping_field
 from chemodg.study.figures import BlowUpFigure
@@ -22,6 +23,7 @@ RESCALED = (
     "Profiles are rescaled by their height, and by ℓ, the distance at which that has halved. "
     "Where they coincide, the collapse is self-similar."
 )
+PAST_ACCURACY = f"{ACCURATE_UNTIL.meaning} Its later profiles are dashed."
 
 
 def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
@@ -30,14 +32,18 @@ def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
     The panels show the maximum against T − t, the profiles of the peak, and the same profiles
     rescaled. If no run blows up, the figure holds only a sentence that says so.
     """
-    runs = [pair for pair in subject.runs.items() if pair[1].history.attrs["verdict"] == "blow-up"]
+    outcomes = {setting: trust.outcome_of(run.history) for setting, run in subject.runs.items()}
+    runs = [pair for pair in subject.runs.items() if outcomes[pair[0]] == "blow-up"]
     title = subject.title("the approach to the blow-up")
     if not runs:
         figure = new_figure(WIDTH, 1.5, title, subject.note)
         text = "No run has the verdict blow-up."
-        if not subject.first.case.traits.follows_blow_up:
+        if "quenching" in outcomes.values():
+            text = "No field grows without bound: the solution quenches, so no law is fitted."
+        elif not subject.first.case.traits.follows_blow_up:
             text += f" {ON_A_MESH}"
         figure.text(0.5, 0.5, text, ha="center")
+        figure.subplots().set_axis_off()  # the layout engine needs a panel
         return Drawing(figure, subject.caption(title, text))
     shown = evenly_spaced(runs, MOST_RUNS)
     figure, panels = new_panels(3 * len(shown), 3, 2.4, title, subject.note)
@@ -50,7 +56,8 @@ def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
     selection = (
         f"These are {len(shown)} of the {len(runs)} runs that blow up." if shown != runs else ""
     )
-    return Drawing(figure, subject.caption(title, RESCALED, selection))
+    inaccurate = PAST_ACCURACY if any(trust.is_inaccurate(run.history) for _, run in shown) else ""
+    return Drawing(figure, subject.caption(title, RESCALED, inaccurate, selection))
 
 
 def draw_power_law(axes: Axes, run: Run) -> None:
@@ -61,15 +68,23 @@ def draw_power_law(axes: Axes, run: Run) -> None:
     """
     law, (name, maxima) = blow_up(run.history), stopping_field(run.history)
     times = run.history["time"].values
-    time_left = (law.time if law.fits else times[-1]) - times
+    end = law.time if law.fits else times[-1]
+    time_left = end - times
     time_left, maxima = (x[(time_left > 0) & (maxima > 0)] for x in (time_left, maxima))
-    axes.loglog(time_left, maxima, color="black")
+    is_inaccurate, handles = trust.is_inaccurate(run.history), []
+    axes.loglog(time_left, maxima, color="black", alpha=PALE if is_inaccurate else None)
+    if is_inaccurate:
+        rows = max(1, int(np.sum(time_left >= end - run.accurate_until)))
+        axes.plot(time_left[:rows], maxima[:rows], color="black")
+        draw_mark(axes, time_left[:rows][-1:], maxima[:rows][-1:], ACCURATE_UNTIL, "black")
+        handles += legend_handles([ACCURATE_UNTIL])
     if law.fits:
         ends = np.array([time_left[-1], np.sqrt(time_left[-1] * time_left[0])])
         label = f"(T − t)$^{{-p}}$\np = {words.with_error(law.rate, law.rate_error)}"
         line = 4 * maxima[-1] * (ends / ends[0]) ** -law.rate
-        axes.plot(ends, line, "--", color="#D55E00", linewidth=1, label=label)
-        axes.legend(loc="upper left", handlelength=1.5)
+        handles += axes.plot(ends, line, "--", color="#D55E00", linewidth=1, label=label)
+    if handles:
+        axes.legend(handles=handles, loc="upper left", handlelength=1.5)
     axes.set(xlabel="T − t" if law.fits else "time before the run stops")
     axes.set(ylabel=f"max {words.field(name)}")
     axes.invert_xaxis()
@@ -89,6 +104,7 @@ def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
         one_sided_profile(profile.coordinates, values, *locate_peak(profile.coordinates, values))
         for profile, values in zip(section.profiles, section.field(name), strict=True)
     ]
+    times = [p.time for p, x in zip(section.profiles, shapes, strict=True) if half_width(*x) > 0]
     shapes = [shape for shape in shapes if half_width(*shape) > 0]
     label = words.field(name)
     if not shapes:
@@ -99,12 +115,13 @@ def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
     targets = np.linspace(
         log_maxima[-1], min(log_maxima.min() + np.ptp(log_maxima) / 6, log_maxima[-1]), MOST_SHAPES
     )
-    chosen = [shapes[n] for n in np.unique([np.abs(log_maxima - log).argmin() for log in targets])]
-    for (distances, values), colour in zip(chosen, time_colours(len(chosen)), strict=True):
+    rows = np.unique([np.abs(log_maxima - log).argmin() for log in targets])
+    chosen = [shapes[n] for n in rows]
+    for n, (distances, values), colour in zip(rows, chosen, time_colours(len(rows)), strict=True):
         width, maximum = (half_width(distances, values), values[0]) if is_rescaled else (1, 1)
-        axes.plot(
-            distances / width, values / maximum, color=colour, label=words.number(values[0], 1)
-        )
+        height = trust.flagged(words.number(values[0], 1), run.history, times[n])
+        style = line_style(run, times[n])
+        axes.plot(distances / width, values / maximum, color=colour, linestyle=style, label=height)
     if is_rescaled:
         axes.set(xlabel="distance from the peak / ℓ", ylabel=f"{label} / max {label}")
         axes.set(xlim=(0, REACH), ylim=(0, 1.05))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chemodg.plots.curves import label_sizes
-from chemodg.plots.marks import OUTLINED, is_unresolved
+from chemodg.plots.marks import INACCURATE, OUTLINED, draw_mark, is_unresolved, legend_handles
 from chemodg.plots.style import (
     MOST_LABELS,
     WIDTH,
@@ -12,6 +12,7 @@ from chemodg.plots.style import (
     new_figure,
     wrap_and_escape,
 )
+from chemodg.plots.subject import footnote, histories_by_setting
 from chemodg.results import words
 from chemodg.results.study import Results
 from chemodg.results.tables import convergence_table
@@ -21,20 +22,19 @@ from chemodg.study.figures import ConvergenceFigure
 def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
     """Draw the errors on log scales, with a line for each variable and parameter setting.
 
-    The legend gives each line's last observed order. Open circles mark unresolved runs, and a
-    dashed guide line has the slope of the median order, rounded.
+    The legend gives each line's last observed order. Open circles mark unresolved runs, and
+    crosses inaccurate values. A dashed guide line has the slope of the median order, rounded.
     """
     experiment, table = results.study.experiments[spec.experiment], convergence_table(spec, results)
-    histories = [
-        results.history(experiment.name, run) for run in experiment.select_runs(spec.where)
-    ]
-    note, measure = f"Mesh: {words.discretisation(histories)}", table.attrs["h"]
+    histories = histories_by_setting(results, experiment.name, experiment.select_runs(spec.where))
+    note, measure = footnote(histories), table.attrs["h"]
     title = f"{experiment.title}: the error against the {measure}"
     figure = new_figure(WIDTH, 3.8, title, note)
     axes = figure.subplots()
     lines = list(table.groupby(["variable", "setting"], sort=False))
     for n, ((keys, rows), colour) in enumerate(zip(lines, line_colours(len(lines)), strict=True)):
-        name, order = ", ".join(filter(None, map(str, keys))), rows["order"].iloc[-1]
+        name = ", ".join(filter(None, map(str, keys)))
+        order = [np.nan, *rows.loc[~rows["inaccurate"], "order"]][-1]
         label = wrap_and_escape(name, 28) + (
             "\nno order" if np.isnan(order) else f"\norder {order:.2f}"
         )
@@ -43,10 +43,16 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
         axes.plot(shown["h"], shown["error"], "o-", color=colour, markersize=5, label=label)
         doubtful = shown[is_unresolved(shown["verdict"])]
         axes.plot(doubtful["h"], doubtful["error"], color=colour, marker="o", **OUTLINED)
+        if len(crossed := shown[shown["inaccurate"]]):
+            draw_mark(axes, crossed["h"], crossed["error"], INACCURATE, colour)
+    marks = [INACCURATE] if (table["inaccurate"] & (table["error"] > 0)).any() else []
     if is_unresolved(table["verdict"]).any():
         axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     if (shown := table[table["error"] > 0]).empty:
-        axes.text(0.5, 0.5, "The runs agree exactly, or have no such value.", ha="center")
+        text = "The runs agree exactly, or have no such value."
+        if table["inaccurate"].any():
+            text = "Too few runs are accurate at this time to measure an error."
+        axes.text(0.5, 0.5, text, ha="center")
         axes.set_axis_off()
     else:
         orders = table.groupby(["variable", "setting"])["order"].last().dropna()
@@ -64,7 +70,8 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
         label_sizes(axes, measure)
         if len(ticks := table["h"].unique()) <= 6:
             axes.set_xticks(ticks, [words.number(h) for h in ticks])
-        figure.legend(loc="outside right center")
+        handles = [*axes.get_legend_handles_labels()[0], *legend_handles(marks)]
+        figure.legend(handles=handles, loc="outside right center")
     if spec.exact is None:
         baseline = (
             "the value extrapolated from the three finest runs, or failing that the finest run"
@@ -73,4 +80,5 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
         baseline = f"the exact value, {words.number(spec.exact, 6)}"
     when = "at the end" if spec.at is None else f"at t = {words.number(spec.at)}"
     caption = f"{title}. Variables are taken {when}, and compared with {baseline}."
+    caption += "".join(f" {mark.meaning} No order uses it." for mark in marks)
     return Drawing(figure, f"{caption} {note}.")

@@ -12,9 +12,12 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from chemodg.config.engines import requested_references
 from chemodg.config.variables import variables_of
 from chemodg.plots.marks import (
+    INACCURATE,
     OUTLINED,
+    PALE,
     Mark,
     draw_curve,
+    draw_mark,
     draw_reference,
     in_order,
     is_unresolved,
@@ -29,7 +32,8 @@ from chemodg.plots.style import (
     new_figure,
     wrap_and_escape,
 )
-from chemodg.results import words
+from chemodg.plots.subject import footnote, histories_by_setting
+from chemodg.results import trust, words
 from chemodg.results.history import case_of, density_of, traits_of, u_max
 from chemodg.results.study import Results
 from chemodg.study.experiments import OTHER_NOISE, Point
@@ -61,7 +65,7 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     columns = min(3, len(panels))
     rows = math.ceil(len(panels) / columns)
     name = variables_of(experiment.fields, experiment.quantities)[spec.variable]
-    note = f"Mesh: {words.discretisation(histories.values())}"
+    note = footnote(histories_by_setting(results, experiment.name, histories))
     figure = new_figure(WIDTH, 1 + 2.6 * rows, f"{experiment.title}: {name}", note)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     styles = {
@@ -192,10 +196,9 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     lines: dict[str, list[str]] = defaultdict(list)
     for point in experiment.select(spec.where):
         lines[_setting_label(point, line_keys)].append(point.label)
-    all_histories = [
-        results.history(experiment.name, run) for runs in lines.values() for run in runs
-    ]
-    note = f"Mesh: {words.discretisation(all_histories)}"
+    labels = [run for runs in lines.values() for run in runs]
+    all_histories = [results.history(experiment.name, run) for run in labels]
+    note = footnote(histories_by_setting(results, experiment.name, labels))
     figure = new_figure(WIDTH, 3.8, f"{experiment.title}: the peak as the mesh is refined", note)
     axes = figure.subplots()
     references = dict(zip(requested_references(experiment), REFERENCE_DASHES, strict=False))
@@ -203,6 +206,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     by_accuracy = all(traits_of(history).controls_accuracy for history in all_histories)
     by_accuracy &= "domain.size" not in experiment.sweep
     measure, u = "the accuracy" if by_accuracy else "h", density_of(all_histories[0])
+    remarks = {}
     for (line, runs), colour in zip(lines.items(), line_colours(len(lines)), strict=True):
         histories = [results.history(experiment.name, run) for run in runs]
         rows = [
@@ -210,10 +214,11 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
                 case_of(h).scheme.accuracy if by_accuracy else h.attrs["longest_edge"],
                 u_max(h).max(),
                 h.attrs["verdict"],
+                trust.is_inaccurate(h),
             )
             for h in histories
         ]
-        sizes, peaks, verdicts = map(np.array, zip(*sorted(rows), strict=True))
+        sizes, peaks, verdicts, is_inaccurate = map(np.array, zip(*sorted(rows), strict=True))
         axes.loglog(
             sizes,
             peaks,
@@ -224,21 +229,34 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
         )
         doubtful = is_unresolved(verdicts)
         axes.plot(sizes[doubtful], peaks[doubtful], color=colour, marker="o", **OUTLINED)
+        if is_inaccurate.any():
+            draw_mark(axes, sizes[is_inaccurate], peaks[is_inaccurate], INACCURATE, colour)
         for reference, dashes in references.items():
             reference_history = results.history(experiment.name, runs[0], reference)
             if reference_history.attrs["verdict"] == "bounded":
-                axes.axhline(float(u_max(reference_history).max()), color=colour, linestyle=dashes)
+                alpha = PALE if trust.is_inaccurate(reference_history) else None
+                peak = float(u_max(reference_history).max())
+                axes.axhline(peak, color=colour, linestyle=dashes, alpha=alpha)
+                if alpha:
+                    remarks["reference"] = (
+                        "A pale line is a reference run that misses its accuracy."
+                    )
     axes.plot([], [], color="0.4", marker="o", label="not resolved", **OUTLINED)
     for reference, dashes in references.items():
         axes.plot([], [], color="0.4", linestyle=dashes, label=f"{reference.engine}, if bounded")
     widen(axes, max(least_span_of_a_variable(h, f"{u}_max") for h in all_histories))
     axes.set_ylabel(f"highest max {u}")
     label_sizes(axes, "accuracy" if by_accuracy else "h, the longest edge")
-    figure.legend(loc="outside right center")
+    handles = axes.get_legend_handles_labels()[0]
+    if any(map(trust.is_inaccurate, all_histories)):
+        handles += legend_handles([INACCURATE])
+        remarks["runs"] = INACCURATE.meaning
+    figure.legend(handles=handles, loc="outside right center")
     if by_accuracy:
         caption = "A run that blows up stands at the level at which it stops."
     else:
         caption = "As h falls, the peak levels off for a bounded solution, and grows in a collapse."
+    caption = " ".join([caption, *remarks.values()])
     return Drawing(
         figure, f"{experiment.title}: the highest max {u} against {measure}. {caption} {note}."
     )

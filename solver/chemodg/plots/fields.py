@@ -16,7 +16,7 @@ from chemodg.plots.ranges import least_span, mean_of, norms
 from chemodg.plots.scenes import HalfSolid, Map, Profile, Scene, scene_for
 from chemodg.plots.style import WIDTH, Drawing, columns_for, new_figure, wrap_and_escape
 from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined, shown_as
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.frames import PLOT_CELLS
 from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
@@ -76,6 +76,7 @@ def panels_of(
         return panel._replace(
             name=name,
             field=panel.field if name == panel.name else -panel.field,
+            title=trust.flagged(panel.title, run.history, time),
             least=least_span(run.history, name, time),
             mean=mean_of(run.history, name, time),
         )

@@ -69,6 +69,7 @@ def _draw_curve_frames(figure: Figure, run: Run, most: int | None) -> Iterator[s
     [line] = axes.plot([], [], color="#0072B2", linewidth=2)
     for profile, values, label in zip(section.profiles, curves, section.labels(), strict=True):
         line.set_data(profile.coordinates, values)
+        line.set_linestyle(profiles.line_style(run, profile.time))
         axes.set_title(label)
         yield label
 

@@ -1,4 +1,4 @@
-"""Plot a variable against time, and mark where the run loses resolution or blows up."""
+"""Plot a variable against time, and mark until when the run can be trusted and how it ends."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from chemodg.arrays import Mask
-from chemodg.results.history import disagrees_with_coarser_run
+from chemodg.arrays import Array, Mask
+from chemodg.results import trust
 
 # The style of an open marker with no line.
 OUTLINED: dict[str, Any] = {
@@ -19,6 +19,7 @@ OUTLINED: dict[str, Any] = {
     "markersize": 5,
     "zorder": 5,
 }
+PALE = 0.3  # the opacity of a curve where it cannot be trusted
 
 
 class Mark(NamedTuple):
@@ -35,11 +36,21 @@ RESOLVED_UNTIL = Mark(
 CONVERGED_UNTIL = Mark(
     "D", "converged\nuntil here", "After its diamond, a run's course depends on its accuracy."
 )
-# The marker at the end of a curve, by the verdict of the run.
+ACCURATE_UNTIL = Mark(
+    "X", "accurate\nuntil here", "After its cross, a run misses its accuracy and is drawn pale."
+)
+# The marker of each limit of trust, by its name in `trust.limits_of_trust`.
+LIMITS = {"accurate": ACCURATE_UNTIL, "converged": CONVERGED_UNTIL, "resolved": RESOLVED_UNTIL}
+# The marker of a single value, such as a run's peak, that lies after the run's cross.
+INACCURATE = Mark("X", trust.INACCURATE, "A cross marks a value that misses its run's accuracy.")
+# The marker at the end of a curve, by the outcome of the run.
 ENDS = {
     "collapsed": Mark("s", "collapsed", "A square ends a run whose mass ends in a few cells."),
     "blow-up": Mark(
         "^", "blow-up", "A triangle marks a blow-up: the run passes its stopping level."
+    ),
+    "quenching": Mark(
+        "v", "quenching", "An inverted triangle marks quenching: the solution reaches a pole."
     ),
 }
 
@@ -52,27 +63,18 @@ def is_unresolved(verdicts: ArrayLike) -> Mask:
 def draw_curve(axes: Axes, history: xr.Dataset, variable: str, style: dict[str, Any]) -> set[Mark]:
     """Plot one variable of a run against time, and return the markers put on the curve.
 
-    The markers show where the run ceased to be resolved or converged, and whether it ended in a
-    collapse or a blow-up. `style` holds keyword arguments for `Axes.plot`, including the colour.
+    The markers show where the run ceased to be accurate, converged or resolved, and whether it
+    ended in a collapse, a blow-up or quenching. The curve is pale where it is inaccurate. `style`
+    holds keyword arguments for `Axes.plot`, including the colour.
     """
     times, values = history["time"].values, history[variable].values
-    axes.plot(times, values, **style)
-    marks = _times_of_marks(history)
+    marks = {LIMITS[name]: time for name, time in trust.limits_of_trust(history).items()}
+    if end := ENDS.get(trust.outcome_of(history)):
+        marks[end] = times[-1]
+    draw_fading(axes, times, values, trust.accurate_until(history), style)
     for mark, time in marks.items():
-        value = np.interp(time, times, values)
-        axes.plot(time, value, color=style["color"], marker=mark.marker, **OUTLINED)
+        draw_mark(axes, time, np.interp(time, times, values), mark, style["color"])
     return set(marks)
-
-
-def _times_of_marks(history: xr.Dataset) -> dict[Mark, float]:
-    """Return the time of each plot marker of a run's events, such as blow-up or lost resolution."""
-    attrs, end = history.attrs, history["time"].values[-1]
-    marks = {ENDS[attrs["verdict"]]: end} if attrs["verdict"] in ENDS else {}
-    if attrs["verdict"] in ("collapsed", "unresolved"):
-        return {RESOLVED_UNTIL: attrs["resolved_until"]} | marks
-    if attrs["verdict"] == "bounded" and disagrees_with_coarser_run(history):
-        return {CONVERGED_UNTIL: attrs["converged_until"]}
-    return marks
 
 
 def draw_reference(
@@ -80,28 +82,60 @@ def draw_reference(
 ) -> set[Mark]:
     """Plot one variable of a reference run against time, and return the markers put on the curve.
 
-    The curve is pale after the run ceases to be converged or resolved. A run that blows up is drawn
-    in full colour, and is the only kind that gets a marker.
+    A run that blows up or misses its accuracy is drawn like any other. The rest get no marker, and
+    are pale after they cease to be converged or resolved.
     """
-    if reference.attrs["verdict"] == "blow-up":
+    if reference.attrs["verdict"] == "blow-up" or trust.misses_accuracy(reference):
         return draw_curve(axes, reference, variable, style)
-    trusted_until = min(
-        reference.attrs.get(key, np.inf) for key in ("converged_until", "resolved_until")
-    )
-    for span, alpha in ((slice(None, trusted_until), 1), (slice(trusted_until, None), 0.3)):
-        part = reference[variable].sel(time=span)
-        axes.plot(part["time"], part, **style, alpha=alpha)
+    until = min(reference.attrs.get(f"{name}_until", np.inf) for name in LIMITS)
+    draw_fading(axes, reference["time"].values, reference[variable].values, until, style)
     return set()
+
+
+def draw_fading(axes: Axes, x: Array, y: Array, until: float, style: dict[str, Any]) -> None:
+    """Plot y against x, which ascends, and make the curve pale beyond x = `until`."""
+    if until < x[-1]:
+        axes.plot(x, y, **style, alpha=PALE)
+        is_before = x < until
+        x, y = np.r_[x[is_before], until], np.r_[y[is_before], np.interp(until, x, y)]
+    axes.plot(x, y, **style)
+
+
+def draw_mark(axes: Axes, x: ArrayLike, y: ArrayLike, mark: Mark, colour: Any) -> None:
+    """Put an open marker at each of the points (x, y)."""
+    axes.plot(x, y, color=colour, marker=mark.marker, **_style_of(mark))
+
+
+def veil(axes: Axes, start: float, end: float) -> None:
+    """Hatch the inaccurate times of a space–time plot, between the ordinates `start` and `end`."""
+    axes.axhspan(start, end, facecolor=(1, 1, 1, 0.3), edgecolor="white", hatch="//", linewidth=0)
+    axes.axhline(start, color="black", linestyle="--", linewidth=1)
+    tag = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+    axes.text(
+        0.5,
+        0.97,
+        trust.INACCURATE,
+        transform=axes.transAxes,
+        ha="center",
+        va="top",
+        size=7,
+        bbox=tag,
+    )
+
+
+def _style_of(mark: Mark) -> dict[str, Any]:
+    """Return the style of a marker. A cross needs more room than the others to be legible."""
+    return OUTLINED | ({"markersize": 7} if mark.marker == ACCURATE_UNTIL.marker else {})
 
 
 def in_order(marks: Iterable[Mark]) -> list[Mark]:
     """Return the markers in the fixed order in which legends and captions list them."""
-    return sorted(marks, key=[CONVERGED_UNTIL, RESOLVED_UNTIL, *ENDS.values()].index)
+    return sorted(marks, key=[*LIMITS.values(), INACCURATE, *ENDS.values()].index)
 
 
 def legend_handles(marks: Iterable[Mark]) -> list[Line2D]:
     """Return a Matplotlib legend handle for each of the markers."""
     return [
-        Line2D([], [], color="0.4", marker=mark.marker, label=mark.label, **OUTLINED)
+        Line2D([], [], color="0.4", marker=mark.marker, label=mark.label, **_style_of(mark))
         for mark in in_order(marks)
     ]

@@ -16,7 +16,7 @@ from chemodg.plots.maps import Cut, Map
 from chemodg.plots.style import Drawing, columns_for, new_panels, wrap_and_escape
 from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined
 from chemodg.plots.windows import Peak, Window
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.study.figures import MeshFigure
 
@@ -26,7 +26,12 @@ VIEWS = 3  # panels for each mesh: the whole domain, an intermediate zoom, and t
 def draw_meshes(spec: MeshFigure, subject: Subject) -> Drawing:
     """Draw the mesh of each run at the times in `spec`, by default at its last snapshot."""
     shown = [
-        (joined(setting, f"t = {words.number(time)}"), run, name, time)
+        (
+            trust.flagged(joined(setting, f"t = {words.number(time)}"), run.history, time),
+            run,
+            name,
+            time,
+        )
         for setting, run in subject.runs.items()
         for time in evenly_spaced(capped_times(run.times, spec.times or run.times[-1:]), spec.count)
         for name in spec.fields[: 1 if run.is_on_a_line else None]

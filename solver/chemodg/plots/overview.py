@@ -12,11 +12,13 @@ from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.plots.sections import Section
 from chemodg.plots.style import INSIDE, Drawing, new_panels
 from chemodg.plots.subject import Subject, joined, main_field
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.findings import describe_run
 from chemodg.results.history import u_max
-from chemodg.results.magnitudes import extremum_variable
+from chemodg.results.singularity import leading_variable
 from chemodg.study.figures import OverviewFigure
+
+LONGEST_LABEL = 16  # in characters, of a legend that has three columns above its panel
 
 
 def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
@@ -28,19 +30,21 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     setting = max(subject.runs, key=lambda setting: strength(subject.runs[setting].history))
     run = subject.runs[setting]
     subject = Subject(joined(subject.heading, setting), {"": run})
-    verdict, field, end = run.history.attrs["verdict"], main_field(run), run.times[-1]
+    verdict, field, end = trust.outcome_of(run.history), main_field(run), run.times[-1]
     label = words.field(run.leading)
 
     title = subject.title(describe_run(run.history))
     figure, (first, second, third, fourth) = new_panels(4, 2, 2.5, title, subject.note)
-    remarks = draw_variable(first, run.history, extremum_variable(run.leading))
+    variable = leading_variable(run.history)
+    remarks = draw_variable(first, run.history, variable)
+    extreme = "the minimum" if verdict == "quenching" and variable.endswith("_min") else "the peak"
     if run.is_on_a_line:
         profiles.paint(figure, second, Section.of(run), field)
-        shown = f"Above: the peak over time, and {label} in space and time."
+        shown = f"Above: {extreme} over time, and {label} in space and time."
     else:
         [row] = panels_of(run, [field], [end], "cut")
         draw_panel(figure, second, row[0], colour_scales(row, "auto")[0])
-        shown = f"Above: the peak over time, and {label} at the last snapshot."
+        shown = f"Above: {extreme} over time, and {label} at the last snapshot."
     if verdict == "blow-up":
         blow_up.draw_power_law(third, run)
         blow_up.draw_peak_profiles(fourth, run)
@@ -48,12 +52,16 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
         return Drawing(figure, subject.caption(title, shown, below, *remarks))
     section = Section.of(run, count=profiles.USUAL_TIMES, between=len(run.times) <= 2)
     profiles.draw_curves(third, section, field)
-    third.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1, **INSIDE)
-    if verdict == "bounded":
+    columns = 3 if max(map(len, section.labels())) <= LONGEST_LABEL else 2
+    third.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, columnspacing=1, **INSIDE
+    )
+    shows_mass = verdict in ("bounded", "quenching")
+    if shows_mass:
         draw_variable(fourth, run.history, "mass")
     else:
         draw_mesh([fourth], run, field, end)
-    last = "the mass" if verdict == "bounded" else "the mesh about the peak"
+    last = "the mass" if shows_mass else "the mesh about the peak"
     below = f"Below: {joined('profiles', section.where, by=' ')}, and {last}."
     return Drawing(figure, subject.caption(title, shown, below, *remarks))
 
@@ -61,8 +69,8 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
 def strength(history: xr.Dataset) -> tuple[bool, float]:
     """Return a key that sorts runs by how strongly they concentrate, from their histories.
 
-    Runs that blow up rank above all others, the earliest highest. The others are ranked by the
-    maximum of the density.
+    Runs that blow up or quench rank above all others, the earliest highest. The others are
+    ranked by the maximum of the density.
     """
     if history.attrs["verdict"] == "blow-up":
         return True, -float(history["time"][-1])

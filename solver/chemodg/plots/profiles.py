@@ -1,6 +1,7 @@
 """Figures of fields along a line or a radius: a curve for each time, or a space–time plot."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -9,11 +10,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from chemodg.arrays import Array
+from chemodg.plots.marks import veil
 from chemodg.plots.ranges import least_span, mean_of, norms, widen
 from chemodg.plots.sections import Section, half_width, one_sided_profile
 from chemodg.plots.style import INSIDE, Drawing, columns_for, new_panels, wrap_and_escape
 from chemodg.plots.subject import Subject, evenly_spaced, joined, shown_as
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.study.figures import AlongALine, OfSnapshots
 
@@ -83,8 +85,15 @@ def draw_curves(axes: Axes, section: Section, name: str, scale: str = "auto") ->
     for profile, values, label, colour in zip(
         section.profiles, curves, labels, time_colours(len(curves)), strict=True
     ):
-        axes.plot(profile.coordinates, values, color=colour, label=label if label in named else "")
+        style = line_style(section.run, profile.time)
+        shown = label if label in named else ""
+        axes.plot(profile.coordinates, values, color=colour, linestyle=style, label=shown)
     frame_curves(axes, section, name, scale)
+
+
+def line_style(run: Run, time: float) -> Literal["-", "--"]:
+    """Return the line style of a run's profile at `time`: dashed if inaccurate, and else solid."""
+    return "--" if trust.is_inaccurate(run.history, time) else "-"
 
 
 def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
@@ -111,7 +120,8 @@ def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
 def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
     """Draw a field as a space–time colour plot, with position across and time upwards.
 
-    Values are interpolated linearly in time between the profiles of `section`.
+    Values are interpolated linearly in time between the profiles of `section`. Times at which the
+    run is inaccurate are hatched.
     """
     name, is_dense = shown_as(section.run, name), section.is_dense
     *before, last = map(np.nanmax, map(np.nan_to_num, section.leading))
@@ -147,6 +157,9 @@ def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = 
     is_clipped = isinstance(norm, LogNorm) and np.nanmin(image) < norm.vmin
     image = np.maximum(image, np.array(norm.vmin))
     mesh = axes.pcolormesh(coordinates, ordinates, image, norm=norm, rasterized=True)
+    if trust.is_inaccurate(history, times[-1]):
+        start = np.interp(trust.accurate_until(history), pixel_times, ordinates)
+        veil(axes, float(start), ordinates[-1])
     axes.set_ylim(ordinates[0], ordinates[-1])
     figure.colorbar(
         mesh, ax=axes, label=_label(section.run, name), extend="min" if is_clipped else "neither"

@@ -19,12 +19,11 @@ from chemodg.plots.meshes import draw_meshes
 from chemodg.plots.overview import draw_overview, draw_variable
 from chemodg.plots.profiles import draw_profiles, draw_space_time
 from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
-from chemodg.plots.subject import Subject, main_field
-from chemodg.results import words
+from chemodg.plots.subject import Subject, footnote, main_field
+from chemodg.results import trust
 from chemodg.results.findings import describe_run
-from chemodg.results.magnitudes import extremum_variable
 from chemodg.results.run import Run
-from chemodg.results.singularity import leading_field
+from chemodg.results.singularity import leading_variable
 from chemodg.study import figures
 from chemodg.study.figure_checks import FEWEST_TIMES, check_keys
 
@@ -43,20 +42,21 @@ OF_RUNS = {kind: draw for kind, (_, draw) in _KINDS.items()}
 
 
 def plot_history(history: xr.Dataset) -> Figure:
-    """Return a figure of three time series of a run, with unresolved times shaded.
+    """Return a figure of three time series of a run, with the times shaded that cannot be trusted.
 
-    The panels show max u (or the extreme of the field that blows up), the mass, and either the
-    number of unknowns or, if that was not recorded, the width of the peak in cells.
+    The panels show max u (or the extreme of the field that blows up or quenches), the mass, and
+    either the number of unknowns or, if that was not recorded, the width of the peak in cells.
     """
-    title = f"{history.attrs['verdict'].capitalize()}: {describe_run(history)}"
+    title = f"{trust.outcome_of(history).capitalize()}: {describe_run(history)}"
+    until = min(history.attrs["resolved_until"], trust.accurate_until(history))
     with styled():
-        figure = new_figure(WIDTH, 3.2, title, f"Mesh: {words.discretisation([history])}")
+        figure = new_figure(WIDTH, 3.2, title, footnote({"": history}))
         size = "unknowns" if "unknowns" in history else "peak_cells"
-        names = extremum_variable(leading_field(history)), "mass", size
+        names = leading_variable(history), "mass", size
         for n, (axes, name) in enumerate(zip(figure.subplots(1, 3), names, strict=True)):
             if draw_variable(axes, history, name) and n:
                 axes.get_legend().remove()
-            if (until := history.attrs["resolved_until"]) < (end := float(history["time"][-1])):
+            if until < (end := float(history["time"][-1])):
                 axes.axvspan(until, end, color="0.92", zorder=0)
     return figure
 
@@ -106,7 +106,7 @@ def plot_kind(
 
 def _default_figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Yield (file stem, figure) for each figure that suits the run's dimension and verdict."""
-    verdict, is_line = run.history.attrs["verdict"], run.is_on_a_line
+    verdict, is_line = trust.outcome_of(run.history), run.is_on_a_line
     kinds = {
         "overview": True,
         "profiles": not is_line,  # in 1D, the figure of each field already shows profiles

@@ -10,7 +10,7 @@ from chemodg.errors import format_point
 from chemodg.fem import lines
 from chemodg.fem.lines import Line
 from chemodg.plots.subject import capped_times, evenly_spaced
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.profiles import Profile
 from chemodg.results.run import Run
 from chemodg.study.figures import Coordinates
@@ -93,7 +93,12 @@ class Section(NamedTuple):
         return self._replace(profiles=profiles, axis=axis, is_log=True)
 
     def labels(self) -> list[str]:
-        """Return a legend label for each profile's time.
+        """Return a legend label for each profile's time, which says if it is inaccurate."""
+        pairs = zip(self._time_labels(), self.profiles, strict=True)
+        return [trust.flagged(label, self.run.history, profile.time) for label, profile in pairs]
+
+    def _time_labels(self) -> list[str]:
+        """Return each profile's time as text.
 
         Close to a blow-up the times agree to many digits, so the labels then give the time left
         until the blow-up or until the last profile.

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+import xarray as xr
 
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.results.study import Results
 from chemodg.study.figures import BlowUpFigure, OfSnapshots, OverviewFigure
@@ -40,8 +41,8 @@ class Subject(NamedTuple):
 
     @property
     def note(self) -> str:
-        """The footnote of the figure, which describes the discretisation of the runs."""
-        return f"Mesh: {words.discretisation(run.history for run in self.runs.values())}"
+        """The footnote of the figure, which gives the accuracy and discretisation of the runs."""
+        return footnote({setting: run.history for setting, run in self.runs.items()})
 
     def title(self, what: str) -> str:
         """Return the figure's title: the heading, if any, followed by the description `what`."""
@@ -49,13 +50,34 @@ class Subject(NamedTuple):
 
     def caption(self, title: str, *remarks: str) -> str:
         """Return a caption made of the title, the remarks, the runs' verdicts and the mesh."""
-        by_setting = {setting: run.history.attrs["verdict"] for setting, run in self.runs.items()}
+        by_setting = {
+            setting: trust.outcome_of(run.history) + ", irregular" * trust.is_irregular(run.history)
+            for setting, run in self.runs.items()
+        }
         verdicts = [joined(*pair, by=": ") for pair in by_setting.items()]
         if len(by_setting) > MOST_VERDICTS:
             verdicts = [f"{count} {word}" for word, count in Counter(by_setting.values()).items()]
         return joined(
             f"{title}.", *remarks, f"Verdict: {'; '.join(verdicts)}. {self.note}.", by=" "
         )
+
+
+def footnote(histories: Mapping[str, xr.Dataset]) -> str:
+    """Return a figure's footnote: until when any inaccurate runs are accurate, and the meshes.
+
+    The keys of `histories` are the settings that tell the runs apart.
+    """
+    mesh = f"Mesh: {words.discretisation(histories.values())}"
+    shortfalls = trust.shortfalls(histories)
+    return f"{words.sentence(shortfalls)} {mesh}" if shortfalls else mesh
+
+
+def histories_by_setting(
+    results: Results, name: str, labels: Iterable[str]
+) -> dict[str, xr.Dataset]:
+    """Return the histories of some runs of the experiment `name`, by their swept values as text."""
+    values_of = results.study.experiments[name].values_of
+    return {words.settings(values_of(label)): results.history(name, label) for label in labels}
 
 
 def shown_as(run: Run, name: str) -> str:

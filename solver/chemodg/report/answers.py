@@ -7,8 +7,9 @@ import numpy as np
 from chemodg.config.engines import requested_references
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
-from chemodg.results import tables, words
+from chemodg.results import tables, trust, words
 from chemodg.results.claims import Judgement, judge
+from chemodg.results.findings import describe_run
 from chemodg.results.singularity import blow_up
 from chemodg.results.study import Results
 from chemodg.study.claims import Claim
@@ -61,7 +62,8 @@ def blow_ups(results: Results) -> Table:
     """Return a table with a row for each run or reference run that blows up.
 
     A row gives the blow-up point, and T and p of the fitted law max u ~ (T − t)^(−p). If no such
-    law fits, the row gives the reason instead of T and p.
+    law fits, the row gives the reason instead of T and p. So it does if the run quenches or misses
+    its accuracy.
     """
     rows = []
     for name, label in results.runs:
@@ -73,9 +75,15 @@ def blow_ups(results: Results) -> Table:
             fit, setting = blow_up(history), words.settings(experiment.values_of(label))
             point = format_point(fit.place) if fit.place else "none"
             law = [fit.explanation]
-            if fit.fits:
+            if trust.outcome_of(history) == "quenching":
+                law = [words.sentence(describe_run(history))]
+            elif fit.fits and not trust.misses_accuracy(history):
                 pairs = (fit.time, fit.time_error), (fit.rate, fit.rate_error)
                 law = [words.with_error(*pair) for pair in pairs]
+            elif not fit.fits and trust.misses_accuracy(history):
+                law = [f"{fit.explanation}. The run is {trust.shortfall(history)}"]
+            if fit.place:
+                point = trust.flagged(point, history)
             rows.append([experiment.title, setting, history.attrs["engine"], point, *law])
     return Table(["Experiment", "Run", "Engine", "Place", "T", "p"], rows)
 
@@ -129,4 +137,6 @@ def convergence(figure: Figure, results: Results) -> Table | None:
         for heading, block in tables.blocks(table)
         for n, row in enumerate(block)
     ]
+    if note := tables.footnote(table):
+        rows.append([note])
     return Table(["", table.attrs["h"], *list(tables.COLUMNS)[1:]], rows)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from chemodg.plots.film import film, frame_count
 from chemodg.plots.overview import strength
 from chemodg.plots.subject import joined
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.results.study import Results
 
@@ -58,7 +58,7 @@ def _runs_to_animate(results: Results) -> list[tuple[str, Run]]:
         for label in labels:
             if frame_count(run := results.run(experiment.name, label)) > 1:
                 title = joined(experiment.title, words.settings(experiment.values_of(label)))
-                chosen.append((f"{title}: {run.history.attrs['verdict']}", run))
+                chosen.append((f"{title}: {trust.qualified_outcome(run.history)}", run))
     return chosen
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections import Counter
 from functools import cache
 from itertools import chain, islice
 from typing import Any
@@ -25,7 +26,7 @@ from chemodg.parsing.spelling import symbol
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import blow_ups, convergence, judged, threshold
 from chemodg.report.films import data_url, films
-from chemodg.results import words
+from chemodg.results import trust, words
 from chemodg.results.collect import summary
 from chemodg.results.findings import findings
 from chemodg.results.history import case_of, u_max
@@ -49,6 +50,9 @@ _BOUNDEDNESS_CONDITION = (
 )
 _CAUTIONS = {
     "blow-up": "A blow-up is a resolved peak past the stopping level: evidence, not proof.",
+    "quenching": "In quenching, the solution reaches a pole of its equations, and no field grows.",
+    "irregular": "An irregular solution amplifies every error, so no run can follow it for long.",
+    "inaccurate": "Values after the time until which a run is accurate are marked or left out.",
     "collapsed": "The height of a collapsed peak is set by the mesh.",
     "unresolved": "An unresolved run outgrew its mesh, its steps or its accuracy.",
 }
@@ -66,7 +70,15 @@ def render(results: Results) -> str:
     environment.filters["sentence"] = words.sentence
     cases = [case for experiment in study.experiments.values() for case in experiment.runs.values()]
     kinds = {case.model.kind for case in cases if not case.model.is_typed and case.model.c}
-    verdicts = set(table.filter(regex="^(.*_)?verdict$").to_numpy().flat)
+    histories = [
+        results.history(name, label, reference)
+        for name, label in results.runs
+        for reference in (None, *requested_references(study.experiments[name]))
+    ]
+    verdicts = set(map(trust.outcome_of, histories))
+    verdicts |= {"irregular"} if any(map(trust.is_irregular, histories)) else set()
+    verdicts |= {"inaccurate"} if any(map(trust.misses_accuracy, histories)) else set()
+    tally = Counter(trust.outcome_of(results.history(*run)) for run in results.runs)
     references = [
         reference
         for reference in REFERENCE_RUNS.values()
@@ -78,7 +90,8 @@ def render(results: Results) -> str:
         study=study,
         findings=findings(results),
         caution=" ".join(text for word, text in _CAUTIONS.items() if word in verdicts),
-        tally=", ".join(f"{n} {word}" for word, n in table["verdict"].value_counts().items()),
+        tally=", ".join(f"{n} {word}" for word, n in tally.most_common()),
+        verdicts=verdicts,
         missed_blow_ups={
             reference.engine: _missed_blow_ups(results, reference) for reference in references
         },
@@ -162,13 +175,14 @@ def _experiment_context(
         "title": experiment.title,
         "references": {
             reference.engine: {
-                run: results.history(experiment.name, run, reference).attrs
+                run: _run_context(results.history(experiment.name, run, reference))
                 for run in experiment.runs
             }
             for reference in requested_references(experiment)
         },
         "warning": OTHER_NOISE if experiment.references_differ else "",
         "is_estimated": any("error_estimate" in history.attrs for history in histories),
+        "has_accuracy": any("accuracy_met" in history.attrs for history in histories),
         "problem": _problem_context(base, swept),
         "density": symbol(base.model.fields[0]),
         "has_theory": any(statements),
@@ -179,10 +193,9 @@ def _experiment_context(
         "mesh": words.discretisation(histories),
         "rows": [
             row
+            | _run_context(history)
             | {
                 "setting": words.settings(experiment.values_of(label)),
-                "attrs": history.attrs,
-                "last": u_max(history)[-1],
                 "quantities": [history[name].values[[0, -1]] for name in experiment.quantities],
                 "statements": run_statements,
             }
@@ -191,16 +204,37 @@ def _experiment_context(
             )
         ],
         # The signals of the local model are densities, and only obtuse cells make them negative.
-        "lowest_v": min(row["v_min"] for row in rows)
+        "lowest_v": min(float(history["v_min"].min()) for history in histories)
         if base.model.tau and base.traits.is_positive
         else 0,
         "lowest_u": min(
-            row[f"{base.model.fields[0]}_min"] * history.attrs.get("nonnegative", 1)
-            for row, history in zip(rows, histories, strict=True)
+            float(history[f"{base.model.fields[0]}_min"].min())
+            * history.attrs.get("nonnegative", 1)
+            for history in histories
         ),
         "settings": yaml.safe_dump(
             case, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
+    }
+
+
+def _run_context(history: xr.Dataset) -> dict[str, Any]:
+    """Return what the table of runs shows of a run or a reference run.
+
+    The peak is that of the run's accurate part, and a run that misses its accuracy has no error.
+    """
+    accurate = trust.accurate_part(history)
+    maxima, is_missed = u_max(accurate), trust.misses_accuracy(history)
+    return {
+        "attrs": history.attrs,
+        "outcome": trust.outcome_of(history),
+        "is_irregular": trust.is_irregular(history),
+        "shortfall": trust.shortfall(history),
+        "ends_inaccurate": trust.is_inaccurate(history),
+        "peak": maxima.max(),
+        "peak_time": accurate["time"].values[maxima.argmax()],
+        "last": u_max(history)[-1],
+        "error": None if is_missed else history.attrs.get("error_estimate"),
     }
 
 
@@ -230,7 +264,7 @@ def _missed_blow_ups(results: Results, reference: ReferenceRun) -> list[str]:
         experiment = results.study.experiments[name]
         if reference not in requested_references(experiment):
             continue
-        verdicts = [results.history(name, label, r).attrs["verdict"] for r in (None, reference)]
+        verdicts = [trust.outcome_of(results.history(name, label, r)) for r in (None, reference)]
         if verdicts[0] in ("bounded", "unresolved") and verdicts[1] == "blow-up":
             titles.append(f"{experiment.title} ({words.settings(experiment.values_of(label))})")
     return [text.removesuffix(" ()") for text in titles]

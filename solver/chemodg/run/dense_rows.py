@@ -24,6 +24,7 @@ INTERPOLATION_ERROR = 1 / 4
 # Where a series is steep, that error may be one of time instead, and up to this in value. That
 # leaves a blow-up enough rows to fit its law.
 STEEP_INTERPOLATION_ERROR = 0.01
+SHORTEST_FRACTION = 1 / 32  # of a step between two rows, which ends the bisection at a jump
 EVENT_TOLERANCE = 1e-9  # on the time of an event, as a fraction of the step
 
 
@@ -33,6 +34,7 @@ class DenseRows:
     def __init__(self, case: Case, volume: float) -> None:
         self.fields, self.volume = case.model.fields, volume
         self.sizes = dict.fromkeys(controlled_variables(self.fields, case.quantities), 0.0)
+        self.is_maximum = np.isin(list(self.sizes), [f"{field}_max" for field in self.fields])
         self.tolerance, self.ceilings = INTERPOLATION_ERROR * case.scheme.accuracy, case.ceilings
 
     def note_sizes(self, columns: Mapping[str, Sequence[float]]) -> None:
@@ -54,14 +56,14 @@ class DenseRows:
         def bisected(low: float, high: float, outer_gaps: Array | float) -> list[float]:
             middle = (low + high) / 2
             gaps, allowed = self._chord_gaps([measured(x) for x in (low, middle, high)])
-            # Halving cuts the gap to a quarter, or to a half at a kink. It does nothing for a jump,
-            # or for rounding errors.
-            counts = gaps < 2 / 3 * outer_gaps
-            if not (counts & (gaps > allowed)).any():
+            # Halving cuts a smooth series' gap to a quarter, but not one that is rounding error. A
+            # maximum has a kink wherever it leaps to another place.
+            gaps *= self.is_maximum | (gaps < outer_gaps / 2)
+            if not (gaps > allowed).any():
                 return [high]
-            if not (counts & (gaps > 4 * allowed)).any():
+            is_done = not (gaps > np.where(self.is_maximum, 2, 4) * allowed).any()
+            if is_done or middle - low <= SHORTEST_FRACTION:
                 return [middle, high]
-            gaps *= counts
             return bisected(low, middle, gaps) + bisected(middle, high, gaps)
 
         def excess(fraction: float) -> float:

@@ -1,11 +1,12 @@
 """The relative differences between two runs of one case, in all that `scheme.accuracy` covers.
 
-At an output time, values are compared as they are. Between those times, a series is compared as a
-curve: its difference is ε if the other run comes within ε of its value, within ε of its time. So an
-abrupt event must be right in its time. In the last twentieth of the time before a blow-up, only the
+At an output time, values are compared as they are. At the other times of the earlier run's samples,
+a series is compared as a curve: its difference is ε if the later run comes within ε of its value,
+within ε of its time. So an abrupt event must be right in its time. In the last twentieth of the time before a blow-up, only the
 time and the place of that count.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.variables import controlled_variables
 from chemodg.results.magnitudes import NEAR_ZERO
-from chemodg.run.dense_rows import INTERPOLATION_ERROR
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
 
@@ -81,16 +81,19 @@ def differences(
     stop = min(ends) * (1 - BEFORE_BLOW_UP * has_stopped)
     start = max(_end_of_start_up(case, run) for run in (earlier, later))
     throughout = field_differences(case, samples, start, stop)
-    is_output = np.isin(throughout.times, [*(case.time.snapshots or ()), case.time.end])
-    fields = Curve(*(x[is_output] for x in throughout))
+    outputs = [*(case.time.snapshots or ()), case.time.end]
+    fields = Curve(*(x[np.isin(throughout.times, outputs)] for x in throughout))
 
     series, magnitudes = {}, _magnitudes(case, later, stop, volume)
-    for name in controlled_variables(case.model.fields, case.quantities):
-        pair = (
-            Curve(*map(np.array, (r.columns["time"], r.columns[name]))) for r in (earlier, later)
-        )
-        comparison = _SeriesComparison(*pair, stop, magnitudes[name], case.scheme.accuracy)
-        series[name] = comparison.differences(start, fields.times)
+    times = samples.compared_times
+    counts = (start <= times) & (times <= stop)
+    for n, name in enumerate(controlled_variables(case.model.fields, case.quantities)):
+        sampled = Curve(times[counts], np.array([row[n] for row in samples.series])[counts])
+        rows = (Curve(*(np.array(r.columns[k]) for k in ("time", name))) for r in (earlier, later))
+        comparison = _SeriesComparison(*rows, stop, magnitudes[name], case.scheme.accuracy)
+        series[name] = comparison.differences(sampled, outputs)
+        if name.endswith("_max") and not has_stopped:
+            series[name] = _merged(series[name], comparison.of_peaks(start))
 
     ending = 0.0 if earlier.status == later.status == "finished" else 1.0
     if earlier.status == later.status == "stopped":
@@ -102,6 +105,13 @@ def differences(
             in_fields = BEFORE_BLOW_UP * throughout.values[-1:].max(initial=0)
             ending = max(ending, min(float(in_place), in_fields))
     return Differences(series, fields, throughout, ending, stop)
+
+
+def _merged(*curves: Curve) -> Curve:
+    """Return the curve that has the points of all these."""
+    times, values = map(np.concatenate, zip(*curves, strict=True))
+    order = np.argsort(times, kind="stable")
+    return Curve(times[order], values[order])
 
 
 def _end_of_start_up(case: Case, run: Outcome) -> float:
@@ -122,7 +132,7 @@ def field_differences(
 
     The `samples` are those of the later run, which may still be under way.
     """
-    times = np.array([sample.time for sample in samples.earlier[: len(samples.distances)]])
+    times = samples.compared_times
     counts = (start <= times) & (times <= stop)
     pairs = np.reshape(samples.distances, (-1, 2, len(case.model.fields)))[counts]
     norms, distances = pairs.swapaxes(0, 1)
@@ -159,7 +169,7 @@ class _SeriesComparison:
     def __init__(
         self, earlier: Curve, later: Curve, stop: float, magnitude: float, accuracy: float
     ) -> None:
-        self.earlier, self.later, self.stop, self.accuracy = earlier, later, stop, accuracy
+        self.earlier, self.later, self.stop = earlier, later, stop
         times, values = later.until(stop)
         size = float(np.nanmax(np.abs(values), initial=0))
         gap = np.nanmax(np.abs(np.interp(times, *earlier) - values), initial=0)
@@ -170,18 +180,26 @@ class _SeriesComparison:
         elif np.nanmin(values, initial=0) < -self.floor < self.floor < np.nanmax(values, initial=0):
             self.floor = size  # no relative accuracy is possible where it passes through 0
 
-    def differences(self, start: float, output_times: Array) -> Curve:
-        """Return the differences at the output times, and at the rows of both runs from `start`."""
-        a, b = (np.interp(output_times, *run) for run in (self.earlier, self.later))
-        parts = [Curve(output_times, np.nan_to_num(np.abs(a - b) / self._scales(b)))]
-        for one, other in ((self.earlier, self.later), (self.later, self.earlier)):
-            times, values = (x[(start <= one.times) & (one.times <= self.stop)] for x in one)
-            distances = distance_to_curve(Curve(times, values), other, self._scales(values))
-            # Interpolation between the rows has an error of its own, which no tolerance reduces.
-            parts.append(Curve(times, distances - 2 * INTERPOLATION_ERROR * self.accuracy))
-        times, values = map(np.concatenate, zip(*parts, strict=True))
-        order = np.argsort(times, kind="stable")
-        return Curve(times[order], np.maximum(values[order], 0))
+    def differences(self, sampled: Curve, outputs: Sequence[float]) -> Curve:
+        """Return the differences at some rows of the earlier run, given the later run's values there.
+
+        Except at the times of the `outputs`, a difference may be one of time.
+        """
+        points = Curve(sampled.times, np.interp(sampled.times, *self.earlier))
+        scales = self._scales(sampled.values)
+        exact = np.nan_to_num(np.abs(points.values - sampled.values) / scales)
+        shifted = np.minimum(exact, distance_to_curve(points, self.later, scales))
+        return Curve(points.times, np.where(np.isin(points.times, outputs), exact, shifted))
+
+    def of_peaks(self, start: float) -> Curve:
+        """Return the difference of the greatest values from `start` on, at the time of the later."""
+        peaks, times = [], np.zeros(0)
+        for curve in (self.earlier, self.later):
+            counts = (start <= curve.times) & (curve.times <= self.stop)
+            at_start = np.interp(start, *curve)
+            peaks.append(curve.values[counts].max(initial=at_start))
+            times = curve.times[counts & (curve.values == peaks[-1])][:1]
+        return Curve(times, np.full(len(times), abs(peaks[0] - peaks[1]) / self._scales(peaks[1])))
 
     def _scales(self, values: Array) -> Array:
         return np.maximum(np.abs(values), self.floor or np.inf)

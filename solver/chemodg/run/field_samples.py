@@ -2,7 +2,7 @@
 
 Two runs have different meshes and steps. So each keeps its fields at the points of a quadrature
 rule, at the output times and at a few of its own steps. The next run evaluates its dense output at
-the same points and times.
+the same points and times, and keeps its maxima, masses and quantities at those times too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -60,6 +60,7 @@ class FieldSamples:
         self.earlier = earlier
         self.own: list[FieldSample] = []
         self.distances: list[Array] = []  # one for each of the earlier samples, in their order
+        self.series: list[list[float]] = []  # the maxima, masses and quantities at those times
         self.steps = 0  # that the run has taken
 
     @property
@@ -67,6 +68,11 @@ class FieldSamples:
         """The time of the earlier run's next sample, or inf if none is left."""
         done = len(self.distances)
         return self.earlier[done].time if done < len(self.earlier) else np.inf
+
+    @property
+    def compared_times(self) -> Array:
+        """The times of those of the earlier run's samples that this run has reached."""
+        return np.array([sample.time for sample in self.earlier[: len(self.distances)]])
 
     def compare(self, solution: Piecewise) -> Array:
         """Return the distances of a solution at `next_time` to the earlier run's sample there."""
@@ -86,6 +92,7 @@ class FieldSamples:
     def state(self) -> dict[str, Array]:
         """Return the arrays of a checkpoint."""
         arrays = {"steps": np.array(self.steps), "distances": np.array(self.distances)}
+        arrays["series"] = np.array(self.series)
         if not self.own:
             return arrays
         labels = [(sample.time, sample.step, len(sample.weights)) for sample in self.own]
@@ -96,7 +103,7 @@ class FieldSamples:
     def restore(self, stored: Mapping[str, Array]) -> None:
         """Continue from the arrays of a checkpoint, which `state` gave."""
         self.steps, self.distances, self.own = int(stored["steps"]), list(stored["distances"]), []
-        first = 0
+        self.series, first = stored["series"].tolist(), 0
         for time, step, count in stored.get("labels", ()):
             part = slice(first, first := first + int(count))
             rule, values = stored["rules"][part], stored["values"][:, part]

@@ -7,6 +7,7 @@ from typing import cast
 
 from chemodg import limits
 from chemodg.config.case import Case
+from chemodg.config.variables import controlled_variables
 from chemodg.engines.interface import BudgetExhausted, Engine, ErrorControlledEngine
 from chemodg.errors import RunError
 from chemodg.parallel import Comm
@@ -128,10 +129,13 @@ class Recorder:
             keep_profile(self.folder.profiles, self.case, self.measurement, columns, is_last)
 
     def _compare(self, samples: FieldSamples, now: float, step: float) -> None:
-        """Find the distances to the earlier run's samples that lie in the `step` up to `now`."""
+        """Measure the solution at those of the earlier run's samples that lie in the `step` up to `now`."""
         while samples.next_time <= now:
             if now:
                 self._interpolate(1 - (now - samples.next_time) / step)
+            row = self._completed(samples.next_time, self.engine.measure())
+            names = controlled_variables(self.case.model.fields, self.case.quantities)
+            samples.series.append([row[name] for name in names])
             samples.distances.append(self.measurement.read(samples.compare))
 
     def _sample(self, samples: FieldSamples, now: float, is_due: bool) -> None:

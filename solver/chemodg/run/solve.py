@@ -34,6 +34,7 @@ from chemodg.parallel import (
 )
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
+from chemodg.results.trust import outcome_of
 from chemodg.run import verdict
 from chemodg.run.comparison import Run
 from chemodg.run.estimate import Estimate
@@ -119,7 +120,7 @@ def solve_case(
         error.history = history
         raise error
     if comm.rank == 0:
-        say(f"{history.attrs['verdict']}: {history.attrs['explanation']}")
+        say(f"{outcome_of(history)}: {history.attrs['explanation']}")
     return history
 
 

@@ -4,14 +4,17 @@ A trial solves the case for one value p of the parameter, and *passes* the limit
 
     max u(x, t; p) > M   over all x and 0 ≤ t ≤ T,
 
-or if another field blows up. A range [a, b] with a > 0 is bisected at the geometric mean until
+or if another field blows up or quenches. A range [a, b] with a > 0 is bisected at the geometric mean until
 high − low ≤ precision·low. Any other is bisected at the midpoint until high − low ≤
 precision·(b − a).
+
+The adaptive engine's trials are single runs. So the two ends of its bracket are tried again at a
+tighter tolerance, on another base mesh. If either changes sides, the search is repeated there.
 """
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +25,17 @@ from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.errors import RunError
+from chemodg.mesh.base import base_mesh
 from chemodg.parsing.spelling import symbol
 from chemodg.results.history import FORMAT_VERSION
 from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.results.settling import Settling, settling
-from chemodg.run.loop import Outcome, march
+from chemodg.run.loop import march
+from chemodg.run.outcome import Outcome
 from chemodg.run.solve import make_engine, mesh_of, solver_environment, with_default_stop
 from chemodg.study.thresholds import BRACKET, Threshold
 
+TIGHTENING, MOST_TIGHTENINGS = 5, 4  # the factor from one tolerance to the next, and how many times
 MOST_STEPS = 200_000  # the most time steps in a trial, since a tall peak can oscillate for ever
 
 
@@ -130,7 +136,9 @@ class Search:
         setting: dict[str, float],
         case_at: Callable[[float], Case],
         ceilings: dict[str, float],
+        tightenings: int = 0,
     ) -> None:
+        self.tightenings = tightenings  # of the tolerance, from the case's accuracy
         self.threshold = threshold
         self.setting = setting
         self.case_at = case_at  # gives the case for a value of the varied parameter
@@ -143,17 +151,8 @@ class Search:
 
         The third result is the fraction of the end time for which the first value was simulated. A
         value that is not found is NaN.
-
-        Following a tall peak to the end time is costly, and the first local maximum in time is
-        usually the highest. So trials stop after that maximum, and only the value that stays below
-        is run to the end. If it then exceeds the limit, the bisection is repeated with full runs.
         """
-        passes_early = partial(self.passes, limit=limit, stop_early=True)
-        passes_ever = partial(self.passes, limit=limit, stop_early=False)
-        below, above = _bisect(self.threshold, passes_early)
-        to_confirm = self.threshold.between if math.isnan(above) else [below]
-        if math.isfinite(below) and any(passes_ever(x) for x in to_confirm):
-            below, above = _bisect(self.threshold, passes_ever)
+        below, above, search = self._confirmed(*self._bisected(limit), limit)
         vary = self.threshold.vary
         summary = {
             (True, True): f"stays below at {vary} = {below:.4g}, and passes at {above:.4g}",
@@ -164,8 +163,54 @@ class Search:
         say(f"{_message_prefix(self.setting | {'limit': limit})}{summary}")
         followed = math.nan
         if math.isfinite(below):
-            followed = self.trial(below, limit, stop_early=False).time_fraction
+            followed = search.trial(below, limit, stop_early=False).time_fraction
         return below, above, followed
+
+    @cached_property
+    def tighter(self) -> "Search":
+        """The same search at a tighter tolerance."""
+        arguments = self.threshold, self.setting, self.case_at, self.ceilings
+        return Search(*arguments, self.tightenings + 1)
+
+    def _bisected(self, limit: float) -> tuple[float, float]:
+        """Return the closest values that stay below `limit` and pass it, at this tolerance.
+
+        Following a tall peak to the end time is costly, and the first local maximum in time is
+        usually the highest. So trials stop after that maximum, and only the value that stays below
+        is run to the end. If it then exceeds the limit, the bisection is repeated with full runs.
+        """
+        passes_early = partial(self.passes, limit=limit, stop_early=True)
+        passes_ever = partial(self.passes, limit=limit, stop_early=False)
+        below, above = _bisect(self.threshold, passes_early)
+        to_confirm = self.threshold.between if math.isnan(above) else [below]
+        if math.isfinite(below) and any(passes_ever(x) for x in to_confirm):
+            return _bisect(self.threshold, passes_ever)
+        return below, above
+
+    def _confirmed(self, below: float, above: float, limit: float) -> tuple[float, float, "Search"]:
+        """Return a bracket whose ends keep their sides at a tighter tolerance, and its search.
+
+        The bracket `below` to `above` is this search's own. If none is confirmed within a few
+        tightenings, the result spans the last two, and a message says so.
+        """
+        case, prefix = self.case_at(self.threshold.between[0]), _message_prefix(self.setting)
+        if not (case.traits.controls_accuracy and case.scheme.estimate):
+            return below, above, self
+        ends = [(x, side) for x, side in ((below, False), (above, True)) if math.isfinite(x)]
+        if len(ends) == 1:  # the whole range behaves alike
+            ends = [(x, ends[0][1]) for x in self.threshold.between]
+        sides = [(self.tighter.passes(x, limit, stop_early=False), side) for x, side in ends]
+        if all(found in (side, None) for found, side in sides):
+            if any(found is None for found, _ in sides):
+                say(f"{prefix}a run at a tighter tolerance cannot confirm the bracket")
+            return below, above, self
+        new_below, new_above = self.tighter._bisected(limit)
+        if self.tighter.tightenings < MOST_TIGHTENINGS:
+            return self.tighter._confirmed(new_below, new_above, limit)
+        say(f"{prefix}the bracket still moves with the tolerance, and so is wider than asked")
+        if (new_below - below) * (above - below) > 0:
+            return below, new_above, self
+        return new_below, above, self.tighter
 
     def passes(self, value: float, limit: float, stop_early: bool) -> bool | None:
         """Return whether max u exceeds `limit`, or any field blows up, at this parameter value.
@@ -202,7 +247,9 @@ class Search:
         case = self.case_at(value)
         ceilings = {name: max(ceiling, limit) for name, ceiling in self.ceilings.items()}
         case = case.with_values("time", stop_above=ceilings | {case.model.fields[0]: limit})
-        engine = make_engine(case, mesh_of(case), MPI.COMM_SELF)
+        tolerance = case.scheme.accuracy / TIGHTENING**self.tightenings
+        mesh = base_mesh(case.domain, self.tightenings) if self.tightenings else mesh_of(case)
+        engine = make_engine(case.with_values("scheme", accuracy=tolerance), mesh, MPI.COMM_SELF)
         start = nearest_to_ceiling(engine.measure(), case.ceilings)
         if start.ratio > 1:
             engine.close()

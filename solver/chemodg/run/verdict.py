@@ -33,6 +33,7 @@ from chemodg.results.history import (
     traits_of,
     u_max,
 )
+from chemodg.results.trust import misses_accuracy
 from chemodg.results.words import percent
 from chemodg.run.measurement import NEARLY_UNIFORM
 from chemodg.run.outcome import Outcome
@@ -88,14 +89,15 @@ def judge(history: xr.Dataset) -> dict[str, str | float]:
             explanation += _shortfall(history)
         return {"verdict": verdict, "explanation": explanation, "resolved_until": until}
     end = float(times[-1])
+    when = f"near t = {end:.2g}" if misses_accuracy(history) else f"at t = {end:.4g}"
     if history.attrs.get("behaviour") == "quenching":
         explanation = (
-            f"the solution quenches at t = {end:.4g}: {history.attrs['message']}, so that the "
+            f"the solution quenches {when}: {history.attrs['message']}, so that the "
             "time derivative blows up"
         )
     elif history.attrs["status"] == "stopped":
         explanation = (
-            f"{history.attrs['message']} at t = {end:.4g} while resolved; "
+            f"{history.attrs['message']} {when} while resolved; "
             "this is evidence of blow-up, not proof"
         )
         if history.attrs.get("theorem") == "holds":
@@ -127,7 +129,7 @@ def _bounded_explanation(history: xr.Dataset) -> str:
             "can be large all the same. `verify: true` in a study, or the adaptive engine, "
             "measures it"
         )
-    if not history.attrs.get("accuracy_met", 1):
+    if misses_accuracy(history):
         return f"the last two runs both stay bounded until t = {end:.4g}{_shortfall(history)}"
     text = f"resolved until t = {end:.4g}, with max {u} at most {maxima.max():.4g}{ending}"
     if disagrees_with_coarser_run(history):
@@ -168,13 +170,17 @@ def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
     if not case.traits.controls_accuracy:
         return ""
     text = ". The error was not estimated"
-    if not attributes.get("accuracy_met", 1):
+    if misses_accuracy(history):
         text = _shortfall(history)
     elif "error_estimate" in attributes:
         of_quantity = f"of {quantity or 'max ' + density_of(history)} is {percent(attributes['error_estimate'])}"
         text = f". The estimated error {of_quantity}"
         if "field_error_estimate" in attributes:
             errors = [series.attrs.get("error_estimate", 0) for series in history.values()]
+            # That of max u is relative even to a value near 0, unlike the others.
+            errors.append(
+                0 if quantity else min(attributes["error_estimate"], case.scheme.accuracy)
+            )
             largest = percent(max(attributes["field_error_estimate"], *errors))
             of_all = f"of any field, maximum, mass or quantity is at most {largest}"
             text = f"{text}, and that {of_all}" if quantity else f". The estimated error {of_all}"

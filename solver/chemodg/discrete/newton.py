@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.errors import RunError
 
@@ -49,12 +49,24 @@ def newton(
 def consistent_state(problem: SemiDiscreteProblem, time: float, y: Array) -> Array:
     """Initialise a DAE consistently: impose Dirichlet values, and solve for elliptic fields."""
     values, is_elliptic = problem.layout.fields(y), problem.time_coefficients == 0
-    # At 0, a nonnegative field may make the equations singular, as in u/v.
-    needs_guess = is_elliptic & ~values.any(axis=1)
-    needs_guess &= [equation.nonnegative for equation in problem.system.equations]
-    values = np.where(needs_guess[:, None], problem.magnitudes(values)[:, None], values)
-    guess = problem.layout.state(problem.boundary.impose_dirichlet(values, time))
-    return newton(problem, time, guess, held=np.flatnonzero(~is_elliptic).tolist())
+    held, magnitudes = np.flatnonzero(~is_elliptic).tolist(), problem.magnitudes(values)[:, None]
+
+    def solved(needs_guess: Mask) -> Array:
+        guess = problem.boundary.impose_dirichlet(
+            np.where(needs_guess[:, None], magnitudes, values), time
+        )
+        return newton(problem, time, problem.layout.state(guess), held)
+
+    # At 0, a field may make the equations singular, as in u/v or Δv − v³. A field that takes both
+    # signs is still best sought from there.
+    is_zero = is_elliptic & ~values.any(axis=1)
+    is_nonnegative = np.array([equation.nonnegative for equation in problem.system.equations])
+    try:
+        return solved(is_zero & is_nonnegative)
+    except RunError:
+        if not (is_zero & ~is_nonnegative).any():
+            raise
+    return solved(is_zero)
 
 
 def finite_rhs(problem: SemiDiscreteProblem, time: float, y: Array) -> Array:

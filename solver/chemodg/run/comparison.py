@@ -6,8 +6,7 @@ import numpy as np
 
 from chemodg.config.case import Case
 from chemodg.run.contraction import Convergence
-from chemodg.run.differences import Differences, differences
-from chemodg.run.field_samples import FieldSamples
+from chemodg.run.differences import Differences
 from chemodg.run.folder import RunFolder
 from chemodg.run.outcome import Outcome
 
@@ -58,11 +57,6 @@ class Comparison(NamedTuple):
     run: Run
     differences: Differences
     convergence: Convergence
-
-    @staticmethod
-    def measure(case: Case, earlier: Run, run: Run, samples: FieldSamples) -> Differences:
-        """Return the differences of two runs, given the `samples` of the later one."""
-        return differences(case, earlier.outcome, run.outcome, samples, run.facts["volume"])
 
     @classmethod
     def of(cls, earlier: Run, run: Run, measured: Differences, previous: Self | None) -> Self:

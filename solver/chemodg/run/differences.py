@@ -2,8 +2,8 @@
 
 At an output time, values are compared as they are. At the other times of the earlier run's samples,
 a series is compared as a curve: its difference is ε if the later run comes within ε of its value,
-within ε of its time. So an abrupt event must be right in its time. In the last twentieth of the time before a blow-up, only the
-time and the place of that count.
+within ε of its time. So an abrupt event must be right in its time. On the way to a blow-up, maxima and masses count only at
+the output times. In the last twentieth of its time, only that time and its place count.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
 
 BEFORE_BLOW_UP = 1 / 20  # the last part of a blow-up's time, in which values do not count
-START_UP = 1 / 2  # the greatest fraction of the rows that lies before the values count
+START_UP = 1 / 3  # the greatest fraction of the rows that lies before the values count
 ROUNDING = 1e-10  # of the largest field: a smaller one on which two runs disagree is rounding
 
 
@@ -56,6 +56,7 @@ class Differences(NamedTuple):
     """The relative differences between a run and an earlier one at a looser tolerance."""
 
     series: dict[str, Curve]  # of each maximum, mass and quantity
+    of_series: dict[str, float]  # the largest of each that counts
     fields: Curve  # the largest of the fields' differences in L², at the output times
     fields_throughout: Curve  # and at all the times of the earlier run's samples
     ending: float  # of a blow-up's time and place; 0 if both runs finish, and else 1
@@ -64,7 +65,7 @@ class Differences(NamedTuple):
     @property
     def largest(self) -> float:
         """The largest difference in anything that the accuracy covers."""
-        return max(self.ending, self.fields.largest, *(c.largest for c in self.series.values()))
+        return max(self.ending, self.fields.largest, *self.of_series.values())
 
     def within_until(self, bound: float) -> float:
         """Return the time until which all series, and the fields throughout, are within a bound."""
@@ -73,18 +74,20 @@ class Differences(NamedTuple):
 
 
 def differences(
-    case: Case, earlier: Outcome, later: Outcome, samples: FieldSamples, volume: float
+    case: Case, earlier: Outcome, later: Outcome, samples: FieldSamples, volume: float, start: float
 ) -> Differences:
-    """Compare two runs on a domain of this `volume`. `samples` are those of the `later` run."""
+    """Compare two runs from the time `start` on. `samples` are those of the `later` run.
+
+    `volume` is that of the domain.
+    """
     ends = [run.columns["time"][-1] for run in (earlier, later)]
     has_stopped = "stopped" in (earlier.status, later.status)
     stop = min(ends) * (1 - BEFORE_BLOW_UP * has_stopped)
-    start = max(_end_of_start_up(case, run) for run in (earlier, later))
     throughout = field_differences(case, samples, start, stop)
     outputs = [*(case.time.snapshots or ()), case.time.end]
     fields = Curve(*(x[np.isin(throughout.times, outputs)] for x in throughout))
 
-    series, magnitudes = {}, _magnitudes(case, later, stop, volume)
+    series, of_series, magnitudes = {}, {}, _magnitudes(case, later, stop, volume)
     times = samples.compared_times
     counts = (start <= times) & (times <= stop)
     for n, name in enumerate(controlled_variables(case.model.fields, case.quantities)):
@@ -92,8 +95,12 @@ def differences(
         rows = (Curve(*(np.array(r.columns[k]) for k in ("time", name))) for r in (earlier, later))
         comparison = _SeriesComparison(*rows, stop, magnitudes[name], case.scheme.accuracy)
         series[name] = comparison.differences(sampled, outputs)
-        if name.endswith("_max") and not has_stopped:
+        if name.endswith("_max") and name not in case.quantities and not has_stopped:
             series[name] = _merged(series[name], comparison.of_peaks(start))
+        is_counted = (
+            np.isin(series[name].times, outputs) | (name in case.quantities) | (not has_stopped)
+        )
+        of_series[name] = float(series[name].values[is_counted].max(initial=0))
 
     ending = 0.0 if earlier.status == later.status == "finished" else 1.0
     if earlier.status == later.status == "stopped":
@@ -104,7 +111,7 @@ def differences(
             # Of two equal peaks, either may be the first to blow up. The fields then still agree.
             in_fields = BEFORE_BLOW_UP * throughout.values[-1:].max(initial=0)
             ending = max(ending, min(float(in_place), in_fields))
-    return Differences(series, fields, throughout, ending, stop)
+    return Differences(series, of_series, fields, throughout, ending, stop)
 
 
 def _merged(*curves: Curve) -> Curve:
@@ -114,8 +121,8 @@ def _merged(*curves: Curve) -> Curve:
     return Curve(times[order], values[order])
 
 
-def _end_of_start_up(case: Case, run: Outcome) -> float:
-    """Return the time from which a run's values count.
+def end_of_start_up(case: Case, run: Outcome) -> float:
+    """Return the time from which values count, given the first run that was complete.
 
     A jump in the data, or a source that starts at once, makes a layer that is infinitely thin at
     t = 0. No tolerance resolves its first instants, which take a short time and few of the steps.
@@ -177,8 +184,6 @@ class _SeriesComparison:
         self.floor = NEAR_ZERO * size
         if _is_zero(size, gap, accuracy * magnitude):
             self.floor = magnitude
-        elif np.nanmin(values, initial=0) < -self.floor < self.floor < np.nanmax(values, initial=0):
-            self.floor = size  # no relative accuracy is possible where it passes through 0
 
     def differences(self, sampled: Curve, outputs: Sequence[float]) -> Curve:
         """Return the differences at some rows of the earlier run, given the later run's values there.

@@ -48,7 +48,10 @@ def estimate_of(
         obstacle, until = obstacle or sentence[0].lower() + sentence[1:-1], min(until, since)
     attributes |= {"accuracy_met": int(not obstacle), "accurate_until": until}
     attributes |= {"accuracy_obstacle": obstacle} if obstacle else {}
-    return run, Estimate(attributes, {name: factor * c.largest for name, c in found.series.items()})
+    # An error in the time of a blow-up shifts every series by as much.
+    in_time = attributes["error_estimate"] if run.outcome.status == "stopped" else 0
+    errors = {name: max(factor * x, float(in_time)) for name, x in found.of_series.items()}
+    return run, Estimate(attributes, errors)
 
 
 def _accurate_until(case: Case, comparisons: Sequence[Comparison]) -> float:

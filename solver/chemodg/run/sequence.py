@@ -16,7 +16,7 @@ from chemodg.results.words import percent
 from chemodg.run.chaos import horizon, saturation_level
 from chemodg.run.comparison import PARTED, SENSITIVE, UNSTABLE, Comparison, Run
 from chemodg.run.contraction import LEAST_RATIO, stagnates
-from chemodg.run.differences import field_differences
+from chemodg.run.differences import differences, end_of_start_up, field_differences
 from chemodg.run.estimate import Estimate, estimate_of
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
@@ -58,7 +58,9 @@ class RunSequence:
             is_valid = last.is_complete and not self._undershoots(last.run.outcome)
             if is_valid and last.convergence.error <= self.accuracy:
                 break
-            ratio = last.convergence.next_ratio(self.accuracy) if last.is_complete else LEAST_RATIO
+            # Differences that have saturated say nothing of the tolerance that is needed.
+            is_telling = last.is_complete and not (self.saturation and self.effort > PATIENCE)
+            ratio = last.convergence.next_ratio(self.accuracy) if is_telling else LEAST_RATIO
             obstacle = self._obstacle(ratio)
         return estimate_of(self.case, self.comparisons, obstacle)
 
@@ -80,7 +82,12 @@ class RunSequence:
     def _compare(self) -> Comparison:
         """Compare the last two runs, and say what that shows."""
         previous = self.comparisons[-1] if self.comparisons else None
-        compare = partial(Comparison.measure, self.case, *self.runs[-2:], self.samples)
+        first = next((run for run in self.runs if run.is_complete), self.runs[-1])
+        start, volume = end_of_start_up(self.case, first.outcome), first.facts["volume"]
+        outcomes = [run.outcome for run in self.runs[-2:]]
+        compare = partial(
+            differences, self.case, outcomes[0], outcomes[1], self.samples, volume, start
+        )
         last = Comparison.of(*self.runs[-2:], on_root(self.comm, compare), previous)
         self.comparisons.append(last)
         self.saturation = saturation_level(last)

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from chemodg.engines.adaptive.events import Crossing, time_to_rise
+from chemodg.engines.adaptive.peak import PeakTracker
 
 from chemodg.config.domain import Domain
 from chemodg.discrete.elements import lagrange_element
 from chemodg.engines.adaptive import adaptation, indicators, tuning
 from chemodg.engines.adaptive.controller import StepSizeController
-from chemodg.engines.adaptive.events import Crossing, time_to_rise
-from chemodg.engines.adaptive.peak import PeakTracker
 from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace

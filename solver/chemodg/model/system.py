@@ -73,6 +73,11 @@ class Equation:
         """The whole factor of ∂ₜ(field): the time coefficient times the capacity."""
         return product_of([(1, self.time_coefficient), (1, self.capacity)])
 
+    @property
+    def is_conservative(self) -> bool:
+        """Whether the equation has no source, and no flux through the boundary."""
+        return self.source == ZERO and not self.boundary
+
     @cached_property
     def has_nonlinear_diffusion(self) -> bool:
         """Whether the factor of ∇u in the flux depends on the field u. The flux must be expanded."""

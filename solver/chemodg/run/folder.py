@@ -6,7 +6,7 @@ Work in progress stays in the subfolder `.partial` until the run ends.
 import os
 import shutil
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ class RunFolder:
         )
         self.series: snapshots.SnapshotWriter | None = kind(self.partial)
         self.identity = ""  # a hash of the case and the engine's initial mesh, set by `resume`
-        # What the checkpoint held besides the engine and the history, also set by `resume`.
+        # Further arrays and facts of the run, which a checkpoint keeps and `resume` restores.
         self.extra: dict[str, NDArray] = {}
         self.ending: dict[str, Any] = {}
 
@@ -129,18 +129,11 @@ class RunFolder:
         precision = self.case.output.precision
         on_root(self.comm, lambda: series.write(self.times, engine.geometry, fields, precision))
 
-    def save_checkpoint(
-        self,
-        engine: Engine,
-        columns: dict[str, array],
-        extra: Mapping[str, NDArray] | None = None,
-        ending: dict[str, Any] | None = None,
-    ) -> None:
+    def save_checkpoint(self, engine: Engine, columns: dict[str, array]) -> None:
         """Write a checkpoint from which the run can resume.
 
         It holds the engine's state, the time series of diagnostics in `columns`, and the profiles
-        (the fields along a line) kept so far. It also keeps any `extra` arrays and, for a run that
-        is over, the facts of its `ending`.
+        (the fields along a line) kept so far. It also holds `extra` and `ending`.
         """
         history = {
             _COLUMN + name: DistributedVector(np.array(column)) for name, column in columns.items()
@@ -149,13 +142,13 @@ class RunFolder:
             _PROFILE + name: DistributedVector(x)
             for name, x in profiles.pack(self.profiles).items()
         }
-        extra_arrays = {_EXTRA + name: DistributedVector(x) for name, x in (extra or {}).items()}
+        extra_arrays = {_EXTRA + name: DistributedVector(x) for name, x in self.extra.items()}
         fields = engine.state() | history | profile_arrays | extra_arrays
         header = {
             "fingerprint": self.identity,
             "snapshots": self.times,
             "arrays": list(fields),
-            "ending": ending or {},
+            "ending": self.ending,
         }
         checkpoint.save(self.checkpoint, self.comm, header, fields)
 

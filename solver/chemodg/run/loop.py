@@ -79,7 +79,6 @@ def march(
                 now, step, mass_bound = _step(engine, control, last)
                 row = engine.measure()
                 _check(row, mass_bound, case)
-                recorder.record_step(now, step, row)
             except BudgetExhausted as reason:
                 outcome.status = "exhausted"
                 outcome.message = str(reason)
@@ -91,6 +90,8 @@ def march(
             except RunError as error:
                 outcome.status = "failed"
                 outcome.message = f"the run failed after t = {last['time']:.6g}: {error}"
+            else:
+                recorder.record_step(now, step, row)
     if is_repeated:
         recorder.save_checkpoint(is_over=True)
     return outcome

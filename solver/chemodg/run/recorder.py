@@ -38,6 +38,7 @@ class Recorder:
         self.measurement = Measurement(case, engine, comm)
         self.outcome = Outcome(density=case.model.fields[0])
         self.snapshots = case.time.snapshots or ()
+        self.most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
         self.dense_rows = None
         if case.traits.controls_accuracy:
             self.dense_rows = DenseRows(case, engine.facts()["volume"])
@@ -58,15 +59,14 @@ class Recorder:
         """Write a checkpoint if there is a folder. That of a run which `is_over` says why it is."""
         if self.folder:
             names = [field.name for field in fields(Outcome) if is_over and field.name != "columns"]
-            ending = {name: getattr(self.outcome, name) for name in [*names, "magnitudes"]}
-            extra = self.samples.state() if self.samples else None
-            self.folder.save_checkpoint(self.engine, self.outcome.columns, extra, ending)
+            self.folder.ending = {k: getattr(self.outcome, k) for k in [*names, "magnitudes"]}
+            self.folder.extra = self.samples.state() if self.samples else {}
+            self.folder.save_checkpoint(self.engine, self.outcome.columns)
 
     def check_length(self) -> None:
         """Raise `BudgetExhausted` or `RunError` if the history may not have another row."""
-        count, most = len(self.outcome.columns["time"]), self.case.scheme.max_steps
-        if count > most and "scheme.max_steps" not in self.case.unused:
-            raise BudgetExhausted(f"it needs more steps than scheme.max_steps, {most:,}")
+        if (count := len(self.outcome.columns["time"])) > self.most_steps:
+            raise BudgetExhausted(f"it needs more steps than scheme.max_steps, {self.most_steps:,}")
         if count > limits.STEPS:
             raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
 
@@ -96,7 +96,8 @@ class Recorder:
         if self.samples:
             self._compare(self.samples, now, step)
         for fraction, inner_row in rows:
-            self.check_length()
+            if len(self.outcome.columns["time"]) > self.most_steps:
+                return None  # and the time loop ends the run at the last row
             self._interpolate(fraction)
             self._record(inner_row, (fraction - done) * step)
             done = fraction

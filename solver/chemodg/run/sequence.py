@@ -73,8 +73,8 @@ class RunSequence:
         """Make the next run. It is cut short once it can no longer be the answer."""
 
         def is_futile(outcome: Outcome) -> bool:
-            is_spoilt = tolerance > self.accuracy and self._undershoots(outcome, slice(-1, None))
-            return is_spoilt or self._is_hopeless()
+            is_loose = tolerance > self.accuracy and outcome.density_maxima[0] > 0
+            return (is_loose and self._undershoots(outcome, slice(-1, None))) or self._is_hopeless()
 
         self.samples = FieldSamples(self.samples.own)
         self.runs.append(self.solve(len(self.runs), tolerance, self.samples, is_futile))

@@ -50,8 +50,9 @@ LARGEST_ERROR_OVER_ACCURACY = (
 TIME_SLACK = 0.005  # the relative shift in time that is allowed when two runs are compared
 LARGEST_UNDERSHOOT = 0.1  # the largest trusted depth of u below 0, relative to max u
 # An undershoot is measured against at least this fraction of the initial max u, which matters for
-# a density that dies out. For one that starts from 0, it is this fraction of the largest max u.
-UNDERSHOOT_FLOOR = 0.01
+# a density that dies out. One that starts from 0 does so in a layer that no mesh resolves at first,
+# and has the second fraction of its largest maximum instead.
+UNDERSHOOT_FLOOR, UNDERSHOOT_FLOOR_FROM_ZERO = 0.01, 0.1
 # The least trusted max u, in units of ε: the paper's scheme multiplies diffusion by u/(u + ε).
 LEAST_DENSITY_OVER_EPSILON = 10
 
@@ -204,8 +205,8 @@ def _undershoot(history: xr.Dataset) -> np.ndarray:
 def undershoots(minima: ArrayLike, maxima: ArrayLike) -> np.ndarray:
     """Return max(−min u, 0)/max u at each time, with a floor under the denominator."""
     maxima = np.asarray(maxima)
-    floor = max(UNDERSHOOT_FLOOR * (maxima[0] or maxima.max()), 1e-300)
-    return np.maximum(np.negative(minima), 0) / np.maximum(maxima, floor)
+    floor = UNDERSHOOT_FLOOR * maxima[0] or UNDERSHOOT_FLOOR_FROM_ZERO * maxima.max()
+    return np.maximum(np.negative(minima), 0) / np.maximum(maxima, max(floor, 1e-300))
 
 
 def _first_unresolved_row(history: xr.Dataset) -> tuple[int, str]:

@@ -17,10 +17,13 @@ TO_1E9 = {"time": {"stop_above": 1e9}}
 
 
 def assert_honest(history, computed, exact, allowed):
-    error = abs(computed / exact - 1)
+    """The known answers have four digits, so they show no error below 0.05%."""
+    error, estimate = abs(computed / exact - 1), history.attrs["error_estimate"]
+    estimate = max(estimate, history["u_max"].attrs["error_estimate"])
     assert error < allowed
-    assert error <= 3 * history.attrs["error_estimate"] + 0.003
-    assert history.attrs["error_estimate"] < 0.01
+    assert history.attrs["accuracy_met"]
+    assert 0 < estimate < 0.01
+    assert error <= 2 * estimate + 5e-4
 
 
 def test_a_collapse_into_a_corner():
@@ -74,7 +77,7 @@ def test_damping_that_works_in_test_3_and_a_tenth_of_the_accuracy():
         float(chemodg.solve(data | {"scheme": scheme})["u_max"].max())
         for scheme in ({"accuracy": 1e-3, "estimate": False}, {"engine": "radial", "refinement": 3})
     )
-    assert abs(finer - radial) < abs(default["u_max"].max() - radial) / 3
+    assert abs(finer - radial) < 3e-4 * radial
 
 
 @pytest.mark.slow

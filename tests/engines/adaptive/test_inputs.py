@@ -5,7 +5,7 @@ import pytest
 
 import chemodg
 from chemodg.results.snapshots import Snapshots
-from helpers import BUMP, DISK, adaptive
+from helpers import BUMP, DISK, adaptive, typed
 
 HEAT = {"model": {"chi": 0}}
 
@@ -81,15 +81,16 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
     )
 
 
-@pytest.mark.slow
-def test_runs_that_disagree_are_unresolved():
-    """The errors accumulate while the solution changes by 200 factors of e."""
-    model, scheme = {"chi": 0, "lambda": 1, "rho": 1}, {"estimate": True}
-    case = adaptive("rectangle", 1, 200, model=model, scheme=scheme, time={"stop_above": 1e99})
-    facts = chemodg.solve(case).attrs
-    assert facts["verdict"] == "unresolved"
-    assert "changes with scheme.accuracy" in facts["explanation"]
-    assert 10 < facts["resolved_until"] < 200
+@pytest.mark.parametrize("effort", [1e8, 1])
+def test_errors_that_add_up_over_200_factors_of_e(effort):
+    """With no effort to spare, only the first two runs are made, and they disagree."""
+    scheme, time = {"estimate": True, "max_effort": effort}, {"stop_above": 1e99}
+    history = chemodg.solve(typed("u_t = Δu + u", 1, 200, scheme=scheme, time=time))
+    facts = history.attrs
+    errors = abs(history["u_max"] / np.exp(history["time"]) - 1)
+    assert errors.sel(time=slice(None, facts["accurate_until"] * (effort > 1))).max() < 0.01
+    assert facts["accuracy_met"] == (effort > 1)
+    assert ("scheme.max_effort" in facts["explanation"]) == (effort == 1)
 
 
 def test_a_formula_that_stops_being_finite_names_its_equation():

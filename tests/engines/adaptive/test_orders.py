@@ -37,8 +37,8 @@ def errors(space, y, exact, time):
     return np.sqrt((squares * space.weights).sum(axis=(1, 2)))
 
 
-def uniform_errors(kind, dimension, refinements, end, steps):
-    """Return the errors after equal steps, on the base mesh with h halved `refinements` times."""
+def uniform_run(kind, dimension, refinements, end, steps):
+    """Return the fields after equal steps and their errors, with h halved `refinements` times."""
     case, exact, forcing = set_up(kind, dimension, end)
     forest = Forest.of(base_mesh(case.domain))
     mesh = forest.adapted(np.full(len(forest.leaves), refinements * dimension)).as_base()
@@ -47,8 +47,8 @@ def uniform_errors(kind, dimension, refinements, end, steps):
     space, layout = problem.space, problem.layout
     y = consistent_state(problem, 0, layout.state([f(space.points, 0) for f in exact.values()]))
     for n in range(steps):
-        y, _ = rosenbrock_step(problem, n * end / steps, y, end / steps)
-    return errors(space, layout.fields(y), exact, end)
+        y = rosenbrock_step(problem, n * end / steps, y, end / steps).end
+    return layout.fields(y), errors(space, layout.fields(y), exact, end)
 
 
 @pytest.mark.slow
@@ -57,14 +57,16 @@ def uniform_errors(kind, dimension, refinements, end, steps):
 )
 def test_fourth_order_in_space(kind, dimension, monkeypatch):
     monkeypatch.setattr(discrete, "KRYLOV_TOLERANCE", 1e-8)
-    coarse, fine = (uniform_errors(kind, dimension, n, 4e-3, 4) for n in (1, 2))
+    coarse, fine = (uniform_run(kind, dimension, n, 4e-3, 2)[1] for n in (1, 2))
     assert np.log2(coarse / fine).min() > 3.7
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_at_least_third_order_in_time(kind):
-    coarse, fine = (uniform_errors(kind, 2, 2, 1.0, steps) for steps in (4, 8))
+    """The errors in space are larger, so the reference is a run with short steps on that mesh."""
+    *runs, reference = (uniform_run(kind, 2, 1, 1.0, steps)[0] for steps in (4, 8, 64))
+    coarse, fine = (np.linalg.norm(fields - reference, axis=1) for fields in runs)
     assert np.log2(coarse / fine).min() > 3
 
 

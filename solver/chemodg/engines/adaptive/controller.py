@@ -1,15 +1,16 @@
-"""The step-size controller, for a method whose local error estimate is O(Δt³).
+"""The step-size controller, for a method whose local error estimate is O(Δt⁵).
 
 With eₙ the error of step Δtₙ in units of the tolerance, a step is accepted if eₙ ≤ 1, and then
 
-    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−1/3) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^(1/3))).
+    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−1/5) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^(1/5))).
 
 The last factor is Gustafsson's prediction. On the way to a blow-up each step must be shorter than
 the last, and without it every other step would be rejected. It applies only if eₙ₋₁ > 0.01, since a
 smaller error is too noisy to predict from. Errors below 10⁻⁶ count as 10⁻⁶. Δtₙ₊₁ is at most 4
 times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut short, as by an output time.
 
-A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/3)), or Δt/10 if e is not finite.
+A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/5)), or Δt/10 if e is not finite or if
+the step was a retry already: its error then does not fall as Δt⁵, as at the start of a layer.
 """
 
 import math
@@ -27,6 +28,7 @@ class StepSizeController:
     last_step: float = 0.0  # that was accepted
     last_error: float = 0.0  # of that step, in units of the tolerance
     failures: float = 0.0  # the steps that were not finite, a count that slowly fades
+    was_rejected: bool = False  # whether the last step that was tried was
 
     def accept(self, step: float, error: float) -> None:
         """Set `next_step` after an accepted step, whose `error` is in units of the tolerance."""
@@ -37,13 +39,14 @@ class StepSizeController:
             factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
         # A step that was cut short, as by a snapshot, does not hold the next one back.
         self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))
-        self.last_step, self.last_error = step, error
+        self.last_step, self.last_error, self.was_rejected = step, error, False
         self.failures *= tuning.FAILURE_MEMORY
 
     def reject(self, step: float, error: float) -> None:
         """Choose a shorter step to retry with, after one whose error is too large or not finite."""
+        factor = 0 if self.was_rejected else tuning.SAFETY * error ** (-1 / ORDER)
+        self.next_step, self.was_rejected = step * max(tuning.LEAST_STEP_FACTOR, factor), True
         self.failures += math.isnan(error)
-        self.next_step = step * max(tuning.LEAST_STEP_FACTOR, tuning.SAFETY * error ** (-1 / ORDER))
 
     def limit(self, *longest: float) -> None:
         """Shorten the next step to the least of these bounds, if it is longer."""

@@ -86,7 +86,8 @@ class AdaptiveEngine:
         Returns the scheme's upper bound on the mass ∫u, which is inf, as this method has none.
         """
         self._prepare_mesh(time, step)
-        taken, errors = self._attempt(time, step)
+        errors = self._attempt(time, step)
+        taken = errors.step
         if errors.quenching:
             raise errors.quenching
         if not errors.in_time <= 1:
@@ -96,20 +97,26 @@ class AdaptiveEngine:
             raise StepRejected("the error of a step is too large")
 
         mark = partial(mark_after_step, self.problem.space, errors.in_space, self.values)
-        self.marks = on_root(self.comm, lambda: mark(errors.values, self.case.domain.size))
+        self.marks = on_root(self.comm, lambda: mark(taken.end, self.case.domain.size))
         if errors.in_space.max() > tuning.REJECTED_INDICATOR:
             self.controller.next_step = tuning.RETRY_ON_NEW_MESH * step
             raise StepRejected("the solution outruns the mesh")
+
+        # A step that passes the threshold makes this the end time, which bounds the steps.
+        longest = self.estimator.tolerances.longest_step * time
+        if step > longest and self.comm.bcast(self._passes_threshold(taken.end)):
+            self.controller.next_step = step / 2
+            raise StepRejected("a field passes time.stop_above in too long a step")
 
         if self.modes.is_due(step, self.controller.last_step):
             self._search_for_growing_modes(time, taken.error)
         self.controller.accept(step, errors.in_time)
         self.controller.limit(errors.longest_step, self.modes.longest_step)
         self.modes.accept(step)
-        before, after = (np.abs(y[0]).max() + 1e-200 for y in (self.values, errors.values))
+        before, after = (np.abs(y[0]).max() + 1e-200 for y in (self.values, taken.end))
         self.estimator.accept(np.log(after / before))
-        self.last_step = self.problem, taken._replace(end=errors.values)
-        self.time, self.values = time, errors.values
+        self.last_step = self.problem, taken
+        self.time, self.values = time, taken.end
         self._show(self.problem, self.values, taken.start)
         if self.breakpoints.includes(time) and time < self.case.time.end:
             self._initialise()
@@ -141,17 +148,23 @@ class AdaptiveEngine:
             if self.given.moves and self.given.shortened(space, self.time, step) < step / 2:
                 raise StepRejected("a given function changes too fast for the step")
 
-    def _attempt(self, time: float, step: float) -> tuple[Step, StepErrors]:
-        """Take a trial step up to `time`; return it in nodal values, and its estimated errors."""
+    def _attempt(self, time: float, step: float) -> StepErrors:
+        """Take a trial step up to `time`; return it in nodal values, with its estimated errors."""
         problem, layout, margin = self.problem, self.problem.layout, self.breakpoints.resolution
         taken = rosenbrock_step(problem, time - step, layout.state(self.values), step, margin)
         within = dense_output_error(problem, time - step, step, taken)
         parts = np.array([layout.fields(y) for y in (taken.end, taken.error, within, *taken.bulge)])
         if self.comm.bcast(_stays_uniform(problem, self.values)):
             parts = _uniform(problem, parts)
-        taken = Step(self.values, parts[0], parts[3:], parts[1])
+        taken = _conserving(problem, Step(self.values, parts[0], parts[3:], parts[1]))
         estimate = partial(self.estimator.estimate_step, problem, taken, parts[2], time, step)
-        return taken, on_root(self.comm, estimate)
+        return on_root(self.comm, estimate)
+
+    def _passes_threshold(self, values: Array) -> bool:
+        """Return whether any field's magnitude is above `time.stop_above` at a node."""
+        magnitudes = np.abs(self.problem.solution(values)[1]).max(axis=1)
+        by_name = dict(zip(self.problem.system.fields, magnitudes, strict=True))
+        return any(by_name[name] > ceiling for name, ceiling in self.case.ceilings.items())
 
     def _search_for_growing_modes(self, time: float, local_error: Array) -> None:
         """Update the limit on the time step that resolves the Jacobian's growing eigenmodes.
@@ -289,6 +302,25 @@ def _stays_uniform(problem: SemiDiscreteProblem, values: Array) -> bool:
     if not problem.system.is_homogeneous or problem.options.forcing:
         return False
     return bool(problem.relative_variations(values).max() < tuning.EXACTLY_UNIFORM)
+
+
+def _conserving(problem: SemiDiscreteProblem, taken: Step) -> Step:
+    """Return a step in which each field that has no sources keeps its integral exactly.
+
+    The method does so too, but its large coefficients amplify the rounding errors of the stages.
+    """
+    end, bulge = taken.end.copy(), taken.bulge.copy()
+    for n, equation in enumerate(problem.system.equations):
+        if (
+            equation.is_conservative
+            and problem.time_coefficients[n]
+            and not problem.options.forcing
+        ):
+            integrals, shape = problem.capacities.space_of(n).integrals, np.abs(end[n])
+            shape /= shape @ integrals or 1
+            end[n] += (taken.start[n] - end[n]) @ integrals * shape
+            bulge[:, n] -= np.outer(bulge[:, n] @ integrals, shape)
+    return taken._replace(end=end, bulge=bulge)
 
 
 def _uniform(problem: SemiDiscreteProblem, values: Array) -> Array:

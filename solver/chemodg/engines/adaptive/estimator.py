@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.newton import finite_rhs
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
-from chemodg.engines.adaptive.indicators import error_indicators, error_norm, error_scales
+from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import Layers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
@@ -31,13 +31,13 @@ from chemodg.model.system import System
 class StepErrors(NamedTuple):
     """A time step's estimated errors in time and in space, in units of their tolerances.
 
-    It also holds the step's result, and a bound on the next step.
+    It also holds the step itself, and a bound on the next step.
     """
 
     in_time: float  # NaN if the step is not finite, and inf if it crosses a pole
     in_space: Array  # of each cell
     longest_step: float  # that may follow
-    values: Array  # the step's result, without the noise ahead of fronts
+    step: Step  # without the noise ahead of fronts
     quenching: Quenching | None = None  # if the fields are as good as at a pole
 
 
@@ -71,7 +71,7 @@ class ErrorEstimator:
         """
         old, new, space, tolerances = taken.start, taken.end, problem.space, self.tolerances
         if not (np.isfinite(new).all() and np.isfinite(within).all()):
-            return StepErrors(np.nan, np.empty(0), 0.0, new)
+            return StepErrors(np.nan, np.empty(0), 0.0, taken)
         fronts, before = Fronts(problem.system, space, new, time, self.end), space.on_cells(old)
         new = fronts.without_noise(before)
         after = space.on_cells(new)
@@ -80,7 +80,7 @@ class ErrorEstimator:
         for pole in poles:
             if place := pole.place_reached(before, after, tuning.QUENCHING_STEPS if is_last else 1):
                 event = pole.quenching(place) if is_last else None
-                return StepErrors(np.inf, np.empty(0), 0.0, new, event)
+                return StepErrors(np.inf, np.empty(0), 0.0, taken, event)
 
         self.trial_scales = self._least_scales_after(old, new)
         least, least_mean = np.maximum(self.trial_scales, self.sink_thresholds)
@@ -93,10 +93,15 @@ class ErrorEstimator:
             near_poles = (np.abs(space.on_cells(error)) / to_poles[..., None]).max() if poles else 0
             return max(error_norm(space, error, magnitudes, scales), near_poles)
 
-        in_time = max(
-            norm(taken.error) / tolerances.time,
-            max(norm(within), _undershoot(problem.system, old, new)) / tolerances.dense_output,
-        )
+        if _dirichlet_jump_moves(problem, time - step, time):
+            # The data then jump in time at each node that is passed, so only an L¹ error can be small.
+            in_time = (
+                space.means(np.abs(taken.error)) / (magnitudes + NONZERO)
+            ).max() / tolerances.time
+            taken = taken._replace(bulge=0 * taken.bulge)
+        else:
+            in_step = max(norm(within), _undershoot(problem.system, old, new))
+            in_time = max(norm(taken.error) / tolerances.time, in_step / tolerances.dense_output)
         if os.environ.get("TRACE"):
             print(
                 f"t={time:.8g} time {in_time:.3g} dense {norm(within) / tolerances.dense_output:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}"
@@ -107,7 +112,7 @@ class ErrorEstimator:
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
         longest = min(longest, tolerances.longest_step * self.end)
-        return StepErrors(in_time, in_space, longest, new)
+        return StepErrors(in_time, in_space, longest, taken._replace(end=new))
 
     def accept(self, rise: float) -> None:
         """Record that the last step, in which log max u changed by `rise`, was accepted."""
@@ -193,12 +198,26 @@ class ErrorEstimator:
         """
         forest, element = problem.space.forest, problem.space.element
         errors = error_indicators(element, polynomials, scales) / self.tolerances.space
-        if problem.boundary.dirichlet_nodes:
-            at_jumps = problem.boundary.cells_at_jumps(time)
-            near_jumps = forest.with_neighbours(forest.with_neighbours(at_jumps))
-            by_diameter = (forest.diameters / self.diameter_at_jumps) ** 3
-            errors = np.where(near_jumps, np.minimum(errors, by_diameter), errors)
-        return errors
+        by_diameter = (forest.diameters / self.diameter_at_jumps) ** 3
+        return np.where(
+            _near_dirichlet_jumps(problem, time), np.minimum(errors, by_diameter), errors
+        )
+
+
+def _near_dirichlet_jumps(problem: SemiDiscreteProblem, time: float) -> Mask:
+    """Return the cells that are within two cells of a jump in the Dirichlet data."""
+    forest, boundary = problem.space.forest, problem.boundary
+    if not (boundary.dirichlet_nodes and (at_jumps := boundary.cells_at_jumps(time)).any()):
+        return np.zeros(len(forest.leaves), bool)
+    return forest.with_neighbours(forest.with_neighbours(at_jumps))
+
+
+def _dirichlet_jump_moves(problem: SemiDiscreteProblem, start: float, stop: float) -> bool:
+    """Return whether a jump in the Dirichlet data along the boundary changes cells in this span."""
+    boundary = problem.boundary
+    if problem.system.is_autonomous or not boundary.dirichlet_nodes:
+        return False
+    return bool((boundary.cells_at_jumps(start) != boundary.cells_at_jumps(stop)).any())
 
 
 def _undershoot(system: System, old: Array, new: Array) -> float:

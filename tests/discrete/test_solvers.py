@@ -5,6 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from chemodg.discrete import problem as discrete
+from chemodg.discrete.banded import BandedSolver
 from chemodg.discrete.multifrontal import MultifrontalSolver
 from chemodg.discrete.petsc_solvers import PetscSolver
 from chemodg.run.solve import make_engine, mesh_of
@@ -20,6 +21,14 @@ BORDERED = {"u": "u_t = div(grad(u) - u*grad(v)) + mean(u*mean(u^2))", "v": "0 =
 ROBIN = {"v": [{"flux": "u - v^2", "where": "x > 0.5"}, {"value": 3, "where": "x == 0"}]}
 DIRICHLET = {"v": {"value": 3}}
 CASES = {
+    "a line with terms on facets": (
+        typed(
+            {"u": "u_t = u_xx - u_x*v", "v": "0 = v_xx + u - v"},
+            "1 + x^2",
+            boundary={"u": {"flux": "-u*v"}, "v": {"value": 1, "where": "x == 0"}},
+        ),
+        BandedSolver,
+    ),
     "disk": (typed(NONLINEAR, DATA, domain="disk"), MultifrontalSolver),
     "axial": (typed(NONLINEAR, {"u": "2 + z", "v": 1}, domain=AXIAL), MultifrontalSolver),
     "Dirichlet": (
@@ -29,7 +38,7 @@ CASES = {
     "no flux": (typed("u_t = u^2", DATA["u"], domain="rectangle"), MultifrontalSolver),
     "Robin": (typed(NONLINEAR, DATA, domain="rectangle", boundary=ROBIN), PetscSolver),
     "box": (typed(NONLINEAR, DATA, domain="box"), PetscSolver),
-    "zero mean and nested means": (typed(BORDERED, DATA), PetscSolver),
+    "zero mean and nested means": (typed(BORDERED, DATA), BandedSolver),
 }
 
 

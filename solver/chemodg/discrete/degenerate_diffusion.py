@@ -1,4 +1,4 @@
-"""The regularisation of a diffusivity that vanishes with its field, as in the porous medium equation.
+"""The regularisation of a diffusivity that vanishes with its field, as in u_t = Δu².
 
 Such diffusion makes a free boundary, at which the gradient jumps or is infinite. So below a
 threshold f, the diffusivity D(u) is blended with a constant:
@@ -38,7 +38,7 @@ def _blend(fraction: Any) -> Any:
 
 
 def regularisation_threshold(space: FunctionSpace, field: Array, fraction: float) -> float:
-    """Return the value below which a field, given by its nodal values, holds a fraction of its mass.
+    """Return the value below which a field, given at the nodes, holds a fraction of its mass.
 
     A field that jumps to 0 has no low values. So the result is at most ∜fraction times the
     mass-weighted median, as it would be for a front like that of Δu⁴.

@@ -135,7 +135,7 @@ class Symbols:
         return [float(evaluate(scalar, values)) for scalar in self.scalars]
 
     def translate(self, expression: Expression) -> Expr:
-        """Return an expression in UFL, with nonnegative fields clipped from below in terms like √u."""
+        """Return an expression in UFL, with nonnegative fields clipped in terms like √u."""
         return self._translate(without_overflow(self._guard.apply(expression)), {})
 
     def diffusivity(self, expression: Expression, n: int) -> Expr:

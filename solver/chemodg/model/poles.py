@@ -57,7 +57,7 @@ def poles_of(system: System) -> list[Pole]:
 def _divisors(
     expression: Expression, parameters: dict[str, float], divides: bool
 ) -> Iterator[Expression]:
-    """Yield the factors of all denominators in an expression, which itself is one if it `divides`."""
+    """Yield the factors of the denominators in an expression, which is one if it `divides`."""
     match expression:
         case Call("*" | "abs" | "sqrt" | "negative" | "positive", arguments):
             for argument in arguments:

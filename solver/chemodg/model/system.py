@@ -80,7 +80,7 @@ class Equation:
 
     @cached_property
     def has_nonlinear_diffusion(self) -> bool:
-        """Whether the factor of ∇u in the flux depends on the field u. The flux must be expanded."""
+        """Whether the factor of ∇u in the expanded flux depends on the field u."""
         return any(self.field in names(factor) for factor in diffusivities(self.flux, self.field))
 
     @property

@@ -21,7 +21,7 @@ AIM = 0.7  # the fraction of the accuracy at which the next run's estimate is ai
 
 
 class Convergence(NamedTuple):
-    """The difference D of two runs, the `ratio` r of their tolerances, and the later one's error."""
+    """The difference D of two runs, the `ratio` r of their tolerances, and the later's error."""
 
     ratio: float
     difference: float
@@ -30,7 +30,7 @@ class Convergence(NamedTuple):
 
     @classmethod
     def of(cls, ratio: float, difference: float, earlier: "Convergence | None") -> "Convergence":
-        """Estimate the error of the later of two runs, given the pair before them if there is one."""
+        """Estimate the error of the later of two runs, given the pair before them, if any."""
         if earlier is None or not (difference and earlier.difference):
             return cls(ratio, difference, None, 1 / (ratio**UNKNOWN_ORDER - 1))
         order = math.log(earlier.difference / difference) / math.log(earlier.ratio)

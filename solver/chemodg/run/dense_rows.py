@@ -88,7 +88,7 @@ class DenseRows:
 
 
 def first_positive(event: Callable[[float], float], low: float, high: float) -> float:
-    """Return a point just beyond the root of `event`, which is positive at `high` and not at `low`."""
+    """Return a point just beyond a root of `event`, which is positive at `high` but not `low`."""
     from scipy.optimize import brentq
 
     positive = [high]

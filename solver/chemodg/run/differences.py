@@ -2,8 +2,9 @@
 
 At an output time, values are compared as they are. At the other times of the earlier run's samples,
 a series is compared as a curve: its difference is ε if the later run comes within ε of its value,
-within ε of its time. So an abrupt event must be right in its time. On the way to a blow-up, maxima and masses count only at
-the output times. In the last twentieth of its time, only that time and its place count.
+within ε of its time. So an abrupt event must be right in its time. On the way to a blow-up, maxima
+and masses count only at the output times. In the last twentieth of its time, only that time and its
+place count.
 """
 
 from collections.abc import Sequence
@@ -38,11 +39,12 @@ class Curve(NamedTuple):
         return Curve(*(x[self.times <= time] for x in self))
 
     def crossing(self, level: float) -> float:
-        """Return the time at which the values first reach a level, by linear interpolation, or inf."""
+        """Return the interpolated time at which the values first reach a level, or inf."""
         if not (self.values >= level).any():
             return np.inf
         n = int((self.values >= level).argmax())
-        return float(np.interp(level, *(x[max(n - 1, 0) : n + 1] for x in self[::-1])))
+        pair = slice(max(n - 1, 0), n + 1)
+        return float(np.interp(level, self.values[pair], self.times[pair]))
 
     def within_until(self, bound: float) -> float:
         """Return the last time before the values first exceed a bound; or inf if they never do."""
@@ -92,8 +94,10 @@ def differences(
     counts = (start <= times) & (times <= stop)
     for n, name in enumerate(controlled_variables(case.model.fields, case.quantities)):
         sampled = Curve(times[counts], np.array([row[n] for row in samples.series])[counts])
-        rows = (Curve(*(np.array(r.columns[k]) for k in ("time", name))) for r in (earlier, later))
-        comparison = _SeriesComparison(*rows, stop, magnitudes[name], case.scheme.accuracy)
+        one, other = (
+            Curve(*(np.array(r.columns[k]) for k in ("time", name))) for r in (earlier, later)
+        )
+        comparison = _SeriesComparison(one, other, stop, magnitudes[name], case.scheme.accuracy)
         series[name] = comparison.differences(sampled, outputs)
         if name.endswith("_max") and name not in case.quantities and not has_stopped:
             series[name] = _merged(series[name], comparison.of_peaks(start))
@@ -135,7 +139,7 @@ def end_of_start_up(case: Case, run: Outcome) -> float:
 def field_differences(
     case: Case, samples: FieldSamples, start: float = 0.0, stop: float = np.inf
 ) -> Curve:
-    """Return the largest of the fields' relative differences in L², at the samples in a span of time.
+    """Return the fields' largest relative difference in L², at each sample in a span of time.
 
     The `samples` are those of the later run, which may still be under way.
     """
@@ -186,7 +190,7 @@ class _SeriesComparison:
             self.floor = magnitude
 
     def differences(self, sampled: Curve, outputs: Sequence[float]) -> Curve:
-        """Return the differences at some rows of the earlier run, given the later run's values there.
+        """Return the differences at some of the earlier run's rows, where the later is `sampled`.
 
         Except at the times of the `outputs`, a difference may be one of time.
         """
@@ -197,7 +201,7 @@ class _SeriesComparison:
         return Curve(points.times, np.where(np.isin(points.times, outputs), exact, shifted))
 
     def of_peaks(self, start: float) -> Curve:
-        """Return the difference of the greatest values from `start` on, at the time of the later."""
+        """Return the difference of the greatest values from `start` on, at the later's time."""
         peaks, times = [], np.zeros(0)
         for curve in (self.earlier, self.later):
             counts = (start <= curve.times) & (curve.times <= self.stop)
@@ -206,7 +210,7 @@ class _SeriesComparison:
             times = curve.times[counts & (curve.values == peaks[-1])][:1]
         return Curve(times, np.full(len(times), abs(peaks[0] - peaks[1]) / self._scales(peaks[1])))
 
-    def _scales(self, values: Array) -> Array:
+    def _scales(self, values: Array | float) -> Array:
         return np.maximum(np.abs(values), self.floor or np.inf)
 
 

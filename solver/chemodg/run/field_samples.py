@@ -46,7 +46,7 @@ class FieldSample(NamedTuple):
         return cls(time, step, points, weights[drawn] / chances[drawn], np.array(values))
 
     def distances(self, solution: Piecewise) -> Array:
-        """Return the root mean squares, (2, fields), of a solution and of its difference to this."""
+        """Return the root mean squares, (2, fields), of a solution and of it minus this one."""
         values = solution.sample(list(solution.fields), self.points, OUTSIDE)
         parts = np.nan_to_num([values, values - self.values])
         sizes = np.abs(parts).max(axis=2, keepdims=True) + np.finfo(float).tiny

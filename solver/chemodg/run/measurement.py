@@ -34,7 +34,7 @@ class Measurement:
         return self.read(lambda solution: self._quantities.of(solution, time))
 
     def magnitudes_of_quantities(self, time: float) -> dict[str, float]:
-        """Return the values that the user's quantities would have at `time` if nothing cancelled."""
+        """Return the values of the user's quantities at `time` if none of their terms cancelled."""
         if not self.case.quantities:
             return {}
         return self.read(lambda solution: self._quantities.magnitudes(solution, time))

@@ -85,7 +85,8 @@ class Recorder:
         """
         row = row | {"step_limit": self.engine.step_limit()}
         if self.dense_rows is None:
-            return self._record(self._completed(now, row), step)
+            self._record(self._completed(now, row), step)
+            return
 
         def row_at(fraction: float) -> Row:
             self._interpolate(fraction)
@@ -97,7 +98,7 @@ class Recorder:
             self._compare(self.samples, now, step)
         for fraction, inner_row in rows:
             if len(self.outcome.columns["time"]) > self.most_steps:
-                return None  # and the time loop ends the run at the last row
+                return  # and the time loop ends the run at the last row
             self._interpolate(fraction)
             self._record(inner_row, (fraction - done) * step)
             done = fraction
@@ -130,7 +131,7 @@ class Recorder:
             keep_profile(self.folder.profiles, self.case, self.measurement, columns, is_last)
 
     def _compare(self, samples: FieldSamples, now: float, step: float) -> None:
-        """Measure the solution at those of the earlier run's samples that lie in the `step` up to `now`."""
+        """Measure the solution at the earlier run's samples within the `step` up to `now`."""
         while samples.next_time <= now:
             if now:
                 self._interpolate(1 - (now - samples.next_time) / step)

@@ -49,7 +49,7 @@ class RunSequence:
         self.saturation = 0.0  # of the last two runs' differences, if they may be chaotic
 
     def best_run(self) -> tuple[Run, Estimate]:
-        """Tighten the tolerance as far as is needed and possible; return the best run and its errors."""
+        """Tighten the tolerance as far as needed and possible; return the best run and errors."""
         self._run(min(FIRST_TOLERANCE * self.accuracy, LOOSEST_TOLERANCE))
         ratio, obstacle = LEAST_RATIO, ""
         while not obstacle:
@@ -84,29 +84,16 @@ class RunSequence:
         previous = self.comparisons[-1] if self.comparisons else None
         first = next((run for run in self.runs if run.is_complete), self.runs[-1])
         start, volume = end_of_start_up(self.case, first.outcome), first.facts["volume"]
-        outcomes = [run.outcome for run in self.runs[-2:]]
+        earlier, run = self.runs[-2:]
         compare = partial(
-            differences, self.case, outcomes[0], outcomes[1], self.samples, volume, start
+            differences, self.case, earlier.outcome, run.outcome, self.samples, volume, start
         )
-        last = Comparison.of(*self.runs[-2:], on_root(self.comm, compare), previous)
+        last = Comparison.of(earlier, run, on_root(self.comm, compare), previous)
         self.comparisons.append(last)
         self.saturation = saturation_level(last)
         if last.is_complete and self.comm.rank == 0:
-            run = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"
-            import os
-
-            if os.environ.get("V"):
-                d = last.differences
-                run += (
-                    f" D={d.largest:.2g} f={d.fields.largest:.2g} end={d.ending:.2g} "
-                    + " ".join(
-                        f"{k}={c.largest:.1e}@{c.times[c.values.argmax()]:.3g}"
-                        for k, c in d.series.items()
-                        if c.largest > d.largest / 3
-                    )
-                    + f" rows={len(last.run.outcome.columns['time'])} eff={last.run.effort:.1e} part={d.fields_throughout.within_until(PARTED):.3g}"
-                )  # DEBUG
-            say(f"{run}, has an estimated error of {percent(last.convergence.error)}")
+            name = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"
+            say(f"{name}, has an estimated error of {percent(last.convergence.error)}")
         return last
 
     def _obstacle(self, ratio: float) -> str:
@@ -140,7 +127,7 @@ class RunSequence:
         return reach < self.case.time.end
 
     def _undershoots(self, outcome: Outcome, rows: slice = slice(None)) -> bool:
-        """Return whether a density that should be nonnegative is far below 0 in any of these rows."""
+        """Return whether a nonnegative density is computed far below 0 in any of these rows."""
         minima, maxima = outcome.columns[f"{outcome.density}_min"], outcome.density_maxima
         if not self.is_nonnegative or min(minima[rows]) >= -LARGEST_UNDERSHOOT * min(maxima[rows]):
             return False

@@ -97,8 +97,8 @@ def solve_case(
         history = make_history(outcome.columns, case)
         history.attrs |= run.facts | {"status": outcome.status, "message": outcome.message}
         history.attrs |= estimate.attributes
-        for name, error in estimate.of_variables.items():
-            history[name].attrs["error_estimate"] = error
+        for name, value in estimate.of_variables.items():
+            history[name].attrs["error_estimate"] = value
         if outcome.has_quenched:
             history.attrs["behaviour"] = "quenching"
         history.attrs |= theory.summary(case, history)
@@ -245,4 +245,4 @@ def _estimate_by_second_run(
     second_case = second_case.with_values("output", quantities=None)
     run = _run(second_case, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
     largest = verdict.largest_error(case)
-    return Estimate(verdict.compare(first, run.outcome, largest, fraction=fraction), {})
+    return Estimate({**verdict.compare(first, run.outcome, largest, fraction=fraction)}, {})

@@ -4,8 +4,8 @@ A trial solves the case for one value p of the parameter, and *passes* the limit
 
     max u(x, t; p) > M   over all x and 0 ≤ t ≤ T,
 
-or if another field blows up or quenches. A range [a, b] with a > 0 is bisected at the geometric mean until
-high − low ≤ precision·low. Any other is bisected at the midpoint until high − low ≤
+or if another field blows up or quenches. A range [a, b] with a > 0 is bisected at the geometric
+mean until high − low ≤ precision·low. Any other is bisected at the midpoint until high − low ≤
 precision·(b − a).
 
 The adaptive engine's trials are single runs. So the two ends of its bracket are tried again at a

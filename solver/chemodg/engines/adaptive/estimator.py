@@ -4,7 +4,6 @@ It applies the formulas of `indicators`, and adjusts them for uniform fields, la
 and jumps in Dirichlet data.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +84,7 @@ class ErrorEstimator:
         self.trial_scales = self._least_scales_after(old, new)
         least, least_mean = np.maximum(self.trial_scales, self.sink_thresholds)
         scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
-        magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
+        magnitudes = np.max([space.means(np.abs(new)), least_mean, _rounding(problem, new)], axis=0)
         magnitudes[problem.zero_mean] = np.inf
         to_poles = np.min([np.full_like(scales, np.inf), *(p.scales(after) for p in poles)], axis=0)
 
@@ -94,7 +93,7 @@ class ErrorEstimator:
             return max(error_norm(space, error, magnitudes, scales), near_poles)
 
         if _dirichlet_jump_moves(problem, time - step, time):
-            # The data then jump in time at each node that is passed, so only an L¹ error can be small.
+            # The data jump in time at each node that is passed, so only an L¹ error can be small.
             in_time = (
                 space.means(np.abs(taken.error)) / (magnitudes + NONZERO)
             ).max() / tolerances.time
@@ -102,10 +101,6 @@ class ErrorEstimator:
         else:
             in_step = max(norm(within), _undershoot(problem.system, old, new))
             in_time = max(norm(taken.error) / tolerances.time, in_step / tolerances.dense_output)
-        if os.environ.get("TRACE"):
-            print(
-                f"t={time:.8g} time {in_time:.3g} dense {norm(within) / tolerances.dense_output:.3g} cells {len(space.dofmap)} min {new.min(axis=1)} max {new.max(axis=1)}"
-            )
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, problem, new, time)
@@ -178,15 +173,11 @@ class ErrorEstimator:
     def _scales(self, problem: SemiDiscreteProblem, values: Array, samples: Array) -> Array:
         """Return the scales, (fields, cells), by which errors are divided, from cellwise `samples`.
 
-        A field that is constrained to mean 0 may be mere rounding, so its scales have a floor.
+        An elliptic field may be mere rounding, so its scales have a floor.
         """
-        scales = error_scales(
-            problem.space, samples, self.tolerances, problem.system.signal_indices
-        )
-        for n in problem.zero_mean:
-            floor = tuning.ZERO_MEAN_ROUNDING * problem.magnitudes(values)[n]
-            scales[n] = np.maximum(scales[n], floor)
-        return scales
+        signals = problem.system.signal_indices
+        scales = error_scales(problem.space, samples, self.tolerances, signals)
+        return np.maximum(scales, _rounding(problem, values)[:, None])
 
     def _indicators(
         self, problem: SemiDiscreteProblem, polynomials: Array, scales: Array, time: float
@@ -202,6 +193,11 @@ class ErrorEstimator:
         return np.where(
             _near_dirichlet_jumps(problem, time), np.minimum(errors, by_diameter), errors
         )
+
+
+def _rounding(problem: SemiDiscreteProblem, values: Array) -> Array:
+    """Return the size below which each elliptic field may be rounding error, and 0 for others."""
+    return tuning.ELLIPTIC_ROUNDING * problem.magnitudes(values) * (problem.time_coefficients == 0)
 
 
 def _near_dirichlet_jumps(problem: SemiDiscreteProblem, time: float) -> Mask:

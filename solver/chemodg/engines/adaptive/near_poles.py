@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.discrete.boundary import group_name
 from chemodg.engines.interface import Quenching
 from chemodg.fem.cells import Cells
@@ -76,7 +76,7 @@ class NearPole:
         def along(part: Expression, steps: Array | float) -> Array:
             return self._evaluate(known, part, self._clipped(old + steps * (new - old)))
 
-        def keeps_sign(steps: Array | float) -> Array:
+        def keeps_sign(steps: Array | float) -> Mask:
             return along(divisor, steps) * signs > 0
 
         signs = np.sign(along(divisor, 0))
@@ -120,7 +120,7 @@ class NearPole:
         return np.maximum(fields, np.array(least)[:, None])
 
 
-def _last_true(test: Callable[[Array], Array], high: Array) -> Array:
+def _last_true(test: Callable[[Array], Mask], high: Array) -> Array:
     """Bisect each interval from 0 to `high` for the last point at which a test holds."""
     low = np.zeros(len(high))
     for _ in range(30):

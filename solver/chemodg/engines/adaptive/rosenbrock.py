@@ -7,8 +7,8 @@ solves for eight stages kᵢ with one matrix, and needs no Newton iteration:
 
 Both methods are L-stable and stiffly accurate, so M may be singular. The last stage starts from the
 embedded result, and corrects it for the nonlinear residual at the step's end. That correction is
-the error estimate, in elliptic and stiff components too. The method keeps at least order 4 on linear
-parabolic problems, but it needs the exact Jacobian J.
+the error estimate, in elliptic and stiff components too. The method keeps at least order 4 on
+linear parabolic problems, but it needs the exact Jacobian J.
 """
 
 from typing import NamedTuple, Protocol

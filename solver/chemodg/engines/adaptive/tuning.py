@@ -58,7 +58,7 @@ SIGNAL_LENIENCE = 2  # the least such factor, in a field that only diffuses
 
 # Special cases of the error estimate, in `estimator`.
 FARTHEST_TRAVEL = 200  # in a field's own widths: advection beyond this tightens steps no further
-ZERO_MEAN_ROUNDING = UNIFORM / 100  # the least scale of a field of mean 0, over its magnitude
+ELLIPTIC_ROUNDING = UNIFORM / 100  # the least scale of an elliptic field, over its magnitude
 # A uniform field has no scale but its change, on which no step resolves a layer or a power of t. So
 # this many times its first change stays the least scale of its errors.
 FIRST_CHANGE_FACTOR = 10
@@ -142,7 +142,3 @@ SPLITTING_PAYS = 1e6
 SPLITTING_NEEDED = 1e11
 LEAST_SPLIT_MEAN = 1e-12  # of the initial data's variation, that their reduced mean must exceed
 OVERSHADOWED = 1e4  # the most by which larger fields raise the density's default threshold
-
-import os
-
-exec(os.environ.get("TUNE", ""))

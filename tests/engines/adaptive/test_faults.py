@@ -1,0 +1,178 @@
+"""At default settings, hard problems give their right values or say that they miss the accuracy.
+
+The right values are closed forms, or come from finite volumes on two grids.
+"""
+
+import numpy as np
+import pytest
+
+import chemodg
+from chemodg.study.load import load_case
+from helpers import DATA, HEAT, near, typed
+
+ESTIMATED = {"estimate": True}
+
+
+def solved(name, **time):
+    case = load_case(DATA / "faults" / f"{name}.yaml").resolved()
+    return chemodg.solve(case | {"time": {"end": case["time"]["end"]} | time} if time else case)
+
+
+def accurate(name):
+    history = solved(name)
+    assert (history.attrs["verdict"], history.attrs["accuracy_met"]) == ("bounded", 1)
+    assert history.attrs["accurate_until"] == history["time"][-1]
+    return history
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def passing_time(history, name, level):
+    values, times = history[name].values, history["time"].values
+    after = np.argmax((values - level) * (values[0] - level) < 0)
+    pair = sorted([after - 1, after], key=values.__getitem__)
+    return np.interp(level, values[pair], times[pair])
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "value"),
+    [
+        ("monod", "mass", 1 / 6),
+        ("membrane", "u_max", 2),
+        ("thin-source", "u_max", 1.1),
+        ("regrowth", "w_max", 0.1935),
+        ("switch", "u_max", 0.5),
+        ("capacity", "T_max", 0.625),
+        slow("slow-front", "mass", 76.569),
+        slow("drift", "mass", 0.035449),
+        slow("irregular", "v_max", 1.071),
+        slow("oscillation", "u_max", 1.944),
+        slow("barenblatt", "u_max", 0.6444),
+    ],
+)
+def test_the_final_value(name, variable, value):
+    series = accurate(name)[variable]
+    assert series[-1] == near(value)
+    assert series.attrs.get("error_estimate", 0) <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "exact"),
+    [
+        ("elliptic-forced", "v_max", lambda t: np.sqrt(2 + np.sin(2 * np.pi * t))),
+        ("stiff-forced", "u_max", lambda t: 2 + np.sin(20 * t)),
+        ("log-sensitivity", "b_max", np.ones_like),
+    ],
+)
+def test_every_row(name, variable, exact):
+    history = accurate(name)
+    assert history[variable].values == near(exact(history["time"].values))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "variable", "level", "time"),
+    [("plateau", "X", 2.5, 1.735e5), ("kinks", "mass", 40, 2.01e6)],
+)
+def test_the_time_of_an_event_between_the_snapshots(name, variable, level, time):
+    assert passing_time(accurate(name), variable, level) == near(time)
+
+
+@pytest.mark.slow
+def test_a_spike_that_drifts_slowly_is_not_pinned_by_the_mesh():
+    places = accurate("slow-spike")["peak_x"].sel(time=[5000, 10000])
+    assert places.values == pytest.approx([4.671, 3.228], abs=0.002)
+
+
+@pytest.mark.slow
+def test_a_sharp_front_keeps_its_speed_on_a_small_mesh():
+    history = solved("sharp-front", end=10)
+    assert history["mass"][-1] - history["mass"][0] == pytest.approx(10 / np.sqrt(2), rel=0.005)
+    assert history.attrs["accuracy_met"]
+    assert history["unknowns"].max() < 1000
+
+
+@pytest.mark.slow
+def test_a_blow_up_that_the_errors_seed_is_not_called_one():
+    facts = solved("wide-strip").attrs
+    assert (facts["verdict"], facts["accuracy_met"]) == ("unresolved", 0)
+    assert 0.5 < facts["accurate_until"] < 2.5
+    assert "may be unstable" in facts["explanation"]
+
+
+@pytest.mark.slow
+def test_chaos_is_followed_for_a_while_and_called_irregular():
+    facts = solved("chaos").attrs
+    assert (facts["verdict"], facts["behaviour"], facts["accuracy_met"]) == (
+        "bounded",
+        "irregular",
+        0,
+    )
+    assert 10 < facts["accurate_until"] < 100
+    assert facts["runs"] == 3
+
+
+def test_quenching_ends_with_its_time_and_place():
+    facts = solved("quenching").attrs
+    assert (facts["behaviour"], facts["accuracy_met"]) == ("quenching", 1)
+    assert facts["blow_up_time"] == pytest.approx(0.7789, rel=1e-3)
+    assert facts["blow_up_x"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("source", "start", "time"),
+    [
+        ("1/(1 - u)^2", 0, 1 / 3),
+        ("-u^-0.5", 1, 2 / 3),
+        ("1 + 1e-9/(1 - u)^2", 0, 1),
+        ("-1/u", 1, 0.5),
+    ],
+)
+def test_no_step_crosses_a_pole(source, start, time):
+    history = chemodg.solve(typed(f"{HEAT} + {source}", start, 2))
+    assert history.attrs["behaviour"] == "quenching"
+    assert history["time"][-1] == pytest.approx(time, rel=2e-3)
+    assert 0 <= history["u_min"].min() <= history["u_max"].max() <= 1 + 1e-12
+
+
+def test_a_removable_singularity_is_no_pole():
+    history = chemodg.solve(typed(f"{HEAT} + 1 + 1e-3*sin(u)/u", -0.7, 2))
+    assert history["u_max"][-1] == near(1.3)
+
+
+@pytest.mark.parametrize("sink", ["8*u/(1e-9 + u)", "8*(u > 0)", "8*tanh(1e6*u)"])
+def test_a_nutrient_that_vanishes_feeds_its_consumer_exactly(sink):
+    equations = {"u": f"{HEAT} - {sink}", "n": f"n_t = Δn + {sink}"}
+    history = chemodg.solve(typed(equations, {"u": "1 + cos(pi*x)/2", "n": 0}, 0.5))
+    assert history["u_min"].min() > -0.01
+    assert [history["u_max"][-1], history["n_mass"][-1]] == pytest.approx([0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("text", ["u_t = (2*u*u_x)_x", "u_t = Δu²"])
+def test_degenerate_diffusion_in_either_notation(text):
+    history = chemodg.solve(typed(text, "max(0, 0.004 - x^2/12)", 9))
+    assert history["u_max"][-1] == pytest.approx(0.004 * 10 ** (-1 / 3), rel=1e-3)
+    assert history.sizes["time"] < 300
+
+
+def test_an_elliptic_field_of_both_signs_whose_equation_is_singular_at_0():
+    history = chemodg.solve(typed({"u": HEAT, "v": "0 = Δv - v^3 + u - 1"}, 9))
+    assert history["v_max"][-1] == near(2)
+
+
+def test_a_term_that_needs_a_regularisation_is_named(capsys):
+    equations = {"u": "u_t = u_xx - (u*sign(S_x))_x", "S": "S_t = S_xx - u*S"}
+    case = typed(equations, {"u": 1, "S": "2 + cos(3*pi*x)"}, scheme={"max_steps": 20})
+    explanation = chemodg.solve(case).attrs["explanation"]
+    assert "sign" in explanation
+    assert "tanh" in explanation
+    assert "notice: In model.equations.u" in capsys.readouterr().err
+
+
+def test_a_formula_that_cannot_be_resolved_ends_the_accuracy():
+    source = "1e15*(abs(x - 0.37) < 1e-15)"
+    facts = chemodg.solve(typed(f"{HEAT} + {source}", scheme=ESTIMATED)).attrs
+    assert (facts["accuracy_met"], facts["accurate_until"]) == (0, 0)
+    assert "in the equation for u" in facts["explanation"]

@@ -49,7 +49,7 @@ def test_they_survive_an_interruption(data, tmp_path, monkeypatch):
 
     def interrupt(self, engine, columns):
         save(self, engine, columns)
-        if len(self.profiles) == 3:
+        if len(self.profiles) >= 3:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

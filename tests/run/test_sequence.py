@@ -168,7 +168,7 @@ def test_two_ranks_make_the_same_sequence(tmp_path):
 
 
 def test_a_bracket_is_confirmed_at_a_tighter_tolerance():
-    """u = exp(40 a) at the end. At the loosest accuracy, a single run puts the bracket elsewhere."""
+    """u = exp(40 a) at the end. A single run at the loosest accuracy puts the bracket elsewhere."""
     data = typed("u_t = Δu + a u", end=40, parameters={"a": 1}, scheme={"accuracy": 0.1})
     exact, brackets = np.log(1e15) / 40, []
     for estimate in (False, True):

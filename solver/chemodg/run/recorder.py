@@ -39,6 +39,7 @@ class Recorder:
         self.outcome = Outcome(density=case.model.fields[0])
         self.snapshots = case.time.snapshots or ()
         self.most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
+        self.replaced_rows = 0  # by steps that were too short to change the time
         self.dense_rows = None
         if case.traits.controls_accuracy:
             self.dense_rows = DenseRows(case, engine.facts()["volume"])
@@ -65,7 +66,7 @@ class Recorder:
 
     def check_length(self) -> None:
         """Raise `BudgetExhausted` or `RunError` if the history may not have another row."""
-        if (count := len(self.outcome.columns["time"])) > self.most_steps:
+        if (count := len(self.outcome.columns["time"]) + self.replaced_rows) > self.most_steps:
             raise BudgetExhausted(f"it needs more steps than scheme.max_steps, {self.most_steps:,}")
         if count > limits.STEPS:
             raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
@@ -118,6 +119,7 @@ class Recorder:
     def _record(self, row: Row, step: float) -> None:
         """Add a row to the history, and write the snapshot and the profile that are due with it."""
         now, has_passed = row["time"], nearest_to_ceiling(row, self.case.ceilings).ratio > 1
+        self.replaced_rows += list(self.outcome.columns["time"][-1:]) == [now]
         self.outcome.append(row | {"step": step})
         if self.dense_rows:
             self.dense_rows.note_sizes({name: [value] for name, value in row.items()})

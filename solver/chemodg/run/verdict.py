@@ -8,13 +8,14 @@ these holds. Each applies to the engines named:
     with a fixed mesh     the peak is under 6 cells wide, and min u < 0.9 max u
     that use ε            max u < 10 ε, and min u < 0.9 max u
     that do not pick Δt   u changes in one step by more than 0.2 max u
-    with no second run    Δt exceeds the stability limit, or the error in log max u exceeds 0.15
+    with no estimate      Δt exceeds the stability limit, or the error in log max u exceeds 0.15
     with a second run     the error estimate exceeds `largest_error`, and the runs have diverged
+    with a sequence       its last two runs do not confirm each other's outcome, and have diverged
 
 A run that has such a row, or that failed or reached a limit on its size, is "unresolved". It is
 "collapsed" instead if, on a fixed mesh, it ends with min u < max u/2 and a tenth of the mass in a
-peak at most 3 cells wide. A resolved run is a "blow-up" if a field passed `time.stop_above`, and
-otherwise "bounded". docs/verification.md gives the evidence for these thresholds.
+peak at most 3 cells wide. A resolved run is a "blow-up" if a field passed `time.stop_above` or
+quenched, and otherwise "bounded". docs/verification.md gives the evidence for the thresholds.
 """
 
 from collections.abc import Sequence
@@ -135,9 +136,8 @@ def _bounded_explanation(history: xr.Dataset) -> str:
     text = f"resolved until t = {end:.4g}, with max {u} at most {maxima.max():.4g}{ending}"
     if disagrees_with_coarser_run(history):
         converged = history.attrs["converged_until"]
-        text += (
-            f"; its course after t = {converged:.4g} changes with scheme.{_resolution_key(history)}"
-        )
+        key = _resolution_key(history)
+        text += f"; its course after t = {converged:.4g} changes with scheme.{key}"
     has_peak_alone = disagrees_with_coarser_run(history) and has_died_out(maxima)
     return text + _accuracy_remark(history, "its peak" if has_peak_alone else "")
 
@@ -161,10 +161,11 @@ def _shortfall(history: xr.Dataset) -> str:
 
 
 def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
-    """Return a sentence on the estimated errors of any special `quantity` and of the rest, and on any undershoot below 0.
+    """Return a sentence on a run's estimated errors, and on any undershoot below 0.
 
-    The sentence is appended to a verdict's explanation. It is "" if the run's engine does not
-    control its accuracy.
+    The error of max u is given on its own if `quantity` names it, such as "its peak". The sentence
+    is appended to a verdict's explanation. It is "" if the run's engine does not control its
+    accuracy.
     """
     case = case_of(history)
     attributes = history.attrs

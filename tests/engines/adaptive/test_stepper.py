@@ -1,4 +1,4 @@
-"""The stepper attains its orders on small systems, and its estimates see stiff and algebraic errors."""
+"""The stepper attains its orders, and its estimates see stiff and algebraic errors."""
 
 import numpy as np
 import pytest

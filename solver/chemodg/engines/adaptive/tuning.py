@@ -113,7 +113,7 @@ MOST_STEP_FACTOR = 4
 LEAST_PREDICTION = 0.5  # Gustafsson's factor
 LEAST_ERROR = 1e-6  # in units of the tolerance
 TELLING_ERROR = 1e-2  # a smaller one is too noisy to predict from
-MOST_FAILURES = 8  # recent steps that were not finite, before a run gives up
+MOST_FAILURES = 30  # recent steps that were not finite; the approach to a pole has about 20
 FAILURE_MEMORY = 0.98  # the factor by which each accepted step fades that count
 
 # Poles, in `estimator`.

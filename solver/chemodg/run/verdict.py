@@ -175,8 +175,8 @@ def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
     if misses_accuracy(history):
         text = _shortfall(history)
     elif "error_estimate" in attributes:
-        of_quantity = f"of {quantity or 'max ' + density_of(history)} is {percent(attributes['error_estimate'])}"
-        text = f". The estimated error {of_quantity}"
+        name = quantity or f"max {density_of(history)}"
+        text = f". The estimated error of {name} is {percent(attributes['error_estimate'])}"
         if "field_error_estimate" in attributes:
             errors = [series.attrs.get("error_estimate", 0) for series in history.values()]
             # That of max u is relative even to a value near 0, unlike the others.

@@ -5,9 +5,9 @@ With eₙ the error of step Δtₙ in units of the tolerance, a step is accepted
     Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−1/5) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^(1/5))).
 
 The last factor is Gustafsson's prediction. On the way to a blow-up each step must be shorter than
-the last, and without it every other step would be rejected. It applies only if eₙ₋₁ > 0.01, since a
-smaller error is too noisy to predict from. Errors below 10⁻⁶ count as 10⁻⁶. Δtₙ₊₁ is at most 4
-times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut short, as by an output time.
+the last, and without it every other step would be rejected. Errors below 10⁻⁶ count as
+10⁻⁶. Δtₙ₊₁ is at most 4 times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut short, as
+by an output time.
 
 A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/5)), or Δt/10 if e is not finite or if
 the step was a retry already: its error then does not fall as Δt⁵, as at the start of a layer.
@@ -27,20 +27,20 @@ class StepSizeController:
     next_step: float
     last_step: float = 0.0  # that was accepted
     last_error: float = 0.0  # of that step, in units of the tolerance
-    failures: float = 0.0  # the steps that were not finite, a count that slowly fades
+    failures: float = 0.0  # the steps that were not finite, a count that fades as time passes
     was_rejected: bool = False  # whether the last step that was tried was
 
-    def accept(self, step: float, error: float) -> None:
-        """Set `next_step` after an accepted step, whose `error` is in units of the tolerance."""
+    def accept(self, step: float, error: float, time: float = math.inf) -> None:
+        """Set `next_step` after an accepted step to `time`, with an `error` over the tolerance."""
         error = max(error, tuning.LEAST_ERROR)
         factor = tuning.SAFETY * error ** (-1 / ORDER)
-        if self.last_error > tuning.TELLING_ERROR:
+        if self.last_step:
             prediction = step / self.last_step * (self.last_error / error) ** (1 / ORDER)
             factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
         # A step that was cut short, as by a snapshot, does not hold the next one back.
         self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))
         self.last_step, self.last_error, self.was_rejected = step, error, False
-        self.failures *= tuning.FAILURE_MEMORY
+        self.failures *= math.exp(-step / (tuning.FAILURE_MEMORY * time))
 
     def reject(self, step: float, error: float) -> None:
         """Choose a shorter step to retry with, after one whose error is too large or not finite."""

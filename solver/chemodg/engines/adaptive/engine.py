@@ -99,7 +99,7 @@ class AdaptiveEngine:
         mark = partial(mark_after_step, self.problem.space, errors.in_space, self.values)
         self.marks = on_root(self.comm, lambda: mark(taken.end, self.case.domain.size))
         if errors.in_space.max() > tuning.REJECTED_INDICATOR:
-            self.controller.next_step = tuning.RETRY_ON_NEW_MESH * step
+            self.controller.next_step = step
             raise StepRejected("the solution outruns the mesh")
 
         # A step that passes the threshold makes this the end time, which bounds the steps.
@@ -110,11 +110,10 @@ class AdaptiveEngine:
 
         if self.modes.is_due(step, self.controller.last_step):
             self._search_for_growing_modes(time, taken.error)
-        self.controller.accept(step, errors.in_time)
+        self.controller.accept(step, errors.in_time, time)
         self.controller.limit(errors.longest_step, self.modes.longest_step)
         self.modes.accept(step)
-        before, after = (np.abs(y[0]).max() + 1e-200 for y in (self.values, taken.end))
-        self.estimator.accept(np.log(after / before))
+        self.estimator.accept()
         self.last_step = self.problem, taken
         self.time, self.values = time, taken.end
         self._show(self.problem, self.values, taken.start)
@@ -179,8 +178,7 @@ class AdaptiveEngine:
     def _initialise(self) -> None:
         """Impose the Dirichlet values and solve the elliptic equations, refining the mesh for them.
 
-        This is done at t = 0 and wherever a given function of t jumps. The next time step is
-        limited too, since its error estimate would miss a boundary layer that starts now.
+        This is done at t = 0 and wherever a given function of t jumps.
         """
         time = self.breakpoints.just_after(self.time)
         with suppress(BudgetExhausted):  # the next step will meet the same limit, and end the run
@@ -193,8 +191,6 @@ class AdaptiveEngine:
                 consistent = self._mark_consistent_state(time)
         self.values = consistent
         self._show(self.problem, self.values)
-        first = self.comm.bcast(self.estimator.first_step(self.problem, self.values, time))
-        self.controller.limit(max(first, tuning.SHORTEST_FIRST_STEP * self.time))
 
     def _mark_consistent_state(self, time: float) -> Array:
         """Return the consistent state at `time`, and mark the cells that do not resolve it."""
@@ -272,7 +268,7 @@ class AdaptiveEngine:
             "y": self.values,
             "halvings": self.marks,
             "time": self.time,
-            "grace": [layers.grace, layers.thickness, layers.kept_until],
+            "layers": [layers.thickness, layers.kept_until],
             "unresolved_from": self.given.resolver.unresolved_from,
             "least_scales": self.estimator.least_scales,
             "controller": astuple(self.controller),
@@ -287,7 +283,7 @@ class AdaptiveEngine:
         self._move_to(FunctionSpace(forest, space.element), stored["y"])
         self.marks, self.time = stored["halvings"], float(stored["time"])
         self.given.resolver.unresolved_from = np.array(stored["unresolved_from"])
-        layers.grace, layers.thickness, layers.kept_until = stored["grace"].tolist()
+        layers.thickness, layers.kept_until = stored["layers"].tolist()
         estimator.least_scales = estimator.trial_scales = stored["least_scales"]
         self.controller = StepSizeController(*stored["controller"].tolist())
         self.modes = ModeLimiter(*stored["modes"].tolist())

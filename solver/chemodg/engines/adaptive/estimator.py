@@ -10,7 +10,6 @@ import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
-from chemodg.discrete.newton import finite_rhs
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
@@ -44,7 +43,7 @@ class ErrorEstimator:
     """The estimator of each time step's errors in time and in space, for one run.
 
     It holds the tolerances, the least scales by which errors are divided, and the state of thin
-    initial and boundary layers, in which errors count less.
+    boundary layers, in which errors count less.
     """
 
     def __init__(self, case: Case, system: System, initial: Projection) -> None:
@@ -55,7 +54,7 @@ class ErrorEstimator:
         in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
         self.tolerances = tolerances._replace(time=in_time)
         self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
-        self.layers = Layers(case, base, initial.has_jumps)
+        self.layers = Layers(case, base)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
         # The least scales of each field's deviation from its mean, and of that mean: as of the last
         # accepted step, and with the step that is being tried.
@@ -94,24 +93,22 @@ class ErrorEstimator:
 
         if _dirichlet_jump_moves(problem, time - step, time):
             # The data jump in time at each node that is passed, so only an L¹ error can be small.
-            in_time = (
-                space.means(np.abs(taken.error)) / (magnitudes + NONZERO)
-            ).max() / tolerances.time
+            in_l1 = space.means(np.abs(taken.error)) / (magnitudes + NONZERO)
+            in_time = float(in_l1.max()) / tolerances.time
             taken = taken._replace(bulge=0 * taken.bulge)
         else:
             in_step = max(norm(within), _undershoot(problem.system, old, new))
             in_time = max(norm(taken.error) / tolerances.time, in_step / tolerances.dense_output)
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
-        self.layers.adjust(in_space, problem, new, time)
+        self.layers.adjust(in_space, space.forest, time)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
         longest = min(longest, tolerances.longest_step * self.end)
         return StepErrors(in_time, in_space, longest, taken._replace(end=new))
 
-    def accept(self, rise: float) -> None:
-        """Record that the last step, in which log max u changed by `rise`, was accepted."""
-        self.layers.accept(rise)
+    def accept(self) -> None:
+        """Record that the last step was accepted."""
         self.least_scales = self.trial_scales
 
     def estimate_initialisation(
@@ -132,28 +129,6 @@ class ErrorEstimator:
         sizes = space.forest.diameters / self.layers.thickness
         is_too_wide = (changes > self.tolerances.time) & (sizes > 1)
         return np.where(is_too_wide, np.maximum(errors, sizes**3), errors)
-
-    def first_step(self, problem: SemiDiscreteProblem, values: Array, time: float) -> float:
-        """Return a first time step in which no field changes by much, or inf if none changes.
-
-        The rates of change at these nodal values are estimated with a lumped mass matrix.
-        """
-        space, variations = problem.space, problem.relative_variations(values)
-        # A uniform field has no scale of its own yet, unless all are uniform.
-        counts = (problem.time_coefficients > 0) & values.any(axis=1)
-        counts &= variations >= tuning.SLIGHT_VARIATION * variations.max()
-        if not counts.any():
-            return np.inf
-        rhs = problem.layout.fields(finite_rhs(problem, time, problem.layout.state(values)))
-        rhs, values = rhs[counts] / problem.time_coefficients[counts, None], values[counts]
-        means = rhs.sum(axis=1, keepdims=True) / space.volume
-        rates = means / (1 + problem.mean_factors[counts, None])
-        rates = rates + (rhs - means * space.integrals) / space.mass_diagonal
-        scales = error_scales(space, space.on_cells(values), self.tolerances)
-        is_uniform = variations[counts, None] < tuning.UNIFORM
-        scales = np.where(is_uniform, np.abs(values).max(axis=1, keepdims=True), scales)
-        rate = error_norm(space, rates, space.means(np.abs(values)), scales)
-        return tuning.FIRST_STEP_CHANGE / rate if rate else np.inf
 
     def _least_scales_after(self, old: Array, new: Array) -> Array:
         """Return lower bounds, (2, fields), on the scales by which errors are divided.

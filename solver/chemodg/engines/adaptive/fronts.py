@@ -66,7 +66,7 @@ class Fronts:
             in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)
             indicators = np.maximum(indicators, in_tail / tolerances.space)
             if is_tail.any():
-                step = min(step, tuning.TAIL_PHASE * tolerances.phase / growth[is_tail].max())
+                step = min(step, tolerances.phase / growth[is_tail].max())
         return indicators, step
 
     def without_noise(self, earlier: Array) -> Array:

@@ -52,7 +52,6 @@ class Projection(NamedTuple):
 
     space: FunctionSpace
     values: Array  # (fields, nodes)
-    has_jumps: bool  # whether a discontinuity had to be smoothed
     functions_of_time: list[GivenFunction]  # which are left for each step to resolve
     unresolved: list[Notice]  # on the formulas that a limit left unresolved
     exhausted: str  # why the run can take no step, if a formula needs too many unknowns
@@ -76,11 +75,10 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     case = _with_data_for_unknowns(case, system)
     mesh.resolve(initial_functions(case, system, base))
     data = InitialConditions(case, system, base)
-    values, has_jumps = mesh.project(data)
-    values = _with_exact_contents(mesh.space, values, data, case.scheme.accuracy)
+    values = _with_exact_contents(mesh.space, mesh.project(data), data, case.scheme.accuracy)
     of_time = [function for function in functions if function.varies_in_time]
     unresolved = list(dict.fromkeys(mesh.unresolved))
-    return Projection(mesh.space, values, has_jumps, of_time, unresolved, mesh.exhausted)
+    return Projection(mesh.space, values, of_time, unresolved, mesh.exhausted)
 
 
 def _with_data_for_unknowns(case: Case, system: System) -> Case:
@@ -160,11 +158,8 @@ class _Mesh:
             if not self._refine(marks, label):
                 return self.move_to(Forest.of(with_boundary_groups(self.system, facets)))
 
-    def project(self, data: InitialConditions) -> tuple[Array, bool]:
-        """Refine the mesh for the initial data's L² projection, and return its nodal values.
-
-        Also returns whether a jump had to be smoothed.
-        """
+    def project(self, data: InitialConditions) -> Array:
+        """Refine the mesh for the initial data's L² projection, and return its nodal values."""
         accuracy = self.case.scheme.accuracy
         tolerances = Tolerances.of(accuracy, self.dimension)
         while True:
@@ -188,7 +183,7 @@ class _Mesh:
             fit = data.fit(space, tolerances, jumps=True)
             values = space.project(fit.limited(is_rough), fit.integrals)
             values, _ = data.with_fronts(fit, values, tolerances)
-        return values, bool(is_rough.any())
+        return values
 
     def _refine(self, marks: Indices, label: str) -> bool:
         """Bisect each cell `marks` times for the formula `label`, and return whether any was.

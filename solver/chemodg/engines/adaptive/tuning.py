@@ -12,7 +12,7 @@ from chemodg.config.engines import DEGREE
 REFERENCE_ACCURACY = 1e-2
 SPACE_TOLERANCE = {1: 0.002, 2: 0.012, 3: 0.02}
 LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own errors
-TIME_TOLERANCE = 0.003
+TIME_TOLERANCE = 0.002
 DENSE_OUTPUT_TOLERANCE = 0.005
 LONGEST_STEP = 0.04
 PHASE_TOLERANCE = 0.6
@@ -65,14 +65,8 @@ FIRST_CHANGE_FACTOR = 10
 FIRST_TRY_FACTOR = 1e4  # that change is the first try's, up to this many times the accepted step's
 # The diameter of cells at a jump in Dirichlet data, over the domain's extent and the accuracy.
 DIAMETER_AT_JUMP = {1: 1, 2: 0.3, 3: 3}
-FIRST_STEP_CHANGE = 0.03  # of the fields in the first step, on the scale of their errors
-SHORTEST_FIRST_STEP = 1e-9  # after a breakpoint, as a fraction of the time
-SLIGHT_VARIATION = 1e-3  # of the largest: a field that varies less does not limit the first step
 
-# Initial and boundary layers, in `layers`.
-LAYER_SLACK = 4  # the factor by which an initial layer's errors count less
-GRACE_STEPS = 20  # that lasts for this many steps,
-GRACE_RISE = 0.4  # or until the logarithm of max u has changed by this much
+# Boundary layers, in `layers`.
 LAYER_SPREAD = 10  # a layer of age t is taken to be √(this·D·t) thick
 LAYER_FINENESS = {1: 0.1, 2: 1, 3: 3}  # the resolved part of that thickness, over √accuracy
 THICKEST_LAYER = 0.3  # of the domain's extent, in place of that thickness
@@ -87,7 +81,6 @@ MARGIN_PER_CHANGE = 10  # the margin's growth with a cell's relative change in a
 COARSENING_DELAY = 0.5  # of a bisection, by which a cell must be too fine before it is merged
 WORTH_COARSENING = 0.3  # the fraction of the cells whose removal is worth a new mesh
 REJECTED_INDICATOR = 3  # a step that ends with this many times the tolerance in space is retried
-RETRY_ON_NEW_MESH = 0.8  # of the step
 SMALLEST_CELL = 1e-12  # of the domain's extent: smaller cells drown in the rounding of vertices
 
 # Given functions, in `resolution`, `given_errors`, `search` and `projection`.
@@ -112,9 +105,8 @@ LEAST_STEP_FACTOR = 0.1
 MOST_STEP_FACTOR = 4
 LEAST_PREDICTION = 0.5  # Gustafsson's factor
 LEAST_ERROR = 1e-6  # in units of the tolerance
-TELLING_ERROR = 1e-2  # a smaller one is too noisy to predict from
 MOST_FAILURES = 30  # recent steps that were not finite; the approach to a pole has about 20
-FAILURE_MEMORY = 0.98  # the factor by which each accepted step fades that count
+FAILURE_MEMORY = 0.01  # the fraction of the time within which that count fades
 
 # Poles, in `estimator`.
 QUENCHING_STEP = 1e-9  # of the time: a field quenches if a few steps this short reach a pole
@@ -130,7 +122,6 @@ SEARCH_AFTER_STEPS = 12  # or after this many steps
 TAIL = 1e-2  # a tail is below this fraction
 NEGLIGIBLE = 1e-5  # and does not matter if it cannot grow past this one by the end
 TAIL_INDICATOR = 1e-3  # the error indicator of exp(−x) in a cell of diameter 1
-TAIL_PHASE = 1 / 3  # of the phase tolerance, that a tail may grow in a step
 NOISY_UNDERSHOOT = 0.01  # of a cell's largest value
 
 # Jumps in time, in `breakpoints`.

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from chemodg.results.trust import qualified_outcome
 from timing import solve, table, warm_up
 
 LOGISTIC = {"lambda": 1, "mu": 1, "k": 1.1}
@@ -76,7 +77,8 @@ def row(name: str, scheme: dict[str, Any]) -> list[object]:
         name,
         ", ".join(f"{k} {x:.7g} ({x / answers[k] - 1:+.3%})" for k, x in computed.items()),
         f"{history.attrs.get('error_estimate', np.nan):.3%}",
-        history.attrs["verdict"],
+        qualified_outcome(history),
+        history.attrs.get("runs", 1),
         history.sizes["time"] - 1,
         f"{history['unknowns'].max():,.0f}",
         f"{seconds:.1f}",
@@ -91,7 +93,7 @@ def main() -> None:
     parser.add_argument("--no-estimate", action="store_true")
     arguments = parser.parse_args()
     scheme = {"accuracy": arguments.accuracy, "estimate": not arguments.no_estimate}
-    header = ["Case", "Found (error)", "Estimate", "Verdict", "Steps", "Unknowns", "s", "MB"]
+    header = ["Case", "Found (error)", "Estimate", "Verdict", "Runs", "Rows", "Unknowns", "s", "MB"]
     table(header, (row(name, scheme) for name in arguments.names))
 
 

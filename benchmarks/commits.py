@@ -2,6 +2,7 @@
 
     python benchmarks/commits.py study [COMMIT]    # the default study, with empty caches
     python benchmarks/commits.py ball [COMMIT]     # Test 1 in the whole ball, and on two ranks
+    python benchmarks/commits.py estimate [COMMIT] # that and a chaotic run, with error estimates
 
 Installing is not timed.
 """
@@ -15,6 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
+import yaml
 
 from accuracy import CASES, measured
 from timing import BIN, ROOT, solve, table, timed, warm_up
@@ -86,8 +88,22 @@ def ball(clones: list[Path]) -> None:
     table(["Commit", "Ranks", "Error", "s", "MB a rank"], rows())
 
 
-# With the release, and the first commit that solved a step in 3D by iteration.
-WORKS = {"study": (study, "0db0edc"), "ball": (ball, "348ebb5")}
+def estimate(clones: list[Path]) -> None:
+    chaos = yaml.safe_load((ROOT / "tests/data/faults/chaos.yaml").read_text())
+
+    def rows() -> Iterator[list[object]]:
+        for name, data in (("chaos", chaos), ("Test 1", CASES["test1"][0])):
+            times = []
+            for clone in clones:
+                warm_up(data, programs := clone / ".venv/bin")
+                times.append(solve(data, programs=programs)[1])
+            yield [name, *(f"{seconds:.0f}" for seconds in times), f"{times[1] / times[0]:.2f}"]
+
+    table(["Case", *(f"{clone.name}, s" for clone in clones), "Ratio"], rows())
+
+
+# With a release, or the first commit that solved a step in 3D by iteration.
+WORKS = {"study": (study, "0db0edc"), "ball": (ball, "348ebb5"), "estimate": (estimate, "71a8899")}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

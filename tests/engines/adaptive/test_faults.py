@@ -96,9 +96,12 @@ def test_a_sharp_front_keeps_its_speed_on_a_small_mesh():
 
 @pytest.mark.slow
 def test_a_blow_up_that_the_errors_seed_is_not_called_one():
-    facts = solved("wide-strip").attrs
+    history, case = solved("wide-strip"), load_case(DATA / "faults/wide-strip.yaml").resolved()
+    facts, until = history.attrs, history.attrs["accurate_until"]
+    on_a_line = chemodg.solve(case | {"domain": {"shape": "interval"}, "time": {"end": until}})
     assert (facts["verdict"], facts["accuracy_met"]) == ("unresolved", 0)
-    assert 0.5 < facts["accurate_until"] < 2.5
+    assert until > 0.5
+    assert history["u_max"].interp(time=until) == near(float(on_a_line["u_max"][-1]))
     assert "may be unstable" in facts["explanation"]
 
 

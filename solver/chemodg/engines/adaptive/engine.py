@@ -144,7 +144,7 @@ class AdaptiveEngine:
             self._transfer(space)
             now, self.marks = self.breakpoints.just_after(self.time), NO_MARKS
             self.values = self.problem.boundary.impose_dirichlet(self.values, now)
-            if self.given.moves and self.given.shortened(space, self.time, step) < step / 2:
+            if self.given.moves and self.given.shortened(space, self.time, step) < step:
                 raise StepRejected("a given function changes too fast for the step")
 
     def _attempt(self, time: float, step: float) -> StepErrors:

@@ -75,7 +75,8 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     case = _with_data_for_unknowns(case, system)
     mesh.resolve(initial_functions(case, system, base))
     data = InitialConditions(case, system, base)
-    values = _with_exact_contents(mesh.space, mesh.project(data), data, case.scheme.accuracy)
+    values = mesh.project(data)
+    values = _with_exact_contents(mesh.space, values, data, case.scheme.accuracy)
     of_time = [function for function in functions if function.varies_in_time]
     unresolved = list(dict.fromkeys(mesh.unresolved))
     return Projection(mesh.space, values, of_time, unresolved, mesh.exhausted)

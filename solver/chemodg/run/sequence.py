@@ -23,8 +23,8 @@ from chemodg.run.outcome import Outcome
 from chemodg.run.verdict import LARGEST_UNDERSHOOT, undershoots
 from chemodg.study.system import system_of
 
-FIRST_TOLERANCE = 10  # times the accuracy
-LOOSEST_TOLERANCE, TIGHTEST_TOLERANCE = 0.1, 1e-8
+FIRST_TOLERANCE = 10  # times the accuracy, but at most its square root, which stays well below 1
+TIGHTEST_TOLERANCE = 1e-8
 EFFORT_ORDER = 0.75  # the effort of a run grows about as this power of 1/tolerance
 # The effort before a sequence may end because its runs go separate ways. Until then, it is cheap to
 # find out whether a finer mesh sets free a solution that a coarse one has pinned.
@@ -50,7 +50,7 @@ class RunSequence:
 
     def best_run(self) -> tuple[Run, Estimate]:
         """Tighten the tolerance as far as needed and possible; return the best run and errors."""
-        self._run(min(FIRST_TOLERANCE * self.accuracy, LOOSEST_TOLERANCE))
+        self._run(min(FIRST_TOLERANCE * self.accuracy, self.accuracy**0.5))
         ratio, obstacle = LEAST_RATIO, ""
         while not obstacle:
             self._run(self.runs[-1].tolerance / ratio)

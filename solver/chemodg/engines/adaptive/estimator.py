@@ -104,7 +104,9 @@ class ErrorEstimator:
         self.layers.adjust(in_space, space.forest, time)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
-        longest = min(longest, tolerances.longest_step * self.end)
+        longest = min(
+            longest, tolerances.longest_step * self.end, step * _growth_limit(problem, old, new)
+        )
         return StepErrors(in_time, in_space, longest, taken._replace(end=new))
 
     def accept(self) -> None:
@@ -189,6 +191,17 @@ def _dirichlet_jump_moves(problem: SemiDiscreteProblem, start: float, stop: floa
     if problem.system.is_autonomous or not boundary.dirichlet_nodes:
         return False
     return bool((boundary.cells_at_jumps(start) != boundary.cells_at_jumps(stop)).any())
+
+
+def _growth_limit(problem: SemiDiscreteProblem, old: Array, new: Array) -> float:
+    """Return the longest next step, over this one, that follows the growth of a blow-up closely.
+
+    A longer one could be accurate at its end, but its dense output would be too rough to fit a law.
+    """
+    before, after = np.abs(old).max(axis=1), np.abs(new).max(axis=1)
+    grows = (after > before) & (before > tuning.TOWERING * np.asarray(problem.options.magnitudes))
+    grows &= np.asarray(problem.options.magnitudes) > 0
+    return float((tuning.MOST_RISE / np.log(after[grows] / before[grows])).min(initial=np.inf))
 
 
 def _undershoot(system: System, old: Array, new: Array) -> float:

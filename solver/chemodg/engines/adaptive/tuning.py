@@ -65,6 +65,8 @@ FIRST_CHANGE_FACTOR = 10
 FIRST_TRY_FACTOR = 1e4  # that change is the first try's, up to this many times the accepted step's
 # The diameter of cells at a jump in Dirichlet data, over the domain's extent and the accuracy.
 DIAMETER_AT_JUMP = {1: 1, 2: 0.3, 3: 3}
+TOWERING = 10  # times its typical magnitude, above which a field may be blowing up
+MOST_RISE = 0.5  # of the logarithm of such a field's maximum, in a step
 
 # Boundary layers, in `layers`.
 LAYER_SPREAD = 10  # a layer of age t is taken to be √(this·D·t) thick

@@ -14,11 +14,11 @@ from chemodg.mesh.base import base_mesh
 
 def test_the_controller_settles_at_the_step_that_a_fifth_order_error_allows():
     controller, steps = StepSizeController(1e-6), []
-    for _ in range(15):
+    for _ in range(40):
         steps.append(step := controller.next_step)
         controller.accept(step, (step / 0.1) ** 5)
     assert max(np.diff(np.log(steps))) == pytest.approx(np.log(4))
-    assert max(steps) == pytest.approx(0.085) == steps[-1]
+    assert max(steps) == pytest.approx(0.1 * 0.85 ** (1 / 0.7)) == steps[-1]
 
 
 def test_the_controller_foresees_that_steps_must_shrink_towards_a_blow_up():

@@ -2,12 +2,13 @@
 
 With eₙ the error of step Δtₙ in units of the tolerance, a step is accepted if eₙ ≤ 1, and then
 
-    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−1/5) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^(1/5))).
+    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−k) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^k)),    k = GAIN/5.
 
 The last factor is Gustafsson's prediction. On the way to a blow-up each step must be shorter than
-the last, and without it every other step would be rejected. Errors below 10⁻⁶ count as
-10⁻⁶. Δtₙ₊₁ is at most 4 times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut short, as
-by an output time.
+the last, and without it every other step would be rejected. The error there grows faster than Δt⁵,
+so that a gain of 1 would make the steps oscillate, and amplify rounding errors. Errors below 10⁻⁶
+count as 10⁻⁶. Δtₙ₊₁ is at most 4 times Δtₙ, or 4 times the step that was proposed if Δtₙ was cut
+short, as by an output time.
 
 A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/5)), or Δt/10 if e is not finite or if
 the step was a retry already: its error then does not fall as Δt⁵, as at the start of a layer.
@@ -33,9 +34,10 @@ class StepSizeController:
     def accept(self, step: float, error: float, time: float = math.inf) -> None:
         """Set `next_step` after an accepted step to `time`, with an `error` over the tolerance."""
         error = max(error, tuning.LEAST_ERROR)
-        factor = tuning.SAFETY * error ** (-1 / ORDER)
+        exponent = tuning.GAIN / ORDER
+        factor = tuning.SAFETY * error**-exponent
         if self.last_step:
-            prediction = step / self.last_step * (self.last_error / error) ** (1 / ORDER)
+            prediction = step / self.last_step * (self.last_error / error) ** exponent
             factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
         # A step that was cut short, as by a snapshot, does not hold the next one back.
         self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))

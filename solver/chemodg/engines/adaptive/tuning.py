@@ -103,6 +103,7 @@ GAP_VOLUME = 1 / 12  # the part of a cell's volume that a gap to its neighbour c
 
 # The step-size controller, in `controller`.
 SAFETY = 0.85
+GAIN = 0.7
 LEAST_STEP_FACTOR = 0.1
 MOST_STEP_FACTOR = 4
 LEAST_PREDICTION = 0.5  # Gustafsson's factor

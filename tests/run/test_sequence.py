@@ -121,6 +121,15 @@ def test_a_quantity_that_is_0_does_not_keep_the_sequence_going(quantity):
     assert history.sizes["time"] < 200
 
 
+def test_with_no_effort_to_spare_a_run_says_until_when_it_holds():
+    history = chemodg.solve(FRONT | {"scheme": ESTIMATED | {"max_effort": 1}})
+    facts, held = history.attrs, history.sel(time=slice(None, history.attrs["accurate_until"]))
+    assert (facts["runs"], facts["accuracy_met"]) == (2, 0)
+    assert "scheme.max_effort" in facts["explanation"]
+    exact = 20 + np.sqrt(2) * 0.01 * held["time"].values
+    assert held["u_mass"].values == pytest.approx(exact, rel=0.01)
+
+
 def test_a_limit_in_a_tighter_run_keeps_the_last_complete_one(tmp_path):
     whole = chemodg.solve(FRONT)
     limit = {"max_unknowns": int(whole["unknowns"].max()) - 1}

@@ -112,10 +112,12 @@ class RunSequence:
             return f"a tighter run would pass scheme.max_effort, {self.case.scheme.max_effort:.3g}"
         recent = self.comparisons[-3:]
         if all(c.is_complete for c in recent) and stagnates([c.convergence for c in recent]):
-            if max(c.convergence.difference for c in recent) < PARTED:
-                return "the runs have stopped converging"
-            if self.effort > PATIENCE and any(c.differences.ending for c in recent):
+            is_close = max(c.convergence.difference for c in recent) < PARTED
+            has_other_fates = any(c.differences.ending > self.accuracy for c in recent)
+            if has_other_fates and (is_close or self.effort > PATIENCE):
                 return UNSTABLE
+            if is_close:
+                return "the runs have stopped converging"
         return ""
 
     def _is_hopeless(self) -> bool:

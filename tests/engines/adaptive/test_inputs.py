@@ -81,16 +81,11 @@ def test_a_run_that_outgrows_a_limit_is_unresolved_and_kept(tmp_path, limit):
     )
 
 
-@pytest.mark.parametrize("effort", [1e8, 1])
-def test_errors_that_add_up_over_200_factors_of_e(effort):
-    """With no effort to spare, only the first two runs are made, and they disagree."""
-    scheme, time = {"estimate": True, "max_effort": effort}, {"stop_above": 1e99}
+def test_errors_that_add_up_over_200_factors_of_e():
+    scheme, time = {"estimate": True}, {"stop_above": 1e99}
     history = chemodg.solve(typed("u_t = Δu + u", 1, 200, scheme=scheme, time=time))
-    facts = history.attrs
-    errors = abs(history["u_max"] / np.exp(history["time"]) - 1)
-    assert errors.sel(time=slice(None, facts["accurate_until"] * (effort > 1))).max() < 0.01
-    assert facts["accuracy_met"] == (effort > 1)
-    assert ("scheme.max_effort" in facts["explanation"]) == (effort == 1)
+    assert history.attrs["accuracy_met"]
+    assert history["u_max"].values == pytest.approx(np.exp(history["time"].values), rel=0.01)
 
 
 def test_a_formula_that_stops_being_finite_names_its_equation():

@@ -83,13 +83,19 @@ class ErrorEstimator:
         self.trial_scales = self._least_scales_after(old, new)
         least, least_mean = np.maximum(self.trial_scales, self.sink_thresholds)
         scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
-        magnitudes = np.max([space.means(np.abs(new)), least_mean, _rounding(problem, new)], axis=0)
+        magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
+        # Rounding errors must not count, however tight the tolerance is.
+        rounding = _rounding(problem, new) / tolerances.time
+        magnitudes, in_time_scales = (
+            np.maximum(magnitudes, rounding),
+            np.maximum(scales, rounding[:, None]),
+        )
         magnitudes[problem.zero_mean] = np.inf
         to_poles = np.min([np.full_like(scales, np.inf), *(p.scales(after) for p in poles)], axis=0)
 
         def norm(error: Array) -> float:
             near_poles = (np.abs(space.on_cells(error)) / to_poles[..., None]).max() if poles else 0
-            return max(error_norm(space, error, magnitudes, scales), near_poles)
+            return max(error_norm(space, error, magnitudes, in_time_scales), near_poles)
 
         if _dirichlet_jump_moves(problem, time - step, time):
             # The data jump in time at each node that is passed, so only an L¹ error can be small.

@@ -12,6 +12,7 @@ from chemodg.run.contraction import Convergence, stagnates
 from chemodg.run.dense_rows import DenseRows
 from chemodg.run.differences import Curve, distance_to_curve
 from chemodg.run.progress import Progress
+from chemodg.run.threshold import Search, Trial
 from chemodg.study.load import load_case
 from helpers import HEAT, assert_same_history, call, typed, write
 from survey.catalogue import PROBLEMS, QUICK
@@ -176,12 +177,15 @@ def test_two_ranks_make_the_same_sequence(tmp_path):
         assert parallel.attrs[key] == pytest.approx(serial.attrs[key], rel=1e-4)
 
 
-def test_a_bracket_is_confirmed_at_a_tighter_tolerance():
-    """u = exp(40 a) at the end. A single run at the loosest accuracy puts the bracket elsewhere."""
-    data = typed("u_t = Δu + a u", end=40, parameters={"a": 1}, scheme={"accuracy": 0.1})
-    exact, brackets = np.log(1e15) / 40, []
-    for estimate in (False, True):
-        data["scheme"]["estimate"] = estimate
-        search = chemodg.threshold(data, "a", (0.85, 0.88), limit=1e15, precision=1e-3)
-        brackets.append(search["stays_below"] < exact < search["passes"])
-    assert brackets == [False, True]
+def test_a_bracket_is_confirmed_at_a_tighter_tolerance(monkeypatch):
+    """The critical value is 1/2, but runs at the loosest tolerance put it at 0.6."""
+
+    def trial(self, value, limit, stop_early):
+        passes = value > (0.5 if self.tightenings else 0.6)
+        return Trial(limit * (2 if passes else 0.5), "finished", 1.0)
+
+    monkeypatch.setattr(Search, "_try", trial)
+    for estimate, critical in ((False, 0.6), (True, 0.5)):
+        data = typed("u_t = Δu + a u", parameters={"a": 1}, scheme={"estimate": estimate})
+        search = chemodg.threshold(data, "a", (0.11, 1), limit=10, precision=0.01)
+        assert search["stays_below"] <= critical < search["passes"] < 1.02 * critical

@@ -30,7 +30,7 @@ class BandedSolver:
         """Factorise the Jacobian, with its diagonal entries doubled where `is_doubled`.
 
         Returns the original diagonal. The choice of pivots must not depend on the fields' units. So
-        the unknowns are measured in their `scales`, and each row is divided by its diagonal entry.
+        the unknowns are measured in their `scales`, and each row is divided by its 1-norm.
         """
         rows, columns, entries = self.rows, self.columns, jacobian.cell_matrices().ravel()
         for *indices, on_facets in self.assembler.facet_entries(jacobian):
@@ -45,7 +45,8 @@ class BandedSolver:
         band[self.numbers, 2 * width] = diagonal * (1 + is_doubled)
 
         self.width, self.scales = width, scales
-        self.row_scales = np.where(diagonal, np.abs(diagonal), 1) * scales
+        sums = np.bincount(rows, np.abs(entries) * self._ordered(scales)[columns], size)
+        self.row_scales = np.where(sums[self.numbers], sums[self.numbers], scales)
         band *= self._ordered(scales)[:, None]
         padded = np.pad(self._ordered(self.row_scales), (2 * width, width), constant_values=1)
         band /= sliding_window_view(padded, 3 * width + 1)

@@ -20,7 +20,7 @@ from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
 
 BEFORE_BLOW_UP = 1 / 20  # the last part of a blow-up's time, in which values do not count
-START_UP = 1 / 3  # the greatest fraction of the rows that lies before the values count
+START_UP = 1 / 3  # of the rows, after which values count, within the bounds of `end_of_start_up`
 ROUNDING = 1e-10  # of the largest field: a smaller one on which two runs disagree is rounding
 
 
@@ -133,7 +133,8 @@ def end_of_start_up(case: Case, run: Outcome) -> float:
     """
     times = run.columns["time"]
     first_output = min(t for t in (*(case.time.snapshots or ()), case.time.end) if t > 0)
-    return min(NEAR_ZERO * first_output, times[int(START_UP * len(times))])
+    latest = NEAR_ZERO * min(first_output, times[-1])
+    return float(np.clip(times[int(START_UP * len(times))], latest / 10, latest))
 
 
 def field_differences(

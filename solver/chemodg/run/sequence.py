@@ -84,6 +84,11 @@ class RunSequence:
         previous = self.comparisons[-1] if self.comparisons else None
         first = next((run for run in self.runs if run.is_complete), self.runs[-1])
         start, volume = end_of_start_up(self.case, first.outcome), first.facts["volume"]
+        # A tighter run has earlier samples, which would hide the contraction of the differences.
+        compared = (
+            c.differences.fields_throughout.times for c in self.comparisons if c.is_complete
+        )
+        start = max([start, *next(compared, ())[:1]])
         earlier, run = self.runs[-2:]
         compare = partial(
             differences, self.case, earlier.outcome, run.outcome, self.samples, volume, start

@@ -150,6 +150,7 @@ def test_a_nutrient_that_vanishes_feeds_its_consumer_exactly(sink):
     equations = {"u": f"{HEAT} - {sink}", "n": f"n_t = Δn + {sink}"}
     history = chemodg.solve(typed(equations, {"u": "1 + cos(pi*x)/2", "n": 0}, 0.5))
     assert history["u_min"].min() > -0.01
+    assert history.sel(time=slice(0.15, None)).sizes["time"] < 100  # nothing is left to follow
     assert [history["u_max"][-1], history["n_mass"][-1]] == pytest.approx([0, 1], abs=1e-6)
 
 

@@ -103,7 +103,8 @@ class ErrorEstimator:
             in_time = float(in_l1.max()) / tolerances.time
             taken = taken._replace(bulge=0 * taken.bulge)
         else:
-            in_step = max(norm(within), _undershoot(problem.system, old, new))
+            undershoot = _undershoot(problem.system, old, new, self.sink_thresholds)
+            in_step = max(norm(within), undershoot)
             in_time = max(norm(taken.error) / tolerances.time, in_step / tolerances.dense_output)
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
@@ -210,8 +211,11 @@ def _growth_limit(problem: SemiDiscreteProblem, old: Array, new: Array) -> float
     return float((tuning.MOST_RISE / np.log(after[grows] / before[grows])).min(initial=np.inf))
 
 
-def _undershoot(system: System, old: Array, new: Array) -> float:
-    """Return by how much a step takes any nonnegative field further below 0, over its maximum."""
-    deepening = np.minimum(old.min(axis=1), 0) - new.min(axis=1)
-    relative = deepening / np.where(old.max(axis=1) > 0, old.max(axis=1), np.inf)
+def _undershoot(system: System, old: Array, new: Array, least: Array) -> float:
+    """Return by how much a step takes any nonnegative field further below 0, over its maximum.
+
+    That maximum is taken as no less than the field's entry in `least`, as in the other errors.
+    """
+    deepening, maxima = np.minimum(old.min(axis=1), 0) - new.min(axis=1), old.max(axis=1)
+    relative = deepening / np.where(maxima > 0, np.maximum(maxima, least) + NONZERO, np.inf)
     return float(relative[[e.nonnegative for e in system.equations]].max(initial=0))

@@ -58,6 +58,11 @@ class Time(Section):
     threshold. You may also give a threshold under each field's name. For the radial and adaptive
     engines the default is 1e7 times the initial magnitude."""
 
+    @property
+    def output_times(self) -> list[float]:
+        """The distinct snapshot times and the end time, in ascending order."""
+        return sorted({*(self.snapshots or ()), self.end})
+
     def ceiling(self, field: str) -> float:
         """Return the magnitude of `field` above which the run stops, or inf if none is set."""
         given = self.stop_above

@@ -16,12 +16,11 @@ from chemodg.symbolic.expressions import (
     ONE,
     TIME,
     Expression,
-    call,
     factors,
     grad,
     names,
     product_of,
-    simplified,
+    simplified_call,
 )
 
 
@@ -54,10 +53,10 @@ def _divided(equation: Equation, fields: Collection[str]) -> Equation:
         return equation
 
     def divided(formula: Expression) -> Expression:
-        return simplified(call("/", formula, divisor))
+        return simplified_call("/", formula, divisor)
 
     flux = divided(equation.flux)
-    source = simplified(call("+", equation.source, simplified(call("dot", grad(divisor), flux))))
+    source = simplified_call("+", equation.source, simplified_call("dot", grad(divisor), flux))
     conditions = tuple(
         replace(c, formula=divided(c.formula)) if c.kind == "flux" else c for c in equation.boundary
     )

@@ -86,7 +86,7 @@ def differences(
     has_stopped = "stopped" in (earlier.status, later.status)
     stop = min(ends) * (1 - BEFORE_BLOW_UP * has_stopped)
     throughout = field_differences(case, samples, start, stop)
-    outputs = [*(case.time.snapshots or ()), case.time.end]
+    outputs = case.time.output_times
     fields = Curve(*(x[np.isin(throughout.times, outputs)] for x in throughout))
 
     series, of_series, magnitudes = {}, {}, _magnitudes(case, later, stop, volume)
@@ -132,7 +132,7 @@ def end_of_start_up(case: Case, run: Outcome) -> float:
     t = 0. No tolerance resolves its first instants, which take a short time and few of the steps.
     """
     times = run.columns["time"]
-    first_output = min(t for t in (*(case.time.snapshots or ()), case.time.end) if t > 0)
+    first_output = min(t for t in case.time.output_times if t > 0)
     latest = NEAR_ZERO * min(first_output, times[-1])
     return float(np.clip(times[int(START_UP * len(times))], latest / 10, latest))
 

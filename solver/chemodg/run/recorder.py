@@ -37,6 +37,7 @@ class Recorder:
         self.case, self.engine, self.folder, self.samples = case, engine, folder, samples
         self.measurement = Measurement(case, engine, comm)
         self.outcome = Outcome(density=case.model.fields[0])
+        self.controlled = controlled_variables(case.model.fields, case.quantities)
         self.snapshots = case.time.snapshots or ()
         self.most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
         self.replaced_rows = 0  # by steps that were too short to change the time
@@ -138,8 +139,7 @@ class Recorder:
             if now:
                 self._interpolate(1 - (now - samples.next_time) / step)
             row = self._completed(samples.next_time, self.engine.measure())
-            names = controlled_variables(self.case.model.fields, self.case.quantities)
-            samples.series.append([row[name] for name in names])
+            samples.series.append([row[name] for name in self.controlled])
             samples.distances.append(self.measurement.read(samples.compare))
 
     def _sample(self, samples: FieldSamples, now: float, is_due: bool) -> None:

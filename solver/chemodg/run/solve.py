@@ -73,13 +73,10 @@ def solve_case(
             return finished
         varies_mesh = mesh is None
         mesh = on_root(comm, lambda: mesh_of(case)) if mesh is None else mesh
-        if mesh and comm.rank == 0:
-            for notice in mesh.notices:
-                say(f"notice: {notice}")
         advice = regularisation_advice(case)
         if comm.rank == 0:
-            for sentence in advice:
-                say(f"notice: {sentence}")
+            for notice in (*(mesh.notices if mesh else ()), *advice):
+                say(f"notice: {notice}")
         stack.enter_context(solver_environment(case, comm))
         case = with_default_stop(case, mesh)
 

@@ -35,7 +35,7 @@ class StepControl:
         self.kind = case.traits.steps
         is_fixed = self.kind == "given" and case.time.step != "auto"
         self.fixed = float(case.time.step) if is_fixed else None
-        self.breakpoints = sorted({*(case.time.snapshots or ()), case.time.end})
+        self.breakpoints = case.time.output_times
         self.refinement = case.scheme.refinement if self.kind == "paced" else 1
 
     def check_start(self, limit: float, u_max: float, name: str = "u") -> None:

@@ -34,7 +34,7 @@ from chemodg.results.history import (
     traits_of,
     u_max,
 )
-from chemodg.results.trust import misses_accuracy
+from chemodg.results.trust import is_irregular, misses_accuracy
 from chemodg.results.words import percent
 from chemodg.run.measurement import NEARLY_UNIFORM
 from chemodg.run.outcome import Outcome
@@ -155,9 +155,7 @@ def _shortfall(history: xr.Dataset) -> str:
         f". The accuracy of {percent(accuracy)} is met only until "
         f"t = {attributes['accurate_until']:.4g}, because {attributes['accuracy_obstacle']}"
     )
-    return text + (
-        ". The solution is irregular" if attributes.get("behaviour") == "irregular" else ""
-    )
+    return text + (". The solution is irregular" if is_irregular(history) else "")
 
 
 def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:

@@ -99,7 +99,7 @@ def _check_convergence(
     for variable in figure.variable:
         yield from _check_variable(variable, cases, OUTCOMES)
     for case in cases:
-        times = [0.0, *(case.time.snapshots or ()), case.time.end]
+        times = [0.0, *case.time.output_times]
         if figure.at is not None and figure.at not in times:
             yield Problem("at", f"must be among the snapshot times, {sorted(set(times))}")
             break

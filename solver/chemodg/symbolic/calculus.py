@@ -24,10 +24,10 @@ from chemodg.symbolic.expressions import (
     operations,
     pointwise_names,
     signed_sum,
-    simplified,
     subexpressions,
     terms,
 )
+from chemodg.symbolic.expressions import simplified_call as _call
 
 # The operations ∂x, ∂y and ∂z, each with the index of its axis.
 PARTIALS = {f"∂{axis}": n for n, axis in enumerate("xyz")}
@@ -208,11 +208,6 @@ def partial_derivative(expression: Expression, name: str) -> Expression:
                 da,
             )
     return _call("*", _ELEMENTARY_DERIVATIVES[operation](a), da)
-
-
-def _call(operation: str, *arguments: Expression) -> Expression:
-    """Return the node that applies an operation, simplified by identities such as x + 0 = x."""
-    return simplified(call(operation, *arguments))
 
 
 def vector_along_axis(axis: int, length: Expression) -> Expression:

@@ -187,7 +187,7 @@ def product_of(powers: Iterable[tuple[int, Expression]]) -> Expression:
     """Return the product of (±1, factor) pairs as one expression, which is 1 if there are none."""
     total: Expression = ONE
     for power, factor in powers:
-        total = simplified(call("*" if power > 0 else "/", total, factor))
+        total = simplified_call("*" if power > 0 else "/", total, factor)
     return total
 
 
@@ -208,6 +208,11 @@ def replaced(expression: Expression, changes: Mapping[Expression, Expression]) -
         arguments = tuple(replaced(argument, changes) for argument in expression.arguments)
         return simplified(Call(expression.operation, arguments))
     return changes.get(expression, expression)
+
+
+def simplified_call(operation: str, *arguments: Expression) -> Expression:
+    """Return the node that applies an operation, simplified by identities such as x + 0 = x."""
+    return simplified(call(operation, *arguments))
 
 
 def simplified(expression: Call) -> Expression:

@@ -13,7 +13,7 @@ from chemodg.symbolic.expressions import (
     call,
     names,
     pointwise_names,
-    simplified,
+    simplified_call,
     subexpressions,
 )
 
@@ -63,22 +63,22 @@ def smoothed(expression: Expression, variables: Collection[str], width: Expressi
         case "sign":
             return call("tanh", a / width)
         case ">" | ">=":
-            return (ONE + call("tanh", _call("-", a, b) / width)) / 2
+            return (ONE + call("tanh", simplified_call("-", a, b) / width)) / 2
         case "<" | "<=":
-            return (ONE - call("tanh", _call("-", a, b) / width)) / 2
+            return (ONE - call("tanh", simplified_call("-", a, b) / width)) / 2
         case "==" | "!=":
             return ZERO if operation == "==" else ONE
         case "not":
-            return _call("-", ONE, a)
+            return simplified_call("-", ONE, a)
         case "and":
-            return _call("*", a, b)
+            return simplified_call("*", a, b)
         case "or":
             return a + b - a * b
         case "where" if a != expression.arguments[0]:
-            jump = _call("-", arguments[1], b)
+            jump = simplified_call("-", arguments[1], b)
             if isinstance(jump, Number) and jump.value < 0:
-                return _call("-", b, _call("*", Number(-jump.value), a))
-            return _call("+", b, _call("*", jump, a))
+                return simplified_call("-", b, simplified_call("*", Number(-jump.value), a))
+            return simplified_call("+", b, simplified_call("*", jump, a))
         case "floor":
             return _staircase(a, width)
         case "ceil":
@@ -93,7 +93,3 @@ def _staircase(x: Expression, width: Expression) -> Expression:
     angle = Number(2) * math.pi * x
     sawtooth = call("atan", call("sin", angle) / (ONE + width - call("cos", angle)))
     return x - 0.5 + sawtooth / math.pi
-
-
-def _call(operation: str, *arguments: Expression) -> Expression:
-    return simplified(call(operation, *arguments))

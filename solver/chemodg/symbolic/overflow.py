@@ -19,7 +19,7 @@ from chemodg.symbolic.expressions import (
     Number,
     call,
     signed_sum,
-    simplified,
+    simplified_call,
     terms,
 )
 
@@ -36,7 +36,11 @@ class _Scaled(NamedTuple):
 
     def times_exp(self, exponent: Expression) -> Expression:
         """Return the mantissa times exp(`exponent`)."""
-        return self.mantissa if exponent == ZERO else _call("*", self.mantissa, _exp(exponent))
+        return (
+            self.mantissa
+            if exponent == ZERO
+            else simplified_call("*", self.mantissa, _exp(exponent))
+        )
 
 
 @lru_cache(maxsize=4096)
@@ -55,7 +59,9 @@ def without_overflow(expression: Expression) -> Expression:
             return scaled.times_exp(scaled.exponent)
         case _, [True] if operation in _LOGARITHMS:
             mantissa, exponent = _scaled(expression.arguments[0])
-            return call(operation, mantissa) + _call("/", exponent, _LOGARITHMS[operation])
+            return call(operation, mantissa) + simplified_call(
+                "/", exponent, _LOGARITHMS[operation]
+            )
     arguments = tuple(map(without_overflow, expression.arguments))
     if any(grows) and operation in ("exp", "tanh", "atan"):
         return call(operation, _saturated(*arguments))
@@ -71,7 +77,7 @@ def _scaled(expression: Expression) -> _Scaled:
         case Call("exp", (argument,)):
             return _Scaled(ONE, _saturated(without_overflow(argument)))
         case Call("^", (Number(base), power)) if base > 0 and not isinstance(power, Number):
-            return _scaled(_exp(_call("*", Number(math.log(base)), power)))
+            return _scaled(_exp(simplified_call("*", Number(math.log(base)), power)))
         case Call("cosh" | "sinh" as operation, (argument,)):
             a = _saturated(without_overflow(argument))
             # Near 0 the function itself is kept, since a difference would lose the digits of sinh.
@@ -94,22 +100,23 @@ def _combined(expression: Call, parts: list[_Scaled]) -> _Scaled | None:
     operation, (m, s), (n, t) = expression.operation, parts[0], parts[-1]
     match operation:
         case "*" | "dot":
-            return _Scaled(_call(operation, m, n), _call("+", s, t))
+            return _Scaled(simplified_call(operation, m, n), simplified_call("+", s, t))
         case "/":
-            return _Scaled(_call("/", m, n), _call("-", s, t))
+            return _Scaled(simplified_call("/", m, n), simplified_call("-", s, t))
         case "negative" | "positive" | "abs" | "norm":
             return _Scaled(call(operation, m), s)
         case "sqrt":
             return _Scaled(call(operation, m), s / 2)
         case "^" if s != ZERO:
             power = without_overflow(expression.arguments[1])
-            return _Scaled(m**power, _call("*", power, s))
+            return _Scaled(m**power, simplified_call("*", power, s))
         case "+" | "-":
             signed = [(sign, _scaled(term)) for sign, term in terms(expression)]
             exponents = list(dict.fromkeys(term.exponent for _, term in signed)) or [ZERO]
             largest = reduce(lambda a, b: call("max", a, b), exponents)
             mantissa = signed_sum(
-                (sign, term.times_exp(_call("-", term.exponent, largest))) for sign, term in signed
+                (sign, term.times_exp(simplified_call("-", term.exponent, largest)))
+                for sign, term in signed
             )
             return _Scaled(mantissa, largest)
     return None
@@ -131,7 +138,3 @@ def _choice(test: str, a: Expression, b: Expression) -> Expression:
 
 def _exp(argument: Expression) -> Expression:
     return call("exp", argument)
-
-
-def _call(operation: str, *arguments: Expression) -> Expression:
-    return simplified(call(operation, *arguments))

@@ -58,7 +58,7 @@ class AdaptiveEngine:
         self, case: Case, base: BaseMesh, comm: Comm, forcing: Forcing | None = None
     ) -> None:
         self.case, self.comm = case, comm
-        system, initial, self.magnitudes = on_root(comm, lambda: set_up(case, base))
+        system, initial, magnitudes = on_root(comm, lambda: set_up(case, base))
         self.breakpoints = Breakpoints(system, case.time.end)
         self.given = GivenInTime(case, initial, comm)
         self.estimator = ErrorEstimator(case, system, initial)
@@ -67,7 +67,7 @@ class AdaptiveEngine:
         self.modes = ModeLimiter()
         options = Options(
             forcing,
-            magnitudes=self.magnitudes / (1 + mean_factors(system)),
+            magnitudes=magnitudes / (1 + mean_factors(system)),
             regularised_mass=tolerances.regularised_mass,
             conserved_field=0 if system.time_coefficients[0] else None,
         )

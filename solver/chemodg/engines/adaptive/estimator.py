@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.arrays import Array, Mask
+from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
@@ -173,23 +173,17 @@ class ErrorEstimator:
         """
         forest, element = problem.space.forest, problem.space.element
         errors = error_indicators(element, polynomials, scales) / self.tolerances.space
+        boundary = problem.boundary
+        if not (boundary.dirichlet_nodes and (at_jumps := boundary.cells_at_jumps(time)).any()):
+            return errors
+        is_near = forest.with_neighbours(forest.with_neighbours(at_jumps))
         by_diameter = (forest.diameters / self.diameter_at_jumps) ** 3
-        return np.where(
-            _near_dirichlet_jumps(problem, time), np.minimum(errors, by_diameter), errors
-        )
+        return np.where(is_near, np.minimum(errors, by_diameter), errors)
 
 
 def _rounding(problem: SemiDiscreteProblem, values: Array) -> Array:
     """Return the size below which each elliptic field may be rounding error, and 0 for others."""
     return tuning.ELLIPTIC_ROUNDING * problem.magnitudes(values) * (problem.time_coefficients == 0)
-
-
-def _near_dirichlet_jumps(problem: SemiDiscreteProblem, time: float) -> Mask:
-    """Return the cells that are within two cells of a jump in the Dirichlet data."""
-    forest, boundary = problem.space.forest, problem.boundary
-    if not (boundary.dirichlet_nodes and (at_jumps := boundary.cells_at_jumps(time)).any()):
-        return np.zeros(len(forest.leaves), bool)
-    return forest.with_neighbours(forest.with_neighbours(at_jumps))
 
 
 def _dirichlet_jump_moves(problem: SemiDiscreteProblem, start: float, stop: float) -> bool:

@@ -23,7 +23,7 @@ class Layers:
     """The cell size for the newest boundary layers of a run, and how long it applies."""
 
     def __init__(self, case: Case, base: BaseMesh) -> None:
-        self.output_times = {*(case.time.snapshots or ()), case.time.end}
+        self.output_times = case.time.output_times
         self.fineness = tuning.LAYER_FINENESS[base.dimension] * case.scheme.accuracy**0.5
         self.thickest = tuning.THICKEST_LAYER * self.fineness * base.extent
         self.thickness = 0.0  # from which the newest boundary layer is resolved

@@ -114,7 +114,7 @@ def test_chaos_is_followed_for_a_while_and_called_irregular():
         0,
     )
     assert 10 < facts["accurate_until"] < 100
-    assert facts["runs"] == 3
+    assert "amplifies errors so fast" in facts["accuracy_obstacle"]
 
 
 def test_quenching_ends_with_its_time_and_place():

@@ -18,7 +18,16 @@ def test_the_controller_settles_at_the_step_that_a_fifth_order_error_allows():
         steps.append(step := controller.next_step)
         controller.accept(step, (step / 0.1) ** 5)
     assert max(np.diff(np.log(steps))) == pytest.approx(np.log(4))
-    assert max(steps) == pytest.approx(0.1 * 0.85 ** (1 / 0.7)) == steps[-1]
+    # Errors are rounded to two digits, and the step goes with their fifth root.
+    assert [max(steps), steps[-1]] == pytest.approx([0.1 * 0.85 ** (1 / 0.7)] * 2, rel=0.005)
+
+
+def test_rounding_errors_do_not_change_the_steps():
+    controllers = StepSizeController(1), StepSizeController(1)
+    for controller, noise in zip(controllers, (1, 1 + 1e-7), strict=True):
+        controller.reject(1, 2.718 * noise)
+        controller.accept(controller.next_step, 0.3141 * noise)
+    assert controllers[0] == controllers[1]
 
 
 def test_the_controller_foresees_that_steps_must_shrink_towards_a_blow_up():

@@ -12,6 +12,9 @@ short, as by an output time.
 
 A rejected step is retried with Δt · max(1/10, SAFETY · e^(−1/5)), or Δt/10 if e is not finite or if
 the step was a retry already: its error then does not fall as Δt⁵, as at the start of a layer.
+
+Only two digits of an error are used. The rest are noise, which would make the steps depend on
+the order of sums, and so on the number of ranks.
 """
 
 import math
@@ -33,7 +36,7 @@ class StepSizeController:
 
     def accept(self, step: float, error: float, time: float = math.inf) -> None:
         """Set `next_step` after an accepted step to `time`, with an `error` over the tolerance."""
-        error = max(error, tuning.LEAST_ERROR)
+        error = max(_rounded(error), tuning.LEAST_ERROR)
         exponent = tuning.GAIN / ORDER
         factor = tuning.SAFETY * error**-exponent
         if self.last_step:
@@ -46,7 +49,7 @@ class StepSizeController:
 
     def reject(self, step: float, error: float) -> None:
         """Choose a shorter step to retry with, after one whose error is too large or not finite."""
-        factor = 0 if self.was_rejected else tuning.SAFETY * error ** (-1 / ORDER)
+        factor = 0 if self.was_rejected else tuning.SAFETY * _rounded(error) ** (-1 / ORDER)
         self.next_step, self.was_rejected = step * max(tuning.LEAST_STEP_FACTOR, factor), True
         self.failures += math.isnan(error)
 
@@ -58,3 +61,7 @@ class StepSizeController:
     def has_failed(self) -> bool:
         """Whether so many recent steps were not finite that the run should give up."""
         return self.failures > tuning.MOST_FAILURES
+
+
+def _rounded(error: float) -> float:
+    return float(f"{error:.2g}")

@@ -1,10 +1,11 @@
 """The Jacobian of the semi-discrete problem, and the solvers for σM − J."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from mpi4py import MPI
 
-from chemodg.discrete import problem as discrete
 from chemodg.discrete.banded import BandedSolver
 from chemodg.discrete.multifrontal import MultifrontalSolver
 from chemodg.discrete.petsc_solvers import PetscSolver
@@ -60,9 +61,9 @@ def assert_inverts_the_jacobian(problem, values, shift=50.0):
 
 
 @pytest.mark.parametrize(("data", "solver"), CASES.values(), ids=CASES)
-def test_a_solve_inverts_the_shifted_jacobian(data, solver, monkeypatch):
-    monkeypatch.setattr(discrete, "KRYLOV_TOLERANCE", 1e-11)
+def test_a_solve_inverts_the_shifted_jacobian(data, solver):
     problem, values = discretised(data)
+    problem.options = replace(problem.options, krylov_tolerance=1e-11)
     tilted = values + 0.3 * problem.space.points[:, -1]  # so that no gradient vanishes
     assert_inverts_the_jacobian(problem, tilted)
     assert isinstance(problem.solver.sparse, solver)

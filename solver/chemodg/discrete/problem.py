@@ -42,7 +42,6 @@ from chemodg.model.system import System
 from chemodg.parallel import Comm
 from chemodg.symbolic.evaluation import HUGE, TINY
 
-KRYLOV_TOLERANCE = 1e-4  # the relative residual at which GMRES stops, for fields that vary fully
 DIFFERENCE_STEP = 1e-5  # of the finite differences for ∂F/∂t and ∂F/∂p, relative to their scales
 
 
@@ -58,6 +57,8 @@ class Options:
     regularised_mass: float = 0.0
     # The index of a field whose integral an iterative linear solver must conserve exactly.
     conserved_field: int | None = None
+    # The relative residual at which such a solver stops, for fields that are far from uniform.
+    krylov_tolerance: float = 1e-4
 
 
 class SemiDiscreteProblem:
@@ -206,7 +207,7 @@ class SemiDiscreteProblem:
         self.shift, self.scales = shift, self._scales(values)
         # An iteration's error must also be small beside a perturbation of a uniform state.
         variation = min(self.relative_variations(values).max(), 1)
-        tolerance = max(KRYLOV_TOLERANCE * variation, 1e-13)
+        tolerance = max(self.options.krylov_tolerance * variation, 1e-13)
         self.solver.factorise(*self._shifted_jacobian(time, y, shift, held), self.scales, tolerance)
 
     def solve(self, load: Array) -> Array:

@@ -42,7 +42,7 @@ def uniform_run(kind, dimension, refinements, end, steps):
     case, exact, forcing = set_up(kind, dimension, end)
     forest = Forest.of(base_mesh(case.domain))
     mesh = forest.adapted(np.full(len(forest.leaves), refinements * dimension)).as_base()
-    options = discrete.Options(forcing, conserved_field=0)
+    options = discrete.Options(forcing, conserved_field=0, krylov_tolerance=1e-8)
     problem = discrete.SemiDiscreteProblem.on_mesh(case.model.system(), mesh, options=options)
     space, layout = problem.space, problem.layout
     y = consistent_state(problem, 0, layout.state([f(space.points, 0) for f in exact.values()]))
@@ -55,8 +55,7 @@ def uniform_run(kind, dimension, refinements, end, steps):
 @pytest.mark.parametrize(
     ("kind", "dimension"), [*((kind, 2) for kind in KINDS), (KINDS[2], 3)], ids=str
 )
-def test_fourth_order_in_space(kind, dimension, monkeypatch):
-    monkeypatch.setattr(discrete, "KRYLOV_TOLERANCE", 1e-8)
+def test_fourth_order_in_space(kind, dimension):
     coarse, fine = (uniform_run(kind, dimension, n, 4e-3, 2)[1] for n in (1, 2))
     assert np.log2(coarse / fine).min() > 3.7
 

@@ -70,6 +70,7 @@ class AdaptiveEngine:
             magnitudes=magnitudes / (1 + mean_factors(system)),
             regularised_mass=tolerances.regularised_mass,
             conserved_field=0 if system.time_coefficients[0] else None,
+            krylov_tolerance=tuning.KRYLOV_FRACTION * tolerances.time,
         )
         self.problem = SemiDiscreteProblem.in_space(system, initial.space, comm, options)
         self.time, self.values = 0.0, initial.values

@@ -15,6 +15,7 @@ LOOSEST_SPACE_TOLERANCE = 0.1  # beyond this, a mesh no longer sees its own erro
 TIME_TOLERANCE = 0.002
 DENSE_OUTPUT_TOLERANCE = 0.005
 LONGEST_STEP = 0.04
+KRYLOV_FRACTION = 0.1  # of the tolerance in time, so that a tighter run sees the solver's errors
 PHASE_TOLERANCE = 0.6
 REGULARISED_MASS = 1  # times the accuracy
 SINK_THRESHOLD = 0.1  # times the accuracy and the field's magnitude

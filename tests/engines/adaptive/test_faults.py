@@ -95,6 +95,17 @@ def test_a_sharp_front_keeps_its_speed_on_a_small_mesh():
 
 
 @pytest.mark.slow
+def test_a_step_in_the_data_runs_as_a_smooth_one_does():
+    history, case = accurate("step-data"), load_case(DATA / "faults/step-data.yaml").resolved()
+    smooth = "0.75 + 0.25*tanh((y - 0.499 + 0.01*sin((x - 0.5)*pi))/0.01)"
+    reference = chemodg.solve(
+        case | {"initial": {"n": smooth, "c": 1}, "scheme": {"estimate": False}}
+    )
+    assert history["n_max"][-1] == near(float(reference["n_max"][-1]))
+    assert history["unknowns"].max() < 100_000
+
+
+@pytest.mark.slow
 def test_a_blow_up_that_the_errors_seed_is_not_called_one():
     history, case = solved("wide-strip"), load_case(DATA / "faults/wide-strip.yaml").resolved()
     facts, until = history.attrs, history.attrs["accurate_until"]

@@ -110,7 +110,7 @@ class AdaptiveEngine:
             raise StepRejected("a field passes time.stop_above in too long a step")
 
         if self.modes.is_due(step, self.controller.last_step):
-            self._search_for_growing_modes(time, taken.error)
+            self._search_for_growing_modes(time, taken)
         self.controller.accept(step, errors.in_time, time)
         self.controller.limit(errors.longest_step, self.modes.longest_step)
         self.modes.accept(step)
@@ -166,15 +166,20 @@ class AdaptiveEngine:
         by_name = dict(zip(self.problem.system.fields, magnitudes, strict=True))
         return any(by_name[name] > ceiling for name, ceiling in self.case.ceilings.items())
 
-    def _search_for_growing_modes(self, time: float, local_error: Array) -> None:
+    def _search_for_growing_modes(self, time: float, taken: Step) -> None:
         """Update the limit on the time step that resolves the Jacobian's growing eigenmodes.
 
-        Arnoldi's method seeks them, with the last step's `local_error` as its starting vector.
+        Arnoldi's method seeks them, from the local error of the step that was `taken` to `time`.
+        A state that stays uniform has only one mode for each field, and none if it is at rest.
         """
-        if not self.comm.bcast(_stays_uniform(self.problem, self.values)):
-            start, time_left = self.problem.layout.state(local_error), self.case.time.end - time
-            rate = self.comm.bcast(fastest_growing_mode(self.problem, start, time_left))
-            self.modes.restart(self.estimator.tolerances.phase / (rate or 1e-300))
+        problem, iterations = self.problem, tuning.ARNOLDI_ITERATIONS
+        if self.comm.bcast(_stays_uniform(problem, self.values)):
+            if self.comm.bcast(np.allclose(taken.end, taken.start, tuning.EXACTLY_UNIFORM, 0)):
+                return
+            iterations = np.count_nonzero(problem.time_coefficients)
+        start, time_left = problem.layout.state(taken.error), self.case.time.end - time
+        rate = self.comm.bcast(fastest_growing_mode(problem, start, iterations, time_left))
+        self.modes.restart(self.estimator.tolerances.phase / (rate or 1e-300))
 
     def _initialise(self) -> None:
         """Impose the Dirichlet values and solve the elliptic equations, refining the mesh for them.

@@ -15,7 +15,7 @@ from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
-from chemodg.engines.adaptive.layers import Layers
+from chemodg.engines.adaptive.layers import BoundaryLayers, InteriorLayers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
 from chemodg.engines.adaptive.near_poles import NearPole
 from chemodg.engines.adaptive.rosenbrock import Step
@@ -43,7 +43,7 @@ class ErrorEstimator:
     """The estimator of each time step's errors in time and in space, for one run.
 
     It holds the tolerances, the least scales by which errors are divided, and the state of thin
-    boundary layers, in which errors count less.
+    layers, in which errors count less.
     """
 
     def __init__(self, case: Case, system: System, initial: Projection) -> None:
@@ -54,7 +54,8 @@ class ErrorEstimator:
         in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
         self.tolerances = tolerances._replace(time=in_time)
         self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
-        self.layers = Layers(case, base)
+        self.layers = BoundaryLayers(case, base)
+        self.interior_layers = InteriorLayers(case, system, initial)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
         # The least scales of each field's deviation from its mean, and of that mean: as of the last
         # accepted step, and with the step that is being tried.
@@ -109,6 +110,7 @@ class ErrorEstimator:
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, space.forest, time)
+        self.interior_layers.adjust(in_space, space, time, tolerances.space)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
         longest = min(

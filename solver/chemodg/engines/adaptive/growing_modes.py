@@ -16,12 +16,14 @@ from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 
 
-def fastest_growing_mode(problem: SemiDiscreteProblem, start: Array, time_left: float) -> float:
+def fastest_growing_mode(
+    problem: SemiDiscreteProblem, start: Array, iterations: int, time_left: float
+) -> float:
     """Return the greatest |λ| among the linearised problem's eigenvalues with Re λ·`time_left` > 1.
 
-    They are sought by Arnoldi's method from the vector `start`. Returns 0 if none is found.
+    So many `iterations` of Arnoldi's method seek them, from `start`. Returns 0 if none is found.
     """
-    eigenvalues = ritz_values(problem, start, tuning.ARNOLDI_ITERATIONS, tuning.RITZ_TOLERANCE)
+    eigenvalues = ritz_values(problem, start, iterations, tuning.RITZ_TOLERANCE)
     return float(np.abs(eigenvalues[eigenvalues.real * time_left > 1]).max(initial=0))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.arrays import Array, Indices
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.config.case import Case
 from chemodg.config.engines import DEGREE
 from chemodg.discrete.boundary import coverage, with_boundary_groups
@@ -52,6 +52,7 @@ class Projection(NamedTuple):
 
     space: FunctionSpace
     values: Array  # (fields, nodes)
+    smoothed: Mask  # the cells over which jumps in the data are smoothed
     functions_of_time: list[GivenFunction]  # which are left for each step to resolve
     unresolved: list[Notice]  # on the formulas that a limit left unresolved
     exhausted: str  # why the run can take no step, if a formula needs too many unknowns
@@ -75,11 +76,11 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     case = _with_data_for_unknowns(case, system)
     mesh.resolve(initial_functions(case, system, base))
     data = InitialConditions(case, system, base)
-    values = mesh.project(data)
+    values, smoothed = mesh.project(data)
     values = _with_exact_contents(mesh.space, values, data, case.scheme.accuracy)
     of_time = [function for function in functions if function.varies_in_time]
     unresolved = list(dict.fromkeys(mesh.unresolved))
-    return Projection(mesh.space, values, of_time, unresolved, mesh.exhausted)
+    return Projection(mesh.space, values, smoothed, of_time, unresolved, mesh.exhausted)
 
 
 def _with_data_for_unknowns(case: Case, system: System) -> Case:
@@ -159,10 +160,14 @@ class _Mesh:
             if not self._refine(marks, label):
                 return self.move_to(Forest.of(with_boundary_groups(self.system, facets)))
 
-    def project(self, data: InitialConditions) -> Array:
-        """Refine the mesh for the initial data's L² projection, and return its nodal values."""
+    def project(self, data: InitialConditions) -> tuple[Array, Mask]:
+        """Refine the mesh for the initial data's L² projection, and return its nodal values.
+
+        Also returns the cells over which jumps are smoothed.
+        """
         accuracy = self.case.scheme.accuracy
         tolerances = Tolerances.of(accuracy, self.dimension)
+        allowed = allowed_error(accuracy, self.dimension, in_data=True)
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
             errors = fit.errors / tolerances.space
@@ -170,13 +175,15 @@ class _Mesh:
             is_rough = (errors.max(axis=0) > 1) & (
                 data.cells_at_jumps(space) | (refinable(space.forest) == 0)
             )
-            if fit.relative_l1_error(is_rough) < allowed_error(accuracy, self.dimension):
+            if fit.relative_l1_error(is_rough) < allowed:
                 errors[:, is_rough] = 0
             values = space.project(fit.limited(is_rough), fit.integrals)
             values, in_tails = data.with_fronts(fit, values, tolerances)
             label = initial_label(self.case, self.system.fields[(errors > 1).sum(axis=1).argmax()])
             errors = np.maximum(errors.max(axis=0), in_tails)
             marks = mark_for_refinement(space.element, errors)
+            # With one bisection at a time, a tighter tolerance always gives a jump smaller cells.
+            marks[is_rough] = np.minimum(marks[is_rough], 1)
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
                 break
@@ -184,7 +191,7 @@ class _Mesh:
             fit = data.fit(space, tolerances, jumps=True)
             values = space.project(fit.limited(is_rough), fit.integrals)
             values, _ = data.with_fronts(fit, values, tolerances)
-        return values
+        return values, is_rough
 
     def _refine(self, marks: Indices, label: str) -> bool:
         """Bisect each cell `marks` times for the formula `label`, and return whether any was.

@@ -1,8 +1,8 @@
-"""Looser error control in the boundary layers that start with zero thickness.
+"""Looser error control in the layers that start with zero thickness.
 
-Data that do not meet the boundary conditions start such a layer. No mesh resolves it at first, but
-diffusion widens it and wipes out its early errors. So cells are refined only to a fraction of the
-thickness that it will have at the next output time.
+Data that jump, or that do not meet the boundary conditions, start such a layer. No mesh resolves it
+at first, but diffusion widens it and wipes out its early errors. So its cells are kept until
+diffusion has had the time to cross them.
 """
 
 import numpy as np
@@ -11,19 +11,21 @@ from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
-from chemodg.engines.adaptive.local_coefficients import (
-    least_boundary_diffusivity,
-)
+from chemodg.engines.adaptive.initial_mesh import Projection
+from chemodg.engines.adaptive.local_coefficients import diffusivities, least_boundary_diffusivity
+from chemodg.engines.adaptive.projection import InitialConditions
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
+from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import boundary_sides
+from chemodg.model.system import System
 
 
-class Layers:
+class BoundaryLayers:
     """The cell size for the newest boundary layers of a run, and how long it applies."""
 
     def __init__(self, case: Case, base: BaseMesh) -> None:
-        self.output_times = case.time.output_times
+        self.case = case
         self.fineness = tuning.LAYER_FINENESS[base.dimension] * case.scheme.accuracy**0.5
         self.thickest = tuning.THICKEST_LAYER * self.fineness * base.extent
         self.thickness = 0.0  # from which the newest boundary layer is resolved
@@ -35,11 +37,10 @@ class Layers:
         It is a fraction of the thickness to which they will diffuse by the next output time.
         """
         diffusivity = max(least_boundary_diffusivity(problem.boundary, values, time), 0)
-        wait = min(output for output in self.output_times if output > time) - time
+        wait = _time_to_next_output(self.case, time)
         thickness = self.fineness * np.sqrt(tuning.LAYER_SPREAD * diffusivity * wait)
         self.thickness = np.clip(thickness, self.thickest / tuning.THINNEST_LAYER, self.thickest)
-        lifetime = tuning.LAYER_LIFETIME * self.thickness**2 / (diffusivity or 1e-300)
-        self.kept_until = time + min(lifetime, wait / tuning.LAYER_WAIT)
+        self.kept_until = time + _lifetime(self.thickness, diffusivity, wait)
 
     def adjust(self, indicators: Array, forest: Forest, time: float) -> None:
         """Lower the error indicators in place, in cells that hold a new boundary layer.
@@ -50,6 +51,44 @@ class Layers:
             sizes = forest.diameters / self.thickness
             in_layer = (sizes > 1 / 3) & (sizes <= 1) & _near_the_boundary(forest)
             indicators[in_layer] = np.minimum(indicators[in_layer], 1 / tuning.MOST_MARGIN)
+
+
+class InteriorLayers:
+    """The layers that start at jumps in the initial data.
+
+    The projection has smoothed each jump over a few cells, and finer cells would only resolve the
+    kinks of that smoothing. So at first those cells are refined only for the loosest tolerance.
+    """
+
+    def __init__(self, case: Case, system: System, initial: Projection) -> None:
+        space, cells = initial.space, initial.smoothed
+        self.data, self.kept_until = InitialConditions(case, system, space.forest.base), 0.0
+        if cells.any():
+            local = diffusivities(system, space, initial.values, 0.0)
+            jumping = [n for n in local if self.data.jumps_of(n, space).any()] or list(local)
+            fastest = max(np.nan_to_num(np.median(local[n][cells])) for n in jumping)
+            thickness = np.median(space.forest.diameters[cells])
+            self.kept_until = _lifetime(thickness, fastest, _time_to_next_output(case, 0.0))
+
+    def adjust(
+        self, indicators: Array, space: FunctionSpace, time: float, tolerance: float
+    ) -> None:
+        """Lower the error indicators in place, which are in units of `tolerance`, at the jumps."""
+        if time < self.kept_until:
+            in_layer = space.forest.with_neighbours(self.data.cells_at_jumps(space))
+            loose = indicators[in_layer] * tolerance / tuning.LOOSEST_SPACE_TOLERANCE
+            kept = np.minimum(indicators[in_layer], 1 / tuning.MOST_MARGIN)
+            indicators[in_layer] = np.maximum(loose, kept)
+
+
+def _lifetime(thickness: float, diffusivity: float, wait: float) -> float:
+    """Return how long a layer's first cells are kept, given the `wait` until the next output."""
+    crossing = thickness**2 / max(diffusivity, 1e-300)
+    return float(min(tuning.LAYER_LIFETIME * crossing, wait / tuning.LAYER_WAIT))
+
+
+def _time_to_next_output(case: Case, time: float) -> float:
+    return min(output for output in case.time.output_times if output > time) - time
 
 
 def _near_the_boundary(forest: Forest) -> Mask:

@@ -41,15 +41,24 @@ def least_boundary_diffusivity(boundary: BoundaryConditions, values: Array, time
 
     Each condition counts with the median of the diffusivity over its cells.
     """
-    system, space, medians = boundary.system, boundary.space, [np.inf]
-    frozen = cell_values(system, space, values, time)
+    local, medians = diffusivities(boundary.system, boundary.space, values, time), [np.inf]
     for (n, _), (cells, _) in boundary.facets.items():
-        if system.time_coefficients[n] and len(cells):
-            gradient = np.abs(values[n]).max() / space.forest.base.extent or 1
-            equation = system.equations[n]
-            local = diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
-            medians.append(np.median(np.broadcast_to(local, len(space.dofmap))[cells]))
+        if n in local and len(cells):
+            medians.append(np.median(local[n][cells]))
     return float(np.nan_to_num(medians, posinf=np.inf).min())
+
+
+def diffusivities(
+    system: System, space: FunctionSpace, values: Array, time: float
+) -> dict[int, Array]:
+    """Return, by field index, each time-dependent field's diffusivity in each cell."""
+    frozen, by_field = cell_values(system, space, values, time), {}
+    for n in np.flatnonzero(system.time_coefficients).tolist():
+        equation = system.equations[n]
+        gradient = np.abs(values[n]).max() / space.forest.base.extent or 1
+        local = diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
+        by_field[n] = np.broadcast_to(local, len(space.dofmap))
+    return by_field
 
 
 def distance_advected(system: System, space: FunctionSpace, values: Array, end: float) -> float:

@@ -127,8 +127,13 @@ class InitialConditions:
 
     def cells_at_jumps(self, space: FunctionSpace) -> Mask:
         """Return the cells at or beside which the initial data may be discontinuous."""
-        jumps = [may_jump(e, self._boxes(n, space)) for n, e in enumerate(self.expressions)]
-        return space.forest.with_neighbours(sum(jumps, np.zeros(len(space.dofmap))) > 0)
+        jumps = [self.jumps_of(n, space) for n in range(len(self.expressions))]
+        return space.forest.with_neighbours(np.array(jumps).any(axis=0))
+
+    def jumps_of(self, n: int, space: FunctionSpace) -> Mask:
+        """Return the cells in which the initial data of field n may be discontinuous."""
+        jumps = may_jump(self.expressions[n], self._boxes(n, space))
+        return np.broadcast_to(jumps, len(space.dofmap)).astype(bool)
 
     def with_fronts(
         self, fit: CellwiseFit, values: Array, tolerances: Tolerances

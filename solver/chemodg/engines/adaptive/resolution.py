@@ -41,12 +41,16 @@ def refinable(forest: Forest) -> Indices:
     return 1 * (forest.diameters > 8 * tuning.SMALLEST_CELL * forest.base.extent)
 
 
-def allowed_error(accuracy: float, dimension: int, on_boundary: bool = False) -> float:
+def allowed_error(
+    accuracy: float, dimension: int, on_boundary: bool = False, in_data: bool = False
+) -> float:
     """Return the relative L¹ error that is allowed in a mesh of this dimension, or on its boundary.
 
     Along a curve or a surface, the errors at a jump mostly cancel, so there it is O(√accuracy).
+    `in_data` asks for the error of smoothing a jump in the initial data.
     """
-    errors = tuning.BOUNDARY_ERROR if on_boundary else tuning.JUMP_ERROR
+    in_cells = tuning.SMOOTHING_ERROR if in_data else tuning.JUMP_ERROR
+    errors = tuning.BOUNDARY_ERROR if on_boundary else in_cells
     ratio = accuracy / tuning.REFERENCE_ACCURACY
     return errors[dimension] * ratio ** (1 if dimension - on_boundary <= 1 else 0.5)
 

@@ -90,6 +90,8 @@ SMALLEST_CELL = 1e-12  # of the domain's extent: smaller cells drown in the roun
 # The relative L¹ error of a resolved function, at the reference accuracy. Cells at a jump cost
 # little on a line, and along a curve or a surface their errors mostly cancel.
 JUMP_ERROR = {1: 3e-4, 2: 0.02, 3: 0.08}
+# The same for a jump in the initial data. That is smoothed, and so its errors cancel less.
+SMOOTHING_ERROR = {1: 3e-4, 2: 0.005, 3: 0.08}
 # The same on the boundary, and the fraction of a condition's facets that may straddle its edge.
 BOUNDARY_ERROR = {1: 0.0, 2: 2e-3, 3: 0.2}
 STEP_ERROR = 0.5  # the same in time, over √accuracy; the step's own estimate does the rest

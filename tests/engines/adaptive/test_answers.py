@@ -39,8 +39,9 @@ def test_a_collapse_into_a_corner():
     assert history["unknowns"].diff("time").min() < 0  # the mesh coarsens too
 
 
-@pytest.mark.parametrize(("threshold", "time"), [(1e6, 1.280e-4), (1e9, 1.532e-4)])
+@pytest.mark.parametrize(("threshold", "time"), [(1e6, 1.277e-4), (1e9, 1.532e-4)])
 def test_a_collapse_at_the_centre(threshold, time):
+    """The times are the radial engine's, interpolated within its last step."""
     data = adaptive(
         SQUARE, "840*exp(-84*r^2)", 1e-3, initial={"v": "420*exp(-42*r^2)"}, **ESTIMATED
     )

@@ -98,5 +98,5 @@ def test_the_mean_of_an_error_counts_against_the_magnitude_and_the_rest_against_
 
 
 def test_cells_are_marked_to_equidistribute_the_error():
-    ratios = np.array([0, 0.2, 0.3, 1, 1.1, 2.9, 1e6])
+    ratios = np.array([0, 0.3, 0.4, 1, 1.1, 2.9, 1e6])
     assert list(adaptation.mark_cells(lagrange_element(2, 3), ratios)) == [-2, -1, 0, 0, 1, 2, 2]

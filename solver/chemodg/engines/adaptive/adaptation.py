@@ -13,11 +13,9 @@ import numpy as np
 
 from chemodg.arrays import Array, Indices
 from chemodg.engines.adaptive import tuning
-from chemodg.engines.adaptive.indicators import NONZERO
 from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.bisection import Forest
 from chemodg.fem.element import Element
-from chemodg.fem.lagrange import max_last_axis
 from chemodg.fem.space import FunctionSpace
 from chemodg.parsing.formula import at_points
 
@@ -31,36 +29,28 @@ def mark_cells(element: Element, ratios: Array) -> Indices:
     """
     d = element.dimension
     bisections = np.log2(np.maximum(ratios, 1e-30)) * d / element.degree
-    delayed = np.minimum(bisections + tuning.COARSENING_DELAY, 0)
-    return np.clip(np.ceil(np.where(bisections > 0, bisections, delayed)), -d, d).astype(int)
+    return np.clip(np.ceil(bisections), -d, d).astype(int)
 
 
 def mark_for_refinement(element: Element, errors: Array) -> Indices:
     """Return how often to bisect each cell, at least 0, given its error indicator / tolerance."""
-    return np.maximum(mark_cells(element, tuning.MOST_MARGIN * errors), 0)
+    return np.maximum(mark_cells(element, tuning.MARGIN * errors), 0)
 
 
-def mark_after_step(
-    space: FunctionSpace, errors: Array, old: Array, new: Array, size: float | str | None
-) -> Indices:
-    """Return how often to bisect each cell after a time step from `old` to `new` nodal values.
+def mark_after_step(space: FunctionSpace, errors: Array, size: float | str | None) -> Indices:
+    """Return how often to bisect each cell after a time step.
 
     A negative count allows coarsening. `errors` are the error indicators divided by the tolerance,
     and `size` is the user's bound on diameters. Returns the empty `NO_MARKS`, which keeps the mesh,
     unless an error is too large or many cells can be spared.
     """
-    forest, before, after = space.forest, space.on_cells(old), space.on_cells(new)
-    changes = max_last_axis(np.abs(after - before)) / (max_last_axis(np.abs(after)) + NONZERO)
-    margins = tuning.LEAST_MARGIN + tuning.MARGIN_PER_CHANGE * changes.max(axis=0)
-    marks = mark_cells(space.element, np.minimum(margins, tuning.MOST_MARGIN) * errors)
+    forest, marks = space.forest, mark_cells(space.element, tuning.MARGIN * errors)
     least = np.maximum(np.ceil(bisections_for_size(forest, size)), -forest.depth[forest.leaves])
     marks = np.maximum(marks, least).astype(int)
     if errors.max() > 1:
         return marks
-    kept = 1 - tuning.WORTH_COARSENING
-    is_worthwhile = np.mean(2.0**marks) < kept and len(forest.adapted(marks).leaves) < kept * len(
-        marks
-    )
+    most = (1 - tuning.WORTH_COARSENING) * len(marks)
+    is_worthwhile = np.sum(2.0**marks) < most and len(forest.adapted(marks).leaves) < most
     return marks if is_worthwhile else NO_MARKS
 
 

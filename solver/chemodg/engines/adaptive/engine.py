@@ -37,6 +37,7 @@ from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.given_in_time import GivenInTime
 from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_mode
+from chemodg.engines.adaptive.provisional_scales import ProvisionalScales
 from chemodg.engines.adaptive.rosenbrock import Step, dense_output_error, rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
 from chemodg.engines.interface import BudgetExhausted, Forcing, StepRejected
@@ -97,8 +98,8 @@ class AdaptiveEngine:
                 raise RunError(self.problem.not_finite or "the solution is no longer finite")
             raise StepRejected("the error of a step is too large")
 
-        mark = partial(mark_after_step, self.problem.space, errors.in_space, self.values)
-        self.marks = on_root(self.comm, lambda: mark(taken.end, self.case.domain.size))
+        mark = partial(mark_after_step, self.problem.space, errors.in_space, self.case.domain.size)
+        self.marks = on_root(self.comm, mark)
         if errors.in_space.max() > tuning.REJECTED_INDICATOR:
             self.controller.next_step = step
             raise StepRejected("the solution outruns the mesh")
@@ -176,7 +177,7 @@ class AdaptiveEngine:
         if self.comm.bcast(_stays_uniform(problem, self.values)):
             if self.comm.bcast(np.allclose(taken.end, taken.start, tuning.EXACTLY_UNIFORM, 0)):
                 return
-            iterations = np.count_nonzero(problem.time_coefficients)
+            iterations = int(np.count_nonzero(problem.time_coefficients))
         start, time_left = problem.layout.state(taken.error), self.case.time.end - time
         rate = self.comm.bcast(fastest_growing_mode(problem, start, iterations, time_left))
         self.modes.restart(self.estimator.tolerances.phase / (rate or 1e-300))
@@ -276,7 +277,7 @@ class AdaptiveEngine:
             "time": self.time,
             "layers": [layers.thickness, layers.kept_until],
             "unresolved_from": self.given.resolver.unresolved_from,
-            "least_scales": self.estimator.least_scales,
+            "provisional_scales": self.estimator.provisional,
             "controller": astuple(self.controller),
             "modes": astuple(self.modes),
         }
@@ -290,7 +291,8 @@ class AdaptiveEngine:
         self.marks, self.time = stored["halvings"], float(stored["time"])
         self.given.resolver.unresolved_from = np.array(stored["unresolved_from"])
         layers.thickness, layers.kept_until = stored["layers"].tolist()
-        estimator.least_scales = estimator.trial_scales = stored["least_scales"]
+        scales = ProvisionalScales(*stored["provisional_scales"])
+        estimator.provisional = estimator.trial_scales = scales
         self.controller = StepSizeController(*stored["controller"].tolist())
         self.modes = ModeLimiter(*stored["modes"].tolist())
         self._show(self.problem, self.values)

@@ -18,6 +18,7 @@ from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import BoundaryLayers, InteriorLayers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
 from chemodg.engines.adaptive.near_poles import NearPole
+from chemodg.engines.adaptive.provisional_scales import ProvisionalScales
 from chemodg.engines.adaptive.rosenbrock import Step
 from chemodg.engines.adaptive.steep_sinks import sink_thresholds
 from chemodg.engines.adaptive.tuning import Tolerances
@@ -42,24 +43,24 @@ class StepErrors(NamedTuple):
 class ErrorEstimator:
     """The estimator of each time step's errors in time and in space, for one run.
 
-    It holds the tolerances, the least scales by which errors are divided, and the state of thin
+    It holds the tolerances, the provisional scales of errors, and the state of thin
     layers, in which errors count less.
     """
 
     def __init__(self, case: Case, system: System, initial: Projection) -> None:
         base, accuracy, self.end = initial.space.forest.base, case.scheme.accuracy, case.time.end
         tolerances = Tolerances.of(accuracy, base.dimension)
-        # Diffusion forgets the errors of the steps, but advection adds them up.
-        distance = distance_advected(system, initial.space, initial.values, self.end)
-        in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
-        self.tolerances = tolerances._replace(time=in_time)
+        if not case.scheme.estimate:  # no tighter run will show that advection adds up the errors
+            distance = distance_advected(system, initial.space, initial.values, self.end)
+            in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
+            tolerances = tolerances._replace(time=in_time)
+        self.tolerances = tolerances
         self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
         self.layers = BoundaryLayers(case, base)
         self.interior_layers = InteriorLayers(case, system, initial)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
-        # The least scales of each field's deviation from its mean, and of that mean: as of the last
-        # accepted step, and with the step that is being tried.
-        self.least_scales = self.trial_scales = np.zeros((2, len(system.fields)))
+        # As of the last step that was accepted, and of the last that was tried.
+        self.provisional = self.trial_scales = ProvisionalScales.none(len(system.fields))
 
     def estimate_step(
         self, problem: SemiDiscreteProblem, taken: Step, within: Array, time: float, step: float
@@ -81,8 +82,8 @@ class ErrorEstimator:
                 event = pole.quenching(place) if is_last else None
                 return StepErrors(np.inf, np.empty(0), 0.0, taken, event)
 
-        self.trial_scales = self._least_scales_after(old, new)
-        least, least_mean = np.maximum(self.trial_scales, self.sink_thresholds)
+        self.trial_scales = self.provisional.with_step(old, new, time, self.trial_scales)
+        least, least_mean = np.maximum(self.trial_scales.at(time), self.sink_thresholds)
         scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
         magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
         # Rounding errors must not count, however tight the tolerance is.
@@ -120,7 +121,7 @@ class ErrorEstimator:
 
     def accept(self) -> None:
         """Record that the last step was accepted."""
-        self.least_scales = self.trial_scales
+        self.provisional = self.trial_scales
 
     def estimate_initialisation(
         self, problem: SemiDiscreteProblem, old: Array, new: Array, time: float
@@ -141,28 +142,12 @@ class ErrorEstimator:
         is_too_wide = (changes > self.tolerances.time) & (sizes > 1)
         return np.where(is_too_wide, np.maximum(errors, sizes**3), errors)
 
-    def _least_scales_after(self, old: Array, new: Array) -> Array:
-        """Return lower bounds, (2, fields), on the scales by which errors are divided.
-
-        Row 0 is for a field's deviation from its mean, and row 1 for that mean. If a field was
-        uniform (row 0) or zero (row 1) before the step from `old` to `new` nodal values, its bound
-        becomes a multiple of its change. The other bounds stay.
-        """
-        magnitudes, change = np.abs(old).max(axis=1), new - old
-        sizes = np.array([np.ptp(change, axis=1), np.abs(change).max(axis=1)])
-        scales = tuning.FIRST_CHANGE_FACTOR * sizes
-        was_uniform = np.ptp(old, axis=1) <= tuning.UNIFORM * (magnitudes + scales[0])
-        was_zero = magnitudes <= tuning.UNIFORM * scales[1]
-        from_first_try = np.clip(self.trial_scales, scales, tuning.FIRST_TRY_FACTOR * scales)
-        return np.where([was_uniform, was_zero], from_first_try, self.least_scales)
-
     def _scales(self, problem: SemiDiscreteProblem, values: Array, samples: Array) -> Array:
         """Return the scales, (fields, cells), by which errors are divided, from cellwise `samples`.
 
         An elliptic field may be mere rounding, so its scales have a floor.
         """
-        signals = problem.system.signal_indices
-        scales = error_scales(problem.space, samples, self.tolerances, signals)
+        scales = error_scales(problem.space, samples, self.tolerances)
         return np.maximum(scales, _rounding(problem, values)[:, None])
 
     def _indicators(
@@ -202,8 +187,8 @@ def _growth_limit(problem: SemiDiscreteProblem, old: Array, new: Array) -> float
     A longer one could be accurate at its end, but its dense output would be too rough to fit a law.
     """
     before, after = np.abs(old).max(axis=1), np.abs(new).max(axis=1)
-    grows = (after > before) & (before > tuning.TOWERING * np.asarray(problem.options.magnitudes))
-    grows &= np.asarray(problem.options.magnitudes) > 0
+    typical = np.asarray(problem.options.magnitudes)
+    grows = (after > before) & (before > typical) & (typical > 0)
     return float((tuning.MOST_RISE / np.log(after[grows] / before[grows])).min(initial=np.inf))
 
 

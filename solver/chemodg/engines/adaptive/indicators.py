@@ -6,13 +6,10 @@ On a cell K, with Π the L² projection onto one polynomial degree less, the ind
 
 The scale of a field is S_K = min(ℓ_K m_K, max u − min u). Its local magnitude m_K is the greatest
 |u| on the cells around K, plus the mean of |u|. The lenience ℓ_K = (max|u| / m_K)^(3/4) lets
-errors count less far below the peak. It is at most 0.1/(the tolerance in space), a cap that is
-itself kept between 1 and 8. It is at least 1; or, in a chemical signal that only diffuses, the
-lesser of 2 and that cap. S_K is bounded by max u − min u (plus 10⁻⁸ max|u| for rounding) because a
-small perturbation of a uniform state can be all that matters.
+errors count less far below the peak. It is kept between 1 and the lesser of 8 and 0.1/(the
+tolerance in space). S_K is bounded by max u − min u (plus 10⁻⁸ max|u| for rounding) because a small
+perturbation of a uniform state can be all that matters.
 """
-
-from collections.abc import Collection
 
 import numpy as np
 
@@ -26,23 +23,19 @@ from chemodg.fem.space import FunctionSpace
 NONZERO = 1e-200  # keeps a denominator from being 0
 
 
-def error_scales(
-    space: FunctionSpace, samples: Array, tolerances: Tolerances, signals: Collection[int] = ()
-) -> Array:
+def error_scales(space: FunctionSpace, samples: Array, tolerances: Tolerances) -> Array:
     """Return the scales, (fields, cells), by which errors are divided to make them relative.
 
     Each is a field's magnitude near the cell, raised far below its peak and capped by its range.
-    `samples` holds the fields' values, (fields, cells, points). `signals` holds the indices of the
-    fields that only diffuse, whose errors count less.
+    `samples` holds the fields' values, (fields, cells, points).
     """
     most = np.clip(tuning.LOOSEST_SPACE_TOLERANCE / tolerances.space, 1, tuning.MOST_LENIENCE)
     scales = []
-    for n, field in enumerate(samples):
+    for field in samples:
         on_cells = max_last_axis(np.abs(field))
         mean, peak = np.mean(space.cell_volumes @ np.abs(field)) / space.volume, on_cells.max()
         local = space.forest.patch_maximum(on_cells) + mean
-        least = min(tuning.SIGNAL_LENIENCE, most) if n in signals else 1
-        lenience = np.clip((peak / (local + NONZERO)) ** tuning.LENIENCE_EXPONENT, least, most)
+        lenience = np.clip((peak / (local + NONZERO)) ** tuning.LENIENCE_EXPONENT, 1, most)
         scales.append(np.minimum(lenience * local, np.ptp(field) + tuning.UNIFORM * peak))
     return np.maximum(scales, NONZERO)
 

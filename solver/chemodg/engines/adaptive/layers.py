@@ -50,7 +50,7 @@ class BoundaryLayers:
         if time < self.kept_until:
             sizes = forest.diameters / self.thickness
             in_layer = (sizes > 1 / 3) & (sizes <= 1) & _near_the_boundary(forest)
-            indicators[in_layer] = np.minimum(indicators[in_layer], 1 / tuning.MOST_MARGIN)
+            indicators[in_layer] = np.minimum(indicators[in_layer], 1 / tuning.MARGIN)
 
 
 class InteriorLayers:
@@ -77,7 +77,7 @@ class InteriorLayers:
         if time < self.kept_until:
             in_layer = space.forest.with_neighbours(self.data.cells_at_jumps(space))
             loose = indicators[in_layer] * tolerance / tuning.LOOSEST_SPACE_TOLERANCE
-            kept = np.minimum(indicators[in_layer], 1 / tuning.MOST_MARGIN)
+            kept = np.minimum(indicators[in_layer], 1 / tuning.MARGIN)
             indicators[in_layer] = np.maximum(loose, kept)
 
 

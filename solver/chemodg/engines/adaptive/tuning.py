@@ -55,19 +55,15 @@ UNIFORM = 1e-8  # a variation below this fraction of a field's magnitude is roun
 EXACTLY_UNIFORM = UNIFORM / 1000  # and below this one, the field is kept exactly uniform
 LENIENCE_EXPONENT = 0.75  # errors count less by this power of (the peak / the local magnitude)
 MOST_LENIENCE = 8  # the greatest such factor
-SIGNAL_LENIENCE = 2  # the least such factor, in a field that only diffuses
 
 # Special cases of the error estimate, in `estimator`.
 FARTHEST_TRAVEL = 200  # in a field's own widths: advection beyond this tightens steps no further
 ELLIPTIC_ROUNDING = UNIFORM / 100  # the least scale of an elliptic field, over its magnitude
-# A uniform field has no scale but its change, on which no step resolves a layer or a power of t. So
-# this many times its first change stays the least scale of its errors.
-FIRST_CHANGE_FACTOR = 10
+FIRST_CHANGE_FACTOR = 10  # times a uniform field's first change, for its provisional scale
 FIRST_TRY_FACTOR = 1e4  # that change is the first try's, up to this many times the accepted step's
 # The diameter of cells at a jump in Dirichlet data, over the domain's extent and the accuracy.
 DIAMETER_AT_JUMP = {1: 1, 2: 0.3, 3: 3}
-TOWERING = 10  # times its typical magnitude, above which a field may be blowing up
-MOST_RISE = 0.5  # of the logarithm of such a field's maximum, in a step
+MOST_RISE = 0.5  # of log max |u| in a step, where u is above its typical magnitude
 
 # Boundary layers, in `layers`.
 LAYER_SPREAD = 10  # a layer of age t is taken to be √(this·D·t) thick
@@ -77,11 +73,8 @@ THINNEST_LAYER = 30  # the thickest layer over the thinnest
 LAYER_LIFETIME = 0.3  # its cells are kept for this many diffusion times across it,
 LAYER_WAIT = 10  # but at most for the time to the next snapshot over this
 
-# Marking, in `adaptation`. A new mesh aims below the tolerance by a margin, so that it lasts.
-LEAST_MARGIN = 1.3  # in a cell where nothing changes
-MOST_MARGIN = 2.5
-MARGIN_PER_CHANGE = 10  # the margin's growth with a cell's relative change in a step
-COARSENING_DELAY = 0.5  # of a bisection, by which a cell must be too fine before it is merged
+# Marking, in `adaptation`.
+MARGIN = 2.5  # the factor by which a new mesh aims below the tolerance, so that it lasts
 WORTH_COARSENING = 0.3  # the fraction of the cells whose removal is worth a new mesh
 REJECTED_INDICATOR = 3  # a step that ends with this many times the tolerance in space is retried
 SMALLEST_CELL = 1e-12  # of the domain's extent: smaller cells drown in the rounding of vertices
@@ -109,7 +102,6 @@ SAFETY = 0.85
 GAIN = 0.7
 LEAST_STEP_FACTOR = 0.1
 MOST_STEP_FACTOR = 4
-LEAST_PREDICTION = 0.5  # Gustafsson's factor
 LEAST_ERROR = 1e-6  # in units of the tolerance
 MOST_FAILURES = 30  # recent steps that were not finite; the approach to a pole has about 20
 FAILURE_MEMORY = 0.01  # the fraction of the time within which that count fades

@@ -1,0 +1,47 @@
+"""Provisional scales for the errors of a field that is uniform or zero, and so has no scale yet.
+
+On the scale of its own change, no step from such a state is accurate, however short: a boundary
+layer or a power of t looks the same in all. So errors are measured against a multiple of the change
+in the first step that is tried. That step may be far too long, and its change far from the truth.
+So the scale is bounded by the accepted step's, and expires at the time at which the first one ends.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.engines.adaptive import tuning
+
+
+class ProvisionalScales(NamedTuple):
+    """Lower bounds on the scales by which errors are divided, and the times at which they expire.
+
+    Both are (2, fields). Row 0 is for a field's deviation from its mean, and row 1 for that mean.
+    """
+
+    bounds: Array
+    expiry: Array
+
+    @classmethod
+    def none(cls, fields: int) -> Self:
+        """Return the scales at the start of a run with so many fields."""
+        return cls(*np.zeros((2, 2, fields)))
+
+    def at(self, time: float) -> Array:
+        """Return the bounds that hold at this time."""
+        return np.where(time <= self.expiry, self.bounds, 0)
+
+    def with_step(self, old: Array, new: Array, time: float, tried: Self) -> Self:
+        """Return the scales for a step from `old` to `new` nodal values, which ends at `time`.
+
+        `tried` are the scales for the last step that was tried, whether it was accepted or not.
+        """
+        magnitudes, change = np.abs(old).max(axis=1), new - old
+        sizes = np.array([np.ptp(change, axis=1), np.abs(change).max(axis=1)])
+        scales = tuning.FIRST_CHANGE_FACTOR * sizes
+        was_uniform = np.ptp(old, axis=1) <= tuning.UNIFORM * (magnitudes + scales[0])
+        was_zero = magnitudes <= tuning.UNIFORM * scales[1]
+        bounds = np.clip(tried.at(time), scales, tuning.FIRST_TRY_FACTOR * scales)
+        renewed = bounds, np.maximum(tried.expiry, time)
+        return type(self)(*np.where([was_uniform, was_zero], renewed, self))

@@ -8,8 +8,8 @@ where g is the inward flux of a Neumann or Robin condition. Dirichlet conditions
 forms: `boundary` imposes them at the nodes.
 
 A field that is advected (see `model.advection`) is stabilised by a continuous interior penalty,
-−∫ PENALTY h² |velocity·n| [∂ₙy] [∂ₙφ] over the interior facets. That term vanishes for a smooth
-field, and conserves mass.
+−∫ PENALTY h² |velocity·n| [∂ₙy] [∂ₙφ] over the interior facets, where h is the size of the smaller
+cell. That term vanishes for a smooth field, and conserves mass.
 
 The forms belong to no particular mesh, so they are compiled once for a run.
 """
@@ -152,11 +152,13 @@ class Forms:
         mesh, symbols, penalties = self.mesh, self.symbols, []
         normal, facets = ufl.FacetNormal(mesh), ufl.dS(mesh, degree=2 * self.element.degree - 2)
         h = abs(ufl.JacobianDeterminant(mesh)) ** (1 / len(self.symmetry.axes))
+        smaller = ufl.min_value(h("+"), h("-"))
         for n, flow in enumerate(velocities):
             if flow != ZERO:
                 speed = abs(ufl.dot(symbols.translate(flow), symbols.embedded(normal)))
                 jumps = ufl.jump(symbols.gradients[n], normal) * ufl.jump(ufl.grad(test[n]), normal)
-                penalties.append(-PENALTY * ufl.avg(h**2 * speed * self._weight) * jumps * facets)
+                weight = smaller**2 * ufl.avg(speed * self._weight)
+                penalties.append(-PENALTY * weight * jumps * facets)
         return penalties
 
     def _jacobian_terms(

@@ -21,9 +21,9 @@ from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling
 from chemodg.results.trust import misses_accuracy, outcome_of, shortfall
 from chemodg.results.words import number, with_error
 
-WINDOW_GROWTH = (
-    math.log(10) / 2
-)  # the increase of log max u over a window, if the run has grown enough
+# The increase of log max u over a window, if the run has grown enough. Noise in max u changes the
+# fitted p in inverse proportion to its square, so an accuracy above 1% needs wider windows.
+WINDOW_GROWTH, WINDOW_ACCURACY = math.log(10) / 2, 0.01
 FEWEST_ROWS = 5  # the fewest rows of the history in a window
 SHORTEST_STEP = 1e-12  # relative to t; a shorter time step is blurred by rounding, and is left out
 # The largest T − t that is tried, in durations of the window. Beyond it, growth counts as
@@ -85,7 +85,8 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     if outcome_of(history) == "quenching":
         return BlowUp(NO_GROWTH, place=place)
     name, maxima = stopping_field(history)
-    windows = _windows(history["time"].values, maxima)
+    growth = WINDOW_GROWTH * max(1, _requested_accuracy(history) / WINDOW_ACCURACY) ** 0.5
+    windows = _windows(history["time"].values, maxima, growth)
     times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
     if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):
         return BlowUp(f"The growth fits no law (T − t)^−p: {reason}", place=place)
@@ -155,16 +156,20 @@ def _error_of_the_run(history: xr.Dataset) -> float:
     """
     if misses_accuracy(history):
         return math.nan
-    case = case_of(history)
-    asked = case.scheme.accuracy if case.traits.controls_accuracy else 0
     estimate = history.attrs.get("error_estimate")
-    return asked if estimate is None else MARGIN * float(estimate)
+    return _requested_accuracy(history) if estimate is None else MARGIN * float(estimate)
 
 
-def _windows(times: Array, maxima: Array) -> list[tuple[Array, Array]]:
+def _requested_accuracy(history: xr.Dataset) -> float:
+    """Return a run's `scheme.accuracy`, or 0 if its engine does not control the accuracy."""
+    case = case_of(history)
+    return case.scheme.accuracy if case.traits.controls_accuracy else 0
+
+
+def _windows(times: Array, maxima: Array, growth: float) -> list[tuple[Array, Array]]:
     """Return up to three adjoining time windows at the end of the last monotone rise of max u.
 
-    Each is a pair of arrays, t and log max u. The latest window comes first.
+    Each is a pair of arrays, t and log max u, which rises by about `growth`. The latest comes first.
     """
     is_long_step = np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
     times, maxima = times[is_long_step], maxima[is_long_step]
@@ -174,7 +179,7 @@ def _windows(times: Array, maxima: Array) -> list[tuple[Array, Array]]:
     windows: list[tuple[Array, Array]] = []
     end = len(logs)
     while len(windows) < 3 and end >= FEWEST_ROWS:
-        lowest = logs[end - 1] - min(WINDOW_GROWTH, np.ptp(logs) / 4)
+        lowest = logs[end - 1] - min(growth, np.ptp(logs) / 4)
         first = min(int(np.searchsorted(logs, lowest)), end - FEWEST_ROWS)
         windows.append((times[first:end], logs[first:end]))
         end = first + 1

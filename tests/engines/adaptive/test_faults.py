@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import chemodg
+from accuracy import CASES
 from chemodg.study.load import load_case
-from helpers import DATA, HEAT, near, typed
+from helpers import AXIAL, DATA, HEAT, RADIAL_BALL, near, typed
 
 ESTIMATED = {"estimate": True}
 
@@ -126,6 +127,12 @@ def test_chaos_is_followed_for_a_while_and_called_irregular():
     )
     assert 10 < facts["accurate_until"] < 100
     assert "amplifies errors so fast" in facts["accuracy_obstacle"]
+
+
+@pytest.mark.parametrize("domain", [RADIAL_BALL, slow(AXIAL)], ids=str)
+def test_a_loose_run_of_test_1_has_the_rate_of_its_blow_up(domain):
+    case = CASES["test1"][0] | {"domain": domain, "scheme": {"accuracy": 0.1}}
+    assert chemodg.solve(case).attrs["blow_up_rate"] == pytest.approx(1, rel=0.1)
 
 
 def test_quenching_ends_with_its_time_and_place():

@@ -47,6 +47,13 @@ def test_a_rigid_rotation_only_moves_a_bump(flow):
     assert [history["peak_x"][-1], history["peak_y"][-1]] == pytest.approx([0, 0.4], abs=0.01)
 
 
+@pytest.mark.parametrize(("width", "accuracy"), [(0.01, 0.03), (0.05, 0.1)])
+def test_a_wave_that_runs_into_large_cells_does_not_refine_without_end(width, accuracy):
+    inflow, domain = {"u": {"value": 0, "where": "x == 0"}}, {"shape": "interval", "upper": [20]}
+    case = typed("u_t + u_x = 0", f"exp(-(x - 2.1)^2/{width})", 2, domain, boundary=inflow)
+    assert last(case | {"scheme": {"accuracy": accuracy, "estimate": False}}) == near(1)
+
+
 @pytest.mark.slow
 def test_a_rigid_rotation_leaves_chemotaxis_as_it_is():
     equations = {

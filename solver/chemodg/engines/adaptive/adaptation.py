@@ -48,10 +48,20 @@ def mark_after_step(space: FunctionSpace, errors: Array, size: float | str | Non
     least = np.maximum(np.ceil(bisections_for_size(forest, size)), -forest.depth[forest.leaves])
     marks = np.maximum(marks, least).astype(int)
     if errors.max() > 1:
-        return marks
+        return _graded(forest, marks) if forest.base.dimension == 1 else marks
     most = (1 - tuning.WORTH_COARSENING) * len(marks)
     is_worthwhile = np.sum(2.0**marks) < most and len(forest.adapted(marks).leaves) < most
     return marks if is_worthwhile else NO_MARKS
+
+
+def _graded(forest: Forest, marks: Indices) -> Indices:
+    """Also mark the cells that are over twice as large as a neighbour which is to be bisected.
+
+    Such a cell reflects a wave that leaves the small one, whose error no bisection of its own would
+    then reduce. In two and three dimensions, conformity grades the mesh.
+    """
+    smallest = -forest.patch_maximum(np.where(marks > 0, -forest.diameters, -np.inf))
+    return np.where(forest.diameters > 3 * smallest, np.maximum(marks, 1), marks)
 
 
 def bisections_for_size(forest: Forest, size: float | str | None) -> Array:

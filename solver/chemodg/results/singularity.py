@@ -169,7 +169,8 @@ def _requested_accuracy(history: xr.Dataset) -> float:
 def _windows(times: Array, maxima: Array, growth: float) -> list[tuple[Array, Array]]:
     """Return up to three adjoining time windows at the end of the last monotone rise of max u.
 
-    Each is a pair of arrays, t and log max u, which rises by about `growth`. The latest comes first.
+    Each is a pair of arrays, t and log max u, which rises by about `growth` in it. The latest
+    window comes first.
     """
     is_long_step = np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
     times, maxima = times[is_long_step], maxima[is_long_step]

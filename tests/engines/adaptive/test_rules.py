@@ -265,6 +265,14 @@ def an_error_of_0_lets_the_step_grow_only_a_little():
     assert controller.next_step <= 4
 
 
+@rule(LEAST_PREDICTION=0)
+def a_deep_cut_of_the_step_is_not_predicted_to_recur():
+    controller = StepSizeController(1)
+    controller.accept(1, 0.3)
+    controller.accept(1e-3, 0.3)
+    assert controller.next_step > 0.4e-3
+
+
 @rule(LEAST_STEP_FACTOR=1e-9)
 def a_step_is_not_cut_far_below_what_a_layer_needs():
     solved(typed(HEAT, 0, 0.5, boundary={"u": {"flux": 4, "where": "x == 1"}}), 100)

@@ -2,7 +2,7 @@
 
 With eₙ the error of step Δtₙ in units of the tolerance, a step is accepted if eₙ ≤ 1, and then
 
-    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−k) · min(1, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^k),    k = GAIN/5.
+    Δtₙ₊₁ = Δtₙ · SAFETY · eₙ^(−k) · min(1, max(1/2, (Δtₙ/Δtₙ₋₁) (eₙ₋₁/eₙ)^k)),    k = GAIN/5.
 
 The last factor is Gustafsson's prediction. On the way to a blow-up each step must be shorter than
 the last, and without it every other step would be rejected. The error there grows faster than Δt⁵,
@@ -41,7 +41,7 @@ class StepSizeController:
         factor = tuning.SAFETY * error**-exponent
         if self.last_step:
             prediction = step / self.last_step * (self.last_error / error) ** exponent
-            factor *= min(1, prediction)
+            factor *= min(1, max(tuning.LEAST_PREDICTION, prediction))
         # A step that was cut short, as by a snapshot, does not hold the next one back.
         self.next_step = min(step * factor, tuning.MOST_STEP_FACTOR * max(step, self.next_step))
         self.last_step, self.last_error, self.was_rejected = step, error, False

@@ -102,6 +102,7 @@ SAFETY = 0.85
 GAIN = 0.7
 LEAST_STEP_FACTOR = 0.1
 MOST_STEP_FACTOR = 4
+LEAST_PREDICTION = 0.5  # Gustafsson's factor, which would otherwise repeat each deep cut of a step
 LEAST_ERROR = 1e-6  # in units of the tolerance
 MOST_FAILURES = 30  # recent steps that were not finite; the approach to a pole has about 20
 FAILURE_MEMORY = 0.01  # the fraction of the time within which that count fades

@@ -25,6 +25,7 @@ CASES = [
     (typed("u_t + div(u*[1]) = 0"), "div(u*[1])", "the default of no flux"),
     (typed("u_t + u_x = 0", "x < 0.2", 0.5, boundary=INLET), "u_x", "initial.u has a jump"),
     (typed("u_t = div(where(u > 0.5, 2, 1)*grad(u))", "x"), "where(u > 0.5, 2, 1)", "of u."),
+    (typed("u_t = Δ(max(u - 1, 0))", "3*x", 0.1), "max(u - 1, 0)", "has a kink"),
     (typed("u_t = Δu + floor(u)", "2*x"), "floor(u)", "jumps"),
     (with_signal("u_t = u_xx - (u*sign(v_x))_x"), "sign(v_x)", "`tanh(v_x/δ)`"),
     (with_signal("u_t = Δu - div(u*grad(v)/norm(grad(v)))"), "u*grad(v)/norm(grad(v))", "extremum"),
@@ -68,6 +69,7 @@ def test_a_boundary_flux_and_a_name_that_is_taken():
         typed("u_t + div(u*[-y, x]) = 0", "exp(-30*(x - 0.3)^2 - 30*y^2)", domain="disk"),
         typed("u_t = Δu + where(u < 1, u*(1 - u), 0) + sign(u)*abs(u)^0.5", "x"),
         typed("u_t = Δu + where(x < 0.5, 1, t > 1) - u/mean(u)", "max(x - 0.5, 0)"),
+        typed("u_t = Δ(max(u, 0)^2) + abs(u - 1)", "x"),
         typed("u_t = Δ(u/where(x < 0.5, 1, 4)) - u/(1 + u)", 0),
     ],
 )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import fields
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 from chemodg import limits
@@ -10,7 +10,7 @@ from chemodg.config.case import Case
 from chemodg.config.variables import controlled_variables
 from chemodg.engines.interface import BudgetExhausted, Engine, ErrorControlledEngine
 from chemodg.errors import RunError
-from chemodg.parallel import Comm
+from chemodg.parallel import Comm, on_root
 from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.run.dense_rows import DenseRows, Row
 from chemodg.run.field_samples import FieldSample, FieldSamples
@@ -18,6 +18,7 @@ from chemodg.run.folder import RunFolder
 from chemodg.run.measurement import Measurement
 from chemodg.run.outcome import Outcome
 from chemodg.run.profiles import keep_profile
+from chemodg.study.regularisation import regularisation_advice
 
 
 class Recorder:
@@ -69,8 +70,27 @@ class Recorder:
         """Raise `BudgetExhausted` or `RunError` if the history may not have another row."""
         if (count := len(self.outcome.columns["time"]) + self.replaced_rows) > self.most_steps:
             raise BudgetExhausted(f"it needs more steps than scheme.max_steps, {self.most_steps:,}")
+        if self._crawls(count) and self._needs_regularisation:
+            raise BudgetExhausted(
+                f"at its pace it would need more steps than scheme.max_steps, {self.most_steps:,}"
+            )
         if count > limits.STEPS:
             raise RunError(f"it has taken the limit of {limits.STEPS:,} steps")
+
+    def _crawls(self, count: int) -> bool:
+        """Return whether, at the pace of the last tenth of `most_steps`, those would not suffice.
+
+        A run may regain speed, unless the cause is a term that needs a regularisation.
+        """
+        times, recent = self.outcome.columns["time"], self.most_steps / 10
+        if len(times) <= recent:
+            return False
+        pace = (times[-1] - times[-1 - int(recent)]) / recent
+        return pace * (self.most_steps - count) < self.case.time.end - times[-1]
+
+    @cached_property
+    def _needs_regularisation(self) -> bool:
+        return on_root(self.measurement.comm, lambda: bool(regularisation_advice(self.case)))
 
     def record_start(self, row: Row) -> None:
         """Record the initial state, whose diagnostics are `row`."""

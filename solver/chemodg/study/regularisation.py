@@ -38,7 +38,7 @@ from chemodg.symbolic.expressions import (
     subexpressions,
     terms,
 )
-from chemodg.symbolic.jumps import STEPS, smoothed, steps, switches
+from chemodg.symbolic.jumps import STEPS, kink_of, rounded_off, smoothed, steps, switches
 
 BISECTIONS = 24  # in each of the two stages that close in on a jump
 ROUNDING = 1e-12  # a value below this fraction of the magnitudes around it counts as 0
@@ -54,7 +54,11 @@ def regularisation_advice(case: Case) -> list[str]:
         return []
     adviser, advice = _Adviser(case), []
     for key, formula in keys_of_formulas(case, adviser.system):
-        for finding in (*adviser.jumps(formula), *adviser.quotients(formula)):
+        for finding in (
+            *adviser.jumps(formula),
+            *adviser.kinks(formula),
+            *adviser.quotients(formula),
+        ):
             advice.append(f"In {key}, {finding}.")
     for n, field in enumerate(adviser.system.fields):
         advice += [f"In model.equations.{field}, {finding}." for finding in adviser.transport(n)]
@@ -84,6 +88,21 @@ class _Adviser:
                 of = "the gradient of " if derivative_order(part, self.fields) > 0 else ""
                 replacement = self._instead(smoothed(part, self.fields, self.delta))
                 yield f"{quoted(part)} jumps as a function of {of}{fields}. {replacement}"
+
+    def kinks(self, formula: Expression) -> Iterator[str]:
+        """Yield advice on each max, min or abs of a field whose derivative makes a formula jump."""
+        for operand in differentiated_operands([formula]):
+            for part in subexpressions(operand):
+                kink = kink_of(part)
+                if (
+                    kink is None
+                    or not isinstance(part, Call)
+                    or names(kink).isdisjoint(self.fields)
+                ):
+                    continue
+                if self._jumps_with(formula, call("sign", kink)):
+                    replacement = self._instead(rounded_off(part, kink, self.delta))
+                    yield f"{quoted(part)} has a kink, at which its derivative jumps. {replacement}"
 
     def quotients(self, formula: Expression) -> Iterator[str]:
         """Yield advice on each quotient whose denominator is 0 at the start, or at an extremum."""

@@ -1,4 +1,4 @@
-"""Find the step functions in an expression, and replace them by smooth ones."""
+"""Find the step functions and kinks in an expression, and replace them by smooth ones."""
 
 import math
 from collections.abc import Collection
@@ -86,6 +86,25 @@ def smoothed(expression: Expression, variables: Collection[str], width: Expressi
         case "%":
             return a - b * _staircase(a / b, width)
     return Call(operation, arguments)
+
+
+def kink_of(part: Expression) -> Expression | None:
+    """Return the x at whose zeros a max, min or abs has its kink, or None for any other part."""
+    match part:
+        case Call("max" | "min", (a, b)):
+            return simplified_call("-", a, b)
+        case Call("abs", (a,)):
+            return a
+    return None
+
+
+def rounded_off(part: Call, kink: Expression, width: Expression) -> Expression:
+    """Return a max, min or abs whose kink, at the zeros of `kink`, is rounded off over `width`."""
+    distance = call("sqrt", kink**2 + width**2)
+    if part.operation == "abs":
+        return distance
+    total = simplified_call("+", *part.arguments)
+    return (total + distance if part.operation == "max" else total - distance) / 2
 
 
 def _staircase(x: Expression, width: Expression) -> Expression:

@@ -184,10 +184,17 @@ def test_an_elliptic_field_of_both_signs_whose_equation_is_singular_at_0():
     assert history["v_max"][-1] == near(2)
 
 
+def test_a_field_that_starts_at_0_is_not_measured_against_its_first_change_for_good():
+    history = chemodg.solve(typed(f"{HEAT} + 1e6*(2 + sin(20*t) - u^3)", 0, scheme=ESTIMATED))
+    late = history.sel(time=slice(0.1, None))
+    assert late["u_max"].values == near(np.cbrt(2 + np.sin(20 * late["time"].values)))
+
+
 def test_a_term_that_needs_a_regularisation_is_named(capsys):
     equations = {"u": "u_t = u_xx - (u*sign(S_x))_x", "S": "S_t = S_xx - u*S"}
     case = typed(equations, {"u": 1, "S": "2 + cos(3*pi*x)"}, scheme={"max_steps": 20})
     explanation = chemodg.solve(case).attrs["explanation"]
+    assert "at its pace" in explanation
     assert "sign" in explanation
     assert "tanh" in explanation
     assert "notice: In model.equations.u" in capsys.readouterr().err

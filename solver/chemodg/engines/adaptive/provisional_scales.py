@@ -3,7 +3,8 @@
 On the scale of its own change, no step from such a state is accurate, however short: a boundary
 layer or a power of t looks the same in all. So errors are measured against a multiple of the change
 in the first step that is tried. That step may be far too long, and its change far from the truth.
-So the scale is bounded by the accepted step's, and expires at the time at which the first one ends.
+So the scale is bounded by the accepted step's, and fades as 1/t² from the time at which the first
+one ends. An abrupt end would make the mesh chase the errors that the scale has let pass.
 """
 
 from typing import NamedTuple, Self
@@ -15,13 +16,13 @@ from chemodg.engines.adaptive import tuning
 
 
 class ProvisionalScales(NamedTuple):
-    """Lower bounds on the scales by which errors are divided, and the times at which they expire.
+    """Lower bounds on the scales by which errors are divided, and the times from which they fade.
 
     Both are (2, fields). Row 0 is for a field's deviation from its mean, and row 1 for that mean.
     """
 
     bounds: Array
-    expiry: Array
+    fades_from: Array
 
     @classmethod
     def none(cls, fields: int) -> Self:
@@ -30,7 +31,7 @@ class ProvisionalScales(NamedTuple):
 
     def at(self, time: float) -> Array:
         """Return the bounds that hold at this time."""
-        return np.where(time <= self.expiry, self.bounds, 0)
+        return self.bounds * np.minimum(self.fades_from / time, 1) ** 2
 
     def with_step(self, old: Array, new: Array, time: float, tried: Self) -> Self:
         """Return the scales for a step from `old` to `new` nodal values, which ends at `time`.
@@ -43,5 +44,5 @@ class ProvisionalScales(NamedTuple):
         was_uniform = np.ptp(old, axis=1) <= tuning.UNIFORM * (magnitudes + scales[0])
         was_zero = magnitudes <= tuning.UNIFORM * scales[1]
         bounds = np.clip(tried.at(time), scales, tuning.FIRST_TRY_FACTOR * scales)
-        renewed = bounds, np.maximum(tried.expiry, time)
+        renewed = bounds, np.maximum(tried.fades_from, time)
         return type(self)(*np.where([was_uniform, was_zero], renewed, self))

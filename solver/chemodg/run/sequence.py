@@ -126,12 +126,17 @@ class RunSequence:
         return ""
 
     def _is_hopeless(self) -> bool:
-        """Return whether the run under way shows chaos that no tolerance can follow to the end."""
+        """Return whether the run under way shows chaos that no tolerance can follow to the end.
+
+        The run before it would then be the answer, so that one must be accurate past its start-up.
+        """
         if not (self.saturation and self.effort > PATIENCE):
             return False
         so_far, tolerance = field_differences(self.case, self.samples), self.runs[-1].tolerance
         reach = horizon(so_far, self.saturation, tolerance / TIGHTEST_TOLERANCE)
-        return reach < self.case.time.end
+        start = self.comparisons[-1].differences.fields_throughout.times[0]
+        starts_accurate = so_far.within_until(self.accuracy / LEAST_RATIO) >= start
+        return bool(reach < self.case.time.end and starts_accurate)
 
     def _undershoots(self, outcome: Outcome, rows: slice = slice(None)) -> bool:
         """Return whether a nonnegative density is computed far below 0 in any of these rows."""

@@ -1,7 +1,8 @@
 """The maximum of a function on a mesh, which may lie between any samples.
 
 The function is sampled on a lattice in every cell. In the cells with the greatest samples, a
-pattern search then tries the neighbours of the best point at ever shorter distances.
+pattern search then tries the neighbours of the best point at ever shorter distances. Cubics on a
+line need no search.
 """
 
 from collections.abc import Callable, Iterable
@@ -52,6 +53,31 @@ def maximise(
         best = trials[functions, candidates, values.argmax(axis=2)]
     winners = functions[:, 0], values.max(axis=2).argmax(axis=1)
     return Maxima(values.max(axis=(1, 2)), cells[winners], best[winners])
+
+
+def maximise_cubics(cubics: Array) -> Maxima:
+    """Find the maxima of piecewise cubics on a line, (functions, cells, nodes), in closed form.
+
+    Each is at an end of a cell, or at a root of the derivative c + 2bx + 3ax².
+    """
+    _, c, b, a = np.moveaxis((cubics - cubics[..., :1]) @ _to_monomials(), -1, 0)[..., None]
+    with np.errstate(all="ignore"):
+        # This form of the roots does not cancel, and holds for a = 0 too.
+        q = -b - np.copysign(np.sqrt(b * b - 3 * a * c), b)
+        roots = np.concatenate([q / (3 * a), c / q], axis=-1)
+    x = np.concatenate([np.zeros_like(a), np.ones_like(a), np.fmin(np.fmax(roots, 0), 1)], axis=-1)
+    values = cubics[..., :1] + x * (c + x * (b + x * a))
+    functions = np.arange(len(cubics))
+    cells, best = np.divmod(values.reshape(len(cubics), -1).argmax(axis=1), x.shape[2])
+    points = np.stack([1 - x[functions, cells, best], x[functions, cells, best]], axis=1)
+    maxima = (lagrange.basis(3, points) * cubics[functions, cells]).sum(axis=1)
+    return Maxima(maxima, cells, points)
+
+
+@cache
+def _to_monomials() -> Array:
+    """Return the matrix that maps a cubic's nodal values to its coefficients of 1, x, x² and x³."""
+    return np.linalg.inv(np.vander(lagrange.lattice(1, 3)[:, 1] / 3, increasing=True)).T
 
 
 def _best_cells(samples: Array) -> tuple[Indices, Array]:

@@ -18,7 +18,7 @@ from chemodg.fem import lagrange
 from chemodg.fem.bisection import Forest
 from chemodg.fem.cells import Cells, Samples, evaluated
 from chemodg.fem.element import Element, Quadrature
-from chemodg.fem.maximum import maximise
+from chemodg.fem.maximum import maximise, maximise_cubics
 
 
 class FunctionSpace:
@@ -96,8 +96,11 @@ class FunctionSpace:
         def evaluate(cells: Indices, points: Array) -> Array:
             return (lagrange.basis(degree, points) @ polynomials[fields, cells, :, None])[..., 0]
 
-        samples = (self.element.fine_basis @ field.T for field in polynomials)
-        maxima, cells, points = maximise(samples, evaluate, dimension)
+        if (dimension, degree) == (1, 3):
+            maxima, cells, points = maximise_cubics(polynomials)
+        else:
+            samples = (self.element.fine_basis @ field.T for field in polynomials)
+            maxima, cells, points = maximise(samples, evaluate, dimension)
         return maxima, evaluated(self.forest.coordinates[:, cells], points).T
 
     def mass_times(self, values: Array) -> Array:

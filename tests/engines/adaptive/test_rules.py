@@ -7,6 +7,8 @@ or None if it only shapes the rule. Costs are counts of steps, meshes and unknow
 from collections import Counter
 from contextlib import suppress
 from math import erf, inf, pi
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
@@ -19,10 +21,10 @@ from chemodg.engines.adaptive.controller import StepSizeController
 from chemodg.engines.adaptive.engine import AdaptiveEngine
 from chemodg.engines.adaptive.growing_modes import ModeLimiter
 from chemodg.engines.interface import StepRejected
-from chemodg.errors import RunError
+from chemodg.errors import InputError, RunError
 from chemodg.run.solve import make_engine, mesh_of, with_default_stop
 from chemodg.study.load import load_case
-from helpers import DATA, HEAT, RADIAL_DISK, near, typed
+from helpers import DATA, HEAT, RADIAL_DISK, near, typed, write
 
 RULES = {}
 # These constants are the tolerances and the limits of rounding themselves, and no special rules.
@@ -337,6 +339,19 @@ def a_large_mean_does_not_destroy_a_gradient():
 def nor_does_the_reduced_mean_of_the_initial_data_get_lost():
     initial = {"u": "9 + 5*cos(pi*x)", "v": "1 + cos(pi*x)"}
     assert engine_of(slowly_decaying(0, initial, time_factor=1e-20)).measure()["v_mass"] == near(1)
+
+
+@rule(SPLITTING_NEEDED=inf)
+def a_mean_that_cannot_be_split_off_is_refused():
+    disks = 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\nDisk(2) = {3, 0, 0, 1};\n'
+    refusal = ""
+    with TemporaryDirectory() as folder:
+        domain = {"file": str(write(Path(folder, "apart.geo"), disks))}
+        try:
+            engine_of(slowly_decaying(1e-14, "9 + x", domain))
+        except InputError as error:
+            refusal = str(error)
+    assert "hardly decays" in refusal
 
 
 @rule(OVERSHADOWED=inf)

@@ -55,7 +55,7 @@ def mark_after_step(space: FunctionSpace, errors: Array, size: float | str | Non
 
 
 def _graded(forest: Forest, marks: Indices) -> Indices:
-    """Also mark the cells that are over twice as large as a neighbour which is to be bisected.
+    """Also mark the cells that are over three times as large as a neighbour that is marked.
 
     Such a cell reflects a wave that leaves the small one, whose error no bisection of its own would
     then reduce. In two and three dimensions, conformity grades the mesh.

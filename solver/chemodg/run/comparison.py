@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from chemodg.config.case import Case
-from chemodg.run.contraction import Convergence
+from chemodg.run.contraction import UNKNOWN_ORDER, Convergence
 from chemodg.run.differences import Differences
 from chemodg.run.folder import RunFolder
 from chemodg.run.outcome import Outcome
@@ -71,3 +71,18 @@ class Comparison(NamedTuple):
     def is_complete(self) -> bool:
         """Whether both runs reached the end time or a singularity."""
         return self.earlier.is_complete and self.run.is_complete
+
+    @property
+    def may_be_seeded(self) -> bool:
+        """Whether both runs blow up at times that behave as if errors had seeded an instability.
+
+        Such times differ by more than the tolerance, and contract slowly. Once rounding errors are
+        the seed, they scatter about a limit, and two of them can agree by chance.
+        """
+        order = self.convergence.order
+        return (
+            self.earlier.outcome.status == self.run.outcome.status == "stopped"
+            and self.differences.ending > self.earlier.tolerance
+            and order is not None
+            and order < UNKNOWN_ORDER
+        )

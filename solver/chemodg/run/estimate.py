@@ -43,6 +43,8 @@ def estimate_of(
         attributes["behaviour"] = "irregular"
 
     until = _accurate_until(case, comparisons[n : n + 2]) if obstacle else run.end
+    if obstacle == UNSTABLE:  # from the first run's blow-up on, rounding may be seeding the others
+        until = min(until, *(c.differences.common_time for c in comparisons if c.is_complete))
     if run.unresolved:
         since, sentence = min(run.unresolved)
         obstacle, until = obstacle or sentence[0].lower() + sentence[1:-1], min(until, since)

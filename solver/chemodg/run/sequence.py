@@ -29,6 +29,7 @@ EFFORT_ORDER = 0.75  # the effort of a run grows about as this power of 1/tolera
 # The effort before a sequence may end because its runs go separate ways. Until then, it is cheap to
 # find out whether a finer mesh sets free a solution that a coarse one has pinned.
 PATIENCE = 1e6
+CONFIRMATIONS = 3  # pairs of runs that must follow one whose blow-up errors may have seeded
 
 # Makes a run, given its number, its tolerance, the keeper of its samples, and a test for stopping.
 Solver = Callable[[int, float, FieldSamples, Callable[[Outcome], bool]], Run]
@@ -56,7 +57,8 @@ class RunSequence:
             self._run(self.runs[-1].tolerance / ratio)
             last = self._compare()
             is_valid = last.is_complete and not self._undershoots(last.run.outcome)
-            if is_valid and last.convergence.error <= self.accuracy:
+            is_in_doubt = any(c.may_be_seeded for c in self.comparisons[-1 - CONFIRMATIONS :])
+            if is_valid and not is_in_doubt and last.convergence.error <= self.accuracy:
                 break
             # Differences that have saturated say nothing of the tolerance that is needed.
             is_telling = last.is_complete and not (self.saturation and self.effort > PATIENCE)
@@ -116,6 +118,9 @@ class RunSequence:
         if self.effort + last.effort * ratio**EFFORT_ORDER > self.case.scheme.max_effort:
             return f"a tighter run would pass scheme.max_effort, {self.case.scheme.max_effort:.3g}"
         recent = self.comparisons[-3:]
+        is_seeded = recent[-1].may_be_seeded and recent[-1].convergence.is_stagnant
+        if is_seeded and self.effort > PATIENCE:
+            return UNSTABLE
         if all(c.is_complete for c in recent) and stagnates([c.convergence for c in recent]):
             is_close = max(c.convergence.difference for c in recent) < PARTED
             has_other_fates = any(c.differences.ending > self.accuracy for c in recent)

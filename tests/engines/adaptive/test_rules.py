@@ -238,7 +238,7 @@ def a_smooth_function_may_exceed_its_samples():
     assert solved(case).effort < 7000
 
 
-@rule(STALLED=inf, SEARCH_WIDTH=None)
+@rule(STALLED=1e9, SEARCH_WIDTH=None)
 def a_feature_that_the_search_loses_is_reported():
     assert engine_of(typed(f"{HEAT} + (abs(x - 0.37) < 5e-15)")).unresolved
 

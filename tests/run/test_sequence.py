@@ -11,7 +11,9 @@ from chemodg.run.chaos import horizon
 from chemodg.run.contraction import Convergence, stagnates
 from chemodg.run.dense_rows import DenseRows
 from chemodg.run.differences import Curve, distance_to_curve
+from chemodg.run.outcome import Outcome
 from chemodg.run.progress import Progress
+from chemodg.run.symmetry_breaking import may_break_symmetry
 from chemodg.run.threshold import Search, Trial
 from chemodg.study.load import load_case
 from helpers import HEAT, assert_same_history, call, typed, write
@@ -189,3 +191,21 @@ def test_a_bracket_is_confirmed_at_a_tighter_tolerance(monkeypatch):
         data = typed("u_t = Δu + a u", parameters={"a": 1}, scheme={"estimate": estimate})
         search = chemodg.threshold(data, "a", (0.11, 1), limit=10, precision=0.01)
         assert search["stays_below"] <= critical < search["passes"] < 1.02 * critical
+
+
+@pytest.mark.parametrize(
+    ("domain", "u", "source", "place", "expected"),
+    [
+        ("rectangle", "1 + x", "u^2", (1, 0), True),
+        ("rectangle", "1 + x", "y*u^2", (1, 1), False),
+        ("rectangle", "1 + r", "u^2", (1, 1), False),
+        ("disk", "1 + r", "u^2", (0, 1), True),
+        ("disk", "2 - r", "u^2", (0, 0), False),
+        ("disk", "2 + x", "u^2", (1, 0), False),
+        ("interval", 1, "u^2", (0,), False),
+    ],
+)
+def test_which_blow_ups_may_have_broken_a_symmetry(domain, u, source, place, expected):
+    case, outcome = load_case(typed(f"{HEAT} + {source}", u, 1, domain)), Outcome(density="u")
+    outcome.status, outcome.peak_location = "stopped", place
+    assert may_break_symmetry(case, outcome) == expected

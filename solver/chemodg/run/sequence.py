@@ -20,6 +20,7 @@ from chemodg.run.differences import differences, end_of_start_up, field_differen
 from chemodg.run.estimate import Estimate, estimate_of
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
+from chemodg.run.symmetry_breaking import may_break_symmetry
 from chemodg.run.verdict import LARGEST_UNDERSHOOT, undershoots
 from chemodg.study.system import system_of
 
@@ -57,8 +58,7 @@ class RunSequence:
             self._run(self.runs[-1].tolerance / ratio)
             last = self._compare()
             is_valid = last.is_complete and not self._undershoots(last.run.outcome)
-            is_in_doubt = any(c.may_be_seeded for c in self.comparisons[-1 - CONFIRMATIONS :])
-            if is_valid and not is_in_doubt and last.convergence.error <= self.accuracy:
+            if is_valid and last.convergence.error <= self.accuracy and not self._is_in_doubt():
                 break
             # Differences that have saturated say nothing of the tolerance that is needed.
             is_telling = last.is_complete and not (self.saturation and self.effort > PATIENCE)
@@ -102,6 +102,13 @@ class RunSequence:
             name = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"
             say(f"{name}, has an estimated error of {percent(last.convergence.error)}")
         return last
+
+    def _is_in_doubt(self) -> bool:
+        """Return whether the last two runs may agree by chance on a blow-up that errors seed."""
+        last = self.comparisons[-1]
+        if last.convergence.order is None and last.convergence.difference:
+            return may_break_symmetry(self.case, last.run.outcome)
+        return any(c.may_be_seeded for c in self.comparisons[-1 - CONFIRMATIONS :])
 
     def _obstacle(self, ratio: float) -> str:
         """Return why no further run should be made at a `ratio` times tighter tolerance, or ""."""

@@ -118,6 +118,13 @@ def test_a_blow_up_that_the_errors_seed_is_not_called_one():
 
 
 @pytest.mark.slow
+def test_nor_is_one_on_which_the_first_two_runs_agree_by_chance():
+    case = load_case(DATA / "faults/wide-strip.yaml").resolved()
+    facts = chemodg.solve(case | {"domain": {"shape": "rectangle", "upper": [1, 0.3]}}).attrs
+    assert (facts["verdict"], facts["accuracy_met"]) != ("blow-up", 1)
+
+
+@pytest.mark.slow
 def test_chaos_is_followed_for_a_while_and_called_irregular():
     facts = solved("chaos").attrs
     assert (facts["verdict"], facts["behaviour"], facts["accuracy_met"]) == (

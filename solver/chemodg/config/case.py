@@ -63,6 +63,10 @@ class Time(Section):
         """The distinct snapshot times and the end time, in ascending order."""
         return sorted({*(self.snapshots or ()), self.end})
 
+    def next_output(self, time: float) -> float:
+        """Return the first output time after `time`, which must be before the end."""
+        return min(output for output in self.output_times if output > time)
+
     def ceiling(self, field: str) -> float:
         """Return the magnitude of `field` above which the run stops, or inf if none is set."""
         given = self.stop_above

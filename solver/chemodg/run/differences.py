@@ -132,8 +132,7 @@ def end_of_start_up(case: Case, run: Outcome) -> float:
     t = 0. No tolerance resolves its first instants, which take a short time and few of the steps.
     """
     times = run.columns["time"]
-    first_output = min(t for t in case.time.output_times if t > 0)
-    latest = NEAR_ZERO * min(first_output, times[-1])
+    latest = NEAR_ZERO * min(case.time.next_output(0.0), times[-1])
     return float(np.clip(times[int(START_UP * len(times))], latest / 10, latest))
 
 

@@ -38,7 +38,7 @@ from chemodg.symbolic.expressions import (
     subexpressions,
     terms,
 )
-from chemodg.symbolic.jumps import STEPS, kink_of, rounded_off, smoothed, steps, switches
+from chemodg.symbolic.jumps import STEPS, kinks, rounded_off, smoothed, steps, switches
 
 BISECTIONS = 24  # in each of the two stages that close in on a jump
 ROUNDING = 1e-12  # a value below this fraction of the magnitudes around it counts as 0
@@ -92,15 +92,9 @@ class _Adviser:
     def kinks(self, formula: Expression) -> Iterator[str]:
         """Yield advice on each max, min or abs of a field whose derivative makes a formula jump."""
         for operand in differentiated_operands([formula]):
-            for part in subexpressions(operand):
-                kink = kink_of(part)
-                if (
-                    kink is None
-                    or not isinstance(part, Call)
-                    or names(kink).isdisjoint(self.fields)
-                ):
-                    continue
-                if self._jumps_with(formula, call("sign", kink)):
+            for part, kink in kinks(operand):
+                is_of_a_field = not names(kink).isdisjoint(self.fields)
+                if is_of_a_field and self._jumps_with(formula, call("sign", kink)):
                     replacement = self._instead(rounded_off(part, kink, self.delta))
                     yield f"{quoted(part)} has a kink, at which its derivative jumps. {replacement}"
 

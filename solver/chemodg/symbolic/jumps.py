@@ -1,7 +1,7 @@
 """Find the step functions and kinks in an expression, and replace them by smooth ones."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from chemodg.symbolic.evaluation import DISCONTINUOUS
 from chemodg.symbolic.expressions import (
@@ -88,14 +88,14 @@ def smoothed(expression: Expression, variables: Collection[str], width: Expressi
     return Call(operation, arguments)
 
 
-def kink_of(part: Expression) -> Expression | None:
-    """Return the x at whose zeros a max, min or abs has its kink, or None for any other part."""
-    match part:
-        case Call("max" | "min", (a, b)):
-            return simplified_call("-", a, b)
-        case Call("abs", (a,)):
-            return a
-    return None
+def kinks(formula: Expression) -> Iterator[tuple[Call, Expression]]:
+    """Yield each max, min and abs in a formula, with the x at whose zeros it has its kink."""
+    for part in subexpressions(formula):
+        match part:
+            case Call("max" | "min", (a, b)):
+                yield part, simplified_call("-", a, b)
+            case Call("abs", (a,)):
+                yield part, a
 
 
 def rounded_off(part: Call, kink: Expression, width: Expression) -> Expression:

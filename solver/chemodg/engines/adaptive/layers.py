@@ -37,7 +37,7 @@ class BoundaryLayers:
         It is a fraction of the thickness to which they will diffuse by the next output time.
         """
         diffusivity = max(least_boundary_diffusivity(problem.boundary, values, time), 0)
-        wait = _time_to_next_output(self.case, time)
+        wait = self.case.time.next_output(time) - time
         thickness = self.fineness * np.sqrt(tuning.LAYER_SPREAD * diffusivity * wait)
         self.thickness = np.clip(thickness, self.thickest / tuning.THINNEST_LAYER, self.thickest)
         self.kept_until = time + _lifetime(self.thickness, diffusivity, wait)
@@ -68,7 +68,7 @@ class InteriorLayers:
             jumping = [n for n in local if self.data.jumps_of(n, space).any()] or list(local)
             fastest = max(np.nan_to_num(np.median(local[n][cells])) for n in jumping)
             thickness = np.median(space.forest.diameters[cells])
-            self.kept_until = _lifetime(thickness, fastest, _time_to_next_output(case, 0.0))
+            self.kept_until = _lifetime(thickness, fastest, case.time.next_output(0.0))
 
     def adjust(
         self, indicators: Array, space: FunctionSpace, time: float, tolerance: float
@@ -85,10 +85,6 @@ def _lifetime(thickness: float, diffusivity: float, wait: float) -> float:
     """Return how long a layer's first cells are kept, given the `wait` until the next output."""
     crossing = thickness**2 / max(diffusivity, 1e-300)
     return float(min(tuning.LAYER_LIFETIME * crossing, wait / tuning.LAYER_WAIT))
-
-
-def _time_to_next_output(case: Case, time: float) -> float:
-    return min(output for output in case.time.output_times if output > time) - time
 
 
 def _near_the_boundary(forest: Forest) -> Mask:

@@ -24,9 +24,12 @@ Expr = Any  # of UFL
 
 def regularised(diffusivity: Callable[[Expr], Expr], field: Expr, threshold: Expr) -> Expr:
     """Return, in UFL, the diffusivity of a positive `field`, made regular below a threshold."""
-    points, weights = np.polynomial.legendre.leggauss(3)
-    points = (points + 1) / 2
-    weights *= _blend(points) / (weights @ _blend(points))
+    # A Gauss rule in √u also integrates a diffusivity that is infinite at 0, as that of Δ√u is.
+    roots, weights = np.polynomial.legendre.leggauss(5)
+    roots = (roots + 1) / 2
+    points = roots**2
+    weights *= roots * _blend(points)
+    weights /= weights.sum()
     pairs = zip(points.tolist(), weights.tolist(), strict=True)
     mean = sum(weight * diffusivity(point * threshold) for point, weight in pairs)
     blend = _blend(ufl.min_value(field / threshold, 1))

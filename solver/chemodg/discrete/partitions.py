@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.discrete.materials import MaterialCoefficient
 from chemodg.fem import lagrange
 from chemodg.fem.cells import Cells, Samples
@@ -31,6 +31,13 @@ class Partitions:
             return self.space
         pieces = np.hstack([K.pieces for K in self.coefficients.values()])
         return PiecewiseSpace(self.space, np.unique(pieces, axis=0, return_inverse=True)[1].ravel())
+
+    @property
+    def cut_cells(self) -> Mask:
+        """The cells through which a jump of some K passes, and in which K is averaged."""
+        roots = self.space.forest.roots
+        cuts = (K.is_cut[roots] for K in self.coefficients.values())
+        return np.any([np.zeros(len(roots), bool), *cuts], axis=0)
 
     @property
     def largest(self) -> Array:

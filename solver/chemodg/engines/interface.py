@@ -98,6 +98,9 @@ class ErrorControlledEngine(Engine, Protocol):
         That is the solution after this `fraction` of the last step. 1 gives its result again.
         """
 
+    def cut_cells(self) -> NDArray[np.bool_]:
+        """Return a mask of the cells of `geometry` within which the exact fields jump."""
+
 
 class InPlaceRestore:
     """A mixin that restores checkpoints in place, for an engine whose arrays keep their size."""

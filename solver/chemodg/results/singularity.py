@@ -16,6 +16,7 @@ from chemodg.arrays import Array
 from chemodg.config.variables import BLOW_UP_LAW
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
+from chemodg.results.divergence import diverging_field
 from chemodg.results.history import case_of, density_of
 from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling
 from chemodg.results.trust import misses_accuracy, outcome_of, shortfall
@@ -89,6 +90,8 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     windows = _windows(history["time"].values, maxima, growth)
     times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
     if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):
+        if maxima[-1] <= case_of(history).time.ceiling(name.lstrip("−")):
+            reason = reason.partition(";")[0]  # a higher level would not be reached either
         return BlowUp(f"The growth fits no law (T − t)^−p: {reason}", place=place)
     time, rate = float(times[0]), float(rates[0])
     time_error, rate_error = (
@@ -105,12 +108,14 @@ def blow_up(history: xr.Dataset) -> BlowUp:
 
 
 def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
-    """Return the field that ends nearest to the stopping limit, and its maximum at each time.
+    """Return the field that diverges or ends nearest to the stopping limit, and its maxima.
 
     The field is named with its sign, such as u, or −v if v falls towards −∞.
     """
     last = {str(name): series.values[-1] for name, series in history.items()}
-    name = nearest_to_ceiling(last, case_of(history).ceilings).name
+    size, name, ceiling = nearest_to_ceiling(last, (case := case_of(history)).ceilings)
+    if size <= ceiling:
+        name = diverging_field(history, case.model.watched) or name
     return name, history[extremum_variable(name)].values * (-1 if name.startswith("−") else 1)
 
 

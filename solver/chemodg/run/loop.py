@@ -13,6 +13,7 @@ from chemodg.config.case import Case
 from chemodg.engines.interface import BudgetExhausted, Engine, Quenching, StepRejected
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, allreduce
+from chemodg.results.divergence import diverging_field
 from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
@@ -37,7 +38,7 @@ def march(
 ) -> Outcome:
     """Advance an engine in time, and return the history and the reason why the loop ended.
 
-    The loop ends at the end time, when a field passes `time.stop_above`, or when
+    The loop ends at the end time, when a field passes `time.stop_above` or diverges, or when
     `should_stop(outcome)` is true. A failed step ends it with the history up to that step. With a
     `folder`, it resumes from a checkpoint if there is one, and writes snapshots and checkpoints.
 
@@ -92,6 +93,12 @@ def march(
                 outcome.message = f"the run failed after t = {last['time']:.6g}: {error}"
             else:
                 recorder.record_step(now, step, row)
+    is_stuck = outcome.status in ("exhausted", "failed") and case.traits.controls_accuracy
+    if is_stuck and (name := diverging_field(outcome.columns, case.model.watched)):
+        if outcome.status == "failed":
+            recorder.record_early_end()
+        outcome.status, outcome.message = "stopped", f"max {name} grows without bound"
+        outcome.peak_location = recorder.measurement.peak_location(name)
     if is_repeated:
         recorder.save_checkpoint(is_over=True)
     return outcome

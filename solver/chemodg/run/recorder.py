@@ -1,15 +1,19 @@
 """The record of a run: its history, snapshots, profiles, samples of the fields and checkpoints."""
 
 import math
+from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property, partial
 from typing import cast
+
+import numpy as np
 
 from chemodg import limits
 from chemodg.config.case import Case
 from chemodg.config.variables import controlled_variables
 from chemodg.engines.interface import BudgetExhausted, Engine, ErrorControlledEngine
 from chemodg.errors import RunError
+from chemodg.fem.piecewise import Piecewise
 from chemodg.parallel import Comm, on_root
 from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.run.dense_rows import DenseRows, Row
@@ -160,17 +164,27 @@ class Recorder:
                 self._interpolate(1 - (now - samples.next_time) / step)
             row = self._completed(samples.next_time, self.engine.measure())
             samples.series.append([row[name] for name in self.controlled])
-            samples.distances.append(self.measurement.read(samples.compare))
+            samples.distances.append(self._read_beside_jumps(samples.compare))
 
     def _sample(self, samples: FieldSamples, now: float, is_due: bool) -> None:
         """Sample the fields for the next run, if that `is_due` or `now` is an output time."""
         is_output = now in self.snapshots or now >= self.case.time.end
         if is_output or is_due:
             sample = partial(FieldSample.of, time=now, step=0 if is_output else samples.steps)
-            samples.own.append(self.measurement.read(sample))
+            samples.own.append(self._read_beside_jumps(sample))
         if is_output or not self.outcome.magnitudes:
             for name, value in self.measurement.magnitudes_of_quantities(now).items():
                 self.outcome.magnitudes[name] = max(self.outcome.magnitudes.get(name, 0.0), value)
+
+    def _read_beside_jumps[T](self, measure: Callable[[Piecewise], T]) -> T:
+        """Measure the solution without the cells within which it should jump, if others remain.
+
+        Their error in L² falls only as the square root of their size.
+        """
+        cells = np.flatnonzero(~cast(ErrorControlledEngine, self.engine).cut_cells())
+        return self.measurement.read(
+            lambda solution: measure(solution.restricted(cells) if len(cells) else solution)
+        )
 
     def _interpolate(self, fraction: float) -> None:
         cast(ErrorControlledEngine, self.engine).interpolate(fraction)

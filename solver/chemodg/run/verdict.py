@@ -183,6 +183,11 @@ def _accuracy_remark(history: xr.Dataset, quantity: str) -> str:
             )
             largest = percent(max(attributes["field_error_estimate"], *errors))
             of_all = f"of any field, maximum, mass or quantity is at most {largest}"
+            if band := attributes.get("interface_fraction"):
+                of_all += (
+                    f", except for the fields in the {percent(band)} of the domain where a jump "
+                    "of the partition coefficient cuts the cells"
+                )
             text = f"{text}, and that {of_all}" if quantity else f". The estimated error {of_all}"
     depth = _undershoot(history).max()
     if depth > 1e-9:

@@ -147,6 +147,25 @@ def may_jump(expression: Expression, boxes: Mapping[str, Interval]) -> Any:
     return jumps
 
 
+def may_have_cusp(expression: Expression, boxes: Mapping[str, Interval]) -> Any:
+    """Return, for each box, whether it may hold a zero of a root such as √max(x, 0) or |x|^(1/3).
+
+    The slope is infinite along the curve or surface of those zeros.
+    """
+    cusps = np.False_
+    for part in subexpressions(expression):
+        match part:
+            case Call("sqrt", (Call("max" | "abs") as base,)):
+                power = Interval(0.5, 0.5)
+            case Call("^", (Call("max" | "abs") as base, exponent)):
+                power = bounds(exponent, boxes)
+            case _:
+                continue
+        low, high = bounds(base, boxes)
+        cusps = cusps | ((low <= 0) & (high > 0) & (power.low > 0) & (power.high < 1))
+    return cusps
+
+
 def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
     """Return an interval that encloses the result of one operation on interval arguments."""
     f = OPERATIONS[operation]

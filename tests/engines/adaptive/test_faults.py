@@ -8,6 +8,9 @@ import pytest
 
 import chemodg
 from accuracy import CASES
+from chemodg.results.divergence import diverging_field
+from chemodg.results.singularity import leading_field
+from chemodg.run.solve import mesh_of, with_default_stop
 from chemodg.study.load import load_case
 from helpers import AXIAL, DATA, HEAT, RADIAL_BALL, near, typed
 
@@ -212,3 +215,71 @@ def test_a_formula_that_cannot_be_resolved_ends_the_accuracy():
     facts = chemodg.solve(typed(f"{HEAT} + {source}", scheme=ESTIMATED)).attrs
     assert (facts["accuracy_met"], facts["accurate_until"]) == (0, 0)
     assert "in the equation for u" in facts["explanation"]
+
+
+@pytest.mark.parametrize("width", [5e-3, slow(3e-4)])
+def test_a_uniform_field_takes_up_its_latent_heat(width):
+    equation = f"(u + 2.5*tanh((u - 1)/{width}))_t = Δu + 1"
+    history = chemodg.solve(typed(equation, "0.1*cos(pi*x)", 8, scheme=ESTIMATED))
+    assert history["u_max"][-1] == near(3)
+
+
+def test_an_epidemic_from_a_tiny_seed_is_no_blow_up():
+    equations = {"i": "i_t = Δi + s*i - 0.2*i", "s": "s_t = Δs - s*i"}
+    history = chemodg.solve(typed(equations, {"i": "1e-12*(1 + cos(pi*x))", "s": 1}, 45))
+    assert history.attrs["verdict"] == "bounded"
+    assert history["i_max"].max() == near(0.8 - 0.2 * np.log(5))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "exp(-((x - 0.5*cos(4*t))^2 + (y - 0.5*sin(4*t))^2)/0.02^2)",
+        "exp(-(x - 0.43)^2/1e-4 - (y - 20*(t - 0.37))^2/1e-4)",
+    ],
+)
+def test_the_stopping_level_allows_for_a_moving_source_between_the_cells(source):
+    square = {"shape": "rectangle", "lower": [-1, -1], "upper": [1, 1]}
+    case = load_case(typed(f"{HEAT} + {source}", 0, 1, square))
+    assert with_default_stop(case, mesh_of(case)).ceilings["u"] > 1  # which bounds u
+
+
+@pytest.mark.parametrize(("sign", "field"), [("+", "v"), ("-", "−v")])
+def test_a_logarithmic_blow_up_has_its_time(sign, field):
+    equations = {"u": HEAT, "v": f"v_t = Δv {sign} exp({sign}v)"}
+    history = chemodg.solve(typed(equations, {"u": 1e3, "v": 0}, 2, scheme=ESTIMATED))
+    facts = history.attrs
+    assert (facts["verdict"], facts["accuracy_met"]) == ("blow-up", 1)
+    assert facts["blow_up_time"] == pytest.approx(1, rel=2e-3)
+    assert leading_field(history) == field
+    assert "stop_above" not in facts["explanation"]
+
+
+def test_a_field_that_is_switched_on_just_before_the_end_does_not_diverge():
+    times, maxima = [0, 1, 1 + 1e-10], [1e-9, 1e-9, 1]
+    assert not diverging_field({"time": times, "u_max": maxima, "u_min": maxima}, ["u"])
+
+
+def test_fast_diffusion_to_a_cold_boundary():
+    cold = {"u": {"value": 0}}
+    case = typed("u_t = laplace(sqrt(u))", "sin(pi*x)", 0.15, boundary=cold, scheme=ESTIMATED)
+    history = chemodg.solve(case)
+    assert [history["u_max"][-1], history["mass"][-1]] == near([0.04821, 0.02292])
+    assert history.attrs["runs"] <= 3
+
+
+@pytest.mark.slow
+def test_barenblatts_solution_starts_from_its_cusp_in_the_plane():
+    data = "sqrt(max(0.02 - r^2/18/0.1^(1/3), 0))/0.1^(1/3)"
+    history = chemodg.solve(typed("u_t = Δu³", data, 0.1, "rectangle", scheme={"accuracy": 0.03}))
+    assert history["u_max"][-1] == near(0.02**0.5 / 0.2 ** (1 / 3))
+
+
+@pytest.mark.slow
+def test_a_curved_jump_of_a_partition_coefficient_is_named_with_the_estimate():
+    K = "where(r < 0.4, 3, 1)"
+    history = chemodg.solve(typed(f"u_t = laplace(u/{K})", f"{K}*r^2", 3, "disk", scheme=ESTIMATED))
+    assert history["u_max"][-1] == near(1.5 * (1 + 2 * 0.4**4) / (1 + 2 * 0.4**2))
+    assert history.attrs["accuracy_met"]
+    assert 0 < history.attrs["interface_fraction"] < 0.05
+    assert "cuts the cells" in history.attrs["explanation"]

@@ -165,6 +165,12 @@ def even_a_loose_run_follows_a_blow_up_step_by_step():
     assert end.tries > np.log(1e12 / 10)
 
 
+@rule(ENTHALPY_SAMPLES=0)
+def no_step_passes_over_a_latent_heat():
+    equation = "(1 + 5*exp(-((u - 1)/1e-4)^2)/1e-4/sqrt(pi))*u_t = Δu + 1"
+    assert chemodg.solve(typed(equation, 0, 8))["u_max"][-1] == near(3)
+
+
 @rule(THICKEST_LAYER=inf, LAYER_FINENESS=everywhere(1e3), LAYER_SPREAD=None)
 def a_boundary_layer_has_cells_from_the_start():
     history = chemodg.solve(typed(HEAT, 1, 0.5, RADIAL_DISK, boundary=COLD_BOUNDARY))

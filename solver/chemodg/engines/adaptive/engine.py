@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from chemodg.arrays import Array, Indices
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.mean_splitting import mean_factors
@@ -258,9 +258,13 @@ class AdaptiveEngine:
         space = self.shown[0].partitions.output_space
         return space.points, space.dofmap
 
+    def cut_cells(self) -> Mask:
+        return self.shown[0].partitions.cut_cells
+
     def facts(self) -> dict[str, float]:
         space, diameters = self.problem.space, self.problem.space.forest.diameters
-        return {
+        band = float(space.cell_volumes @ self.problem.partitions.cut_cells / space.volume)
+        return ({"interface_fraction": band} if band else {}) | {
             "dimension": space.symmetry.dimension,
             "cells": len(diameters),
             "longest_edge": diameters.max(),

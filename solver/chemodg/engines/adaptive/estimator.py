@@ -12,6 +12,7 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.enthalpy import enthalpy_errors, nonlinear_capacities
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
@@ -25,6 +26,7 @@ from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.engines.interface import Quenching
 from chemodg.model.poles import poles_of
 from chemodg.model.system import System
+from chemodg.study.system import system_of
 
 
 class StepErrors(NamedTuple):
@@ -56,6 +58,7 @@ class ErrorEstimator:
             tolerances = tolerances._replace(time=in_time)
         self.tolerances = tolerances
         self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
+        self.capacities = nonlinear_capacities(system_of(case).in_continuous_unknowns())
         self.layers = BoundaryLayers(case, base)
         self.interior_layers = InteriorLayers(case, system, initial)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
@@ -106,8 +109,10 @@ class ErrorEstimator:
             taken = taken._replace(bulge=0 * taken.bulge)
         else:
             undershoot = _undershoot(problem.system, old, new, self.sink_thresholds)
+            in_enthalpy = enthalpy_errors(self.capacities, problem, taken, time)
+            at_end = max(norm(taken.error), (in_enthalpy / (magnitudes + NONZERO)).max())
             in_step = max(norm(within), undershoot)
-            in_time = max(norm(taken.error) / tolerances.time, in_step / tolerances.dense_output)
+            in_time = max(at_end / tolerances.time, in_step / tolerances.dense_output)
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, space.forest, time)

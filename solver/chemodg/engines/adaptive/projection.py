@@ -17,7 +17,7 @@ from chemodg.fem.space import FunctionSpace
 from chemodg.model.poles import poles_of
 from chemodg.model.system import System
 from chemodg.parsing.formula import parse
-from chemodg.symbolic.intervals import Interval, bounding_boxes, may_jump
+from chemodg.symbolic.intervals import Interval, bounding_boxes, may_have_cusp, may_jump
 
 MOST_PARTS, MOST_SAMPLES = 8, 1e6  # of a composite rule: along a cell's edge, and in the whole mesh
 NOISE_GRID = {1: 128, 2: 32, 3: 6}  # the spacings of noise across a domain that has no `size`
@@ -131,8 +131,12 @@ class InitialConditions:
         return space.forest.with_neighbours(np.array(jumps).any(axis=0))
 
     def jumps_of(self, n: int, space: FunctionSpace) -> Mask:
-        """Return the cells in which the initial data of field n may be discontinuous."""
-        jumps = may_jump(self.expressions[n], self._boxes(n, space))
+        """Return the cells in which the initial data of field n may be discontinuous.
+
+        A cusp counts too, since no affordable mesh makes its error small in the maximum norm.
+        """
+        data, boxes = self.expressions[n], self._boxes(n, space)
+        jumps = may_jump(data, boxes) | may_have_cusp(data, boxes)
         return np.broadcast_to(jumps, len(space.dofmap)).astype(bool)
 
     def with_fronts(

@@ -68,10 +68,12 @@ class Resolver:
         self.functions = [f for f in functions if f.group is None or forest.group(f.group).any()]
         self.unresolved_from = np.full((len(self.functions), len(CAUSES)), np.inf)
         self.mean_heights = np.zeros(len(self.functions))
+        self.peak_times: list[float] = []  # at which each function of t is about greatest
         for n, function in enumerate(self.functions):
             if function.varies_in_time:
                 course = survey(function.expression, _simplices(function, forest), self.end)
                 self.mean_heights[n] = course.mean_height
+                self.peak_times.append(course.peak_time)
                 # A pulse that is shorter than an instant is within no step.
                 self._record(course.is_instant, n, SHORTEST_STEP, course.peak_time)
                 self._record(course.is_in_doubt and not function.varies_in_space, n, SEARCH, 0.0)

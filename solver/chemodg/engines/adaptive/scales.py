@@ -4,6 +4,7 @@ Each field may have units of its own, and may start at 0. Its magnitude is then 
 which its losses would balance its supply.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +31,14 @@ class TypicalScales(NamedTuple):
 
 
 def typical_scales(
-    system: System, space: FunctionSpace, values: Array, end: float
+    system: System, space: FunctionSpace, values: Array, end: float, peak_times: Sequence[float]
 ) -> TypicalScales:
-    """Estimate the fields' scales from their initial values, Dirichlet data and sources."""
-    boundary, times = (
-        BoundaryConditions(system, space),
-        Breakpoints(system, end).representative_times(),
-    )
+    """Estimate the fields' scales from their initial values, Dirichlet data and sources.
+
+    Given functions that vary in space and time are greatest at the `peak_times`.
+    """
+    boundary = BoundaryConditions(system, space)
+    times = np.union1d(Breakpoints(system, end).representative_times(), peak_times)
     values = boundary.impose_dirichlet(values, 0.0)
     frozen, initial = cell_values(system, space, values, 0.0), space.maxima(np.abs(values))[0]
     on_boundary = (np.abs(boundary.dirichlet_values(time)).max(axis=1) for time in times)
@@ -48,7 +50,7 @@ def typical_scales(
         variations[n] = budget.variation(magnitudes[n])
         if not initial[n]:
             frozen[system.fields[n]] = magnitudes[n]
-    magnitudes[0] = max(magnitudes[0], _carrying_capacity(system, space, values))
+    magnitudes[0] = max(magnitudes[0], _carrying_capacity(system, space, values, magnitudes / end))
     return TypicalScales(magnitudes, variations)
 
 
@@ -135,15 +137,24 @@ def _budget_at_greatest_supply(
     return _Budget(boundary, n, frozen, end)
 
 
-def _carrying_capacity(system: System, space: FunctionSpace, values: Array) -> float:
+def _carrying_capacity(system: System, space: FunctionSpace, values: Array, rates: Array) -> float:
     """Estimate the carrying capacity of the density u, the first field, from its initial values.
 
-    It is the least 10ᵏ max u at which the source of u is nowhere positive. Returns 0 if there is
-    none, or if k < 3.
+    It is the least 10ᵏ max u at which the source of u is nowhere positive. If u grows exponentially
+    up to there, it may also be the least at which u depletes or builds up another field, by more
+    than that field's entry in `rates`. Returns 0 if there is none, or if k < 3.
     """
-    trials = values[0].max() * 10.0 ** np.arange(100)
-    frozen, density = cell_values(system, space, values, 0.0), system.equations[0]
-    for k, trial in enumerate(trials):
-        if not np.max(evaluate(density.source, frozen | {density.field: trial})) > 0:
-            return float(trial) if k >= 3 else 0.0
+    frozen, seed = cell_values(system, space, values, 0.0), values[0].max()
+
+    def sources(density: float) -> list[Array]:
+        return [evaluate(e.source, frozen | {system.fields[0]: density}) for e in system.equations]
+
+    own_at_first, *others_at_first = sources(seed)
+    for k in range(100):
+        own, *others = sources(seed * 10.0**k)
+        changes = [np.max(np.abs(a - b)) for a, b in zip(others, others_at_first, strict=True)]
+        is_exponential = np.max(own) < 10.0 ** (k + 1) * np.max(own_at_first)
+        feeds_back = np.any((changes > rates[1:]) & (rates[1:] > 0))
+        if not np.max(own) > 0 or (is_exponential and feeds_back):
+            return float(seed * 10.0**k) if k >= 3 else 0.0
     return 0.0

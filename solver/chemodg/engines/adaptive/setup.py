@@ -1,5 +1,6 @@
 """The set-up of a run: its system in the unknowns that are solved for, and its first state."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from chemodg.discrete.partitions import Partitions
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.initial_mesh import Projection, initial_projection
 from chemodg.engines.adaptive.local_coefficients import cell_values
+from chemodg.engines.adaptive.resolution import Resolver
 from chemodg.engines.adaptive.scales import TypicalScales, typical_scales
 from chemodg.engines.adaptive.steep_sinks import with_regularised_sinks
-from chemodg.engines.interface import STOP_FACTOR
+from chemodg.engines.interface import STOP_FACTOR, BudgetExhausted
 from chemodg.errors import InputError, Problem
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.space import FunctionSpace
@@ -25,6 +27,7 @@ from chemodg.model.system import System
 from chemodg.study.system import system_of
 
 LARGEST = 1e308
+ROUGH = 0.1  # the accuracy that suffices for the fields' magnitudes
 SAMPLED_NODES = 200  # at which a source is tested for a mean of 0
 
 
@@ -44,7 +47,7 @@ def set_up(case: Case, base: BaseMesh) -> SetUp:
     system = with_constant_mass_matrix(system_of(case)).expanded(base.symmetry.dimension)
     initial = initial_projection(case, system, base)
     system = _with_implied_zero_means(system, initial.space, case.time.end)
-    scales = typical_scales(system, initial.space, initial.values, case.time.end)
+    scales = _scales(case, system, initial)
     typical = cell_values(system, initial.space, initial.values, 0.0)
     typical |= dict(
         zip(system.fields, np.where(scales.magnitudes, scales.magnitudes, 1), strict=True)
@@ -62,7 +65,7 @@ def default_threshold(case: Case, base: BaseMesh) -> float | dict[str, float]:
     does not depend on the case's accuracy. A far smaller density may just have small units, so it
     gets a lower threshold: the result is then a dictionary by field name.
     """
-    system, initial, magnitudes = set_up(case.with_values("scheme", accuracy=0.1), base)
+    system, initial, magnitudes = set_up(case.with_values("scheme", accuracy=ROUGH), base)
     magnitudes = magnitudes * Partitions(system, initial.space).largest
     watched = case.model.watched
     largest = magnitudes[: len(watched)].max() or 1
@@ -73,6 +76,24 @@ def default_threshold(case: Case, base: BaseMesh) -> float | dict[str, float]:
     if of_density == common:
         return common
     return dict.fromkeys(watched, common) | {watched[0]: of_density}
+
+
+def _scales(case: Case, system: System, initial: Projection) -> TypicalScales:
+    """Estimate the fields' scales, on a mesh that resolves each moving source at its peak.
+
+    The first mesh may see only the far tail of such a source.
+    """
+    moving = [function for function in initial.functions_of_time if function.varies_in_space]
+    space = first = initial.space
+    resolver = Resolver(moving, case.with_values("scheme", accuracy=ROUGH), first.forest)
+    with suppress(BudgetExhausted):  # the run will meet that limit too, and report it
+        for time in resolver.peak_times:
+            space = resolver.refined(space, time, time)
+    values = initial.values
+    if space is not first:
+        polynomials = space.forest.transfer(first.on_cells(values), first.forest, first.element)
+        values = space.averaged(polynomials)
+    return typical_scales(system, space, values, case.time.end, resolver.peak_times)
 
 
 def _with_implied_zero_means(system: System, space: FunctionSpace, end: float) -> System:

@@ -283,3 +283,50 @@ def test_a_curved_jump_of_a_partition_coefficient_is_named_with_the_estimate():
     assert history.attrs["accuracy_met"]
     assert 0 < history.attrs["interface_fraction"] < 0.05
     assert "cuts the cells" in history.attrs["explanation"]
+
+
+@pytest.mark.parametrize("start", [0, 0.3, 17])
+def test_a_dose_that_one_sample_of_the_run_meets_is_resolved(start):
+    dose = f"{HEAT} + (t >= {start})*(t < {start + 1})"
+    history = chemodg.solve(typed(dose, 0, 40, scheme=ESTIMATED))
+    assert (history.attrs["accuracy_met"], history["u_max"][-1]) == (1, near(1))
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "end", "field", "mass"),
+    [
+        (
+            {"m": "m_t = m_xx - m + p", "p": "p_t = p*(1 - p - m) + m - p"},
+            {"m": "exp(-x^2)", "p": 0},
+            150,
+            "m",
+            71.08,
+        ),
+        slow(
+            {"S": "S_t = -2*S*J", "E": "E_t = 2*S*J - E", "J": "J_t = J_xx + E - 0.5*J"},
+            {"S": 1, "E": 0, "J": "0.01*exp(-x^2)"},
+            120,
+            "S",
+            152.3,
+        ),
+    ],
+    ids=["go or grow", "rabies"],
+)
+def test_a_front_of_fields_that_grow_only_together(equations, initial, end, field, mass):
+    case = typed(equations, initial, end, {"shape": "interval", "upper": [300]})
+    assert chemodg.solve(case)[f"{field}_mass"][-1] == near(mass)
+
+
+def test_a_tail_with_next_to_no_diffusion_needs_no_fine_cells():
+    """This is Gatenby and Gawlinski's tumour, which cannot move where the tissue n is intact."""
+    equations = {
+        "n": "n_t = n*(1 - n) - 12.5*a*n",
+        "a": "a_t = a_xx + 70*(m - a)",
+        "m": "m_t = (4e-5*(1 - n)*m_x)_x + m*(1 - m)",
+    }
+    edge = "tanh((x - 0.1)/0.01)"
+    history = chemodg.solve(
+        typed(equations, {"n": f"(1 + {edge})/2", "a": 0, "m": f"(1 - {edge})/2"}, 20)
+    )
+    assert history["m_mass"][-1] == near(0.3192)
+    assert history["unknowns"].max() < 2000

@@ -12,7 +12,7 @@ import numpy as np
 from chemodg.arrays import Array, Mask
 from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.engines.adaptive import tuning
-from chemodg.engines.adaptive.local_coefficients import linearisations_at_zero
+from chemodg.engines.adaptive.invasion import Group, groups_at_zero
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import connected_components
@@ -30,17 +30,18 @@ class Fronts:
         self, system: System, space: FunctionSpace, values: Array, time: float, end: float
     ) -> None:
         self.space, self.values, self.time_left = space, values, end - time
-        self.invading = {}  # by field: its linearisation at 0, and the cells where that is unstable
+        # By field: its group's linearisation at 0, and the cells where that is unstable.
+        self.invading: dict[int, tuple[Group, Mask]] = {}
         has_tail = values.min(axis=1) < tuning.TAIL * values.max(axis=1)
         has_tail &= [equation.nonnegative for equation in system.equations]
         if not has_tail.any():
             return
-        for n, linearised in linearisations_at_zero(system, space, values, time).items():
-            grows = linearised.growth * self.time_left > 1
-            if has_tail[n] and grows.any():
-                is_unstable = grows & (linearised.diffusivity > 0)
-                if is_unstable.any():
-                    self.invading[n] = linearised, is_unstable
+        for group in groups_at_zero(system, space, values, time):
+            grows = group.growth * self.time_left > 1
+            if (fields := [n for n in group.members if has_tail[n]]) and grows.any():
+                diffuses = np.any([m.diffusivity > 0 for m in group.members.values()], axis=0)
+                if (is_unstable := grows & diffuses).any():
+                    self.invading |= dict.fromkeys(fields, (group, is_unstable))
 
     def requirements(self, tolerances: Tolerances, samples: Array) -> tuple[Array, float]:
         """Return what resolving the exponential tails of travelling fronts asks of mesh and step.
@@ -50,24 +51,35 @@ class Fronts:
         """
         forest, degree = self.space.forest, self.space.element.degree
         indicators, step = np.zeros(len(forest.leaves)), math.inf
-        for n, (linearised, is_unstable) in self.invading.items():
-            field, growth = samples[n], linearised.growth
+        groups = {group for group, _ in self.invading.values()}
+        lengths = {group: self._tail_lengths(group, tolerances) for group in groups}
+        for n, (group, is_unstable) in self.invading.items():
+            field, growth = samples[n], group.growth
             maxima = np.where(_is_noise(field), 0, field.max(axis=1))
             least = tuning.NEGLIGIBLE * maxima.max() * np.exp(-growth * self.time_left)
             is_tail = is_unstable & (field.min(axis=1) < tuning.TAIL * maxima.max())
             is_tail &= forest.patch_maximum(maxima) > least
-            diffusivity = linearised.diffusivity
-            if linearised.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
-                threshold = regularisation_threshold(
-                    self.space, self.values[n], tolerances.regularised_mass
-                )
-                diffusivity = linearised.diffusivity_at(threshold / 2)
-            sizes = forest.diameters / np.sqrt(diffusivity / growth)
+            # A tail that is flatter than diffusion would make it, as the data's may be, stays so.
+            e_folds = np.log(field.max(axis=1) / np.maximum(field.min(axis=1), 0))
+            sizes = np.fmin(forest.diameters / lengths[group], e_folds)
             in_tail = np.where(is_tail, tuning.TAIL_INDICATOR * sizes**degree, 0)
             indicators = np.maximum(indicators, in_tail / tolerances.space)
             if is_tail.any():
                 step = min(step, tolerances.phase / growth[is_tail].max())
         return indicators, step
+
+    def _tail_lengths(self, group: Group, tolerances: Tolerances) -> Array:
+        """Return in each cell the length over which the tail of a group's front falls e-fold."""
+        diffusivities = []
+        for n, member in group.members.items():
+            diffusivity = member.diffusivity
+            if member.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
+                threshold = regularisation_threshold(
+                    self.space, self.values[n], tolerances.regularised_mass
+                )
+                diffusivity = member.diffusivity_at(threshold / 2)
+            diffusivities.append(diffusivity)
+        return np.sqrt(group.diffusivity(diffusivities) / group.growth)
 
     def without_noise(self, earlier: Array) -> Array:
         """Return the nodal values, with the numerical noise ahead of travelling fronts set to 0.
@@ -77,7 +89,7 @@ class Fronts:
         cells, points).
         """
         space, cells, values = self.space, self.space.forest.cells, self.values.copy()
-        for n, (linearised, _) in self.invading.items():
+        for n, (group, _) in self.invading.items():
             field, old_maxima = space.on_cells(values[n]), earlier[n].max(axis=1)
             if not (is_noise := _is_noise(field)).any():
                 continue
@@ -85,7 +97,7 @@ class Fronts:
             is_seed = old_maxima >= space.forest.patch_maximum(old_maxima)
             is_seed &= ~_is_noise(earlier[n])
             is_seed |= magnitudes >= tuning.NEGLIGIBLE * magnitudes.max()
-            is_seed |= linearised.source > 0
+            is_seed |= group.members[n].source > 0
             is_signal = is_seed | ~is_noise
             patches = connected_components(cells, is_signal)[cells[:, 0]]
             is_kept = np.zeros(space.size, bool)

@@ -138,10 +138,11 @@ def survey(function: Expression, simplices: Simplices, end: float) -> Survey:
         is_in_doubt = bool(findings.doubts.max() > 2 * sampled)
         if findings.heights.any():
             *point, time = findings.places[findings.heights.argmax()]
-            offsets = end / 2.0 ** np.arange(1, HALVINGS)
-            times = np.unique(np.clip(np.r_[times, time, time - offsets, time + offsets], 0, end))
-            points = np.r_[points, [[point]]]
+            times, points = np.r_[times, time], np.r_[points, [[point]]]
             break
+    time = times[np.abs(_values(function, points, times)).max(axis=(1, 2)).argmax()]
+    offsets = end / 2.0 ** np.arange(1, HALVINGS)
+    times = np.unique(np.clip(np.r_[times, time - offsets, time + offsets], 0, end))
     heights = np.abs(_values(function, points, times)).max(axis=(1, 2))
     mean = np.minimum(heights[1:], heights[:-1]) @ np.diff(times) / end
     peak_time = float(times[heights.argmax()])

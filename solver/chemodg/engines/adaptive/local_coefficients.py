@@ -6,9 +6,9 @@ from chemodg.arrays import Array
 from chemodg.discrete.boundary import BoundaryConditions
 from chemodg.fem.space import FunctionSpace
 from chemodg.model.advection import velocity
-from chemodg.model.sampling import LinearisationAtZero, Values, coordinate_values, diffusivity
+from chemodg.model.sampling import Values, coordinate_values, diffusivity
 from chemodg.model.system import System
-from chemodg.symbolic.evaluation import TINY, evaluate
+from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import ZERO, call
 
 
@@ -20,20 +20,6 @@ def cell_values(system: System, space: FunctionSpace, values: Array, time: float
     averages = values.take(space.dofmap.T, axis=1).mean(axis=1)
     fields = dict(zip(system.fields, averages, strict=True))
     return system.parameters | coordinate_values(space.forest.centres, time) | fields
-
-
-def linearisations_at_zero(
-    system: System, space: FunctionSpace, values: Array, time: float
-) -> dict[int, LinearisationAtZero]:
-    """Return, by field index, each time-dependent equation linearised about its field being 0.
-
-    That gives a growth rate, a diffusivity and a source in each cell, with the other fields frozen.
-    """
-    small, frozen = 1e-9 * space.means(np.abs(values)), cell_values(system, space, values, time)
-    return {
-        n: LinearisationAtZero(system.equations[n], frozen, small[n] or TINY, len(space.dofmap))
-        for n in np.flatnonzero(system.time_coefficients).tolist()
-    }
 
 
 def least_boundary_diffusivity(boundary: BoundaryConditions, values: Array, time: float) -> float:

@@ -25,7 +25,6 @@ from chemodg.discrete.assembly import Assembler, CompiledForms
 from chemodg.discrete.bordered import Border, BorderedSolver
 from chemodg.discrete.boundary import BoundaryConditions, with_boundary_groups
 from chemodg.discrete.capacities import Capacities
-from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.discrete.elements import lagrange_element
 from chemodg.discrete.forms import Forms
 from chemodg.discrete.jacobian import SparseJacobian
@@ -53,8 +52,9 @@ class Options:
     forcing: Callable[[str, Array, float], Array] | None = None
     # A typical magnitude of each field, or 0 where none is known. It scales a field that is 0.
     magnitudes: Array | float = 0.0
-    # The fraction of a field's mass for which degenerate diffusion is regularised.
-    regularised_mass: float = 0.0
+    # The value below which a field's degenerate diffusion is regularised, as a function of the
+    # space, the nodal values, the time and the field's index.
+    diffusivity_floor: Callable[[FunctionSpace, Array, float, int], float] = lambda *_: 0.0
     # The index of a field whose integral an iterative linear solver must conserve exactly.
     conserved_field: int | None = None
     # The relative residual at which such a solver stops, for fields that are far from uniform.
@@ -202,7 +202,7 @@ class SemiDiscreteProblem:
         """
         values = self.layout.fields(y)
         for n in self.compiled.forms.degenerate:
-            floor = regularisation_threshold(self.space, values[n], self.options.regularised_mass)
+            floor = self.options.diffusivity_floor(self.space, values, time, n)
             self.assembler.diffusivity_floors[n] = max(floor, TINY)
         self.shift, self.scales = shift, self._scales(values)
         # An iteration's error must also be small beside a perturbation of a uniform state.

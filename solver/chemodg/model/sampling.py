@@ -79,7 +79,7 @@ class LinearisationAtZero:
         """The diffusion coefficient of the field u near u = 0, divided by the factor of ∂ₜu."""
         return self.diffusivity_at(self.size)
 
-    def diffusivity_at(self, value: float) -> Array:
+    def diffusivity_at(self, value: Array | float) -> Array:
         """Return the diffusion coefficient where u has this value, divided by the factor of ∂ₜu."""
         values = self.values | {self.equation.field: value}
         return diffusivity(self.equation, values, self.size) / self.time_coefficient + self.zeros

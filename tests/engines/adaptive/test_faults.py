@@ -92,8 +92,8 @@ def test_a_spike_that_drifts_slowly_is_not_pinned_by_the_mesh():
 
 @pytest.mark.slow
 def test_a_sharp_front_keeps_its_speed_on_a_small_mesh():
-    history = solved("sharp-front", end=10)
-    assert history["mass"][-1] - history["mass"][0] == pytest.approx(10 / np.sqrt(2), rel=0.005)
+    history = solved("sharp-front")
+    assert history["mass"][-1] - history["mass"][0] == pytest.approx(50 / np.sqrt(2), rel=0.005)
     assert history.attrs["accuracy_met"]
     assert history["unknowns"].max() < 1000
 

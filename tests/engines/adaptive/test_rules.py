@@ -113,6 +113,14 @@ def degenerate_diffusion_is_regularised():
     assert end["u_max"] == near(0.004 * 10 ** (-1 / 3))
 
 
+@rule(TAIL_SPEED=1e9)
+def its_tail_does_not_pull_a_slow_front_along():
+    """This is Kawasaki's bacterial colony. The mass is from finite volumes on two grids."""
+    equations = {"u": "u_t = div(u*n*grad(u)) + u*n", "n": "n_t = Δn - u*n"}
+    case = typed(equations, {"u": "max(1 - x^2/4, 0)", "n": 1}, 100, line(100))
+    assert solved(case, 3000, accuracy=0.1)["mass"] == near(30.22)
+
+
 @rule(SINK_THRESHOLD=1e-12)
 def an_abrupt_sink_is_regularised():
     end = solved(typed(f"{HEAT} - 8*u/(1e-9 + u)", "1 + cos(pi*x)/2", 0.5), 600)

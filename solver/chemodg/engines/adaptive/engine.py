@@ -40,6 +40,7 @@ from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_
 from chemodg.engines.adaptive.provisional_scales import ProvisionalScales
 from chemodg.engines.adaptive.rosenbrock import Step, dense_output_error, rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
+from chemodg.engines.adaptive.sharp_fronts import diffusivity_floor
 from chemodg.engines.interface import BudgetExhausted, Forcing, StepRejected
 from chemodg.errors import RunError
 from chemodg.fem.base import BaseMesh
@@ -69,7 +70,7 @@ class AdaptiveEngine:
         options = Options(
             forcing,
             magnitudes=magnitudes / (1 + mean_factors(system)),
-            regularised_mass=tolerances.regularised_mass,
+            diffusivity_floor=partial(diffusivity_floor, system, tolerances),
             conserved_field=0 if system.time_coefficients[0] else None,
             krylov_tolerance=tuning.KRYLOV_FRACTION * tolerances.time,
         )

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from chemodg.arrays import Array, Mask
-from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.invasion import Group, groups_at_zero
+from chemodg.engines.adaptive.sharp_fronts import threshold_in_group
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import connected_components
@@ -74,9 +74,7 @@ class Fronts:
         for n, member in group.members.items():
             diffusivity = member.diffusivity
             if member.equation.has_nonlinear_diffusion:  # which may be regularised in the tail
-                threshold = regularisation_threshold(
-                    self.space, self.values[n], tolerances.regularised_mass
-                )
+                threshold = threshold_in_group(group, n, self.space, self.values[n], tolerances)
                 diffusivity = member.diffusivity_at(threshold / 2)
             diffusivities.append(diffusivity)
         return np.sqrt(group.diffusivity(diffusivities) / group.growth)

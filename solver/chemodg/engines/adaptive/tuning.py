@@ -18,6 +18,7 @@ LONGEST_STEP = 0.04
 KRYLOV_FRACTION = 0.1  # of the tolerance in time, so that a tighter run sees the solver's errors
 PHASE_TOLERANCE = 0.6
 REGULARISED_MASS = 1  # times the accuracy
+TAIL_SPEED = 0.7  # of the tail that the regularisation adds to a sharp front, over the front's own
 SINK_THRESHOLD = 0.1  # times the accuracy and the field's magnitude
 
 
@@ -34,6 +35,7 @@ class Tolerances(NamedTuple):
     longest_step: float  # as a fraction of the end time
     phase: float  # the greatest |λ|·step, for a mode that grows as exp(λt)
     regularised_mass: float  # the fraction of a field whose degenerate diffusion is regularised
+    tail_speed: float  # the most at which the regularised tail may spread, over its front's speed
 
     @classmethod
     def of(cls, accuracy: float, dimension: int) -> "Tolerances":
@@ -47,6 +49,7 @@ class Tolerances(NamedTuple):
             longest_step=LONGEST_STEP * ratio ** (1 / 3),
             phase=PHASE_TOLERANCE * ratio ** (1 / 3),
             regularised_mass=REGULARISED_MASS * accuracy,
+            tail_speed=TAIL_SPEED * ratio ** (1 / 4),
         )
 
 

@@ -224,11 +224,14 @@ def test_a_uniform_field_takes_up_its_latent_heat(width):
     assert history["u_max"][-1] == near(3)
 
 
-def test_an_epidemic_from_a_tiny_seed_is_no_blow_up():
-    equations = {"i": "i_t = Δi + s*i - 0.2*i", "s": "s_t = Δs - s*i"}
-    history = chemodg.solve(typed(equations, {"i": "1e-12*(1 + cos(pi*x))", "s": 1}, 45))
+@pytest.mark.parametrize(
+    ("growth", "peak"), [("s*i - 0.2*i", 0.8 - 0.2 * np.log(5)), ("i*(1 - i)", 1)]
+)
+def test_growth_from_a_tiny_seed_is_no_blow_up(growth, peak):
+    equations = {"i": f"i_t = Δi + {growth}", "s": "s_t = Δs - s*i", "v": "v_t = Δv - v + i"}
+    history = chemodg.solve(typed(equations, {"i": "1e-12*(1 + cos(pi*x))", "s": 1, "v": 0}, 45))
     assert history.attrs["verdict"] == "bounded"
-    assert history["i_max"].max() == near(0.8 - 0.2 * np.log(5))
+    assert history["i_max"].max() == near(peak)
 
 
 @pytest.mark.parametrize(

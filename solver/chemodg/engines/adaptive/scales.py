@@ -140,9 +140,9 @@ def _budget_at_greatest_supply(
 def _carrying_capacity(system: System, space: FunctionSpace, values: Array, rates: Array) -> float:
     """Estimate the carrying capacity of the density u, the first field, from its initial values.
 
-    It is the least 10ᵏ max u at which the source of u is nowhere positive. If u grows exponentially
-    up to there, it may also be the least at which u depletes or builds up another field, by more
-    than that field's entry in `rates`. Returns 0 if there is none, or if k < 3.
+    It is the least 10ᵏ max u at which the source of u is nowhere positive. If there is none, it is
+    the last at which u, still growing exponentially, starts to change another field faster than
+    that field's entry in `rates`. Returns 0 if there is neither, or if k < 3.
     """
     frozen, seed = cell_values(system, space, values, 0.0), values[0].max()
 
@@ -150,11 +150,14 @@ def _carrying_capacity(system: System, space: FunctionSpace, values: Array, rate
         return [evaluate(e.source, frozen | {system.fields[0]: density}) for e in system.equations]
 
     own_at_first, *others_at_first = sources(seed)
+    decades, is_affected = 0, rates[1:] == 0
     for k in range(100):
         own, *others = sources(seed * 10.0**k)
+        if not np.max(own) > 0:
+            decades = k
+            break
         changes = [np.max(np.abs(a - b)) for a, b in zip(others, others_at_first, strict=True)]
-        is_exponential = np.max(own) < 10.0 ** (k + 1) * np.max(own_at_first)
-        feeds_back = np.any((changes > rates[1:]) & (rates[1:] > 0))
-        if not np.max(own) > 0 or (is_exponential and feeds_back):
-            return float(seed * 10.0**k) if k >= 3 else 0.0
-    return 0.0
+        is_new = (changes > rates[1:]) & ~is_affected
+        if is_new.any() and np.max(own) < 10.0 ** (k + 1) * np.max(own_at_first):
+            decades, is_affected = k, is_affected | is_new
+    return float(seed * 10.0**decades) if decades >= 3 else 0.0

@@ -12,9 +12,12 @@ from chemodg.symbolic.expressions import (
     REDUCTIONS,
     Call,
     Expression,
+    Name,
     call,
+    grad,
     names,
     operations,
+    subexpressions,
     terms,
 )
 from chemodg.symbolic.intervals import Interval, bounds
@@ -32,8 +35,27 @@ class Pole(NamedTuple):
 def poles_of(system: System) -> list[Pole]:
     """Return the poles that a system's fields may reach, given that some stay nonnegative.
 
-    The system must come from `System.expanded`. A divisor with a gradient or a mean is left out.
+    The system must come from `System.expanded`. A divisor with a gradient or a mean is left out. So
+    is a singular diffusivity, since the solution goes on after its field has reached 0.
     """
+    return [pole for pole in _all_poles(system) if not _is_in_diffusivity(pole, system)]
+
+
+def with_singular_diffusion(system: System) -> list[int]:
+    """Return the nonnegative fields whose diffusivity is infinite where they are 0, as in Δ√u."""
+    return [pole.equation for pole in _all_poles(system) if _is_in_diffusivity(pole, system)]
+
+
+def _is_in_diffusivity(pole: Pole, system: System) -> bool:
+    """Return whether a pole is that of a nonnegative field's own diffusion, where it is 0."""
+    equation = system.equations[pole.equation]
+    field = Name(equation.field)
+    is_flux = any(pole.term == call("norm", term) for _, term in terms(equation.flux))
+    diffuses = is_flux and grad(field) in subexpressions(pole.term)
+    return equation.nonnegative and pole.divisor == field and diffuses
+
+
+def _all_poles(system: System) -> list[Pole]:
     ranges = {name: Interval.hull(np.float64(x)) for name, x in system.parameters.items()}
     ranges |= {e.field: Interval(np.float64(0), np.inf) for e in system.equations if e.nonnegative}
 

@@ -333,3 +333,25 @@ def test_a_tail_with_next_to_no_diffusion_needs_no_fine_cells():
     )
     assert history["m_mass"][-1] == near(0.3192)
     assert history["unknowns"].max() < 2000
+
+
+def test_extinction_by_fast_diffusion_is_no_quenching():
+    """Finite volumes give max u = 0.0152 at t = 1.5, and extinction at t = 1.706."""
+    domain, cold = {"shape": "interval", "upper": [np.pi]}, {"u": {"value": 0}}
+    history = chemodg.solve(typed("u_t = laplace(sqrt(u))", "sin(x)^2", 3, domain, boundary=cold))
+    assert history.attrs["verdict"] == "bounded"
+    assert passing_time(history, "u_max", 0.0152) == near(1.5)
+    assert passing_time(history, "u_max", 1e-8) == near(1.706)
+
+
+def test_a_narrow_pulse_drifts_into_a_large_cell():
+    outflow = {"u": [{"value": 0, "where": "x == 0"}, {"flux": "-8.3*u", "where": "x == 8"}]}
+    data, domain = "exp(-((x - 0.213)/0.01)^2)", {"shape": "interval", "upper": [8]}
+    case = typed("u_t + ((0.3 + x)*u)_x = 0", data, 0.1, domain, boundary=outflow)
+    history = chemodg.solve(case | {"scheme": {"estimate": False, "accuracy": 0.003}})
+    assert history["u_max"][-1] == near(np.exp(-0.1))
+
+
+def test_an_undershoot_that_stays_below_the_peak_does_not_diverge():
+    times, minima = 1 - np.array([1, 1e-3, 1e-6, 1e-9, 0]), [0, -1e-5, -1e-4, -1e-3, -1e-2]
+    assert not diverging_field({"time": times, "u_max": np.ones(5), "u_min": minima}, ["u"])

@@ -58,10 +58,12 @@ def _graded(forest: Forest, marks: Indices) -> Indices:
     """Also mark the cells that are over three times as large as a neighbour that is marked.
 
     Such a cell reflects a wave that leaves the small one, whose error no bisection of its own would
-    then reduce. In two and three dimensions, conformity grades the mesh.
+    then reduce. It is bisected up to three times, so as to catch up with the small one. In two and
+    three dimensions, conformity grades the mesh.
     """
     smallest = -forest.patch_maximum(np.where(marks > 0, -forest.diameters, -np.inf))
-    return np.where(forest.diameters > 3 * smallest, np.maximum(marks, 1), marks)
+    needed = sum(forest.diameters > 3 * 2**n * smallest for n in range(3))
+    return np.where(needed, np.maximum(marks, needed), marks)
 
 
 def bisections_for_size(forest: Forest, size: float | str | None) -> Array:

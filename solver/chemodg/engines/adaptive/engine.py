@@ -33,6 +33,7 @@ from chemodg.engines.adaptive.adaptation import (
 from chemodg.engines.adaptive.breakpoints import Breakpoints
 from chemodg.engines.adaptive.controller import StepSizeController
 from chemodg.engines.adaptive.diagnostics import history_row
+from chemodg.engines.adaptive.diffusivity_floors import diffusivity_floor, extinction_levels
 from chemodg.engines.adaptive.estimator import ErrorEstimator, StepErrors
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.given_in_time import GivenInTime
@@ -40,7 +41,6 @@ from chemodg.engines.adaptive.growing_modes import ModeLimiter, fastest_growing_
 from chemodg.engines.adaptive.provisional_scales import ProvisionalScales
 from chemodg.engines.adaptive.rosenbrock import Step, dense_output_error, rosenbrock_step
 from chemodg.engines.adaptive.setup import default_threshold, set_up
-from chemodg.engines.adaptive.sharp_fronts import diffusivity_floor
 from chemodg.engines.interface import BudgetExhausted, Forcing, StepRejected
 from chemodg.errors import RunError
 from chemodg.fem.base import BaseMesh
@@ -63,14 +63,15 @@ class AdaptiveEngine:
         system, initial, magnitudes = on_root(comm, lambda: set_up(case, base))
         self.breakpoints = Breakpoints(system, case.time.end)
         self.given = GivenInTime(case, initial, comm)
-        self.estimator = ErrorEstimator(case, system, initial)
+        extinct = extinction_levels(system, magnitudes)
+        self.estimator = ErrorEstimator(case, system, initial, extinct)
         tolerances = self.estimator.tolerances
         self.controller = StepSizeController(tolerances.time * case.time.end)
         self.modes = ModeLimiter()
         options = Options(
             forcing,
             magnitudes=magnitudes / (1 + mean_factors(system)),
-            diffusivity_floor=partial(diffusivity_floor, system, tolerances),
+            diffusivity_floor=partial(diffusivity_floor, system, tolerances, extinct),
             conserved_field=0 if system.time_coefficients[0] else None,
             krylov_tolerance=tuning.KRYLOV_FRACTION * tolerances.time,
         )

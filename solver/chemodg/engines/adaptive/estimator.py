@@ -46,10 +46,10 @@ class ErrorEstimator:
     """The estimator of each time step's errors in time and in space, for one run.
 
     It holds the tolerances, the provisional scales of errors, and the state of thin
-    layers, in which errors count less.
+    layers, in which errors count less. `extinct` holds each field's `extinction_levels`.
     """
 
-    def __init__(self, case: Case, system: System, initial: Projection) -> None:
+    def __init__(self, case: Case, system: System, initial: Projection, extinct: Array) -> None:
         base, accuracy, self.end = initial.space.forest.base, case.scheme.accuracy, case.time.end
         tolerances = Tolerances.of(accuracy, base.dimension)
         if not case.scheme.estimate:  # no tighter run will show that advection adds up the errors
@@ -57,7 +57,9 @@ class ErrorEstimator:
             in_time = tolerances.time / (1 + min(distance, tuning.FARTHEST_TRAVEL))
             tolerances = tolerances._replace(time=in_time)
         self.tolerances = tolerances
-        self.poles, self.sink_thresholds = poles_of(system), sink_thresholds(system)
+        self.poles = poles_of(system)
+        # The least scales of errors, in fields that can reach 0 in a finite time.
+        self.least_scales = np.maximum(sink_thresholds(system), extinct)
         self.capacities = nonlinear_capacities(system_of(case).in_continuous_unknowns())
         self.layers = BoundaryLayers(case, base)
         self.interior_layers = InteriorLayers(case, system, initial)
@@ -86,7 +88,7 @@ class ErrorEstimator:
                 return StepErrors(np.inf, np.empty(0), 0.0, taken, event)
 
         self.trial_scales = self.provisional.with_step(old, new, time, self.trial_scales)
-        least, least_mean = np.maximum(self.trial_scales.at(time), self.sink_thresholds)
+        least, least_mean = np.maximum(self.trial_scales.at(time), self.least_scales)
         scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
         magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
         # Rounding errors must not count, however tight the tolerance is.
@@ -108,7 +110,7 @@ class ErrorEstimator:
             in_time = float(in_l1.max()) / tolerances.time
             taken = taken._replace(bulge=0 * taken.bulge)
         else:
-            undershoot = _undershoot(problem.system, old, new, self.sink_thresholds)
+            undershoot = _undershoot(problem.system, old, new, self.least_scales)
             in_enthalpy = enthalpy_errors(self.capacities, problem, taken, time)
             at_end = max(norm(taken.error), (in_enthalpy / (magnitudes + NONZERO)).max())
             in_step = max(norm(within), undershoot)

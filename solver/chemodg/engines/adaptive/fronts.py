@@ -11,8 +11,8 @@ import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.diffusivity_floors import threshold_in_group
 from chemodg.engines.adaptive.invasion import Group, groups_at_zero
-from chemodg.engines.adaptive.sharp_fronts import threshold_in_group
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import connected_components

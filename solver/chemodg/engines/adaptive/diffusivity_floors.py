@@ -1,8 +1,11 @@
-"""The threshold below which degenerate diffusion is regularised, in a field that may also grow.
+"""The threshold below which degenerate or singular diffusion is regularised.
 
 The regularisation gives a sharp front a tail with a diffusivity D > 0. If small amounts grow at a
 rate g, that tail spreads at the speed 2√(Dg) by itself, and would pull a slower front along. So the
 threshold is lowered until that speed is below the front's own, which is D(u)|∇u|/u by Darcy's law.
+
+Singular diffusion, as in Δ√u, can take a field to 0 in a finite time. Its threshold has a least
+value, below which the field decays exponentially instead.
 """
 
 import numpy as np
@@ -12,17 +15,33 @@ from chemodg.discrete.degenerate_diffusion import regularisation_threshold
 from chemodg.engines.adaptive.invasion import Group, groups_at_zero
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem.space import FunctionSpace
+from chemodg.model.poles import with_singular_diffusion
 from chemodg.model.system import System
+from chemodg.results.history import DIED_OUT
+
+
+def extinction_levels(system: System, magnitudes: Array) -> Array:
+    """Return the value below which each field with singular diffusion has died out, and else 0."""
+    return DIED_OUT * magnitudes * np.isin(range(len(magnitudes)), with_singular_diffusion(system))
 
 
 def diffusivity_floor(
-    system: System, tolerances: Tolerances, space: FunctionSpace, values: Array, time: float, n: int
+    system: System,
+    tolerances: Tolerances,
+    extinct: Array,
+    space: FunctionSpace,
+    values: Array,
+    time: float,
+    n: int,
 ) -> float:
-    """Return the value below which the diffusivity of field n is regularised, at a state."""
+    """Return the value below which the diffusivity of field n is regularised, at a state.
+
+    It is at least the field's entry in `extinct`, which come from `extinction_levels`.
+    """
     for group in groups_at_zero(system, space, values, time):
         if n in group.members:
-            return threshold_in_group(group, n, space, values[n], tolerances)
-    return regularisation_threshold(space, values[n], tolerances.regularised_mass)
+            return max(threshold_in_group(group, n, space, values[n], tolerances), extinct[n])
+    return max(regularisation_threshold(space, values[n], tolerances.regularised_mass), extinct[n])
 
 
 def threshold_in_group(

@@ -35,6 +35,8 @@ from chemodg.config.value_types import (
 from chemodg.fem.symmetry import Symmetry
 from chemodg.symbolic.expressions import Expression, names
 
+LOOSEST_ACCURACY = 0.1  # the greatest `scheme.accuracy` that a case may ask for
+
 Snapshots = Annotated[
     tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), numbers(limits.SNAPSHOTS)
 ]
@@ -143,7 +145,7 @@ class Scheme(Section):
     """The relative residual at which linear solves stop."""
     refinement: Annotated[Number, Field(ge=0.1, le=32)] = 1
     """A factor on the radial engine's numbers of cells and time steps."""
-    accuracy: Annotated[Number, Field(ge=1e-6, le=0.1)] = 1e-2
+    accuracy: Annotated[Number, Field(ge=1e-6, le=LOOSEST_ACCURACY)] = 1e-2
     """The adaptive engine's target for the relative error of each field in L², of its maximum and
     mass, of each quantity, and of a blow-up's time."""
     estimate: bool = True

@@ -17,6 +17,7 @@ import numpy as np
 import ufl
 
 from chemodg.arrays import Array
+from chemodg.fem.cells import gauss_rule
 from chemodg.fem.space import FunctionSpace
 
 Expr = Any  # of UFL
@@ -25,10 +26,10 @@ Expr = Any  # of UFL
 def regularised(diffusivity: Callable[[Expr], Expr], field: Expr, threshold: Expr) -> Expr:
     """Return, in UFL, the diffusivity of a positive `field`, made regular below a threshold."""
     # A Gauss rule in √u also integrates a diffusivity that is infinite at 0, as that of Δ√u is.
-    roots, weights = np.polynomial.legendre.leggauss(5)
-    roots = (roots + 1) / 2
+    barycentric, gauss_weights = gauss_rule(1, 5)
+    roots = barycentric[:, 1]
     points = roots**2
-    weights *= roots * _blend(points)
+    weights = gauss_weights * roots * _blend(points)
     weights /= weights.sum()
     pairs = zip(points.tolist(), weights.tolist(), strict=True)
     mean = sum(weight * diffusivity(point * threshold) for point, weight in pairs)

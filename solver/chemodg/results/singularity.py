@@ -89,9 +89,11 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     growth = WINDOW_GROWTH * max(1, _requested_accuracy(history) / WINDOW_ACCURACY) ** 0.5
     windows = _windows(history["time"].values, maxima, growth)
     times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
-    if reason := _why_no_law(rates, [np.ptp(logs) for _, logs in windows]):
-        if maxima[-1] <= case_of(history).time.ceiling(name.lstrip("−")):
-            reason = reason.partition(";")[0]  # a higher level would not be reached either
+    reason, advice = _why_no_law(rates, [np.ptp(logs) for _, logs in windows])
+    if reason:
+        # A run that diverged below `time.stop_above` would not reach a higher level either.
+        if advice and maxima[-1] > case_of(history).time.ceiling(name.lstrip("−")):
+            reason += f"; {advice}"
         return BlowUp(f"The growth fits no law (T − t)^−p: {reason}", place=place)
     time, rate = float(times[0]), float(rates[0])
     time_error, rate_error = (
@@ -223,23 +225,24 @@ def _fit(times: Array, logs: Array) -> tuple[float, float]:
     return times[-1] + math.exp(gaps[best]), float(rates[best])
 
 
-def _why_no_law(rates: Array, growths: list[float]) -> str:
-    """Return the reason why the growth follows no law (T − t)^−p, or "" if it follows one.
+def _why_no_law(rates: Array, growths: list[float]) -> tuple[str, str]:
+    """Return why the growth follows no law (T − t)^−p, and any advice on `time.stop_above`.
 
+    Both are "" if it follows such a law.
     `rates` holds the p fitted in each time window, the latest first, and `growths` the increase of
     log max u over each window.
     """
     if len(rates) < 3:
-        return "it has too few steps; raise time.stop_above"
+        return "it has too few steps", "raise time.stop_above"
     if np.isnan(rates[0]):
-        return "it is exponential or slower"
+        return "it is exponential or slower", ""
     last_change, earlier_change = -np.diff(rates) / rates[0]
     e_folds = np.mean(growths) / max(rates[0], 1)
     trend = f"p goes from {rates[1]:.3g} to {rates[0]:.3g}"
     if last_change > max(NOISE, MAX_RATE_RISE * e_folds):
-        return f"{trend}, as when growth is about to level off, or to go on for ever"
+        return f"{trend}, as when growth is about to level off, or to go on for ever", ""
     if -last_change > max(NOISE, MAX_RATE_FALL * e_folds):
-        return f"{trend} and has not settled; a higher time.stop_above may show a law"
+        return f"{trend} and has not settled", "a higher time.stop_above may show a law"
     if not abs(earlier_change) <= max(NOISE, MAX_EARLIER_RATE_CHANGE * e_folds):
-        return "p has not settled; a higher time.stop_above may show a law"
-    return ""
+        return "p has not settled", "a higher time.stop_above may show a law"
+    return "", ""

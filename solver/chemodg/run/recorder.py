@@ -181,10 +181,11 @@ class Recorder:
 
         Their error in L² falls only as the square root of their size.
         """
-        cells = np.flatnonzero(~cast(ErrorControlledEngine, self.engine).cut_cells())
-        return self.measurement.read(
-            lambda solution: measure(solution.restricted(cells) if len(cells) else solution)
-        )
+        is_cut = cast(ErrorControlledEngine, self.engine).cut_cells()
+        if is_cut.all() or not is_cut.any():
+            return self.measurement.read(measure)
+        uncut = np.flatnonzero(~is_cut)
+        return self.measurement.read(lambda solution: measure(solution.restricted(uncut)))
 
     def _interpolate(self, fraction: float) -> None:
         cast(ErrorControlledEngine, self.engine).interpolate(fraction)

@@ -38,18 +38,22 @@ def diffusivity_floor(
 
     It is at least the field's entry in `extinct`, which come from `extinction_levels`.
     """
-    for group in groups_at_zero(system, space, values, time):
-        if n in group.members:
-            return max(threshold_in_group(group, n, space, values[n], tolerances), extinct[n])
-    return max(regularisation_threshold(space, values[n], tolerances.regularised_mass), extinct[n])
+    groups = groups_at_zero(system, space, values, time)
+    if group := next((group for group in groups if n in group.members), None):
+        threshold = threshold_in_group(group, n, space, values[n], tolerances)
+    else:
+        threshold = regularisation_threshold(space, values[n], tolerances.regularised_mass)
+    return max(threshold, extinct[n])
 
 
 def threshold_in_group(
     group: Group, n: int, space: FunctionSpace, field: Array, tolerances: Tolerances
 ) -> float:
-    """Return that value for field n, given its nodal values and its group's linearisation at 0.
+    """Return the value below which the diffusivity of a field that may grow from 0 is regularised.
 
-    For a front at rest, it is the mass fraction times the threshold of a field that cannot grow.
+    `field` holds the nodal values of field n, and `group` its linearisation at 0. The threshold is
+    lowered until the regularised tail spreads more slowly than the sharp front, but by a factor of
+    no less than `tolerances.regularised_mass`.
     """
     threshold = regularisation_threshold(space, field, tolerances.regularised_mass)
     member, on_cells = group.members[n], space.on_cells(field)

@@ -13,13 +13,12 @@ from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.rosenbrock import Step
 from chemodg.engines.adaptive.search import golden_sequence
+from chemodg.fem.cells import gauss_rule
 from chemodg.model.capacity import split_capacity
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import REDUCTIONS, Expression, names, operations
-
-GAUSS_POINTS = (1 + np.array([-1, 1]) / 3**0.5) / 2  # of the coarse rule, on (0, 1)
 
 
 def nonlinear_capacities(system: System) -> dict[int, Expression]:
@@ -53,8 +52,9 @@ def enthalpy_errors(
     ends = np.array([taken.start, taken.end])
     old, new = ends + (mean_factors(system) * space.means(ends))[..., None]
     known = system.parameters | coordinate_values(space.symmetry.embed(space.points), time)
+    coarse = gauss_rule(1, 2)[0][:, 1:]  # two points in (0, 1), of equal weight
     # Each node has its own offset in the fine rule, so that together they leave no gap.
-    count = max(tuning.ENTHALPY_SAMPLES // space.size, len(GAUSS_POINTS))
+    count = max(tuning.ENTHALPY_SAMPLES // space.size, len(coarse))
     fine = (np.arange(count)[:, None] + golden_sequence(space.size)) / count
     weights = np.abs(space.integrals)
 
@@ -64,7 +64,7 @@ def enthalpy_errors(
         return np.nan_to_num(values, posinf=0, neginf=0).mean(axis=0)
 
     for n, capacity in capacities.items():
-        seen = averaged(capacity, old, GAUSS_POINTS[:, None])
+        seen = averaged(capacity, old, coarse)
         missed = (averaged(capacity, old, fine) - seen) * (new[n] - old[n])
         at_zero = np.where(np.arange(len(new))[:, None] == n, 0, new)
         mean_capacity = np.abs(averaged(capacity, at_zero, fine)) @ weights

@@ -19,7 +19,9 @@ from chemodg.model.system import System
 from chemodg.symbolic.evaluation import TINY, evaluate
 from chemodg.symbolic.expressions import names
 
-SMALL = 1e-9  # of a field's mean magnitude, for the finite differences at 0
+# The step of the finite differences at 0, relative to a field's mean magnitude. It is near the
+# square root of the unit roundoff, which balances the errors of truncation and of rounding.
+SMALL = 1e-9
 
 
 class Group:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.config.case import Case
+from chemodg.config.case import LOOSEST_ACCURACY, Case
 from chemodg.discrete.mean_splitting import with_split_mean
 from chemodg.discrete.partitions import Partitions
 from chemodg.engines.adaptive import tuning
@@ -27,7 +27,6 @@ from chemodg.model.system import System
 from chemodg.study.system import system_of
 
 LARGEST = 1e308
-ROUGH = 0.1  # the accuracy that suffices for the fields' magnitudes
 SAMPLED_NODES = 200  # at which a source is tested for a mean of 0
 
 
@@ -65,7 +64,9 @@ def default_threshold(case: Case, base: BaseMesh) -> float | dict[str, float]:
     does not depend on the case's accuracy. A far smaller density may just have small units, so it
     gets a lower threshold: the result is then a dictionary by field name.
     """
-    system, initial, magnitudes = set_up(case.with_values("scheme", accuracy=ROUGH), base)
+    system, initial, magnitudes = set_up(
+        case.with_values("scheme", accuracy=LOOSEST_ACCURACY), base
+    )
     magnitudes = magnitudes * Partitions(system, initial.space).largest
     watched = case.model.watched
     largest = magnitudes[: len(watched)].max() or 1
@@ -85,7 +86,7 @@ def _scales(case: Case, system: System, initial: Projection) -> TypicalScales:
     """
     moving = [function for function in initial.functions_of_time if function.varies_in_space]
     space = first = initial.space
-    resolver = Resolver(moving, case.with_values("scheme", accuracy=ROUGH), first.forest)
+    resolver = Resolver(moving, case.with_values("scheme", accuracy=LOOSEST_ACCURACY), first.forest)
     with suppress(BudgetExhausted):  # the run will meet that limit too, and report it
         for time in resolver.peak_times:
             space = resolver.refined(space, time, time)

@@ -66,7 +66,9 @@ FIRST_CHANGE_FACTOR = 10  # times a uniform field's first change, for its provis
 FIRST_TRY_FACTOR = 1e4  # that change is the first try's, up to this many times the accepted step's
 # The diameter of cells at a jump in Dirichlet data, over the domain's extent and the accuracy.
 DIAMETER_AT_JUMP = {1: 1, 2: 0.3, 3: 3}
-ENTHALPY_SAMPLES = 2**14  # of a capacity c(u) in a step, over all nodes; in `enthalpy`
+# The samples of a capacity c(u) in a step, over all nodes, in `enthalpy`. The reciprocal is about
+# the width of the narrowest peak that they find, relative to the step's change in u.
+ENTHALPY_SAMPLES = 2**14
 MOST_RISE = 0.5  # of log max |u| in a step, where u is above its typical magnitude
 
 # Boundary layers, in `layers`.

@@ -1,11 +1,15 @@
 # yaml-language-server: $schema=schema.json
-# This study asks two questions that the paper leaves open. Do its claims about damping survive when
-# the radial symmetry is broken? And is its theorem's condition on γ sharp?
 title: Beyond the paper
+description: >-
+  Cells of density u follow a chemical v that they produce, and can collapse to a point. The paper
+  arXiv:2501.13216 proves that a damping of any strength c > 0 prevents this if its exponent γ
+  exceeds a bound: 3/2 in its Test 1, and 5/3 in its Test 3. Do the paper's claims survive without
+  radial symmetry? And is that bound sharp?
 
 experiments:
   off-centre:
     title: Test 3 off centre
+    description: One bump near the boundary, with a repellent w.
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01} # the paper's mesh, to compare with the reference runs
     initial:
@@ -18,6 +22,7 @@ experiments:
 
   two-bumps:
     title: Test 3 with two bumps
+    description: The bumps overlap.
     model: *test3
     domain: {shape: disk}
     initial:
@@ -27,6 +32,7 @@ experiments:
 
   off-centre-3d:
     title: Test 1 off centre
+    description: In 3D, with γ = 1.75.
     model: &test1 {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1, gamma: 1.75}
     domain: {shape: ball}
     initial:
@@ -38,6 +44,7 @@ experiments:
 
   test1:
     title: Test 1
+    description: Radial, for a search of the least c that bounds the peak.
     model: *test1
     domain: {shape: ball}
     initial: {u: 500*exp(-35*r**2), v: 10*exp(-35*r**2)}
@@ -46,6 +53,7 @@ experiments:
 
   test3:
     title: Test 3
+    description: Radial, for the same search.
     model: *test3
     domain: {shape: disk}
     initial: {u: 100*exp(-35*r**2)}
@@ -77,22 +85,22 @@ figures:
 # The paper's claims, as in config.yaml.
 claims:
   - &undamped
-    text: Without damping, the mass gathers at a point.
+    text: Without damping, the cells collapse.
     experiment: off-centre
     where: {c: 0}
     expect: collapse
   - &any-c
-    text: Where the condition on γ holds, any damping prevents this.
+    text: For γ above the bound, any damping prevents the collapse.
     experiment: off-centre
     where: {gamma: 1.75, c: [1e-3, 0.1]}
     expect: no collapse
   - &small-c
-    text: Where the condition on γ fails, weak damping is not enough.
+    text: For γ below the bound, weak damping does not prevent it.
     experiment: off-centre
     where: {gamma: 1.4, c: 1e-3}
     expect: collapse
   - &large-c
-    text: Where the condition on γ fails, the paper's stronger damping is enough.
+    text: For γ below the bound, the paper's stronger damping prevents it.
     experiment: off-centre
     where: {gamma: 1.4, c: 0.1}
     expect: no collapse

@@ -2,10 +2,16 @@
 # The three tests of arXiv:2501.13216. README.md, beside this file, lists every key.
 name: default
 title: Chemotaxis with gradient damping
+description: >-
+  Cells of density u follow a chemical v that they produce, and can collapse to a point. Does a
+  damping of strength c and exponent γ prevent this? The paper arXiv:2501.13216 proves that any
+  c > 0 does if γ exceeds a bound, and runs three numerical tests. This study repeats them with the
+  paper's scheme, and checks the paper's claims against accurate solutions of the equations.
 
 experiments:
   attraction: &test1
     title: Test 1
+    description: Attraction alone, in 3D. The bound on γ is 3/2.
     model: &model {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1}
     domain:
       shape: ball
@@ -26,10 +32,12 @@ experiments:
   attraction-repulsion:
     <<: *test1
     title: Test 2
+    description: Test 1 with a second chemical, w, that repels.
     model: {<<: *model, xi: 1}
 
   nonlocal:
     title: Test 3
+    description: Nonlocal signals, in 2D. The bound on γ is 5/3.
     model: {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01}
     initial:
@@ -76,24 +84,22 @@ figures:
 # The paper's claims about its tests, in our words.
 claims:
   - &undamped
-    text: Without damping, the mass gathers at the centre.
+    text: Without damping, the cells collapse.
     experiment: attraction
     where: {c: 0}
     expect: collapse
   - &any-c
-    text: Where the condition on γ holds, any damping prevents this.
+    text: For γ above the bound, any damping prevents the collapse.
     experiment: attraction
     where: {gamma: 1.75, c: [1e-3, 0.1, 1, 10]}
     expect: no collapse
   - &small-c
-    text: Where the condition on γ fails, weak damping is not enough.
+    text: For γ below the bound, weak damping does not prevent it.
     experiment: attraction
     where: {gamma: [1.1, 1.4], c: 1e-3}
     expect: collapse
-  - &large-c
-    text: >-
-      Where the condition on γ fails, strong damping is enough. This tries the largest c of the
-      sweep; the phase diagram shows how large c must be.
+  - &large-c # the phase diagrams show how large c must be
+    text: For γ below the bound, strong damping (the largest c tried) prevents it.
     experiment: attraction
     where: {gamma: [1.1, 1.4], c: 10}
     expect: no collapse

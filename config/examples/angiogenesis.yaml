@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Vessels u grow from x = 1 towards a tumour at x = 0, which secretes the growth factor v.
 title: Angiogenesis
+description: >-
+  Vessels u grow from x = 1 towards a tumour at x = 0, which secretes the growth factor v. How far
+  do they get?
 
 experiments:
   line:

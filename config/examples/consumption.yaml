@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Bacteria n consume the oxygen c, and swim to where it enters the domain.
 title: A consumed signal
+description: >-
+  Bacteria n consume the oxygen c, and swim to where it enters the domain. How strongly do they
+  gather there?
 
 experiments:
   rim:

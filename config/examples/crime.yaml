@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Burglars u move up the gradient of the houses' attractiveness v, which each burglary raises.
 title: Hot spots of crime
+description: >-
+  Burglars u move up the gradient of the houses' attractiveness v, which each burglary raises. Does
+  a nearly uniform state form hot spots?
 
 experiments:
   line:

@@ -1,7 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# With elliptic signals in 2D, a radial population collapses only if χ·∫u exceeds 8π.
-# Here ∫u = 8π, so χ is the ratio of χ·∫u to its critical value.
 title: The critical mass 8π
+description: >-
+  In 2D, a radial population u that follows an elliptic signal v collapses only if χ·∫u exceeds 8π.
+  Here ∫u = 8π, so the critical attraction should be χ = 1. Is it?
 
 experiments:
   disk:

@@ -1,5 +1,8 @@
 # yaml-language-server: $schema=../schema.json
 title: The local model with τ = 0
+description: >-
+  Cells u follow a signal v that adjusts at once, as in the paper arXiv:2501.13216 with τ = 0. Which
+  strength c of gradient damping prevents their collapse?
 
 experiments:
   ball:

@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# The cells' speed is at most χ, so the peak stays finite where the minimal model blows up.
 title: A limited flux
+description: >-
+  Cells u follow their signal v at a speed of at most χ. Does that keep the peak finite where the
+  minimal model blows up?
 
 experiments:
   centred:

@@ -1,6 +1,9 @@
 # yaml-language-server: $schema=../schema.json
-# The state u = 0 ahead of the front is unstable, so the thin leading edge sets the front's speed.
 title: An invasion front
+description: >-
+  Cells u multiply, and invade an empty interval while they follow their signal v. The state u = 0
+  ahead of the front is unstable, so the thin leading edge sets its speed. How does the front
+  advance?
 
 experiments:
   line:

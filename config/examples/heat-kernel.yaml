@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Compare pure diffusion with its exact solution, to show that the paper's scheme is of first order.
 title: The heat kernel
+description: >-
+  Pure diffusion of a bump u has an exact solution. At which order does the paper's scheme converge
+  to it?
 
 experiments:
   disk:

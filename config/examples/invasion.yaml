@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Tumour cells n move up the gradient of a nondiffusing matrix f, which their enzyme m degrades.
 title: Haptotaxis
+description: >-
+  Tumour cells n move up the gradient of a nondiffusing matrix f, which their enzyme m degrades. How
+  do they invade it?
 
 experiments:
   line:

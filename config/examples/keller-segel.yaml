@@ -1,5 +1,8 @@
 # yaml-language-server: $schema=../schema.json
 title: Classical Keller–Segel collapse at the centre of a square
+description: >-
+  Cells u follow a signal v that they produce. When and how fast does a concentrated population
+  collapse?
 
 experiments:
   square:

@@ -1,5 +1,7 @@
 # yaml-language-server: $schema=../schema.json
 title: Two bumps in a domain from a .geo file
+description: >-
+  Two bumps of cells u follow their signal v in an L-shaped domain. Do they collapse, and where?
 
 experiments:
   two-bumps:

@@ -1,7 +1,9 @@
 # yaml-language-server: $schema=../schema.json
-# The paper's Test 3 on ever finer meshes. The peak of a bounded solution converges as the mesh is
-# refined, while that of a solution that blows up keeps growing.
 title: The peak against the mesh size
+description: >-
+  This is Test 3 of the paper arXiv:2501.13216 on ever finer meshes. The peak of a bounded density u
+  converges as the mesh is refined, while that of a blow-up keeps growing. Which happens with and
+  without the damping c?
 
 experiments:
   refined:

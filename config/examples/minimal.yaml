@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# A uniform population slowly aggregates at one end of the interval.
 title: The minimal model
+description: >-
+  Cells u move up the gradient of a signal v that they produce. Does a nearly uniform population
+  aggregate, and how high does its peak get?
 
 experiments:
   line:

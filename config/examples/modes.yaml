@@ -1,7 +1,9 @@
 # yaml-language-server: $schema=../schema.json
-# The uniform steady state is stable below χ = 16.5.
-# At χ = 17 the mode cos(7πx/3) cos(πy) grows at the rate 0.2993.
 title: Patterns under logistic growth
+description: >-
+  Cells u multiply, and follow their signal v with the sensitivity χ. The uniform steady state is
+  stable below χ = 16.5, and at χ = 17 the mode cos(7πx/3) cos(πy) grows at the rate 0.2993. Which
+  pattern forms?
 
 experiments:
   square:

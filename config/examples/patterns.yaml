@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Noise about the uniform state u = v = 1 grows into spots if χ > (1 + √μ)², which is 4 here.
 title: Pattern formation under logistic growth
+description: >-
+  Cells u multiply, and follow their signal v with the sensitivity χ. Noise about the uniform state
+  u = v = 1 grows if χ > (1 + √μ)², which is 4 here. Does it form spots?
 
 experiments:
   spots:

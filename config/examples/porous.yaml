@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Diffusion vanishes with the density, so the population keeps a sharp edge.
 title: Degenerate diffusion
+description: >-
+  Cells u follow their signal v, and their diffusion vanishes with the density. Does the population
+  keep a sharp edge?
 
 experiments:
   line:

@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# In a right-angled corner, the critical mass for blow-up is a quarter of 8π. M is the bump's mass.
 title: The critical mass in a corner
+description: >-
+  A bump of cells u, of mass M, follows its signal v in a right-angled corner. The critical mass for
+  blow-up should be a quarter of 8π there. Is it?
 
 experiments:
   corner:

@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Receptors saturate, so the sensitivity falls as the signal rises.
 title: A sensitivity that depends on the signal
+description: >-
+  Cells u follow their signal v, but their receptors saturate, so the sensitivity falls as the
+  signal rises. How does the saturation α limit the aggregation?
 
 experiments:
   line:

@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# Both species produce the signal v, and w is four times as sensitive to it as u.
 title: Two species
+description: >-
+  The species u and w both produce the signal v, and w is four times as sensitive to it as u. How
+  strongly does each gather?
 
 experiments:
   centred:

@@ -1,6 +1,8 @@
 # yaml-language-server: $schema=../schema.json
-# The density cannot exceed K, so the cells form plateaus, which then merge.
 title: Volume filling
+description: >-
+  Cells u follow their signal v, but their density cannot exceed K. Do they form plateaus, and do
+  those merge?
 
 experiments:
   line:

@@ -109,13 +109,14 @@ def plot(
     """Draw a history, or the fields of a run, and return the Matplotlib figure.
 
     - `history`: a history, or a `Run` or its folder. A history is drawn as max u, the mass and the
-      width of the peak over time, with its verdict as the title, and takes no other argument.
+      width of the peak over time, with its verdict as the title, and takes only the key `title`.
     - `field`: the name of the field to draw, or a list of names; by default the density. If another
       field of user-defined equations blows up, that field is the default.
     - `time`: the time of one snapshot. By default several are drawn, or for "mesh" the last.
     - `kind`: "fields", "profiles", "space-time", "mesh", "blow-up" or "overview". The last two
-      choose their own field and times, and take no `keys`.
-    - `keys`: further keys of a study's figure of that kind, such as `times` or `scale`.
+      choose their own field and times.
+    - `keys`: further keys of a study's figure of that kind, such as `times`, `colormap`, `range`,
+      `contours` or `title`.
 
     Raises `InputError` for an unknown kind or key, and for a field or time that the run lacks.
     """
@@ -127,24 +128,29 @@ def plot(
     if not isinstance(history, xr.Dataset):
         run = history if isinstance(history, Run) else open_run(history)
         return plot_kind(run, kind, field, time, **keys)
+    title = keys.pop("title", True)
     if (field, time, kind, keys) != (None, None, "fields", {}):
         raise InputError(Problem("", "a history has no fields; draw `chemodg.open_run(folder)`"))
-    return plot_history(history)
+    return plot_history(history, title)
 
 
-def blow_up(history: Result) -> BlowUp:
+def blow_up(history: Result, field: str | None = None) -> BlowUp:
     """Fit the blow-up law max u ~ (T − t)^−p to the end of a run.
 
     - `history`: the run's history, or a `Run` or its folder.
+    - `field`: the name of the field whose rate is wanted; by default the one that stops the run.
+      All fields share T, and only that one has a `place`.
 
     The result has T as `time` and p as `rate`, their absolute errors as `time_error` and
     `rate_error`, and the coordinates of the peak as `place`. If the run does not blow up or follows
     no such law, the numbers are NaN, `fits` is False and `explanation` says why. If the run misses
-    its accuracy, the errors are NaN.
+    its accuracy, the errors are NaN. Raises `InputError` for an unknown field.
     """
-    from chemodg.results import singularity
+    from chemodg.results import growth_rates, singularity
 
-    return singularity.blow_up(_as_history(history))
+    if field is None:
+        return singularity.blow_up(_as_history(history))
+    return growth_rates.law_of_field(_as_history(history), field)
 
 
 def threshold(

@@ -156,4 +156,4 @@ def test_snapshots_by_their_count_or_a_range():
     assert times(0.5) == (0.5,)
     assert times("logspace(-2, log10(2/3), 4)", end=2 / 3)[-1] == 2 / 3
     cause = mistakes(case(time={"end": 30, "step": 1, "snapshots": 10}))["time.snapshots"]
-    assert "[10] for that time, or linspace(0, 30.0, 10)" in cause
+    assert "[10] for that time, or {count: 10}" in cause

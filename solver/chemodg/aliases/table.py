@@ -290,7 +290,7 @@ NAMES: dict[str, dict[str, str]] = {
     "plots.style": {"literal": "wrap_and_escape"},
     "plots.subject": {"reached": "capped_times", "spread": "evenly_spaced"},
     "plots.windows": {"dullest_corner": "inset_rectangle"},
-    "report.films": {"embedded": "data_url"},
+    "report.films": {"embedded": "report.embedding:data_url"},
     "results.collect": {"PER_RUN": "config.variables:PER_RUN"},
     "results.findings": {"MOST_STRETCHES": "MOST_RANGES", "of_a_run": "describe_run"},
     "results.frames": {"FLAT_CELLS": "PLOT_CELLS"},

@@ -40,6 +40,8 @@ LOOSEST_ACCURACY = 0.1  # the greatest `scheme.accuracy` that a case may ask for
 Snapshots = Annotated[
     tuple[NonNegative, ...], Field(max_length=limits.SNAPSHOTS), numbers(limits.SNAPSHOTS)
 ]
+# What a user may write under `time.snapshots`, for the JSON schema.
+_TypedSnapshots = list[float | str] | float | str | dict[Literal["count"], int | str] | None
 
 
 class Time(Section):
@@ -53,8 +55,8 @@ class Time(Section):
     allow_unstable: bool = False
     """Take a fixed step even beyond the stability limit."""
     snapshots: Snapshots | None = None
-    """The times at which to save the fields, or a count of evenly spaced times. The default is the
-    start and the end."""
+    """The times at which to save the fields, or {count: N} for N evenly spaced times. The default
+    is the start and the end."""
     stop_above: Positive | dict[str, Positive] | None = None
     """End the run, successfully, when max u or the magnitude of any typed field exceeds this
     threshold. You may also give a threshold under each field's name. For the radial and adaptive
@@ -100,20 +102,28 @@ class Time(Section):
                 raise ValueError(f"must be greater than 0, not {threshold}")
         return given
 
-    @field_validator("snapshots", mode="before")
+    @field_validator("snapshots", mode="before", json_schema_input_type=_TypedSnapshots)
     @classmethod
     def _expand_count(cls, value: Any, info: ValidationInfo) -> Any:
-        """Expand a whole number under `snapshots` into that many evenly spaced times in [0, end].
+        """Expand `{count: N}` under `snapshots` into N evenly spaced times in [0, end].
 
-        A count of 1 means the end time. Raise `ValueError` if the number is at most `end`, because
-        it could then also be meant as a time.
+        A count of 1 means the end time. A bare whole number is a count too, but raises `ValueError`
+        if it is at most `end`, because it could then also be meant as a time.
         """
-        if not re.fullmatch(r"[1-9]\d*", str(value)) or (end := info.data.get("end")) is None:
+        end = info.data.get("end")
+        if isinstance(value, dict):
+            if value.keys() != {"count"}:
+                raise ValueError("expected times, such as [0, 1], or a count, such as {count: 5}")
+            count = float(number(value["count"]))
+        elif re.fullmatch(r"[1-9]\d*", str(value)):
+            if (count := float(value)) <= (end or 0):
+                hint = f"write [{value}] for that time, or {{count: {value}}} for so many"
+                raise ValueError(f"{value} could be a time or a count; {hint}")
+        else:
             return value
-        if (count := float(value)) <= end:
-            hint = f"write [{value}] for that time, or linspace(0, {end!r}, {value}) for so many"
-            raise ValueError(f"{value} could be a time or a count; {hint}")
-        return f"linspace(0, {end!r}, {value})" if count > 1 else [end]
+        if not 1 <= count <= limits.SNAPSHOTS or count % 1:
+            raise ValueError(f"a count must be a whole number from 1 to {limits.SNAPSHOTS:,}")
+        return end and (f"linspace(0, {end!r}, {count})" if count > 1 else [end])
 
     @field_validator("snapshots")
     @classmethod

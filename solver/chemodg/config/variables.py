@@ -24,6 +24,7 @@ OUTCOMES = {
     "singular_time": "singular time T",
     "blow_up_rate": "blow-up rate p",
 }
+BEHAVIOUR = "behaviour"  # the result that is a word, which a figure of a sweep draws as a map
 # The fitted T and p of the blow-up law max u ~ (T − t)^(−p), with their errors.
 BLOW_UP_LAW = ("singular_time", "singular_time_error", "blow_up_rate", "blow_up_rate_error")
 # The keys that a convergence study can refine, and the name of the measure h that tends to 0.

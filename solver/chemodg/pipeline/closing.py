@@ -1,7 +1,5 @@
 """The summary printed when a study ends: its results, its failed jobs, and the report's path."""
 
-from collections.abc import Iterator
-
 from chemodg.config.engines import REFERENCE_RUNS
 from chemodg.errors import INTERRUPTED
 from chemodg.pipeline.plan import Job, Plan
@@ -15,7 +13,7 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
     Jobs that failed at or after the Unix time `since` are listed. Without `since`, none is.
     """
     failures = [job for job in plan if since is not None and _has_failed(job, since)]
-    lines = list(_verdicts(plan))
+    lines = _findings(plan)
     is_interrupted = any(map(_was_interrupted, failures))
     failures = [job for job in failures if not _was_interrupted(job)]
     if is_interrupted:
@@ -37,14 +35,25 @@ def _is_done(job: Job) -> bool:
     return job.is_current and job.output.exists()
 
 
-def _verdicts(plan: Plan) -> Iterator[str]:
-    """Return the lines that state the results of a study's finished runs and threshold searches."""
+def _findings(plan: Plan) -> list[str]:
+    """Return the lines that state the results of a study's finished runs and threshold searches.
+
+    Once the report is done, they begin with the study's description and end with their terms.
+    """
     from chemodg.results.findings import findings
+    from chemodg.results.outcomes import glossary
     from chemodg.results.study import Results
 
     rules = "solve", *REFERENCE_RUNS, "threshold"
-    done = {job.output for rule in rules for job in plan.jobs[rule].values() if _is_done(job)}
-    return findings(Results(plan.study), done.__contains__)
+    jobs = [job for rule in rules for job in plan.jobs[rule].values()]
+    results, done = Results(plan.study), {job.output for job in jobs if _is_done(job)}
+    lines = list(findings(results, done.__contains__))
+    if len(done) < len(jobs) or not _is_done(plan.jobs["report"][""]):
+        return lines
+    terms = glossary(results)
+    opening = " ".join(plan.study.description.split()), " ".join(terms.solvers)
+    meanings = [f"{word}: {text}." for word, text in (terms.outcomes | terms.marks).items()]
+    return [*filter(None, opening), *lines, *meanings]
 
 
 def _has_failed(job: Job, since: float) -> bool:

@@ -24,6 +24,7 @@ from chemodg.study.figures import (
     Figure,
     HistoryFigure,
     StabilityFigure,
+    SweepFigure,
     ThresholdFigure,
 )
 from chemodg.study.thresholds import Threshold
@@ -123,6 +124,7 @@ class Plan:
         )
         texts = [
             study.title,
+            study.description,
             [e.title for e in study.experiments.values()],
             study.data["experiments"],
         ]
@@ -226,15 +228,16 @@ class Plan:
                 settings.append([job.fingerprint for job in needs])
                 needs = []
             elif not isinstance(figure, ConvergenceFigure):
-                options = figure if isinstance(figure, HistoryFigure) else experiment
+                options = figure if isinstance(figure, HistoryFigure | SweepFigure) else experiment
                 for reference in requested_references(options):
                     needs += self._runs(reference.key, experiment, figure.where)
         output = self.layout.figure(name, "png")
         memory = resources.figure_mb(cases)
         job = self._add("figure", name, output, [settings, experiment.title], needs, mem_mb=memory)
         job.seconds = resources.USUAL_SECONDS["figure"]
+        job.side_files.append(self.layout.figure(name, "csv"))
         if isinstance(figure, ConvergenceFigure):
-            job.side_files += [self.layout.figure(name, suffix) for suffix in ("csv", "tex")]
+            job.side_files.append(self.layout.figure(name, "tex"))
 
     def _runs(self, rule: str, experiment: Experiment, where: dict) -> list[Job]:
         """Return a rule's jobs for those runs of an experiment whose swept values match `where`."""

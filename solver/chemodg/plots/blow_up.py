@@ -7,13 +7,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from chemodg.plots.marks import ACCURATE_UNTIL, PALE, draw_mark, legend_handles
+from chemodg.plots.numbers import record_field
 from chemodg.plots.profiles import line_style, time_colours
 from chemodg.plots.sections import Section, half_width, locate_peak, one_sided_profile
-from chemodg.plots.style import INSIDE, WIDTH, Drawing, new_figure, new_panels, wrap_and_escape
+from chemodg.plots.style import (
+    INSIDE,
+    WIDTH,
+    Drawing,
+    line_colours,
+    new_figure,
+    new_panels,
+    wrap_and_escape,
+)
 from chemodg.plots.subject import Subject, evenly_spaced
 from chemodg.results import trust, words
+from chemodg.results.growth_rates import other_power_laws
+from chemodg.results.magnitudes import signed_maxima
 from chemodg.results.run import Run
-from chemodg.results.singularity import blow_up, stopping_field
+from chemodg.results.singularity import blow_up
 from chemodg.study.figures import BlowUpFigure
 
 MOST_RUNS, MOST_SHAPES = 4, 6
@@ -61,44 +72,50 @@ def draw_blow_up(spec: BlowUpFigure, subject: Subject) -> Drawing:
 
 
 def draw_power_law(axes: Axes, run: Run) -> None:
-    """Plot the maximum of the field that blows up against T − t, on log scales.
+    """Plot the maximum of each field that blows up against T − t, on log scales.
 
-    T is the fitted blow-up time, and a dashed line shows the slope of the fitted law (T − t)^(−p).
+    T is the fitted blow-up time, and a dashed line shows the slope of each fitted law (T − t)^(−p).
     If no power law fits, the time at which the run stopped is used for T.
     """
-    law, (name, maxima) = blow_up(run.history), stopping_field(run.history)
-    times = run.history["time"].values
-    end = law.time if law.fits else times[-1]
-    time_left = end - times
-    time_left, maxima = (x[(time_left > 0) & (maxima > 0)] for x in (time_left, maxima))
-    is_inaccurate, handles = trust.is_inaccurate(run.history), []
-    axes.loglog(time_left, maxima, color="black", alpha=PALE if is_inaccurate else None)
-    if is_inaccurate:
-        rows = max(1, int(np.sum(time_left >= end - run.accurate_until)))
-        axes.plot(time_left[:rows], maxima[:rows], color="black")
-        draw_mark(axes, time_left[:rows][-1:], maxima[:rows][-1:], ACCURATE_UNTIL, "black")
-        handles += legend_handles([ACCURATE_UNTIL])
-    if law.fits:
-        ends = np.array([time_left[-1], np.sqrt(time_left[-1] * time_left[0])])
-        label = f"(T − t)$^{{-p}}$\np = {words.with_error(law.rate, law.rate_error)}"
-        line = 4 * maxima[-1] * (ends / ends[0]) ** -law.rate
-        handles += axes.plot(ends, line, "--", color="#D55E00", linewidth=1, label=label)
-    if handles:
-        axes.legend(handles=handles, loc="upper left", handlelength=1.5)
-    axes.set(xlabel="T − t" if law.fits else "time before the run stops")
-    axes.set(ylabel=f"max {words.field(name)}")
+    history = run.history
+    laws = {run.leading: blow_up(history)} | other_power_laws(history)
+    fits, handles = laws[run.leading].fits, []
+    end = laws[run.leading].time if fits else float(history["time"][-1])
+    is_inaccurate = trust.is_inaccurate(history)
+    for (name, law), colour in zip(laws.items(), line_colours(len(laws)), strict=True):
+        times, maxima = history["time"].values, signed_maxima(history, name)
+        times, maxima = (x[(times < end) & (maxima > 0)] for x in (times, maxima))
+        time_left = end - times
+        record_field(axes, run, name, times, {"time_left": time_left, "maximum": maxima})
+        axes.loglog(time_left, maxima, color=colour, alpha=PALE if is_inaccurate else None)
+        if is_inaccurate:
+            rows = max(1, int(np.sum(time_left >= end - run.accurate_until)))
+            axes.plot(time_left[:rows], maxima[:rows], color=colour)
+            draw_mark(axes, time_left[:rows][-1:], maxima[:rows][-1:], ACCURATE_UNTIL, colour)
+        if fits:
+            ends = np.array([time_left[-1], np.sqrt(time_left[-1] * time_left[0])])
+            subject = f"{words.field(name)}: " if len(laws) > 1 else "(T − t)$^{-p}$\n"
+            label = f"{subject}p = {words.with_error(law.rate, law.rate_error)}"
+            line = 4 * maxima[-1] * (ends / ends[0]) ** -law.rate
+            colour = colour if len(laws) > 1 else "#D55E00"
+            handles += axes.plot(ends, line, "--", color=colour, linewidth=1, label=label)
+    if handles := handles + legend_handles([ACCURATE_UNTIL] if is_inaccurate else []):
+        axes.legend(handles=handles, loc="upper left", handlelength=1.5, fontsize=7)
+    axes.set(xlabel="T − t" if fits else "time before the run stops")
+    axes.set(ylabel=", ".join(f"max {words.field(name)}" for name in laws))
     axes.invert_xaxis()
     axes.grid()
 
 
-def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
-    """Plot the field against the distance from its peak, at several times before the blow-up.
+def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True, name: str = "") -> None:
+    """Plot a field against the distance from its peak, at several times before the blow-up.
 
-    Only one side of the peak is shown. The times are chosen so that the maxima are evenly spaced on
-    a log scale. With `is_rescaled`, each profile is divided by its maximum and the distance by its
-    half width at half maximum, so that self-similar profiles coincide.
+    The field is `name`, by default the one that stops the run. Only one side of the peak is shown.
+    The times are chosen so that the maxima are evenly spaced on a log scale. With `is_rescaled`,
+    each profile is divided by its maximum and the distance by its half width at half maximum, so
+    that self-similar profiles coincide.
     """
-    name = run.leading
+    name = name or run.leading
     section = Section(run, run.profiles, "") if run.profiles else Section.of(run)
     shapes = [
         one_sided_profile(profile.coordinates, values, *locate_peak(profile.coordinates, values))
@@ -122,6 +139,11 @@ def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True) -> None:
         height = trust.flagged(words.number(values[0], 1), run.history, times[n])
         style = line_style(run, times[n])
         axes.plot(distances / width, values / maximum, color=colour, linestyle=style, label=height)
+        if is_rescaled:  # these numbers hold the plain profile too
+            scales = {"half_width": width, "maximum": maximum}
+            record_field(
+                axes, run, name, times[n], {"distance": distances, "value": values} | scales
+            )
     if is_rescaled:
         axes.set(xlabel="distance from the peak / ℓ", ylabel=f"{label} / max {label}")
         axes.set(xlim=(0, REACH), ylim=(0, 1.05))

@@ -4,6 +4,8 @@ import numpy as np
 
 from chemodg.plots.curves import label_sizes
 from chemodg.plots.marks import INACCURATE, OUTLINED, draw_mark, is_unresolved, legend_handles
+from chemodg.plots.numbers import record
+from chemodg.plots.ranges import set_range
 from chemodg.plots.style import (
     MOST_LABELS,
     WIDTH,
@@ -31,6 +33,7 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
     title = f"{experiment.title}: the error against the {measure}"
     figure = new_figure(WIDTH, 3.8, title, note)
     axes = figure.subplots()
+    record(axes, {name: table[name].to_numpy() for name in table.columns})
     lines = list(table.groupby(["variable", "setting"], sort=False))
     for n, ((keys, rows), colour) in enumerate(zip(lines, line_colours(len(lines)), strict=True)):
         name = ", ".join(filter(None, map(str, keys)))
@@ -67,6 +70,7 @@ def convergence_figure(spec: ConvergenceFigure, results: Results) -> Drawing:
             label=f"slope {slope}",
         )
         axes.set_ylabel("error")
+        set_range(axes, spec.limits())
         label_sizes(axes, measure)
         if len(ticks := table["h"].unique()) <= 6:
             axes.set_xticks(ticks, [words.number(h) for h in ticks])

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -23,7 +24,8 @@ from chemodg.plots.marks import (
     is_unresolved,
     legend_handles,
 )
-from chemodg.plots.ranges import least_span_of_a_variable, widen
+from chemodg.plots.numbers import record, with_swept
+from chemodg.plots.ranges import least_span_of_a_variable, set_range, widen
 from chemodg.plots.style import (
     MOST_LABELS,
     WIDTH,
@@ -54,10 +56,10 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     """
     experiment = results.study.experiments[spec.experiment]
     points, varying = experiment.select(spec.where), experiment.varying(spec.where)
-    panels: dict[str, dict[str, str]] = defaultdict(dict)  # run labels, by panel and line
+    panels: dict[str, dict[str, Point]] = defaultdict(dict)  # by panel and line
     for point in points:
         line = _setting_label(point, [key for key in varying if key != spec.panels])
-        panels[_setting_label(point, [spec.panels] if spec.panels else [])][line] = point.label
+        panels[_setting_label(point, [spec.panels] if spec.panels else [])][line] = point
     lines = list(dict.fromkeys(line for panel in panels.values() for line in panel))
     histories = {p.label: results.history(experiment.name, p.label) for p in points}
 
@@ -74,20 +76,24 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     }
     marks: set[Mark] = set()
     for axes, (title, panel) in zip(grid, panels.items(), strict=False):
-        for line, label in panel.items():
+        for line, point in panel.items():
+            label = point.label
             if spec.variable in histories[label]:
                 marks |= draw_curve(axes, histories[label], spec.variable, styles[line])
+                record_series(axes, histories[label], spec.variable, point)
                 for reference, dashes in references.items():
                     reference_history = results.history(experiment.name, label, reference)
                     if spec.variable in reference_history:
                         style = styles[line] | {"linestyle": dashes}
                         marks |= draw_reference(axes, reference_history, spec.variable, style)
+                        record_series(axes, reference_history, spec.variable, point)
         label_time_axes(axes, name if axes in grid[::columns] else "", title)
     for axes in grid[len(panels) :]:
         axes.remove()
     with_variable = (history for history in histories.values() if spec.variable in history)
     least_span = max((least_span_of_a_variable(h, spec.variable) for h in with_variable), default=0)
     choose_scale(list(grid[: len(panels)]), spec.scale, least_span)
+    set_range(grid[0], spec.limits(spec.variable))
 
     shown = lines[:: math.ceil(len(lines) / MOST_LABELS)] if lines != [""] else []
     handles = [Line2D([], [], label=wrap_and_escape(line, 28), **styles[line]) for line in shown]
@@ -115,6 +121,19 @@ def history_figure(spec: HistoryFigure, results: Results) -> Drawing:
     if handles:
         figure.legend(handles=handles, loc="outside right center")
     return Drawing(figure, f"{caption} {note}.")
+
+
+def record_series(
+    axes: Axes, history: xr.Dataset, variable: str, point: Point | None = None
+) -> None:
+    """Record a variable over time among a figure's numbers, and whether each value is trusted.
+
+    `point` is the run's place in a sweep, if the figure shows several runs.
+    """
+    times = history["time"].values
+    columns = {"engine": history.attrs["engine"], "time": times, variable: history[variable].values}
+    columns["is_trusted"] = trust.is_trusted(history, times)
+    record(axes, with_swept(point.values, {"run": point.label} | columns) if point else columns)
 
 
 def label_time_axes(axes: Axes, name: str, title: str = "") -> None:
@@ -227,6 +246,8 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
             markersize=5,
             label=wrap_and_escape(line or "mesh", 28),
         )
+        columns = {"accuracy" if by_accuracy else "h": sizes, "peak": peaks, "verdict": verdicts}
+        record(axes, {"setting": line} | columns | {trust.INACCURATE: is_inaccurate})
         doubtful = is_unresolved(verdicts)
         axes.plot(sizes[doubtful], peaks[doubtful], color=colour, marker="o", **OUTLINED)
         if is_inaccurate.any():
@@ -237,6 +258,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
                 alpha = PALE if trust.is_inaccurate(reference_history) else None
                 peak = float(u_max(reference_history).max())
                 axes.axhline(peak, color=colour, linestyle=dashes, alpha=alpha)
+                record(axes, {"setting": line, "peak": peak, "reference": reference.engine})
                 if alpha:
                     remarks["reference"] = (
                         "A pale line is a reference run that misses its accuracy."
@@ -245,6 +267,7 @@ def peaks_figure(spec: PeaksFigure, results: Results) -> Drawing:
     for reference, dashes in references.items():
         axes.plot([], [], color="0.4", linestyle=dashes, label=f"{reference.engine}, if bounded")
     widen(axes, max(least_span_of_a_variable(h, f"{u}_max") for h in all_histories))
+    set_range(axes, spec.limits())
     axes.set_ylabel(f"highest max {u}")
     label_sizes(axes, "accuracy" if by_accuracy else "h, the longest edge")
     handles = axes.get_legend_handles_labels()[0]

@@ -10,6 +10,8 @@ from chemodg.equilibria import summary
 from chemodg.equilibria.laplace_modes import modes_of
 from chemodg.equilibria.stability import Stability
 from chemodg.plots.marks import OUTLINED
+from chemodg.plots.numbers import record
+from chemodg.plots.ranges import set_range
 from chemodg.plots.style import (
     MOST_LABELS,
     WIDTH,
@@ -47,6 +49,7 @@ def stability_figure(spec: StabilityFigure, results: Results) -> Drawing:
     }
     if lines:
         _draw_growth_rates(axes, lines)
+        set_range(axes, spec.limits())
         figure.legend(loc="outside right center")
         sentences.insert(0, "A mode with −Δφ = k²φ grows as exp(growth × t).")
     else:
@@ -68,18 +71,19 @@ def _draw_growth_rates(axes: Axes, lines: dict[str, Stability]) -> None:
     k, colours = np.linspace(0, k_max, 600)[1:], line_colours(len(lines))
     for n, (setting, analysis) in enumerate(lines.items()):
         label = wrap_and_escape(setting or "any wave", 28) if n < MOST_LABELS else ""
-        axes.plot(k, analysis.dispersion.leading_eigenvalues(k).real, color=colours[n], label=label)
         wavenumbers = modes_of(
             analysis.case.domain, analysis.dispersion.is_dirichlet, k_max
         ).wavenumbers
         wavenumbers = np.unique(wavenumbers[wavenumbers <= k_max])[:MOST_DOTS]
-        axes.plot(
-            wavenumbers,
-            analysis.dispersion.leading_eigenvalues(wavenumbers).real,
-            ".",
-            color=colours[n],
-            markersize=4,
-        )
+        for x, is_mode in ((k, False), (wavenumbers, True)):
+            growth = analysis.dispersion.leading_eigenvalues(x).real
+            style = (
+                {"linestyle": "", "marker": ".", "markersize": 4} if is_mode else {"label": label}
+            )
+            axes.plot(x, growth, color=colours[n], **style)
+            record(
+                axes, {"setting": setting, "wavenumber": x, "growth": growth, "is_mode": is_mode}
+            )
         fastest = analysis.modes.wavenumbers[analysis.fastest]
         axes.plot(fastest, analysis.growth, color=colours[n], marker="o", **OUTLINED)
     axes.plot([], [], ".", color="0.4", label="the domain's modes")

@@ -10,16 +10,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from chemodg.plots.colours import ColourScale, add_colour_bar
 from chemodg.plots.cut import Plane
+from chemodg.plots.numbers import record_field
 from chemodg.plots.profiles import draw_profiles
 from chemodg.plots.ranges import least_span, mean_of, norms
 from chemodg.plots.scenes import HalfSolid, Map, Profile, Scene, scene_for
 from chemodg.plots.style import WIDTH, Drawing, columns_for, new_figure, wrap_and_escape
 from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined, shown_as
 from chemodg.results import trust, words
-from chemodg.results.frames import PLOT_CELLS
+from chemodg.results.frames import PLOT_CELLS, Frame
 from chemodg.results.run import Run
 from chemodg.results.snapshots import Snapshots
+from chemodg.study.appearance import Contoured
 from chemodg.study.figures import FieldsFigure
 
 STRIP = 0.26  # panels with a smaller ratio of height to width are stacked in one column
@@ -47,29 +50,48 @@ def draw_fields(spec: FieldsFigure, subject: Subject) -> Drawing:
     if any(run.is_on_a_line for run in subject.runs.values()):
         return draw_profiles(spec, subject)
     rows: list[list[Panel]] = [[] for _ in spec.fields]
+    identities: list[tuple[Run, float]] = []  # of each column
     for setting, run in subject.runs.items():
         times = evenly_spaced(capped_times(run.times, spec.times), spec.count)
         columns = panels_of(run, spec.fields, times, spec.view, setting)
         for row, more in zip(rows, columns, strict=True):
             row += more
+        identities += [(run, time) for time in times]
     title = subject.title(", ".join(words.field(row[0].name) for row in rows))
-    figure = draw_grid(rows, title, subject.note, spec.scale)
+    figure = draw_grid(rows, title, subject.note, spec.scale, spec)
+    for row in rows:
+        for panel, (run, time) in zip(row, identities, strict=True):
+            record_panel(figure.axes[0], panel, run, time)
     has_inset = any(axes.child_axes for axes in figure.axes)
     inset = "An inset magnifies the peak, and gives its own width." if has_inset else ""
     return Drawing(figure, subject.caption(title, inset))
 
 
+def record_panel(axes: Axes, panel: Panel, run: Run, time: float) -> None:
+    """Record the numbers of a run's colour map at `time`, in the figure that holds `axes`."""
+    assert isinstance(panel.scene, Map)
+    record_field(axes, run, panel.name, time, panel.scene.numbers(panel.name, panel.field))
+
+
 def panels_of(
-    run: Run, names: list[str], times: list[float], view: str, setting: str = "", most: int = 0
+    run: Run,
+    names: list[str],
+    times: list[float],
+    view: str,
+    setting: str = "",
+    most: int = 0,
+    cut_at: float | None = None,
 ) -> list[list[Panel]]:
     """Return a run's panels, with a row for each field in `names` and a column for each time.
 
     A field that blows up to −∞ is negated. `view` is "map", "surface" or "cut", and the text
     `setting` begins each title. For a small picture, `most` limits the number of triangles into
-    which high-order cells are subdivided.
+    which high-order cells are subdivided. `cut_at` is as in `panels`.
     """
     leading, symmetry = run.leading.lstrip("−"), run.case.domain.symmetry
-    rows = panels(run.snapshots, names, times, view, setting, leading, symmetry, most or PLOT_CELLS)
+    rows = panels(
+        run.snapshots, names, times, view, setting, leading, symmetry, most or PLOT_CELLS, cut_at
+    )
 
     def completed(panel: Panel, time: float) -> Panel:
         name = shown_as(run, panel.name)
@@ -77,6 +99,7 @@ def panels_of(
             name=name,
             field=panel.field if name == panel.name else -panel.field,
             title=trust.flagged(panel.title, run.history, time),
+            is_density=panel.is_density or name in run.growing,
             least=least_span(run.history, name, time),
             mean=mean_of(run.history, name, time),
         )
@@ -93,11 +116,13 @@ def panels(
     density: str = "u",
     symmetry: str | None = None,
     most: int = PLOT_CELLS,
+    cut_at: float | None = None,
 ) -> list[list[Panel]]:
     """Read snapshots into panels, with a row for each field and a column for each time.
 
-    A 3D mesh is cut through the maximum of the field `density`, and an axisymmetric solution is
-    shown in the plane y = 0. High-order cells are subdivided into about `most` simplices in all.
+    A 3D mesh is cut through the maximum of the field `density`: in each snapshot, or in that of the
+    time `cut_at` for all. An axisymmetric solution is shown in the plane y = 0. High-order cells
+    are subdivided into about `most` simplices in all.
     `view` is "map", "surface" or "cut", and the text `setting` begins each title.
     """
     names, columns = list(map(snapshots.stored_as, names)), []
@@ -107,16 +132,20 @@ def panels(
     def fixed_mesh_scene(plane: Plane | None) -> Scene:
         return scene_for(*snapshots.geometry, view, plane=plane)
 
-    for time in capped_times(snapshots.times, times):
+    def read(time: float) -> Frame:
         if snapshots.has_frames:
             frame = snapshots.frame(time).flattened(most)
-            points, cells, fields = frame.mirrored() if symmetry == "axial" else frame
-        else:
-            points, cells = snapshots.geometry
-            fields = {name: snapshots.read(name, time) for name in {*names, vertex_density}}
-        plane = (
-            Plane.through(points, cells, fields[vertex_density]) if cells.shape[1] == 4 else None
-        )
+            return frame.mirrored() if symmetry == "axial" else frame
+        fields = {name: snapshots.read(name, time) for name in {*names, vertex_density}}
+        return Frame(*snapshots.geometry, fields)
+
+    def plane_of(points: NDArray, cells: NDArray, fields: dict[str, NDArray]) -> Plane | None:
+        return Plane.through(points, cells, fields[vertex_density]) if cells.shape[1] == 4 else None
+
+    common_plane = None if cut_at is None else plane_of(*read(cut_at))
+    for time in capped_times(snapshots.times, times):
+        points, cells, fields = read(time)
+        plane = common_plane or plane_of(points, cells, fields)
         if snapshots.has_frames:
             scene = scene_for(points, cells, view, True, symmetry, plane)
         else:
@@ -128,14 +157,17 @@ def panels(
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def draw_grid(rows: list[list[Panel]], title: str, note: str, scale: str) -> Figure:
+def draw_grid(
+    rows: list[list[Panel]], title: str, note: str, scale: str, spec: Contoured | None = None
+) -> Figure:
     """Return a figure of the panels in `rows`, which has one list of panels for each field.
 
     Each field starts a new row of the grid, unless each field has only one panel. `note` is a
-    footnote, and the colour `scale` is "linear", "log" or "auto".
+    footnote, and the colour `scale` is "linear", "log" or "auto". `spec` may give a range and
+    contours.
     """
     count, scene = len(rows[0]), rows[0][0].scene
-    scales = [colour_scales(row, scale, share=count > MOST_BARS) for row in rows]
+    scales = [colour_scales(row, scale, count > MOST_BARS, spec) for row in rows]
     columns = _columns(scene, count, len(rows))
     # The number of grid positions from one field's first panel to the next field's.
     stride = math.ceil(count / columns) * columns if count > 1 else 1
@@ -208,7 +240,9 @@ def draw_panel(figure: Figure, axes: Axes, panel: Panel, colours: ScalarMappable
 def _draw(axes: Axes, panel: Panel, colours: ScalarMappable, title_width: int) -> None:
     """Draw a panel's field, and a title with its maximum, wrapped at `title_width` characters."""
     panel.scene.draw(axes, panel.name, panel.field, colours)
-    parts = panel.title, f"max {words.number(panel.field.max())}"
+    # The maximum of the projection is below max u, and must not be taken for it.
+    subject = f" {words.field(panel.name)} =" if panel.name == "u_lumped" else ""
+    parts = panel.title, f"max{subject} {words.number(panel.field.max())}"
     is_long = len("; ".join(parts)) > title_width
     axes.set_title(
         ("\n" if is_long else "; ").join(wrap_and_escape(part, title_width) for part in parts)
@@ -230,13 +264,13 @@ def _add_bar(
     if isinstance(scene, Profile):
         all_axes[0].set_ylabel(name)
         return
-    extend = "min" if min(panel.field.min() for panel in row) < colours.get_clim()[0] else "neither"
     pad = (0.12 if scene.projection and not is_below else 0.05) / min(len(all_axes), 2)
-    bar = figure.colorbar(
+    bar = add_colour_bar(
+        figure,
+        all_axes,
         colours,
-        ax=all_axes,
+        np.array([(panel.field.min(), panel.field.max()) for panel in row]),
         label=name,
-        extend=extend,
         location="bottom" if is_below else "right",
         shrink=0.8,
         aspect=30 if len(all_axes) > 3 else 20,
@@ -247,13 +281,18 @@ def _add_bar(
         bar.minorticks_off()
 
 
-def colour_scales(row: list[Panel], scale: str, share: bool = False) -> list[ScalarMappable]:
+def colour_scales(
+    row: list[Panel], scale: str, share: bool = False, spec: Contoured | None = None
+) -> list[ScalarMappable]:
     """Return a colour scale for each panel of one field.
 
     The panels get a common scale, unless that scale is linear and would leave some of them without
     contrast. `share` asks for a common scale even then. A last panel with much larger values than
-    the others may get its own scale.
+    the others may get its own scale. `spec` may give the scales a range and contours.
     """
     fields, least_spans = [panel.field for panel in row], [panel.least for panel in row]
     mean = max(panel.mean for panel in row) if row[0].is_density else None
-    return list(map(ScalarMappable, norms(fields, least_spans, scale, mean, share)))
+    spec = spec or Contoured()
+    limits = spec.limits(row[0].name)
+    scales = norms(fields, least_spans, scale, mean, share, limits)
+    return [ColourScale(norm, spec.contours) for norm in scales]

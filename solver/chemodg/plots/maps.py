@@ -11,6 +11,8 @@ from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from chemodg.plots import cut
+from chemodg.plots.colours import ColourScale
+from chemodg.plots.numbers import rounded, thinned
 from chemodg.plots.windows import NARROW, Peak, Window, inset_rectangle
 from chemodg.results.words import number
 
@@ -51,6 +53,23 @@ class Map:
         values = self.values(name, field)
         self.paint(axes, values, colours)
         self.add_inset(axes, values, colours)
+
+    def numbers(self, name: str, field: NDArray) -> dict[str, NDArray]:
+        """Return the coordinates of some of the drawn vertices, and the field's values there.
+
+        The vertices are thinned evenly over the whole map and over the magnified view of its peak.
+        They include those with the lowest and the highest value.
+        """
+        values = self.values(name, field)
+        window, points = self.closeup(Peak.of(self.corners, values)), self.corners.reshape(-1, 2)
+        rows = [thinned(points), np.array([values.argmin(), values.argmax()])]
+        if window.reach < NARROW * self.extent.max():
+            near = np.flatnonzero((np.abs(points - window.centre) <= window.reach).all(axis=1))
+            rows.append(near[thinned(points[near])])
+        kept = np.unique(np.concatenate(rows))
+        axes = (label[0] for label in self.labels)
+        coordinates = rounded(points[kept], min(100 * window.reach, self.extent.max())).T
+        return dict(zip(axes, coordinates, strict=True)) | {"value": rounded(values.ravel()[kept])}
 
     def paint(
         self, axes: Axes, values: NDArray, colours: ScalarMappable, window: Window | None = None
@@ -141,11 +160,23 @@ class Cut(Map):
         labels = x, f"{y}, on the cut {z} = {number(round(self.level / extent, 4) * extent + 0.0)}"
         super().__init__(self.points, cut.section(self.points, cells, 0), is_smooth, labels)
 
+    def numbers(self, name: str, field: NDArray) -> dict[str, NDArray]:
+        """Return the numbers of the cross-section, with the coordinate of its plane."""
+        level = {"xyz"[self.plane.axes[2]]: rounded(self.level, self.extent.max())}
+        return level | super().numbers(name, field)
+
 
 def paint_triangles(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:
     """Draw triangles whose colours are interpolated linearly from `values` at their corners."""
     x, y = corners.reshape(-1, 2).T
-    triangles = TriMesh(Triangulation(x, y, np.arange(len(x)).reshape(-1, 3)), norm=colours.norm)
+    triangulation = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+    triangles = TriMesh(triangulation, norm=colours.norm)
     triangles.set(array=np.maximum(values.ravel(), colours.get_clim()[0]), rasterized=True)
     axes.add_collection(triangles, autolim=False)
     axes.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
+    if isinstance(colours, ColourScale) and len(colours.levels):
+        # The mean at each vertex gives contours also to a field that is constant on each cell.
+        vertices = np.unique(x + 1j * y, return_inverse=True)[1]
+        means = np.bincount(vertices, values.ravel()) / np.bincount(vertices)
+        lines = axes.tricontour(triangulation, means[vertices], **colours.contour_style)
+        lines.set_capstyle("round")  # each triangle has its own piece of a line

@@ -43,6 +43,9 @@ ACCURATE_UNTIL = Mark(
 LIMITS = {"accurate": ACCURATE_UNTIL, "converged": CONVERGED_UNTIL, "resolved": RESOLVED_UNTIL}
 # The marker of a single value, such as a run's peak, that lies after the run's cross.
 INACCURATE = Mark("X", trust.INACCURATE, "A cross marks a value that misses its run's accuracy.")
+UNRESOLVED = Mark(
+    "o", "unresolved", "An open circle marks an unresolved run, which proves nothing."
+)
 # The marker at the end of a curve, by the outcome of the run.
 ENDS = {
     "collapsed": Mark("s", "collapsed", "A square ends a run whose mass ends in a few cells."),
@@ -101,14 +104,16 @@ def draw_fading(axes: Axes, x: Array, y: Array, until: float, style: dict[str, A
     axes.plot(x, y, **style)
 
 
-def draw_mark(axes: Axes, x: ArrayLike, y: ArrayLike, mark: Mark, colour: Any) -> None:
-    """Put an open marker at each of the points (x, y)."""
-    axes.plot(x, y, color=colour, marker=mark.marker, **_style_of(mark))
+def draw_mark(
+    axes: Axes, x: ArrayLike, y: ArrayLike, mark: Mark, colour: Any, **style: Any
+) -> None:
+    """Put an open marker at each of the points (x, y). `style` has options of `Axes.plot`."""
+    axes.plot(x, y, color=colour, marker=mark.marker, **_style_of(mark) | style)
 
 
 def veil(axes: Axes, start: float, end: float) -> None:
     """Hatch the inaccurate times of a space–time plot, between the ordinates `start` and `end`."""
-    axes.axhspan(start, end, facecolor=(1, 1, 1, 0.3), edgecolor="white", hatch="//", linewidth=0)
+    axes.axhspan(start, end, facecolor=(1, 1, 1, 0.2), edgecolor="white", hatch="//", linewidth=0)
     axes.axhline(start, color="black", linestyle="--", linewidth=1)
     tag = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
     axes.text(
@@ -130,7 +135,7 @@ def _style_of(mark: Mark) -> dict[str, Any]:
 
 def in_order(marks: Iterable[Mark]) -> list[Mark]:
     """Return the markers in the fixed order in which legends and captions list them."""
-    return sorted(marks, key=[*LIMITS.values(), INACCURATE, *ENDS.values()].index)
+    return sorted(marks, key=[*LIMITS.values(), INACCURATE, UNRESOLVED, *ENDS.values()].index)
 
 
 def legend_handles(marks: Iterable[Mark]) -> list[Line2D]:

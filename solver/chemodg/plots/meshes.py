@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 
 from chemodg.fem import lagrange
 from chemodg.plots import cut
-from chemodg.plots.fields import colour_scales, panels_of
+from chemodg.plots.colours import add_colour_bar
+from chemodg.plots.fields import colour_scales, panels_of, record_panel
 from chemodg.plots.maps import Cut, Map
+from chemodg.plots.numbers import record_field
+from chemodg.plots.ranges import set_range
 from chemodg.plots.style import Drawing, columns_for, new_panels, wrap_and_escape
 from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined
 from chemodg.plots.windows import Peak, Window
 from chemodg.results import trust, words
 from chemodg.results.run import Run
+from chemodg.study.appearance import Contoured
 from chemodg.study.figures import MeshFigure
 
 VIEWS = 3  # panels for each mesh: the whole domain, an intermediate zoom, and the peak
@@ -42,8 +46,10 @@ def draw_meshes(spec: MeshFigure, subject: Subject) -> Drawing:
     figure, all_axes = new_panels(views * len(shown), columns, 2.2, title, subject.note)
     for n, (heading, run, name, time) in enumerate(shown):
         row = all_axes[views * n : views * (n + 1)]
-        if colours := draw_mesh(row, run, name, time, spec.scale):
-            figure.colorbar(colours, ax=row, label=words.field(run.stored_as(name)), shrink=0.8)
+        if colours := draw_mesh(row, run, name, time, spec.scale, spec):
+            label = words.field(run.stored_as(name))
+            extremes = np.array(colours.get_clim())
+            add_colour_bar(figure, row, colours, extremes, label=label, shrink=0.8)
         row[0].set_title(wrap_and_escape(heading, 30))
     is_cut = views > 1 and subject.first.dimension > 2
     remark = "A solid's cells are shown where a plane through the peak cuts them." if is_cut else ""
@@ -51,20 +57,28 @@ def draw_meshes(spec: MeshFigure, subject: Subject) -> Drawing:
 
 
 def draw_mesh(
-    axes_row: list[Axes], run: Run, name: str, time: float, scale: str = "auto"
+    axes_row: list[Axes],
+    run: Run,
+    name: str,
+    time: float,
+    scale: str = "auto",
+    spec: Contoured | None = None,
 ) -> ScalarMappable | None:
     """Draw a run's mesh over the field `name` at a snapshot time, and return the colour scale.
 
     The axes in `axes_row` zoom in from the whole domain to the field's peak. If there is only one,
     it shows the peak. For a one-dimensional mesh, plot the cell sizes instead and return None.
+    `spec` may give a range and contours.
     """
     if run.is_on_a_line:
         _draw_sizes(axes_row[0], run, time)
+        set_range(axes_row[0], (spec or Contoured()).limits(name))
         for axes in axes_row[1:]:
             axes.set_axis_off()
         return None
     [[panel]] = panels_of(run, [name], [time], "cut")
-    scene, [colours] = panel.scene, colour_scales([panel], scale)
+    scene, [colours] = panel.scene, colour_scales([panel], scale, spec=spec)
+    record_panel(axes_row[0], panel, run, time)
     assert isinstance(scene, Map)
     values, edges = scene.values(panel.name, panel.field), _edges(run, time, scene)
     peak, widest = Peak.of(scene.corners, values), scene.extent.min() / 2
@@ -113,7 +127,9 @@ def _draw_sizes(axes: Axes, run: Run, time: float) -> None:
     ends = np.unique(run.solution(time).cells.coordinates[0][:, [0, -1]])
     sizes = np.diff(ends)
     axes.stairs(sizes, ends, baseline=None, color="black")
-    axes.set(xlabel="r" if run.dimension > 1 else "x", ylabel="size of the cells", yscale="log")
+    axis = "r" if run.dimension > 1 else "x"
+    record_field(axes, run, "cell size", time, {axis: ends[:-1], "value": sizes})
+    axes.set(xlabel=axis, ylabel="size of the cells", yscale="log")
     axes.set_ylim(sizes.min() / 2, 2 * sizes.max())
     if ends[0] == 0 and sizes.argmin() < 5 and sizes[0] < 1e-3 * ends[-1]:
         axes.set(xscale="log", xlim=(ends[1] / 2, ends[-1]))

@@ -2,19 +2,23 @@
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from chemodg.plots import blow_up, profiles
-from chemodg.plots.curves import choose_scale, label_time_axes
-from chemodg.plots.fields import colour_scales, draw_panel, panels_of
-from chemodg.plots.marks import draw_curve, in_order, legend_handles
+from chemodg.plots.curves import choose_scale, label_time_axes, record_series
+from chemodg.plots.fields import colour_scales, draw_panel, panels_of, record_panel
+from chemodg.plots.marks import Mark, draw_curve, in_order, legend_handles
 from chemodg.plots.meshes import draw_mesh
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.plots.sections import Section
-from chemodg.plots.style import INSIDE, Drawing, new_panels
+from chemodg.plots.style import INSIDE, Drawing, line_colours, new_panels
 from chemodg.plots.subject import Subject, joined, main_field
 from chemodg.results import trust, words
 from chemodg.results.findings import describe_run
 from chemodg.results.history import u_max
+from chemodg.results.magnitudes import extremum_variable
+from chemodg.results.run import Run
 from chemodg.results.singularity import leading_variable
 from chemodg.study.figures import OverviewFigure
 
@@ -25,7 +29,8 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     """Draw a four-panel summary of the run that blows up first, or else has the highest peak.
 
     The upper panels show the maximum over time and the field itself. The lower ones show the
-    blow-up rate and rescaled profiles, or else profiles and either the mass or the mesh.
+    blow-up rate and rescaled profiles, or else profiles and either the mass or the mesh. Each
+    further field that blows up gets a row of its own.
     """
     setting = max(subject.runs, key=lambda setting: strength(subject.runs[setting].history))
     run = subject.runs[setting]
@@ -34,21 +39,25 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     label = words.field(run.leading)
 
     title = subject.title(describe_run(run.history))
-    figure, (first, second, third, fourth) = new_panels(4, 2, 2.5, title, subject.note)
+    others = run.growing[1:]
+    figure, panels = new_panels(4 + 2 * len(others), 2, 2.5, title, subject.note)
+    first, second, third, fourth = panels[:4]
     variable = leading_variable(run.history)
-    remarks = draw_variable(first, run.history, variable)
+    remarks = draw_variable(first, run.history, variable, *map(extremum_variable, others))
     extreme = "the minimum" if verdict == "quenching" and variable.endswith("_min") else "the peak"
-    if run.is_on_a_line:
-        profiles.paint(figure, second, Section.of(run), field)
-        shown = f"Above: {extreme} over time, and {label} in space and time."
-    else:
-        [row] = panels_of(run, [field], [end], "cut")
-        draw_panel(figure, second, row[0], colour_scales(row, "auto")[0])
-        shown = f"Above: {extreme} over time, and {label} at the last snapshot."
+    _draw_field(figure, second, run, field, spec)
+    when = "in space and time" if run.is_on_a_line else "at the last snapshot"
+    shown = f"Above: {extreme} over time, and {label} {when}."
+    if field == "u_lumped" and run.case.traits.has_cellwise_density:
+        remarks.append(words.PROJECTION)
     if verdict == "blow-up":
         blow_up.draw_power_law(third, run)
         blow_up.draw_peak_profiles(fourth, run)
-        below = f"Below: the approach to the blow-up. {blow_up.RESCALED}"
+        for name, left, right in zip(others, panels[4::2], panels[5::2], strict=True):
+            _draw_field(figure, left, run, name.removeprefix("−"), spec)
+            blow_up.draw_peak_profiles(right, run, name=name)
+        further = f", and then {words.listed(map(words.field, others))}" if others else ""
+        below = f"Below: the approach to the blow-up{further}. {blow_up.RESCALED}"
         return Drawing(figure, subject.caption(title, shown, below, *remarks))
     section = Section.of(run, count=profiles.USUAL_TIMES, between=len(run.times) <= 2)
     profiles.draw_curves(third, section, field)
@@ -66,6 +75,16 @@ def draw_overview(spec: OverviewFigure, subject: Subject) -> Drawing:
     return Drawing(figure, subject.caption(title, shown, below, *remarks))
 
 
+def _draw_field(figure: Figure, axes: Axes, run: Run, name: str, spec: OverviewFigure) -> None:
+    """Draw a field in colour: in space and time on a 1D mesh, or else at the last snapshot."""
+    if run.is_on_a_line:
+        profiles.paint(figure, axes, Section.of(run), name, spec=spec)
+        return
+    [[panel]] = panels_of(run, [name], run.times[-1:], "cut")
+    draw_panel(figure, axes, panel, *colour_scales([panel], "auto", spec=spec))
+    record_panel(axes, panel, run, run.times[-1])
+
+
 def strength(history: xr.Dataset) -> tuple[bool, float]:
     """Return a key that sorts runs by how strongly they concentrate, from their histories.
 
@@ -77,11 +96,16 @@ def strength(history: xr.Dataset) -> tuple[bool, float]:
     return False, float(u_max(history).max())
 
 
-def draw_variable(axes: Axes, history: xr.Dataset, variable: str) -> list[str]:
-    """Plot a variable of the history against time, and return caption text for its markers."""
-    if marks := draw_curve(axes, history, variable, {"color": "black"}):
-        axes.legend(handles=legend_handles(marks), **INSIDE)
-    name = history[variable].attrs["long_name"].removesuffix(" at half its height")
-    label_time_axes(axes, name)
+def draw_variable(axes: Axes, history: xr.Dataset, variable: str, *others: str) -> list[str]:
+    """Plot variables of the history against time, and return caption text for their markers."""
+    variables, marks, handles = (variable, *others), set[Mark](), []
+    names = [history[v].attrs["long_name"].removesuffix(" at half its height") for v in variables]
+    for shown, name, colour in zip(variables, names, line_colours(len(names)), strict=True):
+        marks |= draw_curve(axes, history, shown, {"color": colour})
+        record_series(axes, history, shown)
+        handles += [Line2D([], [], color=colour, label=name)] if others else []
+    if handles := handles + legend_handles(marks):
+        axes.legend(handles=handles, **INSIDE)
+    label_time_axes(axes, ", ".join(names))
     choose_scale([axes], "auto", least_span_of_a_variable(history, variable))
     return [mark.meaning for mark in in_order(marks)]

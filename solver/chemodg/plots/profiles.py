@@ -1,22 +1,30 @@
 """Figures of fields along a line or a radius: a curve for each time, or a space–time plot."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from chemodg.arrays import Array
+from chemodg.plots.colours import ColourScale, add_colour_bar
 from chemodg.plots.marks import veil
-from chemodg.plots.ranges import least_span, mean_of, norms, widen
+from chemodg.plots.numbers import RASTER, record_field, rounded
+from chemodg.plots.ranges import least_span, mean_of, norms, set_range, widen
 from chemodg.plots.sections import Section, half_width, one_sided_profile
-from chemodg.plots.style import INSIDE, Drawing, columns_for, new_panels, wrap_and_escape
+from chemodg.plots.style import (
+    INSIDE,
+    Drawing,
+    colour_map,
+    columns_for,
+    new_panels,
+    wrap_and_escape,
+)
 from chemodg.plots.subject import Subject, evenly_spaced, joined, shown_as
 from chemodg.results import trust, words
 from chemodg.results.run import Run
+from chemodg.study.appearance import Contoured
 from chemodg.study.figures import AlongALine, OfSnapshots
 
 SPAN = 1e3  # the y axis is logarithmic if the curves' maxima differ by more than this factor
@@ -38,6 +46,7 @@ def draw_profiles(spec: OfSnapshots, subject: Subject) -> Drawing:
     is_shared = len({tuple(section.labels()) for section in sections.values()}) == 1
     for axes, name, section in panels:
         draw_curves(axes, section, name, spec.scale)
+        set_range(axes, spec.limits(name))
         if not is_shared and name == spec.fields[0]:
             axes.legend(**INSIDE)
     if is_shared:
@@ -54,7 +63,7 @@ def draw_space_time(spec: AlongALine, subject: Subject) -> Drawing:
     title = subject.title(f"{_labels(spec, subject)} in space and time")
     figure, panels = _panels(spec, sections, title, subject.note)
     for axes, name, section in panels:
-        paint(figure, axes, section, name, spec.scale)
+        paint(figure, axes, section, name, spec.scale, spec)
     return Drawing(figure, subject.caption(title, _describe_lines(sections)))
 
 
@@ -88,7 +97,16 @@ def draw_curves(axes: Axes, section: Section, name: str, scale: str = "auto") ->
         style = line_style(section.run, profile.time)
         shown = label if label in named else ""
         axes.plot(profile.coordinates, values, color=colour, linestyle=style, label=shown)
+        _record(axes, section, name, profile.time, profile.coordinates, values)
     frame_curves(axes, section, name, scale)
+
+
+def _record(
+    axes: Axes, section: Section, name: str, times: Any, coordinates: Array, values: Array
+) -> None:
+    """Record values of the field `name` along the line of `section`, among a figure's numbers."""
+    axis = "distance" if section.axis.startswith("distance") else section.axis[0]
+    record_field(axes, section.run, name, times, {axis: coordinates, "value": values})
 
 
 def line_style(run: Run, time: float) -> Literal["-", "--"]:
@@ -117,11 +135,19 @@ def frame_curves(axes: Axes, section: Section, name: str, scale: str) -> None:
     widen(axes, min(last, max(line_span, first / 100)) or last)
 
 
-def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = "auto") -> None:
+def paint(
+    figure: Figure,
+    axes: Axes,
+    section: Section,
+    name: str,
+    scale: str = "auto",
+    spec: Contoured | None = None,
+) -> None:
     """Draw a field as a space–time colour plot, with position across and time upwards.
 
-    Values are interpolated linearly in time between the profiles of `section`. Times at which the
-    run is inaccurate are hatched.
+    Values are interpolated linearly in time between the profiles of `section`. A row of pixels that
+    spans several profiles shows their maximum, so that the path of a fast peak is unbroken. Times
+    at which the run is inaccurate are hatched. `spec` may give a range and contours.
     """
     name, is_dense = shown_as(section.run, name), section.is_dense
     *before, last = map(np.nanmax, map(np.nan_to_num, section.leading))
@@ -151,24 +177,48 @@ def paint(figure: Figure, axes: Axes, section: Section, name: str, scale: str = 
         axes.set(ylabel="t")
         axes.ticklabel_format(axis="y", scilimits=(-2, 4))
     image = np.transpose([np.interp(pixel_times, times, column) for column in np.transpose(rows)])
-    is_leading = name.removesuffix("_lumped") == section.run.leading
-    mean = mean_of(history, name) if is_leading else None
-    [norm] = norms([np.concatenate(curves)], [least_span(history, name)], scale, mean, share=True)
-    is_clipped = isinstance(norm, LogNorm) and np.nanmin(image) < norm.vmin
-    image = np.maximum(image, np.array(norm.vmin))
-    mesh = axes.pcolormesh(coordinates, ordinates, image, norm=norm, rasterized=True)
+    step = PIXELS // RASTER
+    grid = np.meshgrid(coordinates[::step], pixel_times[::step])
+    _record(
+        axes,
+        section,
+        name,
+        grid[1].ravel(),
+        grid[0].ravel(),
+        rounded(image[::step, ::step].ravel()),
+    )
+    image = _with_fast_peaks(image, pixel_times, np.array(rows), times)
+    mean = mean_of(history, name) if name.removesuffix("_lumped") in section.run.growing else None
+    spec, least = spec or Contoured(), [least_span(history, name)]
+    [norm] = norms([np.concatenate(curves)], least, scale, mean, True, spec.limits(name))
+    colours = ColourScale(norm, spec.contours)
+    axes.pcolormesh(
+        coordinates, ordinates, image.clip(colours.get_clim()[0]), norm=norm, rasterized=True
+    )
+    if len(colours.levels):
+        axes.contour(coordinates, ordinates, image, **colours.contour_style)
     if trust.is_inaccurate(history, times[-1]):
         start = np.interp(trust.accurate_until(history), pixel_times, ordinates)
         veil(axes, float(start), ordinates[-1])
     axes.set_ylim(ordinates[0], ordinates[-1])
-    figure.colorbar(
-        mesh, ax=axes, label=_label(section.run, name), extend="min" if is_clipped else "neither"
-    )
+    add_colour_bar(figure, axes, colours, image, label=_label(section.run, name))
+
+
+def _with_fast_peaks(image: Array, pixel_times: Array, rows: Array, times: list[float]) -> Array:
+    """Return a space–time image in which each row is at least the profiles nearest to it in time.
+
+    `image` has a row for each of `pixel_times`, and `rows` has a profile for each of `times`.
+    """
+    nearest = np.searchsorted((pixel_times[1:] + pixel_times[:-1]) / 2, times)
+    is_crowded = np.bincount(nearest)[nearest] > 1
+    image = image.copy()
+    np.maximum.at(image, nearest[is_crowded], rows[is_crowded])
+    return image
 
 
 def time_colours(count: int) -> Array:
     """Return `count` RGBA colours for successive times, from pale to dark."""
-    return mpl.colormaps["viridis"](np.linspace(0, 0.85, count)[::-1])
+    return colour_map()(np.linspace(0, 0.85, count)[::-1])
 
 
 def _span(section: Section) -> tuple[float, float]:

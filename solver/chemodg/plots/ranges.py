@@ -13,6 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from numpy.typing import NDArray
 
 from chemodg.results.history import case_of, density_of
+from chemodg.study.appearance import AUTOMATIC, Limits
 
 DECADES = 4  # how far a log scale reaches below the smallest of the panels' maxima
 FADED = 1e-4  # a field that has decayed below this fraction of its largest magnitude may be noise
@@ -93,6 +94,33 @@ def widen(axes: Axes, least: float) -> None:
         axes.set_ylim(widened(low, high, least))
 
 
+def set_range(axes: Axes, limits: Limits) -> None:
+    """Set those ends of the y axis that the user gives. An end at or below 0 makes it linear."""
+    if limits == AUTOMATIC:
+        return
+    if axes.get_yscale() == "log" and not _are_positive(limits):
+        axes.set_yscale("linear")
+    axes.set_ylim(_within(limits, *sorted(axes.get_ylim())))
+
+
+def _are_positive(limits: Limits) -> bool:
+    return all(end is None or end > 0 for end in limits)
+
+
+def _within(limits: Limits, low: float, high: float) -> tuple[float, float]:
+    """Return the range from `low` to `high`, with each end replaced that `limits` gives.
+
+    If one given end lies beyond the whole range, the other end keeps a little distance from it.
+    """
+    given_low, given_high = limits
+    low, high = low if given_low is None else given_low, high if given_high is None else given_high
+    if low < high:
+        return low, high
+    return (
+        (low, low + (abs(low) or 1)) if given_high is None else (high - (abs(high) or 2) / 2, high)
+    )
+
+
 def mean_of(history: xr.Dataset, name: str, time: float = np.inf) -> float:
     """Return the absolute value of a field's spatial mean at `time`, by default at the end."""
     masses = history.get(f"{name.lstrip('−')}_mass", history["mass"])
@@ -100,14 +128,19 @@ def mean_of(history: xr.Dataset, name: str, time: float = np.inf) -> float:
 
 
 def norms(
-    fields: Sequence[NDArray], least: Sequence[float], scale: str, mean: float | None, share: bool
+    fields: Sequence[NDArray],
+    least: Sequence[float],
+    scale: str,
+    mean: float | None,
+    share: bool,
+    limits: Limits = AUTOMATIC,
 ) -> list[Normalize]:
     """Return a colour normalisation for each of `fields`, the arrays shown in a row of panels.
 
     Panels with a common scale get the same object. `least` holds the smallest range for each panel,
     and `scale` is "linear", "log" or "auto". `share` asks for a common linear scale even if some
     panels then have little contrast. A last panel with much larger values than the others may get
-    its own scale.
+    its own scale. If `limits` gives an end of the range, all panels have one scale with that end.
 
     `mean` is the spatial mean of a density, 0 if that is unknown, and None for any other field.
     "auto" chooses a log scale only for a density that rises far above its mean. Plateaus and fronts
@@ -115,19 +148,25 @@ def norms(
     """
     lows, peaks = (np.array([extreme(x) for x in fields]) for extreme in (np.nanmin, np.nanmax))
     low, high = lows.min(), peaks.max()
+    is_given = limits != AUTOMATIC
+    if is_given:
+        low, high = _within(limits, low, high)
     is_wide = mean is not None and high > max(100 * low, PEAKED * mean) and low > -high / 10
+    is_wide &= _are_positive(limits)
     is_log = high > 0 and (scale == "log" or (scale == "auto" and is_wide))
     earlier_magnitude = np.abs([lows, peaks])[:, :-1].max(initial=0)
-    may_split = share or len(fields) > 2
+    may_split = (share or len(fields) > 2) and not is_given
     if may_split and peaks[-1] > OUTLIER["log" if is_log else "linear"] * earlier_magnitude > 0:
         rest, last = slice(-1), slice(-1, None)
         return [n for s in (rest, last) for n in norms(fields[s], least[s], scale, mean, share)]
     if is_log:
-        floor = peaks[peaks > 0].min() / 10**DECADES
+        floor = peaks[peaks > 0].min(initial=high) / 10**DECADES
         if mean:  # errors are relative to the mean, and a negative undershoot shows their size
             floor = max(np.clip(floor, mean / 100, mean / 10), min(-3 * low, mean))
-        return [LogNorm(min(max(low, floor), high / 2), high)] * len(fields)
+        return [LogNorm(limits[0] or min(max(low, floor), high / 2), high)] * len(fields)
     separate, common = list(map(widened, lows, peaks, least)), widened(low, high, max(least))
+    if is_given:
+        return [Normalize(*_within(limits, *common))] * len(fields)
     if share or all(np.ptp(limits) >= SHARED * np.ptp(common) for limits in separate):
         return [Normalize(*common)] * len(fields)
     return [Normalize(*limits) for limits in separate]

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from chemodg.config.validation import validate
-from chemodg.config.value_types import Section
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
 from chemodg.parsing.spelling import suggestion
@@ -18,19 +17,20 @@ from chemodg.plots.film import film, frame_count
 from chemodg.plots.meshes import draw_meshes
 from chemodg.plots.overview import draw_overview, draw_variable
 from chemodg.plots.profiles import draw_profiles, draw_space_time
-from chemodg.plots.style import WIDTH, Drawing, new_figure, styled
+from chemodg.plots.style import WIDTH, Drawing, new_figure, set_title, styled
 from chemodg.plots.subject import Subject, footnote, main_field
 from chemodg.results import trust
 from chemodg.results.findings import describe_run
 from chemodg.results.run import Run
 from chemodg.results.singularity import leading_variable
 from chemodg.study import figures
-from chemodg.study.figure_checks import FEWEST_TIMES, check_keys
+from chemodg.study.appearance import Captioned, Ranged
+from chemodg.study.figure_checks import FEWEST_TIMES, check_keys, check_range
 
 MOST_PANELS, MOST_FRAMES = 9, 200
 FRAME_MILLISECONDS = 300
 # For each kind of figure, the model that validates its options and the function that draws it.
-_KINDS: dict[str, tuple[type[Section], Callable[[Any, Subject], Drawing]]] = {
+_KINDS: dict[str, tuple[type[Captioned], Callable[[Any, Subject], Drawing]]] = {
     "fields": (figures.FieldsFigure, draw_fields),
     "profiles": (figures.ProfilesFigure, draw_profiles),
     "space-time": (figures.SpaceTimeFigure, draw_space_time),
@@ -41,16 +41,17 @@ _KINDS: dict[str, tuple[type[Section], Callable[[Any, Subject], Drawing]]] = {
 OF_RUNS = {kind: draw for kind, (_, draw) in _KINDS.items()}
 
 
-def plot_history(history: xr.Dataset) -> Figure:
+def plot_history(history: xr.Dataset, title: str | bool = True) -> Figure:
     """Return a figure of three time series of a run, with the times shaded that cannot be trusted.
 
     The panels show max u (or the extreme of the field that blows up or quenches), the mass, and
     either the number of unknowns or, if that was not recorded, the width of the peak in cells.
+    `title` is the key of that name in a study's figure.
     """
-    title = f"{trust.outcome_of(history).capitalize()}: {describe_run(history)}"
+    heading = f"{trust.outcome_of(history).capitalize()}: {describe_run(history)}"
     until = min(history.attrs["resolved_until"], trust.accurate_until(history))
     with styled():
-        figure = new_figure(WIDTH, 3.2, title, footnote({"": history}))
+        figure = new_figure(WIDTH, 3.2, heading, footnote({"": history}))
         size = "unknowns" if "unknowns" in history else "peak_cells"
         names = leading_variable(history), "mass", size
         for n, (axes, name) in enumerate(zip(figure.subplots(1, 3), names, strict=True)):
@@ -58,6 +59,7 @@ def plot_history(history: xr.Dataset) -> Figure:
                 axes.get_legend().remove()
             if until < (end := float(history["time"][-1])):
                 axes.axvspan(until, end, color="0.92", zorder=0)
+        set_title(figure, title)
     return figure
 
 
@@ -87,10 +89,8 @@ def plot_kind(
         }
         for field in options["fields"]:
             run.stored_as(field)
-    elif name or options or keys:
-        raise InputError(
-            Problem("kind", f"{kind} chooses its own field and times, and has no keys")
-        )
+    elif name or options or keys.keys() & {"fields", "times"}:
+        raise InputError(Problem("kind", f"{kind} chooses its own field and times"))
     if kind == "fields" and "times" not in keys:
         options |= {"count": MOST_PANELS}
     spec = validate(model, options | keys | {"kind": kind, "experiment": ""}, "", Path(), problems)
@@ -98,10 +98,14 @@ def plot_kind(
         times = spec.times and list(map(run.snapshot_time, spec.times))
         spec = spec.model_copy(update={"times": times})
         problems += check_keys(spec, run.case, run.dimension, tuple(run.times))
-    if problems:
+    if isinstance(spec, Ranged):
+        problems += check_range(spec)
+    if spec is None or problems:
         raise InputError(*problems, source=str(run.folder))
-    with styled():
-        return draw(spec, Subject("", {"": run})).figure
+    with styled(spec.colormap):
+        figure = draw(spec, Subject("", {"": run})).figure
+        set_title(figure, spec.title)
+    return figure
 
 
 def _default_figures(run: Run) -> Iterator[tuple[str, Figure]]:

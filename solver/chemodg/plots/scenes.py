@@ -79,7 +79,7 @@ class Surface(Map):
 
     def draw(self, axes: Any, name: str, field: NDArray, colours: ScalarMappable) -> None:
         values, (low, high) = self.values(name, field), colours.get_clim()
-        shown = np.maximum(values, low)
+        shown = values.clip(low, high)
         is_log = isinstance(colours.norm, LogNorm)
         heights, limits = (
             (np.log10(shown), np.log10([low, high])) if is_log else (shown, (low, high))

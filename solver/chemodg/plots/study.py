@@ -7,9 +7,11 @@ from chemodg.files import write_text
 from chemodg.plots.convergence import convergence_figure
 from chemodg.plots.curves import history_figure, peaks_figure
 from chemodg.plots.dispersion import stability_figure
+from chemodg.plots.numbers import numbers_of
 from chemodg.plots.run import OF_RUNS
-from chemodg.plots.style import Drawing, styled
+from chemodg.plots.style import Drawing, set_title, styled
 from chemodg.plots.subject import Subject
+from chemodg.plots.sweep import sweep_figure
 from chemodg.plots.threshold import threshold_figure
 from chemodg.results.collect import write_csv
 from chemodg.results.study import Results
@@ -25,6 +27,7 @@ def _draw_selected_runs(spec: Any, results: Results) -> Drawing:
 KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
     **dict.fromkeys(OF_RUNS, _draw_selected_runs),
     "history": history_figure,
+    "sweep": sweep_figure,
     "peaks": peaks_figure,
     "convergence": convergence_figure,
     "stability": stability_figure,
@@ -35,19 +38,19 @@ KINDS: dict[str, Callable[[Any, Results], Drawing]] = {
 def draw(results: Results, name: str) -> Drawing:
     """Return the study's figure of this name, with the user's caption after the generated one."""
     spec = results.study.figures[name]
-    with styled():
+    with styled(spec.colormap):
         figure, caption = KINDS[spec.kind](spec, results)
+        set_title(figure, spec.title)
     return Drawing(figure, f"{caption} {spec.caption}".strip())
 
 
 def save(drawing: Drawing, results: Results, name: str) -> None:
-    """Write a figure as PNG and PDF, and its caption as text, into the study's results folder.
+    """Write a figure as PNG and PDF, its numbers as CSV and its caption as text, among the results.
 
-    The table of a convergence figure is also written, as CSV and as LaTeX.
+    The table of a convergence figure is also written as LaTeX.
     """
     drawing.save(*(results.layout.figure(name, suffix) for suffix in ("png", "pdf")))
     write_text(results.layout.caption(name), drawing.caption)
+    write_csv(numbers_of(drawing.figure), results.layout.figure(name, "csv"))
     if isinstance(spec := results.study.figures.get(name), ConvergenceFigure):
-        table = convergence_table(spec, results)
-        write_csv(table, results.layout.figure(name, "csv"))
-        write_text(results.layout.figure(name, "tex"), as_latex(table))
+        write_text(results.layout.figure(name, "tex"), as_latex(convergence_table(spec, results)))

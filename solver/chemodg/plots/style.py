@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.style
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from chemodg.files import atomic
 
+HEADINGS_HEIGHT = 0.45  # inches, of the title and the footnote together
 WIDTH = 7.2  # inches: a journal's full width
 MOST_LABELS = 12  # the maximum number of lines named in a legend beside the panels
 # The options of a legend inside a panel, where it may hide part of a curve.
@@ -23,7 +26,14 @@ _NO_LAYOUT: Any = {"figure.constrained_layout.use": False, "figure.autolayout": 
 
 
 class InlineFigure(Figure):
-    """A Matplotlib figure that a notebook can display without pyplot, which may need a screen."""
+    """A Matplotlib figure that a notebook can display without pyplot, which may need a screen.
+
+    `numbers` holds tables of the values that it shows; see `chemodg.plots.numbers`.
+    """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.numbers: list[pd.DataFrame] = []
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -61,27 +71,42 @@ def _freeze_layout(figure: Figure) -> None:
     figure.set_layout_engine(None)
 
 
-def styled() -> AbstractContextManager[None]:
-    """Return a context manager within which Matplotlib uses the package's style sheet."""
-    return mpl.style.context(Path(__file__).with_name("chemodg.mplstyle"))
+def styled(colormap: str | None = None) -> AbstractContextManager[None]:
+    """Return a context manager within which Matplotlib uses the package's style sheet.
+
+    A `colormap` replaces both the style's colour map and its colours for several curves.
+    """
+    own = {"image.cmap": colormap, "axes.prop_cycle": "cycler(color=['black'])"}
+    sheet = Path(__file__).with_name("chemodg.mplstyle")
+    return mpl.style.context([sheet, own] if colormap else sheet)
 
 
-def wrap_and_escape(text: str, width: int = 110) -> str:
-    """Return the text wrapped to at most three lines, with $ escaped so as not to start TeX.
+def wrap_and_escape(text: str, width: int = 110, most: int = 3) -> str:
+    """Return the text wrapped to at most `most` lines, with $ escaped so as not to start TeX.
 
     No line breaks next to =, ± or −.
     """
     protected = re.sub(" ([=±−]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", text)
-    lines = textwrap.fill(protected, width, max_lines=3)
+    lines = textwrap.fill(protected, width, max_lines=most)
     return lines.replace("\N{NO-BREAK SPACE}", " ").replace("$", r"\$")
 
 
 def new_figure(width: float, height: float, title: str, note: str) -> Figure:
     """Return an empty figure of this size in inches, with a title above and a small note below."""
     figure = InlineFigure(figsize=(width, height))
-    figure.suptitle(wrap_and_escape(title, int(13 * width)), fontsize=10)
+    set_title(figure, title)
     figure.supxlabel(wrap_and_escape(note, int(17 * width)), fontsize=7, color="0.35")
     return figure
+
+
+def set_title(figure: Figure, title: str | bool) -> None:
+    """Replace a figure's title by this text. False removes it and the footnote; True keeps both."""
+    if isinstance(title, str):
+        figure.suptitle(wrap_and_escape(title, int(13 * figure.get_figwidth())), fontsize=10)
+    elif not title:
+        for text in (figure.suptitle(""), figure.supxlabel("")):
+            text.set_in_layout(False)
+        figure.set_figheight(figure.get_figheight() - HEADINGS_HEIGHT)
 
 
 def new_panels(
@@ -98,9 +123,14 @@ def columns_for(count: int) -> int:
     return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
 
 
+def colour_map() -> Colormap:
+    """Return the colour map of the style that is in force."""
+    return mpl.colormaps[mpl.rcParams["image.cmap"]]
+
+
 def line_colours(count: int) -> list[Any]:
-    """Return `count` distinct colours: the style's own if it has enough, or else from viridis."""
+    """Return `count` distinct colours: the style's own if it has enough, or else from its map."""
     colours = mpl.rcParams["axes.prop_cycle"].by_key()["color"]
     if count <= len(colours):
         return list(colours[:count])
-    return [mpl.colormaps["viridis"](0.9 * n / (count - 1)) for n in range(count)]
+    return [colour_map()(0.9 * n / (count - 1)) for n in range(count)]

@@ -57,8 +57,13 @@ class Subject(NamedTuple):
         verdicts = [joined(*pair, by=": ") for pair in by_setting.items()]
         if len(by_setting) > MOST_VERDICTS:
             verdicts = [f"{count} {word}" for word, count in Counter(by_setting.values()).items()]
+        projection = words.PROJECTION if words.field("u_lumped") in title else ""
         return joined(
-            f"{title}.", *remarks, f"Verdict: {'; '.join(verdicts)}. {self.note}.", by=" "
+            f"{title}.",
+            projection,
+            *remarks,
+            f"Verdict: {'; '.join(verdicts)}. {self.note}.",
+            by=" ",
         )
 
 
@@ -82,7 +87,7 @@ def histories_by_setting(
 
 def shown_as(run: Run, name: str) -> str:
     """Return the name of the field to plot: "−v" if the field v blows up to −∞, or else `name`."""
-    return run.leading if run.leading == f"−{name}" else name
+    return f"−{name}" if f"−{name}" in run.growing else name
 
 
 def main_field(run: Run) -> str:

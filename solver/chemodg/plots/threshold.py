@@ -16,6 +16,8 @@ from chemodg import theory
 from chemodg.config.case import Case
 from chemodg.mesh.survey import survey
 from chemodg.parsing.spelling import symbol
+from chemodg.plots.numbers import record
+from chemodg.plots.ranges import set_range
 from chemodg.plots.style import (
     MOST_LABELS,
     WIDTH,
@@ -61,6 +63,9 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
     height = 3 + (0.6 + 0.6 * panel_count) if against else 3
     figure = new_figure(width, height, title, note)
     panels = figure.subplots(1, panel_count, sharey=True, squeeze=False)[0]
+    table = brackets[["stays_below", "passes"]].to_dataframe().reset_index()
+    limits = {"limit": brackets.attrs["limit"]}
+    record(panels[0], limits | {key: table[key].to_numpy() for key in table.columns})
     low, high = search.between
     panels[0].set(ylabel=wrap_and_escape(name), yscale="log" if 0 < 10 * low < high else "linear")
     if not against:
@@ -82,11 +87,14 @@ def threshold_figure(spec: ThresholdFigure, results: Results) -> Drawing:
         label = f"{extreme} such {name}"
         draw_main_panel = _draw_phase_diagram if against else _draw_bracket
         draw_main_panel(panels[0], search, brackets, label)
+    set_range(panels[0], spec.limits())
+    if has_main_panel:
         handles = panels[0].get_legend_handles_labels()[0]
         if against and _shade_theorem(panels[0], search, experiment.base, against):
             handles.append(Patch(color=SHADE, label="bounded, by the theorem"))
             caption += (
-                " In the shaded region the theorem gives a bound, which may exceed that level."
+                " In the shaded region the theorem bounds u, so there the curve marks only a high"
+                " peak, and no threshold for blow-up."
             )
         panels[0].legend(handles=handles, frameon=True, framealpha=1, edgecolor="0.8")
     for axes in panels:

@@ -3,24 +3,31 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from chemodg.config.engines import requested_references
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
+from chemodg.plots.subject import joined
 from chemodg.results import tables, trust, words
 from chemodg.results.claims import Judgement, judge
+from chemodg.results.critical_values import bounded_by_theorem
 from chemodg.results.findings import describe_run
-from chemodg.results.singularity import blow_up
+from chemodg.results.growth_rates import other_growing_fields
+from chemodg.results.singularity import blow_up, leading_field
 from chemodg.results.study import Results
 from chemodg.study.claims import Claim
 from chemodg.study.figures import ConvergenceFigure, Figure
 
 # What to say if reference runs contradict the runs, keyed by whether the claim holds for the runs.
 _DISAGREEMENTS = {
-    True: "The claim is a fair reading of the runs, but at these values the {} solution, which "
-    "resolves far narrower peaks, does not bear it out.",
+    True: "The runs look as the claim says, but at these values the {} solution, which resolves "
+    "far narrower peaks, does not bear it out.",
     False: "The runs do not show it, but the {} solution bears the claim out.",
 }
+# The heading for what the runs on a fixed mesh show, which is no statement on the equations.
+ON_THE_MESH = "The paper's scheme, on its fixed mesh"
+_ONLY_A_PEAK = "bounds u, so this value marks only a high peak, and no threshold for blow-up"
 
 
 class Table(NamedTuple):
@@ -35,7 +42,7 @@ class Judged(NamedTuple):
 
     title: str  # the title of the experiment
     text: str  # the claim in the user's words
-    judgements: dict[str, Judgement]  # keyed by a heading that names the source, as "On the mesh"
+    judgements: dict[str, Judgement]  # keyed by a heading that names the source, as "By the runs"
     dissent: str  # a sentence if the reference runs contradict the runs, or else empty
 
 
@@ -49,7 +56,7 @@ def judged(claim: Claim, results: Results) -> Judged:
     by_runs, dissent = judge(claim, results, None), ""
     assert by_runs is not None
     is_fixed = not experiment.base.traits.follows_blow_up
-    judgements = {"On the mesh" if is_fixed else "By the runs": by_runs}
+    judgements = {ON_THE_MESH if is_fixed else "By the runs": by_runs}
     for reference in requested_references(experiment):
         if by_reference := judge(claim, results, reference):
             judgements[f"By the {reference.engine} solution"] = by_reference
@@ -63,7 +70,7 @@ def blow_ups(results: Results) -> Table:
 
     A row gives the blow-up point, and T and p of the fitted law max u ~ (T − t)^(−p). If no such
     law fits, the row gives the reason instead of T and p. So it does if the run quenches or misses
-    its accuracy.
+    its accuracy. The rates of other fields that grow follow p.
     """
     rows = []
     for name, label in results.runs:
@@ -79,13 +86,25 @@ def blow_ups(results: Results) -> Table:
                 law = [words.sentence(describe_run(history))]
             elif fit.fits and not trust.misses_accuracy(history):
                 pairs = (fit.time, fit.time_error), (fit.rate, fit.rate_error)
-                law = [words.with_error(*pair) for pair in pairs]
+                law = [*(words.with_error(*pair) for pair in pairs), _other_rates(history)]
             elif not fit.fits and trust.misses_accuracy(history):
                 law = [f"{fit.explanation}. The run is {trust.shortfall(history)}"]
             if fit.place:
                 point = trust.flagged(point, history)
-            rows.append([experiment.title, setting, history.attrs["engine"], point, *law])
-    return Table(["Experiment", "Run", "Engine", "Place", "T", "p"], rows)
+            run = joined(experiment.title, setting)
+            field = words.field(leading_field(history))
+            rows.append([run, history.attrs["engine"], point, field, *law])
+    return Table(["Run", "Engine", "Place", "Field", "T", "p", "Other fields that grow"], rows)
+
+
+def _other_rates(history: xr.Dataset) -> str:
+    """Return the rate of each field that grows beside the one that stops a run, as text."""
+    rates = [
+        f"{words.field(name)}: "
+        + (f"p = {words.with_error(law.rate, law.rate_error)}" if law.fits else "logarithmic")
+        for name, law in other_growing_fields(history).items()
+    ]
+    return "; ".join(rates) or "none"
 
 
 def threshold(name: str, results: Results) -> tuple[str, Table]:
@@ -109,8 +128,14 @@ def threshold(name: str, results: Results) -> tuple[str, Table]:
     headings = [*map(symbol, search.against), *(f"Limit {words.number(limit)}" for limit in limits)]
     if verdicts:
         headings.append("As the limit rises")
+    if any(is_bounded := bounded_by_theorem(name, results)):
+        headings.append("The theorem")
+        for row, has_bound in zip(rows, is_bounded, strict=True):
+            row.append(_ONLY_A_PEAK if has_bound else "does not apply")
     low, high = map(words.number, search.between)
-    title = f"{base.title} ({name}): the critical {vary}, searched from {low} to {high}."
+    u = symbol(base.base.model.fields[0])
+    title = f"{base.title}: the critical {vary}, at which max {u} just stays below the limit until"
+    title += f" the end time. The search {name} ran from {low} to {high}."
     return title, Table(headings, rows)
 
 

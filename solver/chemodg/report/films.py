@@ -1,19 +1,24 @@
 """The animations in the report: which runs get one, and their frames as embedded images."""
 
-import base64
-import io
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
+from chemodg.config.engines import ReferenceRun, requested_references
 from chemodg.plots.film import film, frame_count
 from chemodg.plots.overview import strength
 from chemodg.plots.subject import joined
+from chemodg.report.embedding import picture_url
 from chemodg.results import trust, words
-from chemodg.results.run import Run
+from chemodg.results.conclusions import assessments
+from chemodg.results.outcomes import solver_of
 from chemodg.results.study import Results
 
-MOST_FILMS = 12  # exceeded only if there are more experiments than this, since each gets a film
+MOST_FILMS = 12  # exceeded only so that each experiment and each refuted claim gets its films
 MOST_FRAMES = 150  # the budget of frames that all films of a report share
 FEWEST_FRAMES = 8  # no film is thinned to fewer frames than this, whatever the budget
+QUALITY = 80  # of the frames' compression
+
+type _Key = tuple[str, str, ReferenceRun | None]  # the arguments of `Results.run`
 
 
 class Film(NamedTuple):
@@ -25,43 +30,60 @@ class Film(NamedTuple):
 
 def films(results: Results) -> list[Film]:
     """Render the animations for a study's report, with their frames as WebP images."""
-    runs = _runs_to_animate(results)
-    max_frames = max(MOST_FRAMES // max(len(runs), 1), FEWEST_FRAMES)
-    animations = []
-    for title, run in runs:
-        frames = []
-        for label, picture in film(run, max_frames):
-            picture.save(content := io.BytesIO(), "webp", quality=80)
-            frames.append((label, data_url(content.getvalue(), "image/webp")))
-        animations.append(Film(title, frames))
+    chosen, animations = _chosen(results), []
+    max_frames = max(MOST_FRAMES // max(len(chosen), 1), FEWEST_FRAMES)
+    for key, refutes in chosen.items():
+        run, experiment = results.run(*key), results.study.experiments[key[0]]
+        solver = f"by {solver_of(run.history)}" if requested_references(experiment) else ""
+        name = joined(experiment.title, words.settings(experiment.values_of(key[1])), solver)
+        title = f"{name}: {trust.qualified_outcome(run.history)}{'; refutes a claim' * refutes}"
+        pictures = film(run, max_frames, title)
+        animations.append(Film(title, [(t, picture_url(x, QUALITY)) for t, x in pictures]))
     return animations
 
 
-def _runs_to_animate(results: Results) -> list[tuple[str, Run]]:
-    """Return (title, run) for each run that gets an animation in the report.
+def selection(results: Results) -> str:
+    """Return a sentence that says which of a study's runs have an animation."""
+    chosen, total = _chosen(results), len(results.runs)
+    count = len({key[:2] for key in chosen})
+    if count == total:
+        offer = "every run" if total > 1 else "the study's one run"
+    elif total <= MOST_FILMS:
+        offer = f"the {count} of the {total} runs that saved two snapshots or more"
+    else:
+        offer = f"{count} of the {total} runs: "
+        offer += "those that refute a claim, and " * any(chosen.values())
+        offer += "in each experiment that with the strongest peak and, as room allows, the weakest"
+    references = " It also has the reference runs that refute a claim."
+    return f"The player offers {offer}.{references * any(key[2] for key in chosen)}"
 
-    With more than `MOST_FILMS` runs, each experiment contributes only the run with the earliest
-    blow-up or highest maximum and, if there is room, the run at the other extreme. Runs with fewer
-    than two frames are left out.
+
+def _chosen(results: Results) -> dict[_Key, bool]:
+    """Return the runs to animate, in the study's order, and whether each refutes a claim.
+
+    A small study has all its runs. Otherwise each experiment has its run with the earliest blow-up
+    or highest maximum, and each refuted claim has its first counterexample. While there is room,
+    further counterexamples follow, and then each experiment's run at the other extreme. A reference
+    run comes with the run that it checks. Runs with fewer than two frames are left out.
     """
-    experiments, chosen = results.study.experiments.values(), []
-    for experiment in experiments:
-        labels = sorted(
-            experiment.runs,
-            key=lambda k: strength(results.history(experiment.name, k)),
-            reverse=True,
+    by_claim: list[list[_Key]] = [
+        [(found.claim.experiment, trial.label, trial.reference) for trial in found.counterexamples]
+        for found in assessments(results)
+    ]
+    ranked: list[list[_Key]] = [
+        sorted(
+            ((name, label, None) for label in e.runs), key=lambda k: strength(results.history(*k))
         )
-        if len(results.runs) > MOST_FILMS:
-            has_room_for_two = 2 * len(experiments) <= MOST_FILMS
-            ends = labels[:1] + labels[-1:] if has_room_for_two else labels[:1]
-            labels = list(dict.fromkeys(ends))
-        for label in labels:
-            if frame_count(run := results.run(experiment.name, label)) > 1:
-                title = joined(experiment.title, words.settings(experiment.values_of(label)))
-                chosen.append((f"{title}: {trust.qualified_outcome(run.history)}", run))
-    return chosen
-
-
-def data_url(content: bytes, media_type: str) -> str:
-    """Return the content as a base64 data URL, for embedding in the HTML page."""
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+        for name, e in results.study.experiments.items()
+    ]
+    is_small = len(results.runs) <= MOST_FILMS
+    needed = [key for keys in ranked for key in (keys if is_small else keys[-1:])]
+    needed += [key for keys in by_claim for key in (keys if is_small else keys[:1])]
+    optional = [*filter(None, chain(*zip_longest(*by_claim))), *(keys[0] for keys in ranked)]
+    chosen: set[_Key] = set()
+    for index, key in enumerate([*needed, *optional]):
+        more = chosen | {key, (*key[:2], None)}
+        chosen = more if index < len(needed) or len(more) <= MOST_FILMS else chosen
+    ordered = sorted(chosen, key=lambda k: (results.runs.index(k[:2]), k[2] or ()))
+    refuting = set(chain(*by_claim))
+    return {key: key in refuting for key in ordered if frame_count(results.run(*key)) > 1}

@@ -46,6 +46,31 @@ for (const image of document.querySelectorAll("figure img")) {
   image.addEventListener("click", () => image.classList.toggle("full"));
 }
 
+// A large table is embedded compressed. Without JavaScript it is saved so, as a .csv.gz file.
+for (const link of document.querySelectorAll("a[download$='.csv.gz']")) {
+  link.download = link.download.slice(0, -".gz".length);
+  link.addEventListener("click", async (event) => {
+    if (!link.href.startsWith("data:")) return;
+    event.preventDefault();
+    const bytes = Uint8Array.from(atob(link.href.split(",")[1]), (letter) => letter.charCodeAt(0));
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    const headers = { "Content-Type": "text/csv" };
+    link.href = URL.createObjectURL(await new Response(stream, { headers }).blob());
+    link.click();
+  });
+}
+
+// A link opens the collapsed section that it leads to.
+const reveal = (hash) => {
+  const target = document.getElementById(decodeURIComponent(hash.slice(1)));
+  target?.closest("details")?.setAttribute("open", "");
+  return target;
+};
+for (const link of document.querySelectorAll("a[href^='#']")) {
+  link.addEventListener("click", () => reveal(link.hash));
+}
+reveal(location.hash)?.scrollIntoView();
+
 // Open every collapsed section before printing.
 addEventListener("beforeprint", () => {
   for (const fold of document.querySelectorAll("details")) fold.open = true;

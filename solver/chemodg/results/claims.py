@@ -1,11 +1,17 @@
 """Test the claims that a study states against the results of its runs and reference runs."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from chemodg.config.engines import ReferenceRun, chosen_reference, requested_references
+from chemodg.config.engines import (
+    REFERENCE_RUNS,
+    ReferenceRun,
+    chosen_reference,
+    requested_references,
+)
 from chemodg.results import trust
 from chemodg.results.history import density_of, traits_of, u_max
 from chemodg.results.study import Results
@@ -36,6 +42,39 @@ class _Bounds(NamedTuple):
     text: str
 
 
+class Trial(NamedTuple):
+    """What one run, or one pair of runs that is compared, shows of a claim."""
+
+    label: str
+    reference: ReferenceRun | None  # the kind of reference run, or None for the run itself
+    holds: bool | None
+    evidence: str
+    verdicts: tuple[str, ...]  # of the run or the pair
+
+
+class Assessment(NamedTuple):
+    """Whether a claim is true of the equations, and what the paper's scheme shows of it.
+
+    The two differ, because a fixed mesh can show a collapse or a decay that the equations lack.
+    """
+
+    claim: Claim
+    holds: bool | None  # for the equations; None if the runs cannot decide it
+    counterexamples: list[Trial]
+    on_the_mesh: list[Trial]  # empty unless the experiment's runs use a fixed mesh
+
+    @property
+    def is_shown(self) -> bool | None:
+        """Whether the runs on the fixed mesh look as the claim says, resolved or not."""
+        return _of_all(trial.holds for trial in self.on_the_mesh)
+
+    @property
+    def unresolved(self) -> str:
+        """How far the runs on the fixed mesh are unresolved: "wholly", "partly" or ""."""
+        flags = ["unresolved" in trial.verdicts for trial in self.on_the_mesh]
+        return "" if not any(flags) else "wholly" if all(flags) else "partly"
+
+
 def judge(claim: Claim, results: Results, radial: ReferenceRun | bool | None) -> Judgement | None:
     """Test a claim against every run that it covers, or against their reference runs.
 
@@ -43,29 +82,68 @@ def judge(claim: Claim, results: Results, radial: ReferenceRun | bool | None) ->
     means the radial one, and False or None the runs themselves. Return None if the study does not
     request those reference runs. One counterexample refutes the claim; otherwise one undecided run
     leaves it undecided. Nothing that follows the time until which a run is accurate decides it.
+
+    On a fixed mesh this is only what the scheme shows; `assess` says what the equations do.
     """
+    if not (trials := _trials(claim, results, chosen_reference(radial))):
+        return None
+    return Judgement(_of_all(t.holds for t in trials), [trial.evidence for trial in trials])
+
+
+def assess(claim: Claim, results: Results) -> Assessment:
+    """Decide whether a claim is true of the equations, from the runs that can be trusted for that.
+
+    These are the runs and reference runs that can follow a blow-up. If there are none, they are the
+    runs on the fixed mesh that stay resolved. A point of the sweep at which trusted runs contradict
+    each other is undecided.
+    """
+    experiments = results.study.experiments
+    names = claim.experiment, claim.than or claim.experiment
+    is_fixed = not all(experiments[name].base.traits.follows_blow_up for name in names)
+    own = _trials(claim, results, None)
+    references = [_trials(claim, results, kind) for kind in REFERENCE_RUNS.values()]
+    sources = [trials for trials in ([] if is_fixed else own, *references) if trials]
+    if not sources:
+        resolved = {"bounded", "blow-up"}
+        sources = [[t if resolved >= set(t.verdicts) else t._replace(holds=None) for t in own]]
+    outcomes, counterexamples = [], []
+    for trials in zip(*sources, strict=True):
+        decided = {trial.holds for trial in trials} - {None}
+        outcomes.append(decided.pop() if len(decided) == 1 else None)
+        if outcomes[-1] is False:
+            counterexamples.append(next(trial for trial in trials if trial.holds is False))
+    return Assessment(claim, _of_all(outcomes), counterexamples, own if is_fixed else [])
+
+
+def _of_all(outcomes: Iterable[bool | None]) -> bool | None:
+    """Return the conjunction of outcomes in three-valued logic, where None is undecided."""
+    distinct = set(outcomes)
+    return False if False in distinct else None if None in distinct else True
+
+
+def _trials(claim: Claim, results: Results, reference: ReferenceRun | None) -> list[Trial]:
+    """Test a claim on each run that it covers, or on their reference runs if they have those."""
     experiments = results.study.experiments
     experiment = experiments[claim.experiment]
     other = experiments[claim.than or claim.experiment]
-    reference = chosen_reference(radial)
     if reference and not all(reference in requested_references(e) for e in (experiment, other)):
-        return None
-    outcomes = []
-    evidence = []
+        return []
+    trials = []
     for label, other_label in experiment.pair_with(other, claim.where):
-        history = results.history(experiment.name, label, radial)
+        history = results.history(experiment.name, label, reference)
+        pair = history, results.history(other.name, other_label, reference)
         if claim.than is None:
             collapses, observed = _collapses(history)
             holds = None if collapses is None else collapses == (claim.expect == "collapse")
         else:
-            pair = history, results.history(other.name, other_label, radial)
             compare = _grows_later if claim.expect == "later" else _peaks_lower
             holds, observed = compare(*pair)
             if any(run.attrs["status"] == "exhausted" for run in pair):
                 holds = None
-        outcomes.append(holds)
-        evidence.append(": ".join(filter(None, (settings(experiment.values_of(label)), observed))))
-    return Judgement(False if False in outcomes else None if None in outcomes else True, evidence)
+        evidence = ": ".join(filter(None, (settings(experiment.values_of(label)), observed)))
+        verdicts = tuple(run.attrs["verdict"] for run in pair)
+        trials.append(Trial(label, reference, holds, evidence, verdicts))
+    return trials
 
 
 def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:

@@ -13,6 +13,7 @@ from chemodg.config.engines import requested_references
 from chemodg.config.variables import AXES, BLOW_UP_LAW, OF_ACCURACY, OUTCOMES, PER_RUN, variables_of
 from chemodg.files import write_text
 from chemodg.results import trust
+from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
 from chemodg.study.experiments import Value
@@ -53,7 +54,7 @@ def collect(results: Results, name: str) -> xr.Dataset:
     histories = {label: results.history(name, label) for label in experiment.runs}
     meanings = variables_of(experiment.fields, experiment.quantities)
     keys = [
-        _distinct_name(key, {*meanings, *PER_RUN, *AXES, *BLOW_UP_LAW}) for key in experiment.sweep
+        distinct_name(key, {*meanings, *PER_RUN, *AXES, *BLOW_UP_LAW}) for key in experiment.sweep
     ]
     shape = [len(values) for values in experiment.sweep.values()]
     times = np.unique(np.concatenate([h["time"].values for h in histories.values()]))
@@ -86,7 +87,7 @@ def collect(results: Results, name: str) -> xr.Dataset:
     of_accuracy = {}
     if any("accuracy_met" in h.attrs or "behaviour" in h.attrs for h in histories.values()):
         for attribute in OF_ACCURACY:
-            variable = _distinct_name(attribute, {*meanings, *keys}, "results")
+            variable = distinct_name(attribute, {*meanings, *keys}, "results")
             values = [_attribute(histories[label], attribute) for label in labels.flat]
             variables[variable] = keys, np.reshape(values, shape)
             of_accuracy[variable] = _OF_ACCURACY[attribute]
@@ -116,7 +117,7 @@ def _attribute(history: xr.Dataset, name: str) -> float | str:
     return np.nan if is_void else history.attrs.get(name, np.nan)
 
 
-def _distinct_name(key: str, taken: Collection[str], section: str = "parameters") -> str:
+def distinct_name(key: str, taken: Collection[str], section: str = "parameters") -> str:
     """Return `key`, prefixed with `section` and a dot if that name is already taken.
 
     A swept parameter or a user's quantity may have the name of a result, such as `mass`.
@@ -166,7 +167,7 @@ def summary(results: Results) -> pd.DataFrame:
             row[attribute] = history.attrs.get(attribute)
         row |= _optional_columns(history)
         values = {
-            _distinct_name(f"{q}_end", row, "quantities"): float(end[q])
+            distinct_name(f"{q}_end", row, "quantities"): float(end[q])
             for q in experiment.quantities
         }
         row |= _if_accurate(history, values)
@@ -179,11 +180,9 @@ def summary(results: Results) -> pd.DataFrame:
     taken = {key for row in rows for key in row}
     for row in rows:
         setting = experiments[row["experiment"]].values_of(row["run"])
-        row |= {_distinct_name(key, taken): value for key, value in setting.items()}
+        row |= {distinct_name(key, taken): value for key, value in setting.items()}
     swept = [
-        _distinct_name(key, taken)
-        for experiment in experiments.values()
-        for key in experiment.sweep
+        distinct_name(key, taken) for experiment in experiments.values() for key in experiment.sweep
     ]
     columns = dict.fromkeys(["experiment", "run", *swept, *(key for row in rows for key in row)])
     return pd.DataFrame(rows, columns=list(columns))
@@ -216,7 +215,7 @@ def _accuracy_columns(
     if history.attrs.keys().isdisjoint(OF_ACCURACY):
         return {}
     return {
-        _distinct_name(prefix + key, swept, "results"): _attribute(history, key)
+        distinct_name(prefix + key, swept, "results"): _attribute(history, key)
         for key in OF_ACCURACY
     }
 
@@ -224,15 +223,26 @@ def _accuracy_columns(
 def _optional_columns(history: xr.Dataset) -> dict[str, float | str]:
     """Return the summary columns that only some runs have, such as an error estimate."""
     keys = "error_estimate", *BLOW_UP_LAW, "blow_up_x", "blow_up_y", "blow_up_z", "critical_mass"
-    return {key: _attribute(history, key) for key in keys if key in history.attrs}
+    columns = {key: _attribute(history, key) for key in keys if key in history.attrs}
+    for name, law in other_power_laws(history).items():
+        rate = f"{name.lstrip('−')}_blow_up_rate"
+        columns |= {rate: law.rate, f"{rate}_error": law.rate_error}
+    return columns
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table as CSV, without its index and with formula-like text escaped."""
+    """Write a table to a file, in the form that `as_csv` gives."""
+    write_text(path, as_csv(table))
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Return a table as CSV, without its index and with formula-like text escaped."""
 
     def as_text(cell: Any) -> Any:
         """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
         is_risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{cell}" if is_risky else cell
 
-    write_text(path, table.map(as_text).to_csv(index=False))
+    table, texts = table.copy(), table.select_dtypes(exclude="number").columns
+    table[texts] = table[texts].map(as_text)
+    return table.to_csv(index=False)

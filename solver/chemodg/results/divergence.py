@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from chemodg.results.magnitudes import extremum_variable
+from chemodg.results.magnitudes import signed_maxima
 
 TIMES_LEFT = np.array([1e-3, 1e-6, 1e-9, 0])  # before a run's end, as fractions of its duration
 LEAST_GROWTH = 1.1  # from each of those times to the next
@@ -26,9 +26,8 @@ def diverging_field(columns: Mapping[Any, Any], fields: Sequence[str]) -> str:
     for field in fields:
         earlier = np.abs([columns[f"{field}_max"], columns[f"{field}_min"]])
         greatest = earlier[:, times <= times[-1] * (1 - TIMES_LEFT[0])].max()
-        for name, sign in ((field, 1), (f"−{field}", -1)):
-            maxima = sign * np.array(columns[extremum_variable(name)])
-            late = np.interp(times[-1] * (1 - TIMES_LEFT), times, maxima)
+        for name in (field, f"−{field}"):
+            late = np.interp(times[-1] * (1 - TIMES_LEFT), times, signed_maxima(columns, name))
             keeps_growing = (late[1:] > LEAST_GROWTH * late[:-1]).all()
             if keeps_growing and late[0] > 0 and late[1] > greatest:
                 growths[name] = late[-1] / late[0]

@@ -4,7 +4,11 @@ A run stops when the maximum of a field u, or of −u, passes that field's ceili
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chemodg.arrays import Array
 
 # A value below this fraction of its size over the run is measured against that fraction of it.
 NEAR_ZERO = 0.01
@@ -40,3 +44,8 @@ def nearest_to_ceiling(row: Mapping[str, float], ceilings: Mapping[str, float]) 
 def extremum_variable(field: str) -> str:
     """Return the name of a field's extremum time series: `u_max` for "u", `u_min` for "−u"."""
     return f"{field[1:]}_min" if field.startswith("−") else f"{field}_max"
+
+
+def signed_maxima(columns: Mapping[Any, Any], field: str) -> Array:
+    """Return the maximum at each time of a signed field, such as u or −u, from a run's history."""
+    return np.array(columns[extremum_variable(field)]) * (-1 if field.startswith("−") else 1)

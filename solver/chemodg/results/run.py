@@ -16,6 +16,7 @@ from chemodg.fem.lines import box_of
 from chemodg.fem.piecewise import Piecewise
 from chemodg.parsing.spelling import suggestion
 from chemodg.results import profiles, trust, words
+from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import HISTORY, case_of, read_netcdf
 from chemodg.results.layout import FAILED_HISTORY
 from chemodg.results.singularity import leading_field
@@ -67,6 +68,11 @@ class Run:
         The name has a minus sign, as in −u, if the field tends to −∞.
         """
         return leading_field(self.history)
+
+    @cached_property
+    def growing(self) -> list[str]:
+        """`leading`, and then each other field that grows like a power of T − t in a blow-up."""
+        return [self.leading, *other_power_laws(self.history)]
 
     @property
     def is_on_a_line(self) -> bool:

@@ -18,7 +18,7 @@ from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
 from chemodg.results.divergence import diverging_field
 from chemodg.results.history import case_of, density_of
-from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling
+from chemodg.results.magnitudes import extremum_variable, nearest_to_ceiling, signed_maxima
 from chemodg.results.trust import misses_accuracy, outcome_of, shortfall
 from chemodg.results.words import number, with_error
 
@@ -118,7 +118,7 @@ def stopping_field(history: xr.Dataset) -> tuple[str, Array]:
     size, name, ceiling = nearest_to_ceiling(last, (case := case_of(history)).ceilings)
     if size <= ceiling:
         name = diverging_field(history, case.model.watched) or name
-    return name, history[extremum_variable(name)].values * (-1 if name.startswith("−") else 1)
+    return name, signed_maxima(history, name)
 
 
 def leading_field(history: xr.Dataset) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from chemodg.config.documents import read_document
-from chemodg.config.engines import ReferenceRun
+from chemodg.config.engines import ReferenceRun, requested_references
 from chemodg.errors import InputError, Problem
 from chemodg.results.histories import read_histories
 from chemodg.results.history import HISTORY, read_netcdf
@@ -40,6 +40,11 @@ class Results:
         if path not in self._histories:
             self._histories[path] = read_netcdf(path)
         return self._histories[path]
+
+    def solutions(self, experiment: str, label: str) -> list[xr.Dataset]:
+        """Return the history of a run, and then those of its reference runs."""
+        references = requested_references(self.study.experiments[experiment])
+        return [self.history(experiment, label, kind) for kind in (None, *references)]
 
     def histories(self, experiment: str) -> xr.Dataset:
         """Return the time series of all runs of an experiment, with a dimension per swept key."""

@@ -111,4 +111,4 @@ def _tex_number(text: str) -> str:
 
 def _plain(value: object) -> str:
     """Return a swept value as plain text, with up to ten significant digits for a float."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value).replace(" ** ", "^")

@@ -9,8 +9,11 @@ every history, and a history without the first makes no statement on its accurac
 import math
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from chemodg.arrays import Mask
 from chemodg.results.history import disagrees_with_coarser_run
 from chemodg.results.words import listed, number
 
@@ -54,6 +57,11 @@ def limits_of_trust(history: xr.Dataset) -> dict[str, float]:
     return limits
 
 
+def is_trusted(history: xr.Dataset, times: ArrayLike) -> Mask:
+    """Return whether a run is still accurate, converged and resolved at each of some times."""
+    return np.asarray(times) <= min(limits_of_trust(history).values(), default=math.inf)
+
+
 def outcome_of(history: xr.Dataset) -> str:
     """Return a run's verdict, or "quenching" for a blow-up of only the time derivative."""
     verdict = str(history.attrs["verdict"])
@@ -64,6 +72,12 @@ def outcome_of(history: xr.Dataset) -> str:
 def is_irregular(history: xr.Dataset) -> bool:
     """Return whether a run's solution is irregular (chaotic), so that no run can follow it far."""
     return history.attrs.get("behaviour") == "irregular"
+
+
+def behaviour_of(history: xr.Dataset) -> str:
+    """Return one word for what a run shows: its outcome, or "irregular" for bounded chaos."""
+    outcome = outcome_of(history)
+    return "irregular" if outcome == "bounded" and is_irregular(history) else outcome
 
 
 def qualified_outcome(history: xr.Dataset) -> str:

@@ -1,6 +1,7 @@
 """Format numbers, parameter values and descriptions of meshes for figures and the report."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 
 import xarray as xr
@@ -11,22 +12,41 @@ from chemodg.parsing.spelling import symbol
 from chemodg.results.history import case_of, traits_of
 
 FIELDS = {"u": "u", "u_lumped": "Π₁ʰu", "v": "v", "w": "w"}
+PROJECTION = (
+    "Π₁ʰu is u averaged over the cells around each vertex. That lowers a narrow peak, so its "
+    "maximum can be far below max u."
+)
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def field(name: str) -> str:
     """Return a field's printed symbol, such as Π₁ʰu for u_lumped, the projection of u onto P1."""
-    return FIELDS.get(name) or symbol(name)
+    unsigned = name.removeprefix("−")
+    return name.removesuffix(unsigned) + (FIELDS.get(unsigned) or symbol(unsigned))
+
+
+def formula(text: str) -> str:
+    """Return a formula that is stored in Python's syntax as it is printed, such as 2·r² − χ.
+
+    The stored text has spaces about its operators. Other text, such as a file's name, is unchanged.
+    """
+    if not re.search(r" [-+*/]+ |\w\(", text):
+        return symbol(text)
+    text = re.sub(r" \*\* (-?\d+)(?![\w.]| \*\*)", lambda m: m[1].translate(_SUPERSCRIPTS), text)
+    for stored, printed in {" ** ": "^", " * ": "·", " / ": "/"}.items():
+        text = text.replace(stored, printed)
+    text = re.sub(r"(?<![\d.]e)-", "−", text)
+    return re.sub(r"\b[A-Za-z]\w*", lambda m: symbol(m[0]), text)
 
 
 def number(value: Value, digits: int = 3) -> str:
     """Format a value to `digits` significant digits, such as 0.25, 440 or 4.19×10⁵.
 
-    NaN becomes "none". Strings and booleans are printed as they are.
+    NaN becomes "none", and a string is printed as a `formula`.
     """
     if isinstance(value, str | bool):
-        return str(value)
+        return formula(str(value))
     if math.isnan(value):
         return "none"
     value = float(f"{value:.{digits}g}")
@@ -66,6 +86,26 @@ def listed(items: Iterable[str], last: str = " and ") -> str:
     """Join items as in `a, b and c`, where `last` is the separator before the final one."""
     *first, final = items
     return f"{', '.join(first)}{last}{final}" if first else final
+
+
+def among(key: str, values: Iterable[Value]) -> str:
+    """Describe ascending values of a swept key: "c = 1 and 2", or "c from 1 to 8" for many."""
+    shown = [number(value, 6) for value in values]
+    if len(shown) > 3:
+        return f"{symbol(key)} from {shown[0]} to {shown[-1]}"
+    return f"{symbol(key)} = {listed(shown)}"
+
+
+def span(values: Iterable[float]) -> str:
+    """Format the finite ones among some numbers: as `1 or 2` if they are few, or as `1 to 9`."""
+    texts = list(dict.fromkeys(number(x) for x in sorted(values) if math.isfinite(x)))
+    return " or ".join(texts) if len(texts) <= 2 else f"{texts[0]} to {texts[-1]}"
+
+
+def ascending(values: Iterable[Value]) -> list[Value]:
+    """Return the distinct values of a swept key: ascending, or as given if any is not a number."""
+    distinct = list(dict.fromkeys(values))
+    return distinct if any(isinstance(value, str) for value in distinct) else sorted(distinct)
 
 
 def settings(values: Mapping[str, Value]) -> str:

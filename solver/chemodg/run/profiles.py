@@ -1,9 +1,10 @@
 """Choose the time steps at which a run keeps a profile: its fields along a line.
 
 Profiles serve figures that need times which a user cannot name in advance. On a one-dimensional
-mesh, the whole solution is kept at every n-th step, so profiles are dense in time where steps are
-short. On other meshes, a ray from the peak is kept each time the peak has grown by a fixed factor.
-Only engines that can follow a blow-up keep profiles.
+mesh, the whole solution is kept at every n-th step, and also wherever the density has changed too
+much to be interpolated in time, as when a narrow peak moves. On other meshes, a ray from the peak
+is kept each time the peak has grown by a fixed factor. Only engines that can follow a blow-up keep
+profiles.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,11 @@ from chemodg.results.magnitudes import nearest_to_ceiling
 from chemodg.results.profiles import Profile
 from chemodg.run.measurement import Measurement
 
-MOST_PROFILES = 200  # on a one-dimensional mesh, profiles are thinned to about this many at most
+MOST_PROFILES = 200  # the most evenly spaced rows whose profiles a one-dimensional run keeps
+MOST_FOR_CHANGES = 4000  # the most evenly spaced rows that it may keep where the density changes
+# The change of the density, over its range, after which a profile is due. A peak that changes by so
+# little has moved a fraction of its width, so that interpolation draws its path unbroken.
+LARGEST_CHANGE = 0.2
 GROWTH = 3  # the factor by which the peak must grow from one profile along a ray to the next
 
 
@@ -32,16 +37,43 @@ def keep_profile(
     if not case.traits.follows_blow_up:
         return
     row = len(columns["time"]) - 1
+    last = kept[-1].row if kept else 0
     before, now = (
         nearest_to_ceiling({name: column[n] for name, column in columns.items()}, case.ceilings)
-        for n in (kept[-1].row if kept else 0, row)
+        for n in (last, row)
     )
     if measurement.is_on_a_line:
-        stride = 1 << (row // MOST_PROFILES).bit_length()
-        is_due = is_last or row % stride == 0
+        is_due = is_last or _is_due_on_a_line(case, columns, last, row)
     else:
-        stride = 1
         is_due = now.size > GROWTH * before.size or now.ratio > 1
-    if is_due:
-        kept[:] = [profile for profile in kept if profile.row % stride == 0 and profile.row < row]
-        kept.append(Profile(columns["time"][row], *measurement.profile(now.name), row))
+    if not is_due:
+        return
+    kept[:] = [profile for profile in kept if profile.row < row]
+    if measurement.is_on_a_line and _strides(last) != _strides(row):
+        thinned = kept[:1]
+        for profile in kept[1:]:
+            if _is_due_on_a_line(case, columns, thinned[-1].row, profile.row):
+                thinned.append(profile)
+        kept[:] = thinned
+    kept.append(Profile(columns["time"][row], *measurement.profile(now.name), row))
+
+
+def _strides(row: int) -> tuple[int, ...]:
+    """Return the powers of 2 that thin so many rows to `MOST_PROFILES` and `MOST_FOR_CHANGES`."""
+    return tuple(1 << (row // most).bit_length() for most in (MOST_PROFILES, MOST_FOR_CHANGES))
+
+
+def _is_due_on_a_line(
+    case: Case, columns: Mapping[str, Sequence[float]], last: int, row: int
+) -> bool:
+    """Return whether a one-dimensional run keeps a profile at a `row` of its history `columns`.
+
+    `last` is the row of the profile before it.
+    """
+    coarse, fine = _strides(len(columns["time"]) - 1)
+    if row % coarse == 0 or row % fine:
+        return row % coarse == 0
+    density = case.model.fields[0]
+    high, low = (columns[f"{density}_{extreme}"][row] for extreme in ("max", "min"))
+    change = sum(columns["change"][last + 1 : row + 1]) * abs(high)
+    return change > LARGEST_CHANGE * max(high - low, case.scheme.accuracy * abs(high))

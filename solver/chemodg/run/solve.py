@@ -32,6 +32,7 @@ from chemodg.parallel import (
     require_same,
     start_petsc,
 )
+from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
 from chemodg.results.trust import outcome_of
@@ -223,7 +224,9 @@ def _blow_up_attributes(history: xr.Dataset, outcome: Outcome) -> dict[str, str 
     if outcome.has_quenched:
         return dict(position)
     fit = blow_up(history.assign_attrs(position))
-    return {**position, **fit.attributes, "explanation": f"{history.attrs['explanation']}. {fit}"}
+    others = (law.explanation for law in other_power_laws(history).values())
+    explanation = ". ".join([history.attrs["explanation"], str(fit), *others])
+    return {**position, **fit.attributes, "explanation": explanation}
 
 
 def _estimate_by_second_run(

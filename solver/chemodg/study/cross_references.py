@@ -9,19 +9,21 @@ from typing import Any
 from chemodg.config.case import Case
 from chemodg.config.engines import ENGINES, requested_references
 from chemodg.config.keys import why_not_a_number
-from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS
+from chemodg.config.variables import BEHAVIOUR, OUTCOMES, REFINEMENT_KEYS
 from chemodg.errors import Problem
 from chemodg.mesh.survey import survey
 from chemodg.parsing.spelling import suggestion
+from chemodg.study.appearance import Ranged
 from chemodg.study.claims import Claim
 from chemodg.study.experiments import Experiment, Study
-from chemodg.study.figure_checks import NO_W, check_snapshot_figure
+from chemodg.study.figure_checks import NO_W, check_range, check_snapshot_figure
 from chemodg.study.figures import (
     OF_FOLDERS,
     ConvergenceFigure,
     Figure,
     HistoryFigure,
     StabilityFigure,
+    SweepFigure,
     ThresholdFigure,
 )
 from chemodg.study.thresholds import Threshold
@@ -47,6 +49,8 @@ def _check_item(
     item: Figure | Claim | Threshold, study: Study, declared: list[str]
 ) -> Iterator[Problem]:
     """Yield the mistakes in one figure, claim or threshold search, keyed relative to that item."""
+    if isinstance(item, Ranged):
+        yield from check_range(item)
     if isinstance(item, ThresholdFigure):
         yield from _check_name("threshold", item.threshold, list(study.thresholds))
         return
@@ -69,15 +73,38 @@ def _check_item(
     elif isinstance(item, HistoryFigure):
         if item.panels:
             yield from _check_name("panels", item.panels, list(experiment.sweep))
-        for key, _ in set(requested_references(item)) - set(requested_references(experiment)):
-            yield Problem(key, f"needs `{key}: true` in the experiment {experiment.name}")
+        yield from _check_reference_runs(item, experiment)
         yield from _check_variable(item.variable, cases)
+    elif isinstance(item, SweepFigure):
+        yield from _check_sweep(item, experiment, cases)
     elif isinstance(item, ConvergenceFigure):
         yield from _check_convergence(item, experiment, cases)
     elif isinstance(item, StabilityFigure) and item.vary:
         cause = why_not_a_number(cases[0], item.vary)
         if cause:
             yield Problem("vary", cause)
+
+
+def _check_reference_runs(figure: Figure, experiment: Experiment) -> Iterator[Problem]:
+    """Yield a mistake for each kind of reference run that a figure asks for in vain."""
+    for key, _ in set(requested_references(figure)) - set(requested_references(experiment)):
+        yield Problem(key, f"needs `{key}: true` in the experiment {experiment.name}")
+
+
+def _check_sweep(
+    figure: SweepFigure, experiment: Experiment, cases: list[Case]
+) -> Iterator[Problem]:
+    """Yield the mistakes in a figure of the results of `cases` against the swept keys."""
+    if not experiment.sweep:
+        yield Problem("experiment", "it has no `sweep`, so there is no key to plot against")
+    elif figure.along:
+        yield from _check_name("along", figure.along, list(experiment.sweep))
+    yield from _check_reference_runs(figure, experiment)
+    if len(references := requested_references(figure)) > 1:
+        yield Problem("verify", "the figure shows one kind of reference run; leave out `radial`")
+    shown = [case.as_reference(references[0]) for case in cases] if references else cases
+    for variable in figure.variable:
+        yield from _check_variable(variable, shown, [*OUTCOMES, BEHAVIOUR])
 
 
 def _check_convergence(

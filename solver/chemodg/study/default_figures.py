@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from chemodg.config.engines import requested_references
 from chemodg.study.figure_checks import is_on_a_line
 from chemodg.study.figures import (
+    MOST_CURVES,
     ConvergenceFigure,
     FieldsFigure,
     Figure,
@@ -19,6 +20,7 @@ from chemodg.study.figures import (
     OverviewFigure,
     PeaksFigure,
     SpaceTimeFigure,
+    SweepFigure,
 )
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 # The largest numbers of snapshot times, fields and runs that fit on one page.
 MOST_TIMES, MOST_FIELDS, MOST_RUNS = 6, 3, 12
+FEWEST_RUNS = 3  # for a figure of the results against the swept keys
 
 
 def suitable_figures(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
@@ -42,9 +45,16 @@ def suitable_figures(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
         leading.append(("overview", OverviewFigure(kind="overview", experiment=name)))
     if len(cases) == 1 and not overlays:
         leading.reverse()  # with no curves to compare, the overview says more than the history
+    parameters = [key for key in keys if key not in experiment.refined]
+    if parameters and len(cases) >= FEWEST_RUNS:
+        trusted = dict(list(overlays.items())[:1])
+        sweep = SweepFigure(kind="sweep", experiment=name).model_copy(update=trusted)
+        # It leads if the history is a bundle of more curves than can be told apart.
+        position = 0 if len(cases) > MOST_CURVES else len(leading)
+        leading.insert(position, (f"against-{'-'.join(parameters)}", sweep))
     yield from leading
     if has_snapshots and len(cases) <= MOST_RUNS:
-        yield from _sweep_figure(experiment)
+        yield from _side_by_side(experiment)
     yield from _snapshot_figures(experiment)
     for variable in ("mass", *experiment.quantities):
         yield variable, history.model_copy(update={"variable": variable})
@@ -54,7 +64,7 @@ def suitable_figures(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
         yield "peaks", PeaksFigure(kind="peaks", experiment=name)
 
 
-def _sweep_figure(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
+def _side_by_side(experiment: Experiment) -> Iterator[tuple[str, Figure]]:
     """Yield a (name suffix, figure) pair that shows the density of all runs side by side.
 
     Runs on a 1D mesh get space–time plots, and others one snapshot each. Yield nothing if the

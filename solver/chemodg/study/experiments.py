@@ -33,6 +33,8 @@ class ExperimentOptions(Section):
 
     title: str = ""
     """A heading for figures and the report; the experiment's name by default."""
+    description: str = ""
+    """A sentence or two of plain text on what sets this experiment apart, for the report."""
     sweep: Where = Field(default_factory=dict)
     """Lists of values, by model key or by a path such as domain.size. Every combination is run."""
     radial: bool = False
@@ -50,6 +52,9 @@ class StudyOptions(Section):
     """Results go to results/<name>/. The default is the name of the study file."""
     title: str = ""
     """The report's heading."""
+    description: str = ""
+    """A few sentences of plain text that open the report: the question, and what the symbols
+    mean."""
     extends: str | None = None
     """The path, relative to this file, of a study whose keys this one inherits and overrides."""
     figures: dict[Name, Figure] = Field(default_factory=dict)
@@ -85,6 +90,7 @@ class Experiment:
     radial: bool
     ranks: int
     verify: bool = False
+    description: str = ""
 
     @property
     def base(self) -> Case:
@@ -191,6 +197,7 @@ class Study:
         experiments: dict[str, Experiment],
     ) -> None:
         self.name, self.title = str(options.name), options.title or str(options.name)
+        self.description = options.description
         self.source, self.data, self.experiments = source, data, experiments
         self.claims, self.thresholds = list(options.claims), options.thresholds
         self.names_its_figures = bool(options.figures)

@@ -7,6 +7,7 @@ from chemodg.config.case import Case
 from chemodg.errors import Problem
 from chemodg.mesh.survey import survey
 from chemodg.parsing.spelling import suggestion
+from chemodg.study.appearance import Ranged
 from chemodg.study.figures import (
     AlongALine,
     BlowUpFigure,
@@ -50,6 +51,21 @@ def check_snapshot_figure(
         yield Problem("", f"{cause}, so narrow `where`, or set `count`")
 
 
+def check_range(figure: Ranged) -> Iterator[Problem]:
+    """Yield the mistakes in a figure's `range`: a name that it does not show, or log(0)."""
+    ranges = figure.range if isinstance(figure.range, dict) else {"": figure.limits()}
+    shown = getattr(figure, "fields", None) or getattr(figure, "variable", [])
+    known = [
+        name.removesuffix("_lumped") for name in ([shown] if isinstance(shown, str) else shown)
+    ]
+    for name, ends in ranges.items():
+        if name and name.removesuffix("_lumped") not in known:
+            hint = suggestion(name, known) or "; give one range, such as [0, 5]"
+            yield Problem("range", f"the figure names no {name!r}{hint}")
+        if getattr(figure, "scale", "") == "log" and any(x is not None and x <= 0 for x in ends):
+            yield Problem("range", "must be positive, since the scale is log")
+
+
 def check_keys(
     figure: OfSnapshots, case: Case, dimension: int, saved: tuple[float, ...]
 ) -> Iterator[Problem]:
@@ -66,16 +82,21 @@ def check_keys(
             yield Problem("fields", NO_W)
         else:
             yield Problem("fields", f"there is no {name!r}{suggestion(name, known)}")
+    is_a_line = case.symmetry(dimension).is_a_line
+    has_map = isinstance(figure, SpaceTimeFigure) or not (
+        is_a_line or isinstance(figure, AlongALine)
+    )
+    if figure.contours and (not has_map or getattr(figure, "view", "") == "surface"):
+        yield Problem("contours", "need a flat colour map, which the kind space-time gives in 1D")
     if not isinstance(figure, AlongALine):
         return
     if figure.line and {len(end) for end in figure.line} != {dimension}:
         yield Problem("line", f"each of its two ends needs {dimension} coordinates")
     elif figure.line and figure.line[0] == figure.line[1]:
         yield Problem("line", "its two ends are the same point")
-    has_profiles = case.symmetry(dimension).is_a_line and not figure.times
+    has_profiles = is_a_line and not figure.times
     has_profiles &= dimension == 1 or not figure.line
     count = len((figure.times or saved)[: figure.count])
     if isinstance(figure, SpaceTimeFigure) and not has_profiles and count < FEWEST_TIMES:
-        end = saved[-1] if saved else case.time.end
         cause = f"this plot is drawn from {count} snapshots, and needs {FEWEST_TIMES} or more"
-        yield Problem("times", f"{cause}; set time.snapshots to linspace(0, {end:.3g}, 50)")
+        yield Problem("times", f"{cause}; set time.snapshots to {{count: 50}}")

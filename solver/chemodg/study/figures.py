@@ -4,20 +4,24 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
+from chemodg import limits
 from chemodg.config.value_types import (
     NUMBERS,
     ONE_OR_MORE,
     Count,
     NonNegative,
     Number,
-    Section,
     Where,
 )
 from chemodg.parsing.spelling import to_ascii
+from chemodg.study.appearance import Captioned, Contoured, Ranged
+
+MOST_CURVES = 7  # a panel with more curves than this runs out of distinct colours
 
 # The valid names depend on the experiment, so `check_references` checks them later.
 FieldName = Annotated[str, AfterValidator(to_ascii)]
 Variable = Annotated[str, AfterValidator(to_ascii)]
+_Variables = Annotated[list[Variable], ONE_OR_MORE, WithJsonSchema({"type": ["string", "array"]})]
 _SCALAR_AS_LIST = BeforeValidator(
     lambda value: [value] if isinstance(value, int | float | str) else value
 )
@@ -29,14 +33,7 @@ Coordinates = Annotated[
 ]
 
 
-class _Captioned(Section):
-    """The config keys that every kind of figure has."""
-
-    caption: str = ""
-    """Text to add to the generated caption."""
-
-
-class _OfRuns(_Captioned):
+class _OfRuns(Captioned):
     """The config keys of every figure that shows selected runs of one experiment."""
 
     experiment: str
@@ -45,7 +42,7 @@ class _OfRuns(_Captioned):
     """Draw only the runs at these values of swept keys. Give a value or a list for each key."""
 
 
-class OfSnapshots(_OfRuns):
+class OfSnapshots(_OfRuns, Contoured):
     """The config keys of every figure that draws snapshots of the solution's fields."""
 
     fields: list[FieldName] = Field(default=["u_lumped"], min_length=1)
@@ -114,7 +111,7 @@ class BlowUpFigure(_OfRuns):
     """Selects this kind of figure."""
 
 
-class OverviewFigure(_OfRuns):
+class OverviewFigure(_OfRuns, Contoured):
     """A four-panel summary of the selected run with the earliest blow-up, or else highest peak.
 
     The panels depend on the run's dimension and outcome.
@@ -124,7 +121,7 @@ class OverviewFigure(_OfRuns):
     """Selects this kind of figure."""
 
 
-class HistoryFigure(_OfRuns):
+class HistoryFigure(_OfRuns, Ranged):
     """A figure of a scalar, such as max u or the mass, against time, with a curve for each run."""
 
     kind: Literal["history"]
@@ -141,14 +138,33 @@ class HistoryFigure(_OfRuns):
     """The scale of the values. `auto` is logarithmic if they span more than a decade."""
 
 
-class PeaksFigure(_OfRuns):
+class SweepFigure(_OfRuns, Ranged):
+    """A figure of one result of each run against the swept keys, with a panel for each variable."""
+
+    kind: Literal["sweep"]
+    """Selects this kind of figure."""
+    variable: _Variables = Field(default=[], max_length=limits.PANELS)
+    """One or more of: a recorded variable, which is taken at the end time; peak, blow_up_time,
+    singular_time or blow_up_rate; and behaviour, which gives a map. By default they are chosen to
+    suit the runs' outcomes."""
+    along: Annotated[str, AfterValidator(to_ascii)] | None = None
+    """The swept key on the x axis; by default the numeric one with the most values."""
+    radial: bool = False
+    """Show the radial reference runs in place of the runs."""
+    verify: bool = False
+    """Show the adaptive reference runs in place of the runs."""
+    scale: Literal["auto", "log", "linear"] = "auto"
+    """The scale of the values. `auto` is logarithmic if they span more than a decade."""
+
+
+class PeaksFigure(_OfRuns, Ranged):
     """A figure of each run's largest max u, against the longest mesh edge or `scheme.accuracy`."""
 
     kind: Literal["peaks"]
     """Selects this kind of figure."""
 
 
-class ConvergenceFigure(_OfRuns):
+class ConvergenceFigure(_OfRuns, Ranged):
     """A figure of the error against the mesh size, the time step or `scheme.accuracy`.
 
     The convergence table is also written, as CSV and LaTeX.
@@ -156,9 +172,7 @@ class ConvergenceFigure(_OfRuns):
 
     kind: Literal["convergence"]
     """Selects this kind of figure."""
-    variable: Annotated[
-        list[Variable], ONE_OR_MORE, WithJsonSchema({"type": ["string", "array"]})
-    ] = Field(default=[])
+    variable: _Variables = Field(default=[])
     """One or more recorded variables, or peak, blow_up_time, singular_time or blow_up_rate. The
     default is the density's maximum and the output quantities, or blow_up_time if all runs stop
     early."""
@@ -170,7 +184,7 @@ class ConvergenceFigure(_OfRuns):
     """The variable's exact value, such as 0 for a quantity that is itself an error."""
 
 
-class StabilityFigure(_OfRuns):
+class StabilityFigure(_OfRuns, Ranged):
     """A figure of the linear growth rates of the domain's modes about the uniform steady state.
 
     It needs no simulation.
@@ -182,7 +196,7 @@ class StabilityFigure(_OfRuns):
     """The parameter whose critical value is wanted; χ, or else the first swept one, by default."""
 
 
-class ThresholdFigure(_Captioned):
+class ThresholdFigure(Ranged):
     """A figure of a threshold search: a phase diagram of the parameter's critical values.
 
     If the search has several limits on max u, it also shows the critical value against the limit.
@@ -204,6 +218,7 @@ Figure = Annotated[
     | BlowUpFigure
     | OverviewFigure
     | HistoryFigure
+    | SweepFigure
     | PeaksFigure
     | ConvergenceFigure
     | StabilityFigure

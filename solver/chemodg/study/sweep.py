@@ -96,6 +96,7 @@ def experiment(
         options.radial,
         options.ranks,
         options.verify,
+        options.description,
     )
 
 

@@ -46,6 +46,8 @@ class Printer:
         """Return the precedence of an expression's outermost operation. Greater binds tighter."""
         if isinstance(expression, Number):
             return ATOM_PRECEDENCE if expression.value >= 0 else 1
+        if _has_leading_minus(expression):
+            return 1
         return PRECEDENCE.get(getattr(expression, "operation", ""), ATOM_PRECEDENCE)
 
     def unbracketed(self, expression: Expression, context: int) -> str:
@@ -93,7 +95,8 @@ class Printer:
 
         Factors are juxtaposed, with brackets or a dot added where that would be ambiguous.
         """
-        first, second = self.text(left, 2), self.text(right, 3)
+        first = self.text(left, 1 if _has_leading_minus(left) and not is_dot else 2)
+        second = self.text(right, 3)
         if is_dot:
             return f"{first}{self.SYMBOLS['dot']}{second}"
         if self.is_open_ended(left):
@@ -134,6 +137,14 @@ class Printer:
     def derivative(self, text: str, variable: str) -> str:
         """Return the derivative of `text` by `variable` in subscript notation, such as "u_t"."""
         return f"{text}_{variable}"
+
+
+def _has_leading_minus(expression: Expression) -> bool:
+    """Return whether an expression is a negative number, or a product that begins with one."""
+    match expression:
+        case Call("*", (left, _)):
+            return _has_leading_minus(left)
+    return isinstance(expression, Number) and expression.value < 0
 
 
 class InputPrinter(Printer):

@@ -1,0 +1,38 @@
+"""Embed pictures and files in the report as data URLs, so that it stays one file."""
+
+import base64
+import gzip
+import io
+from typing import NamedTuple
+
+from PIL import Image
+
+LARGEST_PLAIN = 50_000  # bytes; a larger table is compressed, and the page's script unpacks it
+LONGEST_SIDE = 16_383  # pixels, the limit of the WebP format
+
+
+class Download(NamedTuple):
+    """A file that a reader can save from the report."""
+
+    name: str
+    source: str  # a data URL
+
+
+def data_url(content: bytes, media_type: str) -> str:
+    """Return the content as a base64 data URL, for embedding in the HTML page."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def picture_url(picture: Image.Image, quality: int) -> str:
+    """Return a picture as a data URL in the WebP format, with a `quality` from 0 to 100."""
+    picture = picture.convert("RGB")
+    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+    picture.save(content := io.BytesIO(), "webp", quality=quality)
+    return data_url(content.getvalue(), "image/webp")
+
+
+def csv_download(name: str, content: bytes) -> Download:
+    """Return a CSV file to be saved under this name. A large one is compressed by gzip."""
+    if len(content) <= LARGEST_PLAIN:
+        return Download(name, data_url(content, "text/csv"))
+    return Download(f"{name}.gz", data_url(gzip.compress(content, 6, mtime=0), "application/gzip"))

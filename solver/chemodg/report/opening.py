@@ -1,0 +1,75 @@
+"""The report's first screen: the question, the answer, and each experiment with its outcomes."""
+
+from typing import Any, NamedTuple
+
+from chemodg.parsing.spelling import symbol
+from chemodg.report.formulas import Formula, Problem
+from chemodg.results import words
+from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
+from chemodg.results.critical_values import describe_thresholds
+from chemodg.results.findings import describe_experiment, titled
+from chemodg.results.outcomes import Grid, glossary, outcome_grid
+from chemodg.results.study import Results
+from chemodg.study.experiments import Experiment, Study
+
+
+class Card(NamedTuple):
+    """An experiment as the first screen shows it."""
+
+    experiment: Experiment
+    problem: Problem
+    grid: Grid | None
+    outcome: str  # in words, if neither the grid nor the answer states it
+
+
+def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
+    """Return what the template needs for the first screen. `problems` are by experiment.
+
+    The answer is the verdict on the study's claims, and the findings of each experiment that no
+    claim is about. The critical values of the others follow the experiments.
+    """
+    study = results.study
+    claimed = {claim.experiment for claim in study.claims}
+    cards, findings, critical_values = [], [], []
+    for name, experiment in study.experiments.items():
+        grid, outcome = outcome_grid(results, experiment), ""
+        clauses = describe_experiment(results, experiment)
+        searches = describe_thresholds(results, experiment)
+        if name in claimed:
+            outcome = "" if grid else " ".join(map(words.sentence, clauses))
+            critical_values += [titled(experiment, searches)] if searches else []
+        else:
+            findings.append(titled(experiment, clauses + searches))
+        cards.append(Card(experiment, problems[name], grid, outcome))
+    return {
+        "question": study.description or _question(study),
+        "shared_equations": _shared_equations(list(problems.values())),
+        "tally": tally(results) if study.claims else "",
+        "conclusions": conclusions(results),
+        "tally_on_the_mesh": tally_on_the_mesh(results),
+        "findings": findings,
+        "cards": cards,
+        "glossary": glossary(results),
+        "critical_values": critical_values,
+    }
+
+
+def _question(study: Study) -> str:
+    """Return the question that the runs of a study answer, for a study with no description."""
+    experiments = study.experiments.values()
+    densities = dict.fromkeys(symbol(e.base.model.fields[0]) for e in experiments)
+    keys = [key for e in experiments for key in e.varying({})]
+    keys += [search.vary for search in study.thresholds.values()]
+    question = f"Does {words.listed(densities, ' or ')} stay bounded, or does it blow up"
+    dependence = (
+        f", and how does that depend on {words.listed(dict.fromkeys(map(symbol, keys)))}"
+        if keys
+        else ""
+    )
+    return f"{question}{dependence}?"
+
+
+def _shared_equations(problems: list[Problem]) -> list[Formula]:
+    """Return the equations if all the problems have the same ones, and else an empty list."""
+    first = problems[0].equations
+    return first if all(problem.equations == first for problem in problems) else []

@@ -1,0 +1,106 @@
+"""State in words the critical value that a threshold search found, with its caveats."""
+
+from collections.abc import Callable
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from chemodg import theory
+from chemodg.mesh.survey import survey
+from chemodg.parsing.spelling import symbol
+from chemodg.results.study import Results
+from chemodg.results.words import among, listed, number, settings, with_error
+from chemodg.study.experiments import Experiment
+from chemodg.study.thresholds import Threshold
+
+# What the critical value does as the limit on max u rises, by the verdict of `results.settling`.
+_TRENDS = {
+    "threshold": "settles, as a true threshold does,",
+    "high peak": "keeps moving",
+    "undecided": "is undecided",
+}
+
+
+def describe_thresholds(
+    results: Results, experiment: Experiment, is_done: Callable[[Path], bool] = Path.exists
+) -> list[str]:
+    """Return a clause on each finished threshold search of an experiment."""
+    return [
+        describe_threshold(name, results)
+        for name, search in results.study.thresholds.items()
+        if search.experiment == experiment.name and is_done(results.layout.threshold(name))
+    ]
+
+
+def describe_threshold(name: str, results: Results) -> str:
+    """Return a clause that states the result of the named search for a critical parameter value."""
+    search, brackets = results.study.thresholds[name], results.threshold(name)
+    u = symbol(results.study.experiments[search.experiment].base.model.fields[0])
+    vary, limit = symbol(search.vary), number(brackets.attrs["limit"])
+    stays_below, passes = _highest_brackets(brackets)
+    midpoints, half_widths = (stays_below + passes) / 2, np.abs(stays_below - passes) / 2
+    rows = np.flatnonzero(np.isfinite(midpoints))
+    if not len(rows):
+        low, high = map(number, search.between)
+        text = f"no {vary} from {low} to {high} is critical for max {u} to pass {limit}"
+        if np.isfinite(passes).all():
+            text += ": all pass it"
+        if np.isfinite(stays_below).all():
+            text += ": none passes it"
+    elif not search.against:
+        side = "above" if stays_below[0] < passes[0] else "below"
+        text = (
+            f"the peak passes {limit} for {vary} {side} {with_error(midpoints[0], half_widths[0])}"
+        )
+    else:
+        ends = dict.fromkeys(rows[[0, -1]])
+        at = [f"{number(midpoints[n], 2)} at {settings(search.settings[n])}" for n in ends]
+        course = f"goes from {at[0]} to {at[1]}" if len(at) > 1 else f"is {at[0]}"
+        text = f"the critical {vary} for max {u} to pass {limit} {course}"
+    if any(is_bounded := bounded_by_theorem(name, results)):
+        where = f"for {_where(search, is_bounded, True)} " if search.against else ""
+        text += f", but {where}the theorem bounds u, so that is only a high peak and no blow-up"
+    if "verdict" in brackets and not search.against:
+        text += f". {brackets['explanation'].item().partition('. It ')[0]}"
+    elif "verdict" in brackets:
+        verdicts = [str(verdict) for verdict in brackets["verdict"].values]
+        trends = (
+            f"{_TRENDS[x]} for {_where(search, verdicts, x)}" for x in dict.fromkeys(verdicts)
+        )
+        text += f". As the limit rises, that {vary} {listed(trends, ', and ')}"
+    return text
+
+
+def bounded_by_theorem(name: str, results: Results) -> list[bool]:
+    """Return, for each setting of the named search, whether a run that passes its limit is bounded.
+
+    It is if the paper's theorem applies to it. The critical value is then no threshold for blow-up.
+    """
+    search = results.study.thresholds[name]
+    base = results.study.experiments[search.experiment].base
+    dimension, (_, passes) = (
+        survey(base.domain).dimension,
+        _highest_brackets(results.threshold(name)),
+    )
+    return [
+        bool(theory.is_paper_problem(base) and np.isfinite(value))
+        and theory.boundedness(search.problem(base, setting, value), dimension).holds
+        for setting, value in zip(search.settings, passes.tolist(), strict=True)
+    ]
+
+
+def _highest_brackets(brackets: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each setting, the values that stay below the highest limit and that pass it."""
+    highest = brackets.isel(limit=-1) if "limit" in brackets.dims else brackets
+    return highest["stays_below"].values.ravel(), highest["passes"].values.ravel()
+
+
+def _where(search: Threshold, outcomes: list, wanted: object) -> str:
+    """Describe the values of a search's second parameter whose entry in `outcomes` is `wanted`."""
+    [(key, values)] = search.against.items()
+    groups = groupby(sorted(zip(values, outcomes, strict=True)), lambda pair: pair[1])
+    return listed(
+        among(key, (x for x, _ in group)) for outcome, group in groups if outcome == wanted
+    )

@@ -9,7 +9,7 @@ description: >-
 experiments:
   off-centre:
     title: Test 3 off centre
-    description: One bump near the boundary, with a repellent w.
+    description: A bump near the rim; w repels.
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01} # the paper's mesh, to compare with the reference runs
     initial:
@@ -22,7 +22,7 @@ experiments:
 
   two-bumps:
     title: Test 3 with two bumps
-    description: The bumps overlap.
+    description: They overlap.
     model: *test3
     domain: {shape: disk}
     initial:
@@ -32,7 +32,7 @@ experiments:
 
   off-centre-3d:
     title: Test 1 off centre
-    description: In 3D, with γ = 1.75.
+    description: In 3D.
     model: &test1 {chi: 5, xi: 0, lambda: 1, rho: 1, mu: 1, k: 1.1, gamma: 1.75}
     domain: {shape: ball}
     initial:
@@ -44,7 +44,7 @@ experiments:
 
   test1:
     title: Test 1
-    description: Radial, for a search of the least c that bounds the peak.
+    description: Radial. Which c keeps the peak below a limit?
     model: *test1
     domain: {shape: ball}
     initial: {u: 500*exp(-35*r**2), v: 10*exp(-35*r**2)}
@@ -53,7 +53,7 @@ experiments:
 
   test3:
     title: Test 3
-    description: Radial, for the same search.
+    description: Radial, with the same search.
     model: *test3
     domain: {shape: disk}
     initial: {u: 100*exp(-35*r**2)}

@@ -8,7 +8,7 @@ from chemodg.parsing.equations import EquationReader
 from chemodg.parsing.formula import Formula
 from chemodg.study.load import load_case, load_study
 from chemodg.symbolic.evaluation import evaluate
-from helpers import case, mistakes, write
+from helpers import case, mistakes, typed, write
 
 x, y = np.meshgrid([-2, -0.5, 0, 0.5, 3], [-2.0, 0.25])
 r = np.hypot(x, y)
@@ -157,3 +157,14 @@ def test_snapshots_by_their_count_or_a_range():
     assert times("logspace(-2, log10(2/3), 4)", end=2 / 3)[-1] == 2 / 3
     cause = mistakes(case(time={"end": 30, "step": 1, "snapshots": 10}))["time.snapshots"]
     assert "[10] for that time, or {count: 10}" in cause
+
+
+def test_a_count_of_snapshots_that_cannot_be_mistaken():
+    def snapshots(given):
+        return typed("u_t = Δu", end=200, time={"snapshots": given})
+
+    assert load_case(snapshots({"count": 5})).time.snapshots == (0, 50, 100, 150, 200)
+    assert load_case(snapshots({"count": 1})).time.snapshots == (200,)
+    for wrong in ({"count": 0}, {"count": 2.5}):
+        assert "whole number" in mistakes(snapshots(wrong))["time.snapshots"]
+    assert "{count: 5}" in mistakes(snapshots({"number": 5}))["time.snapshots"]

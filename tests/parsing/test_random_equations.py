@@ -12,7 +12,7 @@ from chemodg.model.printing import SystemPrinter, lines
 from chemodg.model.tex import SystemTeXPrinter
 from chemodg.parsing.equations import EquationReader
 from chemodg.parsing.spelling import symbol
-from chemodg.report.page import _formula
+from chemodg.report.formulas import typeset
 from chemodg.study.load import load_case
 from chemodg.study.system import random_states_of, system_of
 from chemodg.symbolic.calculus import partial_derivative
@@ -100,7 +100,7 @@ def test_any_equation_can_be_typeset(text):
         load_case(two_fields("u_t = Δu")).model.system(),
     )
     assert all(
-        map(_formula, SystemTeXPrinter(system, symbol).wrapped_lines(reader.equation("u", text)))
+        map(typeset, SystemTeXPrinter(system, symbol).wrapped_lines(reader.equation("u", text)))
     )
 
 

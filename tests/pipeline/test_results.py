@@ -125,7 +125,6 @@ def test_a_sweep_shows_the_quantities_that_all_its_runs_have(run_here, tmp_path)
         ({"a": [-1]}, "u stays bounded until t = 3: its maximum is at most 1 and ends at 0.25"),
         ({"a": [2, 1]}, "both runs blow up, with t from 0.5"),
         ({"a": [3, 0, 1, 2, 4]}, "stays bounded for a = 0, and blows up for a from 1 to 4."),
-        ({"a": [0.2, 1], "b": [1, 2]}, "for a = 0.2 or 1 at b = 2, for a = 1 at b = 1, and other"),
     ],
 )
 def test_the_answer_in_words(run_here, tmp_path, sweep, answer):

@@ -98,3 +98,34 @@ def test_an_error_decides_the_digits():
     assert with_error(1.0312, 0.0123) == "1.03 ± 0.02"
     assert with_error(3.90891e-4, 1.5e-7) == "(3.909 ± 0.002)×10⁻⁴"
     assert with_error(0, 0.25) == "0.0 ± 0.3"
+
+
+def test_each_field_that_grows_has_its_rate(tmp_path):
+    """With u = 1/(1 − t), each of the other equations has a solution in closed form."""
+    sources = {
+        "u": "u^2",
+        "a": "u*a/4",
+        "d": "-u^1.5",
+        "h": "u^1.1",
+        "b": "u",
+        "c": "sqrt(u)",
+        "g": "0",
+    }
+    equations = {name: f"{name}_t = Δ{name} + {source}" for name, source in sources.items()}
+    initial = dict.fromkeys(sources, 1) | {"h": 1000}
+    history = chemodg.solve(typed(equations, initial, 2), tmp_path)
+    for name, rate in {"u": 1, "a": 1 / 4, "d": 1 / 2, "h": 1 / 10}.items():
+        law = chemodg.blow_up(history, field=name)
+        assert abs(law.rate - rate) < law.rate_error < 0.03 * rate + 0.002
+        assert law.time == chemodg.blow_up(history).time
+    for name, words in {"b": "logarithm", "c": "no unbounded", "g": "no unbounded"}.items():
+        law = chemodg.blow_up(history, field=name)
+        assert not law.fits
+        assert words in law.explanation
+    with pytest.raises(chemodg.InputError, match="field: there is no 'z'"):
+        chemodg.blow_up(history, field="z")
+
+    overview = chemodg.plot(tmp_path, kind="overview")
+    rates = [text.get_text().partition(" ±")[0] for text in overview.axes[2].get_legend().texts]
+    assert [rate.partition(":")[0] for rate in rates] == ["u", "a", "−d", "h"]
+    assert {"u", "a", "−d", "h"} <= {axes.get_ylabel() for axes in overview.axes}

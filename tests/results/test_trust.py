@@ -188,7 +188,7 @@ def test_quenching_is_not_drawn_as_growth(results):
 
 
 def test_the_report_withholds_later_values(results, monkeypatch):
-    monkeypatch.setattr("chemodg.report.films.film", lambda run, most: film(run, 1))
+    monkeypatch.setattr("chemodg.report.films.film", lambda run, most, title: film(run, 1))
     save(draw(results, "curves"), results, "curves")
     page = render(results)
     assert "<th>Accurate until</th>" in page

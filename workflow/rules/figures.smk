@@ -11,6 +11,7 @@ rule figure:
             category="Figures",
         ),
         pdf=layout.figure("{name}", "pdf"),
+        csv=layout.figure("{name}", "csv"),
         caption=layout.caption("{name}"),
     log:
         text=layout.log("figure", "{name}"),

@@ -121,9 +121,7 @@ class Time(Section):
                 raise ValueError(f"{value} could be a time or a count; {hint}")
         else:
             return value
-        if not 1 <= count <= limits.SNAPSHOTS or count % 1:
-            raise ValueError(f"a count must be a whole number from 1 to {limits.SNAPSHOTS:,}")
-        return end and (f"linspace(0, {end!r}, {count})" if count > 1 else [end])
+        return end and ([end] if count == 1 else f"linspace(0, {end!r}, {count})")
 
     @field_validator("snapshots")
     @classmethod

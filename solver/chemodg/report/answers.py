@@ -26,7 +26,7 @@ _DISAGREEMENTS = {
     False: "The runs do not show it, but the {} solution bears the claim out.",
 }
 # The heading for what the runs on a fixed mesh show, which is no statement on the equations.
-ON_THE_MESH = "The paper's scheme, on its fixed mesh"
+ON_THE_MESH = "On the mesh"
 _ONLY_A_PEAK = "bounds u, so this value marks only a high peak, and no threshold for blow-up"
 
 
@@ -100,8 +100,9 @@ def blow_ups(results: Results) -> Table:
 def _other_rates(history: xr.Dataset) -> str:
     """Return the rate of each field that grows beside the one that stops a run, as text."""
     rates = [
-        f"{words.field(name)}: "
-        + (f"p = {words.with_error(law.rate, law.rate_error)}" if law.fits else "logarithmic")
+        f"{words.field(name)}: p = {words.with_error(law.rate, law.rate_error)}"
+        if law.fits
+        else law.explanation.removeprefix("max ")
         for name, law in other_growing_fields(history).items()
     ]
     return "; ".join(rates) or "none"
@@ -131,7 +132,7 @@ def threshold(name: str, results: Results) -> tuple[str, Table]:
     if any(is_bounded := bounded_by_theorem(name, results)):
         headings.append("The theorem")
         for row, has_bound in zip(rows, is_bounded, strict=True):
-            row.append(_ONLY_A_PEAK if has_bound else "does not apply")
+            row.append(_ONLY_A_PEAK if has_bound else "is silent")
     low, high = map(words.number, search.between)
     u = symbol(base.base.model.fields[0])
     title = f"{base.title}: the critical {vary}, at which max {u} just stays below the limit until"

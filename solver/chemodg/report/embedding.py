@@ -3,12 +3,12 @@
 import base64
 import gzip
 import io
+from pathlib import Path
 from typing import NamedTuple
 
 from PIL import Image
 
 LARGEST_PLAIN = 50_000  # bytes; a larger table is compressed, and the page's script unpacks it
-LONGEST_SIDE = 16_383  # pixels, the limit of the WebP format
 
 
 class Download(NamedTuple):
@@ -23,11 +23,17 @@ def data_url(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def picture_url(picture: Image.Image, quality: int) -> str:
-    """Return a picture as a data URL in the WebP format, with a `quality` from 0 to 100."""
-    picture = picture.convert("RGB")
-    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
-    picture.save(content := io.BytesIO(), "webp", quality=quality)
+def figure_url(path: Path) -> str:
+    """Return a PNG file as a data URL. It is reduced to 256 colours, and so to a third in size."""
+    with Image.open(path) as picture:
+        reduced = picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
+    reduced.save(content := io.BytesIO(), "png")
+    return data_url(content.getvalue(), "image/png")
+
+
+def frame_url(picture: Image.Image) -> str:
+    """Return a frame of an animation as a data URL, in the lossy WebP format."""
+    picture.save(content := io.BytesIO(), "webp", quality=80)
     return data_url(content.getvalue(), "image/webp")
 
 

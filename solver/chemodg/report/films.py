@@ -7,7 +7,7 @@ from chemodg.config.engines import ReferenceRun, requested_references
 from chemodg.plots.film import film, frame_count
 from chemodg.plots.overview import strength
 from chemodg.plots.subject import joined
-from chemodg.report.embedding import picture_url
+from chemodg.report.embedding import frame_url
 from chemodg.results import trust, words
 from chemodg.results.conclusions import assessments
 from chemodg.results.outcomes import solver_of
@@ -16,7 +16,6 @@ from chemodg.results.study import Results
 MOST_FILMS = 12  # exceeded only so that each experiment and each refuted claim gets its films
 MOST_FRAMES = 150  # the budget of frames that all films of a report share
 FEWEST_FRAMES = 8  # no film is thinned to fewer frames than this, whatever the budget
-QUALITY = 80  # of the frames' compression
 
 type _Key = tuple[str, str, ReferenceRun | None]  # the arguments of `Results.run`
 
@@ -38,7 +37,7 @@ def films(results: Results) -> list[Film]:
         name = joined(experiment.title, words.settings(experiment.values_of(key[1])), solver)
         title = f"{name}: {trust.qualified_outcome(run.history)}{'; refutes a claim' * refutes}"
         pictures = film(run, max_frames, title)
-        animations.append(Film(title, [(t, picture_url(x, QUALITY)) for t, x in pictures]))
+        animations.append(Film(title, [(t, frame_url(x)) for t, x in pictures]))
     return animations
 
 

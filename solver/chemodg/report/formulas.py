@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
@@ -53,10 +54,13 @@ class Problem(NamedTuple):
     end: str
 
 
-def problem_of(experiment: Experiment) -> Problem:
-    """Return an experiment's problem, as it was understood and solved."""
+def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Problem:
+    """Return an experiment's problem, as it was understood and solved.
+
+    `searched` are the keys that its threshold searches vary, which appear as symbols too.
+    """
     case, cases = experiment.base, experiment.runs.values()
-    swept = [path_of(key).removeprefix("model.") for key in experiment.varying({})]
+    swept = [path_of(key).removeprefix("model.") for key in (*experiment.varying({}), *searched)]
     system = printable_system(case, swept)
     tex, text = SystemTeXPrinter(system, symbol), SystemPrinter(system, symbol)
 

@@ -32,15 +32,17 @@ def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
     claimed = {claim.experiment for claim in study.claims}
     cards, findings, critical_values = [], [], []
     for name, experiment in study.experiments.items():
-        grid, outcome = outcome_grid(results, experiment), ""
-        clauses = describe_experiment(results, experiment)
-        searches = describe_thresholds(results, experiment)
+        grid, searches = outcome_grid(results, experiment), describe_thresholds(results, experiment)
+        outcomes, answer = describe_experiment(results, experiment), list[str]()
         if name in claimed:
-            outcome = "" if grid else " ".join(map(words.sentence, clauses))
             critical_values += [titled(experiment, searches)] if searches else []
+        elif searches and len(experiment.runs) == 1:  # the run is only the start of the search
+            answer = searches
         else:
-            findings.append(titled(experiment, clauses + searches))
-        cards.append(Card(experiment, problems[name], grid, outcome))
+            outcomes, answer = [], outcomes + searches
+        findings += [titled(experiment, answer)] if answer else []
+        outcome = " ".join(map(words.sentence, outcomes))
+        cards.append(Card(experiment, problems[name], grid, "" if grid else outcome))
     return {
         "question": study.description or _question(study),
         "shared_equations": _shared_equations(list(problems.values())),
@@ -58,8 +60,7 @@ def _question(study: Study) -> str:
     """Return the question that the runs of a study answer, for a study with no description."""
     experiments = study.experiments.values()
     densities = dict.fromkeys(symbol(e.base.model.fields[0]) for e in experiments)
-    keys = [key for e in experiments for key in e.varying({})]
-    keys += [search.vary for search in study.thresholds.values()]
+    keys = [key for e in experiments for key in (*e.varying({}), *study.searched(e.name))]
     question = f"Does {words.listed(densities, ' or ')} stay bounded, or does it blow up"
     dependence = (
         f", and how does that depend on {words.listed(dict.fromkeys(map(symbol, keys)))}"

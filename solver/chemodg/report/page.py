@@ -1,5 +1,6 @@
 """Render a study's HTML report from its template. Every number comes from the results."""
 
+import html
 import json
 import re
 from collections import Counter
@@ -8,14 +9,12 @@ from typing import Any
 
 import jinja2
 import numpy as np
-from markupsafe import Markup, escape
-from PIL import Image
 
 from chemodg import theory
 from chemodg.config.engines import requested_references
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import ON_THE_MESH, blow_ups, convergence, judged, threshold
-from chemodg.report.embedding import Download, csv_download, data_url, picture_url
+from chemodg.report.embedding import Download, csv_download, data_url, figure_url
 from chemodg.report.films import films, selection
 from chemodg.report.formulas import Formula, problem_of, typeset
 from chemodg.report.opening import opening
@@ -28,7 +27,6 @@ from chemodg.results.outcomes import meanings
 from chemodg.results.study import Results
 from chemodg.study.figures import Figure, HistoryFigure
 
-QUALITY = 90  # of the compression of the figures' pictures
 # The paper's model and the condition of its theorem, in pieces between which a line may break.
 _CELL_EQUATION = [
     r"u_t = \nabla\cdot((u+1)^{n_1-1}\nabla u)",
@@ -47,16 +45,17 @@ _BOUNDEDNESS_CONDITION = [
     r"\max\left\{1,\ \frac{N}{N+1}(n_2+\alpha),\ \tau\frac{N}{N+1}(n_3+\beta)\right\}",
     r"< \gamma \leq 2",
 ]
-# A value with its name or its error, such as c = 10⁻³ or p = 1.03 ± 0.02.
+# A value with its name, such as c = 10⁻³ or p = 1.03 ± 0.02. It is short enough for any screen.
 _VALUE = re.compile(
-    r"((?:max )?[^\s(]{1,16} [=≥≈] [−(]?\d[^\s,;:]*(?: ± [^\s,;]+)?|\S+ ± [^\s,;]+)"
+    r"((?:max )?\b[\w.]{1,16} [=≥≈] [−(]?\d[^\s,;:]{0,20}(?: ± [^\s,;]{1,20})?"
+    r"|max \w\b|\(T − t\)\S{0,3})"
 )
 
 
 def render(results: Results) -> str:
     """Return the report of a study as HTML. The study's figures must already have been saved."""
     study = results.study
-    problems = {name: problem_of(experiment) for name, experiment in study.experiments.items()}
+    problems = {name: problem_of(e, study.searched(name)) for name, e in study.experiments.items()}
     histories = [history for run in results.runs for history in results.solutions(*run)]
     cases = [(case_of(history), int(history.attrs["dimension"])) for history in histories]
     kinds = {case.model.kind for case, _ in cases if not case.model.is_typed and case.model.c}
@@ -102,11 +101,12 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _unbroken(text: str) -> Markup:
-    """Return text as HTML in which no line breaks within a value such as c = 0.1."""
-    parts = enumerate(_VALUE.split(text))
-    value = Markup('<span class="value">{}</span>')
-    return Markup().join(value.format(part) if n % 2 else escape(part) for n, part in parts)
+@jinja2.pass_environment
+def _unbroken(environment: jinja2.Environment, text: str) -> Any:
+    """Return text as escaped HTML in which no line breaks within a value such as c = 0.1."""
+    parts = enumerate(map(html.escape, _VALUE.split(text)))
+    marked = (f'<span class="value">{part}</span>' if n % 2 else part for n, part in parts)
+    return environment.call_filter("safe", "".join(marked))
 
 
 def _figure_order(results: Results) -> list[str]:
@@ -143,11 +143,9 @@ def _figure_context(name: str, results: Results) -> dict[str, Any]:
     downloads = {"PDF": Download(pdf.name, data_url(pdf.read_bytes(), "application/pdf"))}
     if csv.exists():  # an earlier release saved none
         downloads["CSV"] = csv_download(csv.name, csv.read_bytes())
-    with Image.open(png) as picture:
-        source = picture_url(picture, QUALITY)
     return {
         "name": name,
-        "source": source,
+        "source": figure_url(png),
         "caption": results.layout.caption(name).read_text(encoding="utf-8"),
         "downloads": downloads,
         "table": convergence(results.study.figures[name], results),

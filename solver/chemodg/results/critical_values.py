@@ -17,9 +17,9 @@ from chemodg.study.thresholds import Threshold
 
 # What the critical value does as the limit on max u rises, by the verdict of `results.settling`.
 _TRENDS = {
-    "threshold": "settles, as a true threshold does,",
-    "high peak": "keeps moving",
-    "undecided": "is undecided",
+    "threshold": "settles for {} (a true threshold)",
+    "high peak": "keeps moving for {} (only a high peak)",
+    "undecided": "is undecided for {}",
 }
 
 
@@ -42,6 +42,15 @@ def describe_threshold(name: str, results: Results) -> str:
     stays_below, passes = _highest_brackets(brackets)
     midpoints, half_widths = (stays_below + passes) / 2, np.abs(stays_below - passes) / 2
     rows = np.flatnonzero(np.isfinite(midpoints))
+    is_bounded = bounded_by_theorem(name, results)
+    if "verdict" in brackets and search.against and len(rows):
+        verdicts = [str(verdict) for verdict in brackets["verdict"].values]
+        trends = (_TRENDS[x].format(_where(search, verdicts, x)) for x in dict.fromkeys(verdicts))
+        text = f"as the limit on max {u} rises to {limit}, the critical {vary} "
+        text += listed(trends, ", and ")
+        if any(is_bounded):
+            text += f". The theorem bounds u for {_where(search, is_bounded, True)}"
+        return text
     if not len(rows):
         low, high = map(number, search.between)
         text = f"no {vary} from {low} to {high} is critical for max {u} to pass {limit}"
@@ -59,17 +68,11 @@ def describe_threshold(name: str, results: Results) -> str:
         at = [f"{number(midpoints[n], 2)} at {settings(search.settings[n])}" for n in ends]
         course = f"goes from {at[0]} to {at[1]}" if len(at) > 1 else f"is {at[0]}"
         text = f"the critical {vary} for max {u} to pass {limit} {course}"
-    if any(is_bounded := bounded_by_theorem(name, results)):
+    if any(is_bounded):
         where = f"for {_where(search, is_bounded, True)} " if search.against else ""
         text += f", but {where}the theorem bounds u, so that is only a high peak and no blow-up"
     if "verdict" in brackets and not search.against:
         text += f". {brackets['explanation'].item().partition('. It ')[0]}"
-    elif "verdict" in brackets:
-        verdicts = [str(verdict) for verdict in brackets["verdict"].values]
-        trends = (
-            f"{_TRENDS[x]} for {_where(search, verdicts, x)}" for x in dict.fromkeys(verdicts)
-        )
-        text += f". As the limit rises, that {vary} {listed(trends, ', and ')}"
     return text
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from chemodg.config.engines import ReferenceRun, requested_references
+from chemodg.config.keys import path_of, variable_parameters
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
 from chemodg.results import trust, words
@@ -83,6 +84,15 @@ def describe_experiment(
 ) -> list[str]:
     """Return a clause on the outcomes of each kind of reference run, and then of the runs."""
     name, runs, clauses = experiment.name, experiment.runs, []
+    # The values at which the runs keep the parameters that only a threshold search varies.
+    numbers, swept = variable_parameters(experiment.base), set(map(path_of, experiment.sweep))
+    paths = {key: path_of(key) for key in results.study.searched(name)}
+    fixed = {
+        k: numbers[p]
+        for k, p in paths.items()
+        if p in numbers.keys() - swept - experiment.base.unused
+    }
+    setting = f"with {settings(fixed)}, " if fixed else ""
     for reference in (*requested_references(experiment), None):
         labels = [k for k in runs if is_done(results.layout.history(name, k, reference))]
         if histories := {label: results.history(name, label, reference) for label in labels}:
@@ -90,7 +100,10 @@ def describe_experiment(
                 len(labels) < len(runs)
             )
             clauses.append(
-                _opening(experiment, reference) + caveat + _describe_runs(experiment, histories)
+                _opening(experiment, reference)
+                + caveat
+                + setting
+                + _describe_runs(experiment, histories)
             )
     return clauses
 

@@ -20,8 +20,8 @@ from chemodg.results.magnitudes import signed_maxima
 from chemodg.results.singularity import NOISE, BlowUp, blow_up, stopping_field
 
 INCREMENTS = 4  # they give three values of q, whose spread is its uncertainty
-# Below this rate, a power cannot be told from a logarithm over the decades that a run covers. A
-# blow-up with logarithmic corrections, as Keller and Segel's in 2D, gives its signal up to 0.03.
+# Below this rate, a power cannot be told from a logarithm over the decades that a run covers. The
+# logarithmic signals of the paper's tests and of the minimal model give rates up to 0.04.
 LEAST_RATE = 0.05
 
 
@@ -45,8 +45,8 @@ def law_of_field(history: xr.Dataset, field: str) -> BlowUp:
 def other_growing_fields(history: xr.Dataset) -> dict[str, BlowUp]:
     """Return the law of each field that grows without bound beside the one that stops the run.
 
-    The keys have a sign, as in −v, if a field tends to −∞. The law of a field that grows like a
-    logarithm does not `fit`. The result is empty unless the field that stops the run has a law.
+    The keys have a sign, as in −v, if a field tends to −∞. The law of a field that follows no
+    power does not `fit`. The result is empty unless the field that stops the run has a law.
     """
     leading = blow_up(history)
     if not leading.fits:
@@ -84,10 +84,12 @@ def _law(history: xr.Dataset, name: str, leading: BlowUp) -> BlowUp | None:
         return None
     rates = np.diff(np.log(increments)) / (samples[0] - samples[1])
     rate, label = float(rates[-1]), words.field(name)
-    if rate < -LEAST_RATE:
+    if rates.max() < -LEAST_RATE:
         return None
-    if rate < LEAST_RATE:
-        return BlowUp(f"max {label} grows only about like the logarithm of 1/(T − t)")
+    if abs(rate) < LEAST_RATE:
+        return BlowUp(f"max {label} grows about like a logarithm")
+    if rates.min() < LEAST_RATE:
+        return BlowUp(f"max {label} grows at a rate that has not settled")
     error = float(np.ptp(rates)) + rate * leading.rate_error / leading.rate
     exponent = (
         f"≈ {words.number(rate)}" if math.isnan(error) else f"= {words.with_error(rate, error)}"

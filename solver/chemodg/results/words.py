@@ -13,8 +13,8 @@ from chemodg.results.history import case_of, traits_of
 
 FIELDS = {"u": "u", "u_lumped": "Π₁ʰu", "v": "v", "w": "w"}
 PROJECTION = (
-    "Π₁ʰu is u averaged over the cells around each vertex. That lowers a narrow peak, so its "
-    "maximum can be far below max u."
+    "The projection Π₁ʰu is u averaged over the cells around each vertex. That lowers a narrow "
+    "peak, so its maximum can be far below max u."
 )
 _CELLS = {1: "segments", 2: "triangles", 3: "tetrahedra"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

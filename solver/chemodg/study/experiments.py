@@ -220,6 +220,13 @@ class Study:
         keys = defaults.keys() - figure.model_fields_set
         return figure.model_copy(update={key: defaults[key] for key in keys if model.is_typed})
 
+    def searched(self, experiment: str) -> list[str]:
+        """Return the keys that the threshold searches on an experiment vary."""
+        searches = (
+            search for search in self.thresholds.values() if search.experiment == experiment
+        )
+        return list(dict.fromkeys(key for s in searches for key in (s.vary, *s.against)))
+
     def drop_empty_selections(self) -> list[str]:
         """Remove the figures and claims whose `where` selects no run, and return their keys."""
 

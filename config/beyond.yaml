@@ -1,15 +1,17 @@
 # yaml-language-server: $schema=schema.json
 title: Beyond the paper
 description: >-
-  Cells of density u follow a chemical v that they produce, and can collapse to a point. The paper
-  arXiv:2501.13216 proves that a damping of any strength c > 0 prevents this if its exponent γ
-  exceeds a bound: 3/2 in its Test 1, and 5/3 in its Test 3. Do the paper's claims survive without
-  radial symmetry? And is that bound sharp?
+  Cells of density u follow a chemical v that they produce, and can collapse to a point, where u
+  blows up. The paper arXiv:2501.13216 proves that a damping of any strength c > 0 prevents this if
+  its exponent γ exceeds a bound: 3/2 in its Test 1, and 5/3 in its Test 3, which adds a repellent
+  w. Do the paper's claims survive without radial symmetry? And is that bound sharp? If so, then for
+  each lower γ the critical c, which just keeps max u below a limit, settles at a positive value as
+  that limit rises.
 
 experiments:
   off-centre:
     title: Test 3 off centre
-    description: A bump near the rim; w repels.
+    description: One bump near the rim.
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01} # the paper's mesh, to compare with the reference runs
     initial:
@@ -44,7 +46,7 @@ experiments:
 
   test1:
     title: Test 1
-    description: Radial. Which c keeps the peak below a limit?
+    description: Radial, to find the critical c.
     model: *test1
     domain: {shape: ball}
     initial: {u: 500*exp(-35*r**2), v: 10*exp(-35*r**2)}
@@ -53,7 +55,7 @@ experiments:
 
   test3:
     title: Test 3
-    description: Radial, with the same search.
+    description: Radial, to find the critical c.
     model: *test3
     domain: {shape: disk}
     initial: {u: 100*exp(-35*r**2)}
@@ -100,7 +102,7 @@ claims:
     where: {gamma: 1.4, c: 1e-3}
     expect: collapse
   - &large-c
-    text: For γ below the bound, the paper's stronger damping prevents it.
+    text: For γ below the bound, c = 0.1 is enough to prevent it.
     experiment: off-centre
     where: {gamma: 1.4, c: 0.1}
     expect: no collapse
@@ -109,4 +111,7 @@ claims:
   - {<<: *small-c, experiment: two-bumps}
   - {<<: *large-c, experiment: two-bumps}
   - {<<: *undamped, experiment: off-centre-3d}
-  - {<<: *any-c, experiment: off-centre-3d, where: {c: 0.1}}
+  - <<: *any-c
+    text: For γ above the bound, c = 0.1 prevents the collapse.
+    experiment: off-centre-3d
+    where: {c: 0.1}

@@ -3,10 +3,10 @@
 name: default
 title: Chemotaxis with gradient damping
 description: >-
-  Cells of density u follow a chemical v that they produce, and can collapse to a point. Does a
-  damping of strength c and exponent γ prevent this? The paper arXiv:2501.13216 proves that any
-  c > 0 does if γ exceeds a bound, and runs three numerical tests. This study repeats them with the
-  paper's scheme, and checks the paper's claims against accurate solutions of the equations.
+  Cells of density u follow a chemical v that they produce, and can collapse to a point, where u
+  blows up. Does a damping of strength c and exponent γ prevent this? The paper arXiv:2501.13216
+  proves that any c > 0 does if γ exceeds a bound, and runs three numerical tests. This study
+  repeats them with the paper's scheme, and checks the paper's claims against accurate solutions.
 
 experiments:
   attraction: &test1
@@ -99,7 +99,7 @@ claims:
     where: {gamma: [1.1, 1.4], c: 1e-3}
     expect: collapse
   - &large-c # the phase diagrams show how large c must be
-    text: For γ below the bound, strong damping (the largest c tried) prevents it.
+    text: For γ below the bound, c = 10 (or 0.1 in Test 3) is enough to prevent it.
     experiment: attraction
     where: {gamma: [1.1, 1.4], c: 10}
     expect: no collapse

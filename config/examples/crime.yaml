@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../schema.json
 title: Hot spots of crime
 description: >-
-  Burglars u move up the gradient of the houses' attractiveness v, which each burglary raises. Does
-  a nearly uniform state form hot spots?
+  Burglars u arrive at the rate B, and move up the gradient of the houses' attractiveness v. That
+  has the base level A0, spreads with the diffusivity η, and rises with each burglary. How high do
+  hot spots of v grow from a nearly uniform state?
 
 experiments:
   line:

@@ -139,7 +139,7 @@ def blow_up(history: Result, field: str | None = None) -> BlowUp:
 
     - `history`: the run's history, or a `Run` or its folder.
     - `field`: the name of the field whose rate is wanted; by default the one that stops the run.
-      All fields share T, and only that one has a `place`.
+      All fields share T. The `place` is known only for the field that stops the run.
 
     The result has T as `time` and p as `rate`, their absolute errors as `time_error` and
     `rate_error`, and the coordinates of the peak as `place`. If the run does not blow up or follows

@@ -7,6 +7,7 @@ import pytest
 import chemodg
 from chemodg.plots.numbers import numbers_of
 from chemodg.plots.study import draw, save
+from chemodg.plots.sweep import sweep_figure
 from chemodg.results.findings import findings
 from chemodg.results.layout import Layout
 from chemodg.results.outcomes import glossary, outcome_grid
@@ -61,8 +62,14 @@ def test_the_default_panels_show_the_exact_results(results):
 def test_one_variable_at_selected_values(results):
     figure, caption = draw(results, "time")
     assert figure.axes[0].get_ylim() == (0, 1)
-    assert caption.startswith("two: time at which the run stops against a.")
+    assert caption.startswith("two, b = 2: time at which the run stops against a.")
     assert set(numbers_of(figure)["b"]) == {2}
+
+
+def test_a_map_of_one_row_has_cells(results):
+    spec = results.study.figures["time"].model_copy(update={"variable": ["behaviour"]})
+    [mesh] = sweep_figure(spec, results).figure.axes[0].collections
+    assert np.ptp(mesh.get_coordinates(), axis=(0, 1)).tolist() == [len(RATES), 1]
 
 
 def test_many_curves_become_a_map_without_the_stopping_level(results):

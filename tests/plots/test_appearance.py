@@ -56,11 +56,12 @@ def test_a_range_keeps_a_log_scale_only_where_that_is_possible(corner, limits, i
 def test_curves_take_the_range_and_the_colour_map(wave):
     [axes] = chemodg.plot(wave, kind="profiles", range=[0, 4], colormap="Reds").axes
     assert axes.get_ylim() == (0, 4)
-    np.testing.assert_allclose(axes.lines[-1].get_color(), colormaps["Reds"](0.0))
+    np.testing.assert_allclose(axes.lines[0].get_color(), colormaps["Reds"](1.0))
+    assert min(axes.lines[-1].get_color()) < 0.6  # the map's white end would be invisible
 
 
 @pytest.mark.parametrize(
-    ("contours", "levels"), [([0.25, 1], [0.25, 1]), (3, [0.5, 1, 1.5]), (0.5, [0.5])]
+    ("contours", "levels"), [(np.array([1, 0.25]), [0.25, 1]), (3, [0.5, 1, 1.5]), (0.5, [0.5])]
 )
 def test_contours_lie_at_their_levels(bowl, contours, levels):
     [lines] = chemodg.plot(bowl, time=0, contours=contours).findobj(ContourSet)

@@ -129,3 +129,10 @@ def test_each_field_that_grows_has_its_rate(tmp_path):
     rates = [text.get_text().partition(" ±")[0] for text in overview.axes[2].get_legend().texts]
     assert [rate.partition(":")[0] for rate in rates] == ["u", "a", "−d", "h"]
     assert {"u", "a", "−d", "h"} <= {axes.get_ylabel() for axes in overview.axes}
+
+
+def test_a_rate_ignores_times_that_only_rounding_tells_from_the_singular_time():
+    """u grows like (T − t)^−½, so it passes 3e8 within rounding of T."""
+    equations = {"u": "u_t = Δu + u^3", "v": "v_t = Δv + u^2"}
+    history = chemodg.solve(typed(equations, {"u": "20 + 10*cos(pi*x)"}))
+    assert "logarithm" in chemodg.blow_up(history, field="v").explanation

@@ -8,6 +8,7 @@ from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_threshold
 from chemodg.results.outcomes import outcome_grid
 from chemodg.results.study import Results
+from chemodg.results.words import sentence
 from chemodg.study.load import load_study
 from helpers import ROOT, case, write
 
@@ -29,7 +30,9 @@ class Staged(Results):
         verdict = self.verdicts[engine].split()[int(label[-1]) - 1]
         status = "stopped" if verdict == "blow-up" else "finished"
         attributes = {"engine": engine, "verdict": verdict, "status": status}
-        return xr.Dataset({"u_max": ("time", [1.0, 2.0])}, {"time": [0.0, 1.0]}, attributes)
+        attributes["case"] = self.study.experiments["a"].base.to_yaml()
+        series = {"u_max": ("time", [1.0, 2.0]), "u_min": ("time", [0.0, 0.0])}
+        return xr.Dataset(series, {"time": [0.0, 1.0]}, attributes)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +70,7 @@ def test_a_refuted_claim_names_its_counterexample(tmp_path):
     results = Staged(tmp_path / "s.yaml", fast="unresolved unresolved", radial="bounded blow-up")
     assert tally(results) == "For the equations, the claim fails."
     assert list(map(str, conclusions(results))) == ["Fails in a (χ = 2): No collapse."]
-    assert "wholly on unresolved runs, which prove nothing" in tally_on_the_mesh(results)
+    assert "But 1 rests only on unresolved runs" in tally_on_the_mesh(results)
     grid = outcome_grid(results, results.study.experiments["a"])
     assert [cell[:2] for cell in grid.cells] == [("bounded", ""), ("blow-up", "†")]
 
@@ -76,7 +79,10 @@ def test_a_critical_value_has_its_caveat_where_the_theorem_gives_a_bound(monkeyp
     results = Results(load_study(ROOT / "config/config.yaml"))
     ends = {"stays_below": ("gamma", [0.2] * 10), "passes": ("gamma", [0.1] * 10)}
     monkeypatch.setattr(results, "threshold", lambda name: xr.Dataset(ends, attrs={"limit": 1e6}))
-    assert "but for γ from 1.6 to 2 the theorem bounds u" in describe_threshold("test1", results)
-    assert "but for γ = 1.75, 1.9 and 2 the theorem bounds u" in describe_threshold(
-        "test3", results
-    )
+    for name, values in {"test1": "from 1.6 to 2", "test3": "= 1.75, 1.9 and 2"}.items():
+        assert f"For γ {values} the paper's theorem rules out" in describe_threshold(name, results)
+
+
+def test_a_sentence_keeps_the_case_of_a_symbol():
+    texts = "u stays bounded", "max u passed 5", "χ settles", "a run ends"
+    assert [sentence(text)[0] for text in texts] == ["u", "m", "χ", "A"]

@@ -102,7 +102,7 @@ def test_the_slider_changes_the_picture(page):
 
 
 def test_the_player_offers_the_run_that_refutes_a_claim(page):
-    expect(page.locator("main")).to_contain_text("The player offers every run.")
+    expect(page.locator("main")).to_contain_text("The player below offers every run.")
     refuting = page.locator("option", has_text="refutes a claim")
     expect(refuting).to_have_text("fixed, c = 0.01, by the radial engine: blow-up; refutes a claim")
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chemodg.arrays import Array
+from chemodg.plots.style import brightness
 
-LUMA = np.array([0.299, 0.587, 0.114])  # the brightness of red, green and blue, by ITU-R BT.601
 CONTOUR_WIDTH = 0.6
 
 
@@ -39,8 +39,8 @@ class ColourScale(ScalarMappable):
     @property
     def contour_style(self) -> dict[str, Any]:
         """The options of a contour plot, in which each line contrasts with its level's colour."""
-        brightness = self.to_rgba(self.levels.clip(*self.get_clim()))[:, :3] @ LUMA
-        colours = ["black" if is_bright else "white" for is_bright in brightness > 0.5]
+        shades = brightness(self.to_rgba(self.levels.clip(*self.get_clim())))
+        colours = ["black" if shade > 0.5 else "white" for shade in shades]
         lines = {"linewidths": CONTOUR_WIDTH, "linestyles": "solid"}
         return {"levels": self.levels, "colors": colours} | lines
 

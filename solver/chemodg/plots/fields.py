@@ -187,7 +187,8 @@ def draw_grid(
             axes = figure.add_subplot(
                 grid_rows, columns, position + 1, projection=panel.scene.projection
             )
-            _draw(axes, panel, colours[n], int(12 * width / columns))
+            letters_per_inch = 10 if panel.scene.projection else 12  # 3D axes are narrower
+            _draw(axes, panel, colours[n], int(letters_per_inch * width / columns))
             drawn.append(axes)
         _drop_repeated_labels(drawn, columns)
         shared = sum(other.norm is colours[0].norm for other in colours)

@@ -48,7 +48,7 @@ def draw_meshes(spec: MeshFigure, subject: Subject) -> Drawing:
         row = all_axes[views * n : views * (n + 1)]
         if colours := draw_mesh(row, run, name, time, spec.scale, spec):
             label = words.field(run.stored_as(name))
-            extremes = np.array(colours.get_clim())
+            extremes = np.asarray(colours.get_array())
             add_colour_bar(figure, row, colours, extremes, label=label, shrink=0.8)
         row[0].set_title(wrap_and_escape(heading, 30))
     is_cut = views > 1 and subject.first.dimension > 2
@@ -78,6 +78,7 @@ def draw_mesh(
         return None
     [[panel]] = panels_of(run, [name], [time], "cut")
     scene, [colours] = panel.scene, colour_scales([panel], scale, spec=spec)
+    colours.set_array(np.array([panel.field.min(), panel.field.max()]))  # for the colour bar
     record_panel(axes_row[0], panel, run, time)
     assert isinstance(scene, Map)
     values, edges = scene.values(panel.name, panel.field), _edges(run, time, scene)

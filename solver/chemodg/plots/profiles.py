@@ -16,8 +16,8 @@ from chemodg.plots.sections import Section, half_width, one_sided_profile
 from chemodg.plots.style import (
     INSIDE,
     Drawing,
-    colour_map,
     columns_for,
+    map_colours,
     new_panels,
     wrap_and_escape,
 )
@@ -218,7 +218,7 @@ def _with_fast_peaks(image: Array, pixel_times: Array, rows: Array, times: list[
 
 def time_colours(count: int) -> Array:
     """Return `count` RGBA colours for successive times, from pale to dark."""
-    return colour_map()(np.linspace(0, 0.85, count)[::-1])
+    return map_colours(count)[::-1]
 
 
 def _span(section: Section) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from chemodg.config.documents import tidy
 from chemodg.config.validation import validate
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
@@ -93,7 +94,13 @@ def plot_kind(
         raise InputError(Problem("kind", f"{kind} chooses its own field and times"))
     if kind == "fields" and "times" not in keys:
         options |= {"count": MOST_PANELS}
-    spec = validate(model, options | keys | {"kind": kind, "experiment": ""}, "", Path(), problems)
+    spec = validate(
+        model,
+        options | tidy(keys, problems) | {"kind": kind, "experiment": ""},
+        "",
+        Path(),
+        problems,
+    )
     if isinstance(spec, figures.OfSnapshots):
         times = spec.times and list(map(run.snapshot_time, spec.times))
         spec = spec.model_copy(update={"times": times})

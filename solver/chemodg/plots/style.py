@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.style
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from chemodg.files import atomic
 
 HEADINGS_HEIGHT = 0.45  # inches, of the title and the footnote together
 WIDTH = 7.2  # inches: a journal's full width
+PALEST = 0.73  # the greatest brightness of a curve, which is that of the green-yellow of viridis
 MOST_LABELS = 12  # the maximum number of lines named in a legend beside the panels
 # The options of a legend inside a panel, where it may hide part of a curve.
 INSIDE: dict[str, Any] = {"fontsize": 7, "frameon": True, "edgecolor": "none", "handlelength": 1.2}
@@ -123,9 +124,19 @@ def columns_for(count: int) -> int:
     return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
 
 
-def colour_map() -> Colormap:
-    """Return the colour map of the style that is in force."""
-    return mpl.colormaps[mpl.rcParams["image.cmap"]]
+def brightness(colours: np.ndarray) -> np.ndarray:
+    """Return the brightness of each RGB or RGBA colour, from 0 for black to 1 for white."""
+    return colours[:, :3] @ [0.299, 0.587, 0.114]  # the weights of ITU-R BT.601
+
+
+def map_colours(count: int) -> np.ndarray:
+    """Return `count` RGBA colours for curves, spread over the style's colour map.
+
+    The parts of the map that would be too pale on white paper are left out.
+    """
+    table = mpl.colormaps[mpl.rcParams["image.cmap"]](np.linspace(0, 1, 256))
+    visible = table[brightness(table) <= max(PALEST, np.median(brightness(table)))]
+    return visible[np.linspace(0, len(visible) - 1, count).astype(int)]
 
 
 def line_colours(count: int) -> list[Any]:
@@ -133,4 +144,4 @@ def line_colours(count: int) -> list[Any]:
     colours = mpl.rcParams["axes.prop_cycle"].by_key()["color"]
     if count <= len(colours):
         return list(colours[:count])
-    return [colour_map()(0.9 * n / (count - 1)) for n in range(count)]
+    return list(map(tuple, map_colours(count)))

@@ -31,7 +31,8 @@ from chemodg.plots.style import MOST_LABELS, Drawing, line_colours, new_panels, 
 from chemodg.plots.subject import footnote, joined
 from chemodg.results import trust, words
 from chemodg.results.convergence import value_of
-from chemodg.results.history import case_of, density_of
+from chemodg.results.history import case_of
+from chemodg.results.singularity import leading_variable
 from chemodg.results.study import Results
 from chemodg.study.figures import MOST_CURVES, SweepFigure
 
@@ -93,7 +94,11 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
     meanings |= {k: x.format(u=experiment.fields[0]) for k, x in OUTCOMES.items()}
     names = [meanings.get(variable, variable) for variable in variables]
     against = f"against {words.listed(map(symbol, [sweep.along, *sweep.others]))}"
-    title = f"{experiment.title}: {names[0] if len(names) == 1 else 'results'} {against}"
+    fixed = {
+        k: x for k, x in sweep.samples[0].values.items() if k not in (sweep.along, *sweep.others)
+    }
+    heading = joined(experiment.title, words.settings(fixed))
+    title = f"{heading}: {names[0] if len(names) == 1 else 'results'} {against}"
     columns, note = min(len(variables), 2), footnote(histories)
     figure, panels = new_panels(len(variables), columns, 3.4 - 0.4 * columns, title, note)
     marks, has_curves = set[Mark](), False
@@ -118,7 +123,7 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
     remarks = [mark.meaning for mark in in_order(marks)]
     if has_curves and marks & set(ENDS.values()):
         remarks.append("A run that ends before it has a value is marked above the panel.")
-    caption = f"{experiment.title}: {words.listed(names)} {against}."
+    caption = f"{heading}: {words.listed(names)} {against}."
     return Drawing(figure, joined(caption, source, *remarks, f"{note}.", by=" "))
 
 
@@ -150,14 +155,15 @@ def _are_numbers(values: list[Value]) -> bool:
 def _telling_variables(sweep: _Sweep, quantities: list[str]) -> list[str]:
     """Return the variables that show the outcomes of a sweep best.
 
-    These are the behaviour if it differs over two keys, the last maximum of the density if any run
-    reaches its end, the stopping time if any run stops, and then the user's quantities.
+    These are the behaviour if it differs over two keys, a last maximum if any run reaches its end,
+    the stopping time if any run stops, and then the user's quantities. The maximum is that of the
+    field that stops a run, or else of the density.
     """
     histories = [sample.history for sample in sweep.samples]
     has_stopped = [history.attrs["status"] == "stopped" for history in histories]
     is_telling = {
         BEHAVIOUR: bool(sweep.others) and len(set(map(trust.behaviour_of, histories))) > 1,
-        f"{density_of(histories[0])}_max": not all(has_stopped),
+        leading_variable(histories[np.argmax(has_stopped)]): not all(has_stopped),
         "blow_up_time": any(has_stopped),
         **dict.fromkeys(quantities, not all(has_stopped)),
     }
@@ -287,9 +293,7 @@ def _draw_behaviour(axes: Axes, sweep: _Sweep) -> None:
     """Draw a map of the runs' behaviour, with a coloured and marked cell for each point."""
     cells = np.array([[trust.behaviour_of(s.history) for s in row] for row in sweep.rows.values()])
     colours = [[to_rgba(BEHAVIOURS[word][0]) for word in row] for row in cells]
-    axes.pcolormesh(
-        *map(range, cells.shape[::-1]), colours, edgecolor="white", linewidth=0.4, shading="nearest"
-    )
+    axes.pcolormesh(*_edges(cells), colours, edgecolor="white", linewidth=0.4)
     size, handles = _marker_size(cells), []
     for word, (colour, marker) in BEHAVIOURS.items():
         if (cells == word).any():
@@ -320,7 +324,7 @@ def _draw_map(
         scale = "log" if spec.scale == "auto" and is_wide else spec.scale
         least = [_least_span(sweep, variable)]
         [norm] = norms([values], least, scale, None, True, spec.limits(variable))
-        axes.pcolormesh(*map(range, values.shape[::-1]), values, norm=norm, shading="nearest")
+        axes.pcolormesh(*_edges(values), values, norm=norm)
         add_colour_bar(figure, axes, ColourScale(norm), values, label=wrap_and_escape(name, 40))
     places: dict[Mark | None, list[tuple[int, int]]] = defaultdict(list)
     for (n, m), value in np.ndenumerate(values):
@@ -336,3 +340,8 @@ def _draw_map(
 def _marker_size(cells: np.ndarray) -> float:
     """Return the size in points of a marker that fits into one of the cells of a map."""
     return min(5, 80 / max(cells.shape))
+
+
+def _edges(cells: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the x and the y of the edges of a map's cells, whose centres are at whole numbers."""
+    return tuple(np.arange(count + 1) - 0.5 for count in cells.shape[::-1])

@@ -46,15 +46,23 @@ def selection(results: Results) -> str:
     chosen, total = _chosen(results), len(results.runs)
     count = len({key[:2] for key in chosen})
     if count == total:
-        offer = "every run" if total > 1 else "the study's one run"
-    elif total <= MOST_FILMS:
-        offer = f"the {count} of the {total} runs that saved two snapshots or more"
+        text = (
+            "The player below offers every run." if total > 1 else "The player below shows the run."
+        )
     else:
-        offer = f"{count} of the {total} runs: "
-        offer += "those that refute a claim, and " * any(chosen.values())
-        offer += "in each experiment that with the strongest peak and, as room allows, the weakest"
-    references = " It also has the reference runs that refute a claim."
-    return f"The player offers {offer}.{references * any(key[2] for key in chosen)}"
+        text = f"The player below offers {count} of the {total} runs. "
+    if count < total <= MOST_FILMS:
+        text += "The others saved fewer than two snapshots."
+    elif count < total:
+        refuting = "those that refute a claim, " * any(chosen.values())
+        text += f"They are {refuting}each experiment's run with the strongest peak, and "
+        text += "that with the weakest if there is room."
+    if references := [key[2].engine for key in chosen if key[2]]:
+        text += (
+            f" Where the {words.listed(dict.fromkeys(references), ' or ')} engine refutes a claim,"
+        )
+        text += " its solution is offered too."
+    return text
 
 
 def _chosen(results: Results) -> dict[_Key, bool]:

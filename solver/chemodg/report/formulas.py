@@ -65,12 +65,17 @@ def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Proble
     tex, text = SystemTeXPrinter(system, symbol), SystemPrinter(system, symbol)
 
     def initial(name: str) -> Formula:
+        left = f"{symbol(name)}(t = 0)"
         if f"initial.{name}" in swept:
-            return Formula([], f"{symbol(name)}(0) = initial.{name}")
+            return Formula([], f"{left} = initial.{name}")
         expression = parse(case.data.formula(name)).expression
-        signed = [(sign, tex.text(term, 2)) for sign, term in terms(expression)]
-        pieces = tex.wrapped_sum(f"{tex.name(name)}(0)", signed, PHONE_LINE)
-        return Formula(pieces, f"{symbol(name)}(0) = {text.text(expression)}")
+        # A term needs brackets only if it is negative and follows another sign.
+        signed = [
+            (sign, tex.text(x, 2 if n or sign < 0 else 1))
+            for n, (sign, x) in enumerate(terms(expression))
+        ]
+        pieces = tex.wrapped_sum(f"{tex.name(name)}|_{{t=0}}", signed, PHONE_LINE)
+        return Formula(pieces, f"{left} = {text.text(expression)}")
 
     domains = list(dict.fromkeys(_domain(case.domain) for case in cases))
     return Problem(

@@ -8,7 +8,7 @@ from chemodg.results import words
 from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_thresholds
 from chemodg.results.findings import describe_experiment, titled
-from chemodg.results.outcomes import Grid, glossary, outcome_grid
+from chemodg.results.outcomes import MISSES_ACCURACY, Grid, glossary, outcome_grid
 from chemodg.results.study import Results
 from chemodg.study.experiments import Experiment, Study
 
@@ -31,16 +31,24 @@ def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
     study = results.study
     claimed = {claim.experiment for claim in study.claims}
     cards, findings, critical_values = [], [], []
+    # The name of a study's only experiment says nothing to a reader.
+    is_named = len(problems) > 1 or any(e.title != e.name for e in study.experiments.values())
+
+    def paragraph(experiment: Experiment, clauses: list[str]) -> list[str]:
+        if not clauses:
+            return []
+        return [titled(experiment, clauses) if is_named else " ".join(map(words.sentence, clauses))]
+
     for name, experiment in study.experiments.items():
         grid, searches = outcome_grid(results, experiment), describe_thresholds(results, experiment)
         outcomes, answer = describe_experiment(results, experiment), list[str]()
         if name in claimed:
-            critical_values += [titled(experiment, searches)] if searches else []
+            critical_values += paragraph(experiment, searches)
         elif searches and len(experiment.runs) == 1:  # the run is only the start of the search
             answer = searches
         else:
             outcomes, answer = [], outcomes + searches
-        findings += [titled(experiment, answer)] if answer else []
+        findings += paragraph(experiment, answer)
         outcome = " ".join(map(words.sentence, outcomes))
         cards.append(Card(experiment, problems[name], grid, "" if grid else outcome))
     return {
@@ -51,6 +59,8 @@ def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
         "tally_on_the_mesh": tally_on_the_mesh(results),
         "findings": findings,
         "cards": cards,
+        "names_experiments": is_named,
+        "inaccurate_mark": MISSES_ACCURACY,
         "glossary": glossary(results),
         "critical_values": critical_values,
     }

@@ -14,8 +14,9 @@ from chemodg.config.engines import (
 )
 from chemodg.results import trust
 from chemodg.results.history import density_of, traits_of, u_max
+from chemodg.results.singularity import stopping_field
 from chemodg.results.study import Results
-from chemodg.results.words import number, settings
+from chemodg.results.words import field, number, settings
 from chemodg.study.claims import Claim
 
 # A claim of kind `later` compares the times at which max u first grows by this factor.
@@ -138,6 +139,7 @@ def _trials(claim: Claim, results: Results, reference: ReferenceRun | None) -> l
         else:
             compare = _grows_later if claim.expect == "later" else _peaks_lower
             holds, observed = compare(*pair)
+            observed = f"compared with {other.title}, {observed}"
             if any(run.attrs["status"] == "exhausted" for run in pair):
                 holds = None
         evidence = ": ".join(filter(None, (settings(experiment.values_of(label)), observed)))
@@ -160,7 +162,8 @@ def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:
         return False, f"quenching at t = {number(float(history['time'][-1]), 4)}; peak {peak}"
     if _passes_stopping_level(history):
         time = number(float(history["time"][-1]), 4)
-        stop = f"max {density_of(history)} reaches {peak} at t = {time}"
+        name, maxima = stopping_field(history)
+        stop = f"max {field(name)} reaches {number(maxima[-1])} at t = {time}"
         return (None if verdict == "unresolved" else True), f"{verdict}; {stop}"
     if traits_of(history).follows_blow_up and verdict == "unresolved":
         return None, f"{verdict}; peak {peak}"
@@ -225,4 +228,6 @@ def _peak_bounds(history: xr.Dataset) -> _Bounds:
     peak = float(u_max(trust.accurate_part(history)).max())
     if trust.is_inaccurate(history):
         return _Bounds(peak, np.inf, f"at least {number(peak)} ({trust.shortfall(history)})")
+    if _passes_stopping_level(history):
+        return _Bounds(peak, np.inf, f"{number(peak)} (until it passes the stopping level)")
     return _Bounds(peak, peak, number(peak))

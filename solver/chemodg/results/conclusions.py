@@ -83,13 +83,14 @@ def tally_on_the_mesh(results: Results) -> str:
         f"On its fixed mesh, the paper's scheme {count}{' tried with it' * (tried != everywhere)}"
     )
     doubts = Counter(assessment.unresolved for assessment in shown)
-    parts = [
-        f"{n} {'rest' if n > 1 else 'rests'} {how}"
-        for how in ("wholly", "partly")
-        if (n := doubts[how])
-    ]
-    return (
-        f"{text}, but {listed(parts)} on unresolved runs, which prove nothing."
-        if parts
-        else f"{text}."
+    wholly, partly = (
+        f"{(n := doubts[how])} {'rest' if n > 1 else 'rests'}" for how in ("wholly", "partly")
     )
+    void = "on unresolved runs, which outgrow the mesh and prove nothing"
+    if doubts["wholly"]:
+        return (
+            f"{text}. But {wholly} only {void}"
+            + f", and {partly} partly on them" * bool(doubts["partly"])
+            + "."
+        )
+    return f"{text}. But {partly} partly {void}." if doubts["partly"] else f"{text}."

@@ -15,6 +15,7 @@ from chemodg.results.words import among, listed, number, settings, with_error
 from chemodg.study.experiments import Experiment
 from chemodg.study.thresholds import Threshold
 
+_NO_BLOW_UP = "the paper's theorem rules out a blow-up"
 # What the critical value does as the limit on max u rises, by the verdict of `results.settling`.
 _TRENDS = {
     "threshold": "settles for {} (a true threshold)",
@@ -49,7 +50,7 @@ def describe_threshold(name: str, results: Results) -> str:
         text = f"as the limit on max {u} rises to {limit}, the critical {vary} "
         text += listed(trends, ", and ")
         if any(is_bounded):
-            text += f". The theorem bounds u for {_where(search, is_bounded, True)}"
+            text += f". For {_where(search, is_bounded, True)} {_NO_BLOW_UP}"
         return text
     if not len(rows):
         low, high = map(number, search.between)
@@ -67,19 +68,20 @@ def describe_threshold(name: str, results: Results) -> str:
         ends = dict.fromkeys(rows[[0, -1]])
         at = [f"{number(midpoints[n], 2)} at {settings(search.settings[n])}" for n in ends]
         course = f"goes from {at[0]} to {at[1]}" if len(at) > 1 else f"is {at[0]}"
-        text = f"the critical {vary} for max {u} to pass {limit} {course}"
+        text = f"the critical {vary}, at which max {u} just stays below {limit}, {course}"
     if any(is_bounded):
-        where = f"for {_where(search, is_bounded, True)} " if search.against else ""
-        text += f", but {where}the theorem bounds u, so that is only a high peak and no blow-up"
+        where = f"For {_where(search, is_bounded, True)}" if search.against else "Here"
+        text += f". {where} {_NO_BLOW_UP}, so this value marks only a high peak"
     if "verdict" in brackets and not search.against:
         text += f". {brackets['explanation'].item().partition('. It ')[0]}"
     return text
 
 
 def bounded_by_theorem(name: str, results: Results) -> list[bool]:
-    """Return, for each setting of the named search, whether a run that passes its limit is bounded.
+    """Return whether the paper's theorem rules out a blow-up, for each setting of a search.
 
-    It is if the paper's theorem applies to it. The critical value is then no threshold for blow-up.
+    The theorem is applied to the run that passes the limit. If it bounds that run, the peak is only
+    high, and the critical value is no threshold for blow-up.
     """
     search = results.study.thresholds[name]
     base = results.study.experiments[search.experiment].base

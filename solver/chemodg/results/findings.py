@@ -60,7 +60,7 @@ def findings(results: Results, is_done: Callable[[Path], bool] = Path.exists) ->
     for experiment in islice(study.experiments.values(), MOST_EXPERIMENTS):
         searches = describe_thresholds(results, experiment, is_done)
         grid = outcome_grid(results, experiment) if finished[experiment.name] else None
-        if grid and grid.column_key and len({cell.word for cell in grid.cells}) > 1:
+        if grid and grid.columns and len({cell.word for cell in grid.cells}) > 1:
             heading = f"{experiment.title}, by {grid.source}: {experiment.description}"
             yield " ".join(heading.split())
             yield from (f"  {line}" for line in (*grid.lines(), *map(sentence, searches)))
@@ -201,12 +201,14 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
 
 
 def _other_maxima(history: xr.Dataset) -> str:
-    """Return a clause with the last maxima of the further typed fields of a bounded run, or ""."""
+    """Return a clause on the maxima of the further typed fields of a bounded run, or ""."""
     others = case_of(history).model.watched[1:]
     if not others or history.attrs["verdict"] != "bounded" or trust.misses_accuracy(history):
         return ""
-    maxima = (f"max {symbol(f)} = {number(float(history[f'{f}_max'][-1]))}" for f in others)
-    return f"; at the end, {listed(maxima)}"
+    ends = {symbol(name): history[f"{name}_max"].values[[0, -1]] for name in others}
+    return "; " + listed(
+        f"max {k} goes from {number(a)} to {number(b)}" for k, (a, b) in ends.items()
+    )
 
 
 def _describe_outcomes(

@@ -17,7 +17,7 @@ from chemodg.parsing.spelling import suggestion, to_ascii
 from chemodg.results import words
 from chemodg.results.history import case_of
 from chemodg.results.magnitudes import signed_maxima
-from chemodg.results.singularity import NOISE, BlowUp, blow_up, stopping_field
+from chemodg.results.singularity import NOISE, BlowUp, blow_up, is_distinct, stopping_field
 
 INCREMENTS = 4  # they give three values of q, whose spread is its uncertainty
 # Below this rate, a power cannot be told from a logarithm over the decades that a run covers. The
@@ -71,9 +71,10 @@ def _law(history: xr.Dataset, name: str, leading: BlowUp) -> BlowUp | None:
     `leading` is the law of the field that stops the run. The increments span the later half of the
     run in log(T − t), where the initial data have the least influence.
     """
-    log_gaps = np.log(leading.time - history["time"].values)
+    times = history["time"].values
+    rows = is_distinct(times) & (times < leading.time)
+    log_gaps, maxima = np.log(leading.time - times[rows]), signed_maxima(history, name)[rows]
     samples = np.linspace((log_gaps[0] + log_gaps[-1]) / 2, log_gaps[-1], INCREMENTS + 1)
-    maxima = signed_maxima(history, name)
     scale = np.abs(maxima).max() * np.finfo(float).eps
     if not scale:
         return None

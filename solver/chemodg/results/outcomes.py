@@ -35,9 +35,7 @@ class Cell(NamedTuple):
 class Grid(NamedTuple):
     """An experiment's outcomes, with a column for each value of one swept key."""
 
-    row_keys: str  # the symbols of the keys that vary down the grid
-    column_key: str  # the symbol of the key that varies across it, or "" if there is only one key
-    columns: list[str]
+    columns: list[str]  # their headings, such as "γ = 1.4"; none if only one key is swept
     rows: list[tuple[str, list[Cell]]]  # each with its heading
     source: str  # the engines whose runs it shows
 
@@ -47,12 +45,9 @@ class Grid(NamedTuple):
 
     def lines(self) -> list[str]:
         """Return the grid as lines of text with aligned columns."""
-        table = (
-            [["", *(f"{self.column_key} = {x}" for x in self.columns)]] if self.column_key else []
-        )
+        table = [["", *self.columns]] if self.columns else []
         for heading, cells in self.rows:
-            texts = (f"{cell.word}{cell.marks}{cell.detail}" for cell in cells)
-            table.append([f"{self.row_keys} = {heading}", *texts])
+            table.append([heading, *(f"{cell.word}{cell.marks}{cell.detail}" for cell in cells)])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 
@@ -126,36 +121,37 @@ def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
     def outcome(row: tuple[Value, ...], column: Value) -> tuple[str, str]:
         return cells[labels[*row, column]][:2]
 
-    rows = _merged(row_values, lambda row: [outcome(row, x) for x in column_values])
+    rows = _merged(down, row_values, lambda row: [outcome(row, x) for x in column_values])
     columns = _merged(
-        [(x,) for x in column_values], lambda x: [outcome(row, *x) for row in row_values]
+        [across], [(x,) for x in column_values], lambda x: [outcome(row, *x) for row in row_values]
     )
     if len(rows) > MOST_ROWS or len(columns) > MOST_COLUMNS:
         return None
     solvers = (solver_of(most_trusted(results, experiment, label)) for label in experiment.runs)
     return Grid(
-        ", ".join(map(symbol, down)),
-        symbol(across),
-        list(columns),
+        list(columns) if across else [],
         [(text, [cells[labels[*row, *x]] for x in columns.values()]) for text, row in rows.items()],
         words.listed(dict.fromkeys(solvers)),
     )
 
 
 def _merged(
-    settings: Sequence[tuple[Value, ...]], outcomes: Callable[[tuple[Value, ...]], Any]
+    keys: list[str],
+    settings: Sequence[tuple[Value, ...]],
+    outcomes: Callable[[tuple[Value, ...]], Any],
 ) -> dict[str, tuple[Value, ...]]:
-    """Return the headings of a grid's rows or columns, each with its first swept values.
+    """Return a map from each heading of a grid's rows or columns to the values that it shows.
 
-    If one numeric key has many values, neighbours with equal `outcomes` share a heading.
+    `settings` holds the values of the swept `keys`, in order. If one numeric key has many values,
+    neighbours with equal `outcomes` share a heading such as "c = 1 to 5", and the first is shown.
     """
-    is_a_range = len(settings) > MOST_SEPARATE and len(settings[0]) == 1
+    is_a_range = len(settings) > MOST_SEPARATE and len(keys) == 1
     is_a_range &= all(isinstance(x, float) for x, *_ in settings)
     headings = {}
     for _, group in groupby(settings, outcomes if is_a_range else None):
-        merged = list(group)
-        ends = (", ".join(words.number(x, 10) for x in end) for end in (merged[0], merged[-1]))
-        headings[" to ".join(dict.fromkeys(ends))] = merged[0]
+        first, *rest = group
+        until = f" to {words.number(rest[-1][0], 10)}" if rest else ""
+        headings[words.settings(dict(zip(keys, first, strict=True))) + until] = first
     return headings
 
 

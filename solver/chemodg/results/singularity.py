@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.config.variables import BLOW_UP_LAW
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
@@ -173,14 +173,19 @@ def _requested_accuracy(history: xr.Dataset) -> float:
     return case.scheme.accuracy if case.traits.controls_accuracy else 0
 
 
+def is_distinct(times: Array) -> Mask:
+    """Return which of the ascending times differ from the one before by far more than rounding."""
+    return np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
+
+
 def _windows(times: Array, maxima: Array, growth: float) -> list[tuple[Array, Array]]:
     """Return up to three adjoining time windows at the end of the last monotone rise of max u.
 
     Each is a pair of arrays, t and log max u, which rises by about `growth` in it. The latest
     window comes first.
     """
-    is_long_step = np.diff(times, prepend=-np.inf) > SHORTEST_STEP * times
-    times, maxima = times[is_long_step], maxima[is_long_step]
+    rows = is_distinct(times)
+    times, maxima = times[rows], maxima[rows]
     breaks_rise = (np.diff(maxima, prepend=-np.inf) <= 0) | (maxima <= 0)
     start = np.flatnonzero(breaks_rise).max(initial=-1) + 1
     times, logs = times[start:], np.log(maxima[start:])

@@ -78,8 +78,9 @@ def with_error(value: float, error: float) -> str:
 
 
 def sentence(text: str) -> str:
-    """Capitalise the first letter of a text, and add a full stop."""
-    return f"{text[:1].upper()}{text[1:]}."
+    """Add a full stop to a text, and capitalise it unless it begins with a symbol such as u."""
+    is_symbol = re.match(r"[^\Wa] |max ", text)
+    return f"{text}." if is_symbol else f"{text[:1].upper()}{text[1:]}."
 
 
 def listed(items: Iterable[str], last: str = " and ") -> str:

@@ -80,7 +80,7 @@ def test_a_critical_value_has_its_caveat_where_the_theorem_gives_a_bound(monkeyp
     ends = {"stays_below": ("gamma", [0.2] * 10), "passes": ("gamma", [0.1] * 10)}
     monkeypatch.setattr(results, "threshold", lambda name: xr.Dataset(ends, attrs={"limit": 1e6}))
     for name, values in {"test1": "from 1.6 to 2", "test3": "= 1.75, 1.9 and 2"}.items():
-        assert f"For γ {values} the paper's theorem rules out" in describe_threshold(name, results)
+        assert f"For γ {values} the paper's theorem excludes" in describe_threshold(name, results)
 
 
 def test_a_sentence_keeps_the_case_of_a_symbol():

@@ -27,7 +27,7 @@ from chemodg.plots.marks import (
 )
 from chemodg.plots.numbers import record, with_swept
 from chemodg.plots.ranges import least_span_of_a_variable, norms, set_range
-from chemodg.plots.style import MOST_LABELS, Drawing, line_colours, new_panels, wrap_and_escape
+from chemodg.plots.style import Drawing, line_colours, new_panels, wrap_and_escape
 from chemodg.plots.subject import footnote, joined
 from chemodg.results import trust, words
 from chemodg.results.convergence import value_of
@@ -114,11 +114,11 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
     handles = [
         Line2D([], [], color=c, label=wrap_and_escape(x, 28)) for x, c in lines if x and has_curves
     ]
-    if handles := handles[:MOST_LABELS] + legend_handles(marks):
+    if handles := handles + legend_handles(marks):
         figure.legend(handles=handles, loc="outside right center")
     _record(panels[0], sweep, variables)
     source = "".join(
-        f"These are the {r.engine} reference runs." for r in requested_references(spec)[-1:]
+        f"These are the {r.engine} reference runs." for r in requested_references(spec)
     )
     remarks = [mark.meaning for mark in in_order(marks)]
     if has_curves and marks & set(ENDS.values()):
@@ -131,7 +131,7 @@ def _sweep_of(spec: SweepFigure, results: Results) -> _Sweep:
     """Open the runs that a figure selects, and arrange them in ascending rows."""
     experiment = results.study.experiments[spec.experiment]
     points, varying = experiment.select(spec.where), experiment.varying(spec.where)
-    reference = next(reversed(requested_references(spec)), None)
+    reference = next(iter(requested_references(spec)), None)
     distinct = {key: words.ascending(p.values[key] for p in points) for key in experiment.sweep}
     along = spec.along or max(
         varying or distinct, key=lambda k: (_are_numbers(distinct[k]), len(distinct[k]))
@@ -222,22 +222,15 @@ def _draw_curves(
     else:
         axes.text(0.5, 0.5, "No run has this value.", ha="center", transform=axes.transAxes)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
     for n, (row, values) in enumerate(zip(sweep.rows.values(), rows, strict=True)):
         for position, sample, value in zip(x, row, values, strict=True):
             if mark := _mark_of(sample.history, value):
                 marks.add(mark)
                 if np.isfinite(value):
                     draw_mark(axes, position, value, mark, colours[n])
-                else:  # in a line of its own for each row, above the panel
-                    draw_mark(
-                        axes,
-                        position,
-                        1.05 + 0.05 * n,
-                        mark,
-                        colours[n],
-                        transform=axes.get_xaxis_transform(),
-                        clip_on=False,
-                    )
+                else:  # each row has a line of its own above the panel
+                    draw_mark(axes, position, 1.05 + 0.05 * n, mark, colours[n], **above)
     return marks
 
 

@@ -47,7 +47,7 @@ _BOUNDEDNESS_CONDITION = [
 ]
 # A value with its name, such as c = 10⁻³ or p = 1.03 ± 0.02. It is short enough for any screen.
 _VALUE = re.compile(
-    r"((?:max )?\b[\w.]{1,16} [=≥≈] [−(]?\d[^\s,;:]{0,20}(?: ± [^\s,;]{1,20})?"
+    r"((?:max )?\b[\w.]{1,16} [=<>≤≥≈] [−(]?\d[^\s,;:]{0,20}(?: ± [^\s,;]{1,20})?"
     r"|max \w\b|\(T − t\)\S{0,3})"
 )
 

@@ -36,9 +36,8 @@ def conclusions(results: Results) -> list[Conclusion]:
         experiment = results.study.experiments[claim.experiment]
         named = [settings(experiment.values_of(trial.label)) for trial in counterexamples]
         at = "; ".join(named) if len(named) <= trust.MOST_NAMED else f"{len(named)} runs"
-        groups[holds, " ".join(claim.text.split())][index] = experiment.title + f" ({at})" * bool(
-            at
-        )
+        text = " ".join(claim.text.split())
+        groups[holds, text][index] = f"{experiment.title} ({at})" if at else experiment.title
     return [
         Conclusion(word, text, places)
         for status, word in STATUS.items()
@@ -74,23 +73,20 @@ def tally_on_the_mesh(results: Results) -> str:
         return ""
     shown = [assessment for assessment in tried if assessment.is_shown]
     if len(tried) == 1:
-        count = f"{'reproduces' if shown else 'does not reproduce'} the one claim"
+        count = "reproduces the one claim" if shown else "does not reproduce the one claim"
     else:
-        count = (
-            f"reproduces {'all' if shown == tried else f'{len(shown)} of the'} {len(tried)} claims"
-        )
-    text = (
-        f"On its fixed mesh, the paper's scheme {count}{' tried with it' * (tried != everywhere)}"
-    )
-    doubts = Counter(assessment.unresolved for assessment in shown)
-    wholly, partly = (
-        f"{(n := doubts[how])} {'rest' if n > 1 else 'rests'}" for how in ("wholly", "partly")
-    )
-    void = "on unresolved runs, which outgrow the mesh and prove nothing"
-    if doubts["wholly"]:
-        return (
-            f"{text}. But {wholly} only {void}"
-            + f", and {partly} partly on them" * bool(doubts["partly"])
-            + "."
-        )
-    return f"{text}. But {partly} partly {void}." if doubts["partly"] else f"{text}."
+        share = "all" if shown == tried else f"{len(shown)} of the"
+        count = f"reproduces {share} {len(tried)} claims"
+    scope = "" if tried == everywhere else " tried with it"
+    return f"On its fixed mesh, the paper's scheme {count}{scope}.{_doubts(shown)}"
+
+
+def _doubts(shown: list[Assessment]) -> str:
+    """Return a space and a sentence on how many of some claims rest on unresolved runs, or ""."""
+    counts = Counter(assessment.unresolved for assessment in shown)
+    subjects = {how: f"{n} rest" if n > 1 else "1 rests" for how, n in counts.items()}
+    runs = "unresolved runs, which outgrow the mesh and prove nothing"
+    if "wholly" not in subjects:
+        return f" But {subjects['partly']} partly on {runs}." if "partly" in subjects else ""
+    others = f", and {subjects['partly']} partly on them" if "partly" in subjects else ""
+    return f" But {subjects['wholly']} only on {runs}{others}."

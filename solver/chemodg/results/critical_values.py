@@ -15,7 +15,7 @@ from chemodg.results.words import among, listed, number, settings, with_error
 from chemodg.study.experiments import Experiment
 from chemodg.study.thresholds import Threshold
 
-_NO_BLOW_UP = "the paper's theorem rules out a blow-up"
+_NO_BLOW_UP = "the paper's theorem excludes blow-up"
 # What the critical value does as the limit on max u rises, by the verdict of `results.settling`.
 _TRENDS = {
     "threshold": "settles for {} (a true threshold)",
@@ -71,7 +71,7 @@ def describe_threshold(name: str, results: Results) -> str:
         text = f"the critical {vary}, at which max {u} just stays below {limit}, {course}"
     if any(is_bounded):
         where = f"For {_where(search, is_bounded, True)}" if search.against else "Here"
-        text += f". {where} {_NO_BLOW_UP}, so this value marks only a high peak"
+        text += f". {where} {_NO_BLOW_UP}, so it marks only a high peak"
     if "verdict" in brackets and not search.against:
         text += f". {brackets['explanation'].item().partition('. It ')[0]}"
     return text

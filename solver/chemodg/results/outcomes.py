@@ -85,9 +85,8 @@ def _cell(results: Results, experiment: Experiment, label: str, has_detail: bool
     history, own = most_trusted(results, experiment, label), results.history(experiment.name, label)
     outcome, is_inaccurate = trust.outcome_of(history), trust.is_inaccurate(history)
     collapses = own.attrs["verdict"] == "collapsed" or own.attrs["status"] == "stopped"
-    misleads = not traits_of(own).follows_blow_up and outcome == (
-        "bounded" if collapses else "blow-up"
-    )
+    opposite = "bounded" if collapses else "blow-up"
+    misleads = outcome == opposite and not traits_of(own).follows_blow_up
     detail = ""
     if has_detail and not is_inaccurate and outcome == "bounded":
         u, last = symbol(density_of(history)), words.number(u_max(history)[-1])
@@ -111,10 +110,8 @@ def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
     labels = {
         tuple(p.values.get(key, "") for key in (*down, across)): p.label for p in experiment.points
     }
-    row_values, column_values = (
-        list(product(*(values[key] for key in down))),
-        values.get(across, [""]),
-    )
+    row_values = list(product(*(values[key] for key in down)))
+    column_values = values.get(across, [""])
     has_detail = not across and len(row_values) <= MOST_SEPARATE
     cells = {label: _cell(results, experiment, label, has_detail) for label in experiment.runs}
 

@@ -71,8 +71,10 @@ def _is_due_on_a_line(
     `last` is the row of the profile before it.
     """
     coarse, fine = _strides(len(columns["time"]) - 1)
-    if row % coarse == 0 or row % fine:
-        return row % coarse == 0
+    if row % coarse == 0:
+        return True
+    if row % fine:
+        return False
     density = case.model.fields[0]
     high, low = (columns[f"{density}_{extreme}"][row] for extreme in ("max", "min"))
     change = sum(columns["change"][last + 1 : row + 1]) * abs(high)

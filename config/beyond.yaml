@@ -11,7 +11,7 @@ description: >-
 experiments:
   off-centre:
     title: Test 3 off centre
-    description: One bump near the rim.
+    description: One bump.
     model: &test3 {kind: nonlocal, chi: 1, xi: 1, lambda: 1, rho: 1, mu: 1, k: 1.1, alpha: 1.5}
     domain: {shape: disk, size: 0.01} # the paper's mesh, to compare with the reference runs
     initial:
@@ -24,7 +24,6 @@ experiments:
 
   two-bumps:
     title: Test 3 with two bumps
-    description: They overlap.
     model: *test3
     domain: {shape: disk}
     initial:

@@ -8,7 +8,6 @@ import xarray as xr
 from chemodg.config.engines import requested_references
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
-from chemodg.plots.subject import joined
 from chemodg.results import tables, trust, words
 from chemodg.results.claims import Judgement, judge
 from chemodg.results.critical_values import bounded_by_theorem
@@ -86,26 +85,24 @@ def blow_ups(results: Results) -> Table:
                 law = [words.sentence(describe_run(history))]
             elif fit.fits and not trust.misses_accuracy(history):
                 pairs = (fit.time, fit.time_error), (fit.rate, fit.rate_error)
-                law = [*(words.with_error(*pair) for pair in pairs), _other_rates(history)]
+                law = [*(words.with_error(*pair) for pair in pairs), _growing_fields(history)]
             elif not fit.fits and trust.misses_accuracy(history):
                 law = [f"{fit.explanation}. The run is {trust.shortfall(history)}"]
             if fit.place:
                 point = trust.flagged(point, history)
-            run = joined(experiment.title, setting)
-            field = words.field(leading_field(history))
-            rows.append([run, history.attrs["engine"], point, field, *law])
-    return Table(["Run", "Engine", "Place", "Field", "T", "p", "Other fields that grow"], rows)
+            rows.append([experiment.title, setting, history.attrs["engine"], point, *law])
+    return Table(["Experiment", "Run", "Engine", "Place", "T", "p", "Fields that grow"], rows)
 
 
-def _other_rates(history: xr.Dataset) -> str:
-    """Return the rate of each field that grows beside the one that stops a run, as text."""
-    rates = [
-        f"{words.field(name)}: p = {words.with_error(law.rate, law.rate_error)}"
+def _growing_fields(history: xr.Dataset) -> str:
+    """Name the field that stops a run, whose rate is p, and give the rates of others that grow."""
+    others = (
+        f"{words.field(name)} has p = {words.with_error(law.rate, law.rate_error)}"
         if law.fits
         else law.explanation.removeprefix("max ")
         for name, law in other_growing_fields(history).items()
-    ]
-    return "; ".join(rates) or "none"
+    )
+    return "; ".join([f"{words.field(leading_field(history))} has this p", *others])
 
 
 def threshold(name: str, results: Results) -> tuple[str, Table]:

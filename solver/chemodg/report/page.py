@@ -30,9 +30,9 @@ from chemodg.study.figures import Figure, HistoryFigure
 # The paper's model and the condition of its theorem, in pieces between which a line may break.
 _CELL_EQUATION = [
     r"u_t = \nabla\cdot((u+1)^{n_1-1}\nabla u)",
-    r"- \chi\nabla\cdot(u(u+1)^{n_2-1}\nabla v)",
-    r"+ \xi\nabla\cdot(u(u+1)^{n_3-1}\nabla w)",
-    r"+ \lambda u^\rho - \mu u^k - c|\nabla u|^\gamma",
+    r"{} - \chi\nabla\cdot(u(u+1)^{n_2-1}\nabla v)",
+    r"{} + \xi\nabla\cdot(u(u+1)^{n_3-1}\nabla w)",
+    r"{} + \lambda u^\rho - \mu u^k - c|\nabla u|^\gamma",
 ]
 _SIGNAL_EQUATIONS = {
     "local": [r"\tau v_t = \Delta v - av + f_1(u),\quad", r"\tau w_t = \Delta w - dw + f_2(u)"],

@@ -25,7 +25,7 @@ DIGITS = 6  # the significant digits that are kept of a colour map's values
 
 def record(axes: Axes, columns: Mapping[str, Any]) -> None:
     """Add rows to the numbers of the figure that holds `axes`. A scalar fills its whole column."""
-    if isinstance(figure := axes.get_figure(root=True), InlineFigure):
+    if isinstance(figure := axes.figure, InlineFigure):
         length = max(np.size(column) for column in columns.values())
         figure.numbers.append(pd.DataFrame(columns, index=range(length)))
 

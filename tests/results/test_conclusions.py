@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from chemodg.results.claims import assess
-from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
+from chemodg.results.conclusions import assessments, conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_threshold
 from chemodg.results.outcomes import outcome_grid
 from chemodg.results.study import Results
@@ -68,9 +68,12 @@ def test_the_equations_are_told_from_the_scheme(tmp_path, verdicts, holds, is_sh
 
 def test_a_refuted_claim_names_its_counterexample(tmp_path):
     results = Staged(tmp_path / "s.yaml", fast="unresolved unresolved", radial="bounded blow-up")
-    assert tally(results) == "For the equations, the claim fails."
-    assert list(map(str, conclusions(results))) == ["Fails in a (χ = 2): No collapse."]
-    assert "But 1 rests only on unresolved runs" in tally_on_the_mesh(results)
+    assessed = assessments(results)
+    assert tally(assessed) == "For the equations, the claim fails."
+    assert list(map(str, conclusions(assessed, results.study))) == [
+        "Fails in a (χ = 2): No collapse."
+    ]
+    assert "But 1 rests only on unresolved runs" in tally_on_the_mesh(assessed)
     grid = outcome_grid(results, results.study.experiments["a"])
     assert [cell[:2] for cell in grid.cells] == [("bounded", ""), ("blow-up", "†")]
 

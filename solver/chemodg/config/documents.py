@@ -15,7 +15,7 @@ from chemodg.parsing.spelling import to_ascii
 # The keys directly under these sections are names that the user chose, and keep their spelling.
 _NAMED_SECTIONS = ("experiments", "figures", "thresholds")
 # The values of these keys are themselves config keys, so they are also respelt in ASCII.
-_KEY_VALUED = ("vary", "panels")
+_KEY_VALUED = ("vary", "panels", "along")
 
 
 def read_document(path: Path, problems: list[Problem], depth: int = 0) -> dict[str, Any]:

@@ -11,8 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from chemodg.arrays import Array
 from chemodg.plots.style import brightness
+from chemodg.study.appearance import Contoured
 
 CONTOUR_WIDTH = 0.6
+PLAIN = Contoured()  # the keys of a colour map with an automatic range and no contours
 
 
 class ColourScale(ScalarMappable):

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from chemodg.plots.colours import ColourScale, add_colour_bar
+from chemodg.plots.colours import PLAIN, ColourScale, add_colour_bar
 from chemodg.plots.cut import Plane
 from chemodg.plots.numbers import record_field
 from chemodg.plots.profiles import draw_profiles
@@ -158,7 +158,7 @@ def panels(
 
 
 def draw_grid(
-    rows: list[list[Panel]], title: str, note: str, scale: str, spec: Contoured | None = None
+    rows: list[list[Panel]], title: str, note: str, scale: str, spec: Contoured = PLAIN
 ) -> Figure:
     """Return a figure of the panels in `rows`, which has one list of panels for each field.
 
@@ -283,7 +283,7 @@ def _add_bar(
 
 
 def colour_scales(
-    row: list[Panel], scale: str, share: bool = False, spec: Contoured | None = None
+    row: list[Panel], scale: str, share: bool = False, spec: Contoured = PLAIN
 ) -> list[ScalarMappable]:
     """Return a colour scale for each panel of one field.
 
@@ -293,7 +293,6 @@ def colour_scales(
     """
     fields, least_spans = [panel.field for panel in row], [panel.least for panel in row]
     mean = max(panel.mean for panel in row) if row[0].is_density else None
-    spec = spec or Contoured()
     limits = spec.limits(row[0].name)
     scales = norms(fields, least_spans, scale, mean, share, limits)
     return [ColourScale(norm, spec.contours) for norm in scales]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from chemodg.fem import lagrange
 from chemodg.plots import cut
-from chemodg.plots.colours import add_colour_bar
+from chemodg.plots.colours import PLAIN, add_colour_bar
 from chemodg.plots.fields import colour_scales, panels_of, record_panel
 from chemodg.plots.maps import Cut, Map
 from chemodg.plots.numbers import record_field
@@ -62,7 +62,7 @@ def draw_mesh(
     name: str,
     time: float,
     scale: str = "auto",
-    spec: Contoured | None = None,
+    spec: Contoured = PLAIN,
 ) -> ScalarMappable | None:
     """Draw a run's mesh over the field `name` at a snapshot time, and return the colour scale.
 
@@ -72,7 +72,7 @@ def draw_mesh(
     """
     if run.is_on_a_line:
         _draw_sizes(axes_row[0], run, time)
-        set_range(axes_row[0], (spec or Contoured()).limits(name))
+        set_range(axes_row[0], spec.limits(name))
         for axes in axes_row[1:]:
             axes.set_axis_off()
         return None

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chemodg.arrays import Array
-from chemodg.plots.colours import ColourScale, add_colour_bar
+from chemodg.plots.colours import PLAIN, ColourScale, add_colour_bar
 from chemodg.plots.marks import veil
 from chemodg.plots.numbers import RASTER, record_field, rounded
 from chemodg.plots.ranges import least_span, mean_of, norms, set_range, widen
@@ -141,7 +141,7 @@ def paint(
     section: Section,
     name: str,
     scale: str = "auto",
-    spec: Contoured | None = None,
+    spec: Contoured = PLAIN,
 ) -> None:
     """Draw a field as a space–time colour plot, with position across and time upwards.
 
@@ -189,7 +189,7 @@ def paint(
     )
     image = _with_fast_peaks(image, pixel_times, np.array(rows), times)
     mean = mean_of(history, name) if name.removesuffix("_lumped") in section.run.growing else None
-    spec, least = spec or Contoured(), [least_span(history, name)]
+    least = [least_span(history, name)]
     [norm] = norms([np.concatenate(curves)], least, scale, mean, True, spec.limits(name))
     colours = ColourScale(norm, spec.contours)
     axes.pcolormesh(

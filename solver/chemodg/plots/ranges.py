@@ -167,6 +167,6 @@ def norms(
     separate, common = list(map(widened, lows, peaks, least)), widened(low, high, max(least))
     if is_given:
         return [Normalize(*_within(limits, *common))] * len(fields)
-    if share or all(np.ptp(limits) >= SHARED * np.ptp(common) for limits in separate):
+    if share or all(np.ptp(ends) >= SHARED * np.ptp(common) for ends in separate):
         return [Normalize(*common)] * len(fields)
-    return [Normalize(*limits) for limits in separate]
+    return [Normalize(*ends) for ends in separate]

@@ -1,5 +1,6 @@
 """The figure of a sweep: one result of each run, against the swept keys."""
 
+import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -269,7 +270,7 @@ def _set_swept_axis(axes: Axes, sweep: _Sweep) -> np.ndarray:
 
 def _ticks(values: list[Any]) -> tuple[list[int], list[str]]:
     """Return the indices and the labels of at most `MOST_TICKS` evenly spaced swept values."""
-    indices = list(range(0, len(values), -(-len(values) // MOST_TICKS)))
+    indices = list(range(0, len(values), math.ceil(len(values) / MOST_TICKS)))
     return indices, [wrap_and_escape(words.number(values[n], 4), 18) for n in indices]
 
 

@@ -74,8 +74,7 @@ def blow_ups(results: Results) -> Table:
     rows = []
     for name, label in results.runs:
         experiment = results.study.experiments[name]
-        for reference in (None, *requested_references(experiment)):
-            history = results.history(name, label, reference)
+        for history in results.solutions(name, label):
             if history.attrs["verdict"] != "blow-up":
                 continue
             fit, setting = blow_up(history), words.settings(experiment.values_of(label))
@@ -126,7 +125,7 @@ def threshold(name: str, results: Results) -> tuple[str, Table]:
     headings = [*map(symbol, search.against), *(f"Limit {words.number(limit)}" for limit in limits)]
     if verdicts:
         headings.append("As the limit rises")
-    if any(is_bounded := bounded_by_theorem(name, results)):
+    if any(is_bounded := bounded_by_theorem(search, base.base, brackets)):
         headings.append("The theorem")
         for row, has_bound in zip(rows, is_bounded, strict=True):
             row.append(_ONLY_A_PEAK if has_bound else "is silent")

@@ -74,7 +74,7 @@ def _chosen(results: Results) -> dict[_Key, bool]:
     run comes with the run that it checks. Runs with fewer than two frames are left out.
     """
     by_claim: list[list[_Key]] = [
-        [(found.claim.experiment, trial.label, trial.reference) for trial in found.counterexamples]
+        [(found.claim.experiment, seen.label, seen.reference) for seen in found.counterexamples]
         for found in assessments(results)
     ]
     ranked: list[list[_Key]] = [

@@ -27,7 +27,7 @@ POINTS = 13  # the size of the type in which formulas are set; the page scales i
 PHONE_LINE = 45  # the number of characters of TeX source that fit on a line of a phone
 
 
-class Formula(NamedTuple):
+class TeXFormula(NamedTuple):
     """A formula as pieces of TeX, between which a line may break, and as plain text."""
 
     pieces: list[str]
@@ -42,19 +42,19 @@ class Image(NamedTuple):
     depth: float  # how far it reaches below the baseline
 
 
-class Problem(NamedTuple):
+class TypesetProblem(NamedTuple):
     """What all runs of an experiment solve. Swept parameters appear as symbols."""
 
-    equations: list[Formula]
-    conditions: list[tuple[Formula, str, Formula]]  # as in `equations.Condition`
+    equations: list[TeXFormula]
+    conditions: list[tuple[TeXFormula, str, TeXFormula]]  # as in `equations.Condition`
     has_own_boundary: bool  # whether the user gave a boundary condition
-    initial: list[Formula]
+    initial: list[TeXFormula]
     parameters: str
     domain: str
     end: str
 
 
-def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Problem:
+def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> TypesetProblem:
     """Return an experiment's problem, as it was understood and solved.
 
     `searched` are the keys that its threshold searches vary, which appear as symbols too.
@@ -64,10 +64,10 @@ def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Proble
     system = printable_system(case, swept)
     tex, text = SystemTeXPrinter(system, symbol), SystemPrinter(system, symbol)
 
-    def initial(name: str) -> Formula:
+    def initial(name: str) -> TeXFormula:
         left = f"{symbol(name)}(t = 0)"
         if f"initial.{name}" in swept:
-            return Formula([], f"{left} = initial.{name}")
+            return TeXFormula([], f"{left} = initial.{name}")
         expression = parse(case.data.formula(name)).expression
         # A term needs brackets only if it is negative and follows another sign.
         signed = [
@@ -75,18 +75,18 @@ def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Proble
             for n, (sign, x) in enumerate(terms(expression))
         ]
         pieces = tex.wrapped_sum(f"{tex.name(name)}|_{{t=0}}", signed, PHONE_LINE)
-        return Formula(pieces, f"{left} = {text.text(expression)}")
+        return TeXFormula(pieces, f"{left} = {text.text(expression)}")
 
     domains = list(dict.fromkeys(_domain(case.domain) for case in cases))
-    return Problem(
-        [Formula(tex.wrapped_lines(e, PHONE_LINE), text.equation(e)) for e in system.equations],
+    return TypesetProblem(
+        [TeXFormula(tex.wrapped_lines(e, PHONE_LINE), text.equation(e)) for e in system.equations],
         [
             (
-                Formula([typeset.formula], plain.formula),
+                TeXFormula([in_tex.formula], plain.formula),
                 plain.words,
-                Formula([typeset.place], plain.place),
+                TeXFormula([in_tex.place], plain.place),
             )
-            for typeset, plain in zip(conditions(case, tex), conditions(case, text), strict=True)
+            for in_tex, plain in zip(conditions(case, tex), conditions(case, text), strict=True)
         ],
         bool(case.boundary.rules),
         list(map(initial, case.model.evolving)),

@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 from chemodg.parsing.spelling import symbol
-from chemodg.report.formulas import Formula, Problem
+from chemodg.report.formulas import TeXFormula, TypesetProblem
 from chemodg.results import words
+from chemodg.results.claims import Assessment
 from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_thresholds
 from chemodg.results.findings import describe_experiment, titled
@@ -17,13 +18,17 @@ class Card(NamedTuple):
     """An experiment as the first screen shows it."""
 
     experiment: Experiment
-    problem: Problem
+    problem: TypesetProblem
     grid: Grid | None
     outcome: str  # in words, if neither the grid nor the answer states it
 
 
-def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
+def opening(
+    results: Results, problems: dict[str, TypesetProblem], assessed: list[Assessment]
+) -> dict[str, Any]:
     """Return what the template needs for the first screen. `problems` are by experiment.
+
+    `assessed` holds what the runs show of each claim.
 
     The answer is the verdict on the study's claims, and the findings of each experiment that no
     claim is about. The critical values of the others follow the experiments.
@@ -54,9 +59,9 @@ def opening(results: Results, problems: dict[str, Problem]) -> dict[str, Any]:
     return {
         "question": study.description or _question(study),
         "shared_equations": _shared_equations(list(problems.values())),
-        "tally": tally(results) if study.claims else "",
-        "conclusions": conclusions(results),
-        "tally_on_the_mesh": tally_on_the_mesh(results),
+        "tally": tally(assessed) if study.claims else "",
+        "conclusions": conclusions(assessed, study),
+        "tally_on_the_mesh": tally_on_the_mesh(assessed),
         "findings": findings,
         "cards": cards,
         "names_experiments": is_named,
@@ -80,7 +85,7 @@ def _question(study: Study) -> str:
     return f"{question}{dependence}?"
 
 
-def _shared_equations(problems: list[Problem]) -> list[Formula]:
+def _shared_equations(problems: list[TypesetProblem]) -> list[TeXFormula]:
     """Return the equations if all the problems have the same ones, and else an empty list."""
     first = problems[0].equations
     return first if all(problem.equations == first for problem in problems) else []

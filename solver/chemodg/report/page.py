@@ -16,7 +16,7 @@ from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import ON_THE_MESH, blow_ups, convergence, judged, threshold
 from chemodg.report.embedding import Download, csv_download, data_url, figure_url
 from chemodg.report.films import films, selection
-from chemodg.report.formulas import Formula, problem_of, typeset
+from chemodg.report.formulas import TeXFormula, problem_of, typeset
 from chemodg.report.opening import opening
 from chemodg.report.runs import runs_of
 from chemodg.results import trust, words
@@ -61,16 +61,17 @@ def render(results: Results) -> str:
     kinds = {case.model.kind for case, _ in cases if not case.model.is_typed and case.model.c}
     has_theorem = any(theory.boundedness_theorem_is_relevant(*pair) for pair in cases)
     tally = Counter(trust.outcome_of(results.history(*run)) for run in results.runs)
+    assessed = assessments(results)
     template = _environment().get_template("template.html")
     return template.render(
-        opening(results, problems),
+        opening(results, problems, assessed),
         study=study,
         problems=problems,
         figures=[_figure_context(name, results) for name in _figure_order(results)],
         films=films(results),
         film_selection=selection(results),
         projection=words.PROJECTION * any(case.traits.has_cellwise_density for case, _ in cases),
-        claims=[(judged(found.claim, results), found) for found in assessments(results)],
+        claims=[(judged(found.claim, results), found) for found in assessed],
         status=STATUS,
         on_the_mesh=ON_THE_MESH,
         on_fixed_meshes=any(not case.traits.follows_blow_up for case, _ in cases),
@@ -97,7 +98,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {"number": words.number, "sentence": words.sentence}
     environment.filters |= {"typeset": typeset, "unbroken": _unbroken}
-    environment.filters["formula"] = lambda pieces: Formula(pieces, " ".join(pieces))
+    environment.filters["formula"] = lambda pieces: TeXFormula(pieces, " ".join(pieces))
     return environment
 
 

@@ -43,7 +43,7 @@ class _Bounds(NamedTuple):
     text: str
 
 
-class Trial(NamedTuple):
+class Observation(NamedTuple):
     """What one run, or one pair of runs that is compared, shows of a claim."""
 
     label: str
@@ -61,18 +61,18 @@ class Assessment(NamedTuple):
 
     claim: Claim
     holds: bool | None  # for the equations; None if the runs cannot decide it
-    counterexamples: list[Trial]
-    on_the_mesh: list[Trial]  # empty unless the experiment's runs use a fixed mesh
+    counterexamples: list[Observation]
+    on_the_mesh: list[Observation]  # empty unless the experiment's runs use a fixed mesh
 
     @property
     def is_shown(self) -> bool | None:
         """Whether the runs on the fixed mesh look as the claim says, resolved or not."""
-        return _of_all(trial.holds for trial in self.on_the_mesh)
+        return _of_all(seen.holds for seen in self.on_the_mesh)
 
     @property
     def unresolved(self) -> str:
         """How far the runs on the fixed mesh are unresolved: "wholly", "partly" or ""."""
-        flags = ["unresolved" in trial.verdicts for trial in self.on_the_mesh]
+        flags = ["unresolved" in seen.verdicts for seen in self.on_the_mesh]
         return "" if not any(flags) else "wholly" if all(flags) else "partly"
 
 
@@ -86,9 +86,11 @@ def judge(claim: Claim, results: Results, radial: ReferenceRun | bool | None) ->
 
     On a fixed mesh this is only what the scheme shows; `assess` says what the equations do.
     """
-    if not (trials := _trials(claim, results, chosen_reference(radial))):
+    if not (observations := _observations(claim, results, chosen_reference(radial))):
         return None
-    return Judgement(_of_all(t.holds for t in trials), [trial.evidence for trial in trials])
+    return Judgement(
+        _of_all(t.holds for t in observations), [seen.evidence for seen in observations]
+    )
 
 
 def assess(claim: Claim, results: Results) -> Assessment:
@@ -101,18 +103,20 @@ def assess(claim: Claim, results: Results) -> Assessment:
     experiments = results.study.experiments
     names = claim.experiment, claim.than or claim.experiment
     is_fixed = not all(experiments[name].base.traits.follows_blow_up for name in names)
-    own = _trials(claim, results, None)
-    references = [_trials(claim, results, kind) for kind in REFERENCE_RUNS.values()]
-    sources = [trials for trials in ([] if is_fixed else own, *references) if trials]
+    own = _observations(claim, results, None)
+    references = [_observations(claim, results, kind) for kind in REFERENCE_RUNS.values()]
+    sources = [
+        observations for observations in ([] if is_fixed else own, *references) if observations
+    ]
     if not sources:
         resolved = {"bounded", "blow-up"}
         sources = [[t if resolved >= set(t.verdicts) else t._replace(holds=None) for t in own]]
     outcomes, counterexamples = [], []
-    for trials in zip(*sources, strict=True):
-        decided = {trial.holds for trial in trials} - {None}
+    for observations in zip(*sources, strict=True):
+        decided = {seen.holds for seen in observations} - {None}
         outcomes.append(decided.pop() if len(decided) == 1 else None)
         if outcomes[-1] is False:
-            counterexamples.append(next(trial for trial in trials if trial.holds is False))
+            counterexamples.append(next(seen for seen in observations if seen.holds is False))
     return Assessment(claim, _of_all(outcomes), counterexamples, own if is_fixed else [])
 
 
@@ -122,14 +126,16 @@ def _of_all(outcomes: Iterable[bool | None]) -> bool | None:
     return False if False in distinct else None if None in distinct else True
 
 
-def _trials(claim: Claim, results: Results, reference: ReferenceRun | None) -> list[Trial]:
+def _observations(
+    claim: Claim, results: Results, reference: ReferenceRun | None
+) -> list[Observation]:
     """Test a claim on each run that it covers, or on their reference runs if they have those."""
     experiments = results.study.experiments
     experiment = experiments[claim.experiment]
     other = experiments[claim.than or claim.experiment]
     if reference and not all(reference in requested_references(e) for e in (experiment, other)):
         return []
-    trials = []
+    observations = []
     for label, other_label in experiment.pair_with(other, claim.where):
         history = results.history(experiment.name, label, reference)
         pair = history, results.history(other.name, other_label, reference)
@@ -144,8 +150,8 @@ def _trials(claim: Claim, results: Results, reference: ReferenceRun | None) -> l
                 holds = None
         evidence = ": ".join(filter(None, (settings(experiment.values_of(label)), observed)))
         verdicts = tuple(run.attrs["verdict"] for run in pair)
-        trials.append(Trial(label, reference, holds, evidence, verdicts))
-    return trials
+        observations.append(Observation(label, reference, holds, evidence, verdicts))
+    return observations
 
 
 def _collapses(history: xr.Dataset) -> tuple[bool | None, str]:

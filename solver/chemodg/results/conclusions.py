@@ -7,6 +7,7 @@ from chemodg.results import trust
 from chemodg.results.claims import Assessment, assess
 from chemodg.results.study import Results
 from chemodg.results.words import listed, settings
+from chemodg.study.experiments import Study
 
 # The word for what is known of a claim, in the order in which the conclusions are listed.
 STATUS = {True: "Holds", False: "Fails", None: "Undecided"}
@@ -29,12 +30,12 @@ def assessments(results: Results) -> list[Assessment]:
     return [assess(claim, results) for claim in results.study.claims]
 
 
-def conclusions(results: Results) -> list[Conclusion]:
+def conclusions(assessed: list[Assessment], study: Study) -> list[Conclusion]:
     """Return the study's claims, grouped by their status and then by their text."""
     groups: dict[tuple[bool | None, str], dict[int, str]] = defaultdict(dict)
-    for index, (claim, holds, counterexamples, _) in enumerate(assessments(results)):
-        experiment = results.study.experiments[claim.experiment]
-        named = [settings(experiment.values_of(trial.label)) for trial in counterexamples]
+    for index, (claim, holds, counterexamples, _) in enumerate(assessed):
+        experiment = study.experiments[claim.experiment]
+        named = [settings(experiment.values_of(seen.label)) for seen in counterexamples]
         at = "; ".join(named) if len(named) <= trust.MOST_NAMED else f"{len(named)} runs"
         text = " ".join(claim.text.split())
         groups[holds, text][index] = f"{experiment.title} ({at})" if at else experiment.title
@@ -46,9 +47,9 @@ def conclusions(results: Results) -> list[Conclusion]:
     ]
 
 
-def tally(results: Results) -> str:
+def tally(assessed: list[Assessment]) -> str:
     """Return a sentence that counts the claims by whether they are true of the equations."""
-    counts = Counter(assessment.holds for assessment in assessments(results))
+    counts = Counter(assessment.holds for assessment in assessed)
     verbs = {
         True: ("holds", "hold"),
         False: ("fails", "fail"),
@@ -62,13 +63,12 @@ def tally(results: Results) -> str:
     return f"Of {total} claims on the equations, {listed(parts)}."
 
 
-def tally_on_the_mesh(results: Results) -> str:
+def tally_on_the_mesh(assessed: list[Assessment]) -> str:
     """Return a sentence on how many claims the paper's scheme reproduces, or "" if it ran none.
 
     The sentence says how many of those rest on unresolved runs.
     """
-    everywhere = assessments(results)
-    tried = [assessment for assessment in everywhere if assessment.on_the_mesh]
+    tried = [assessment for assessment in assessed if assessment.on_the_mesh]
     if not tried:
         return ""
     shown = [assessment for assessment in tried if assessment.is_shown]
@@ -77,7 +77,7 @@ def tally_on_the_mesh(results: Results) -> str:
     else:
         share = "all" if shown == tried else f"{len(shown)} of the"
         count = f"reproduces {share} {len(tried)} claims"
-    scope = "" if tried == everywhere else " tried with it"
+    scope = "" if tried == assessed else " tried with it"
     return f"On its fixed mesh, the paper's scheme {count}{scope}.{_doubts(shown)}"
 
 

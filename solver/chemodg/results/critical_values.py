@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from chemodg import theory
+from chemodg.config.case import Case
 from chemodg.mesh.survey import survey
 from chemodg.parsing.spelling import symbol
 from chemodg.results.study import Results
@@ -38,12 +39,13 @@ def describe_thresholds(
 def describe_threshold(name: str, results: Results) -> str:
     """Return a clause that states the result of the named search for a critical parameter value."""
     search, brackets = results.study.thresholds[name], results.threshold(name)
-    u = symbol(results.study.experiments[search.experiment].base.model.fields[0])
+    base = results.study.experiments[search.experiment].base
+    u = symbol(base.model.fields[0])
     vary, limit = symbol(search.vary), number(brackets.attrs["limit"])
     stays_below, passes = _highest_brackets(brackets)
     midpoints, half_widths = (stays_below + passes) / 2, np.abs(stays_below - passes) / 2
     rows = np.flatnonzero(np.isfinite(midpoints))
-    is_bounded = bounded_by_theorem(name, results)
+    is_bounded = bounded_by_theorem(search, base, brackets)
     if "verdict" in brackets and search.against and len(rows):
         verdicts = [str(verdict) for verdict in brackets["verdict"].values]
         trends = (_TRENDS[x].format(_where(search, verdicts, x)) for x in dict.fromkeys(verdicts))
@@ -77,22 +79,19 @@ def describe_threshold(name: str, results: Results) -> str:
     return text
 
 
-def bounded_by_theorem(name: str, results: Results) -> list[bool]:
+def bounded_by_theorem(search: Threshold, base: Case, brackets: xr.Dataset) -> list[bool]:
     """Return whether the paper's theorem rules out a blow-up, for each setting of a search.
 
-    The theorem is applied to the run that passes the limit. If it bounds that run, the peak is only
-    high, and the critical value is no threshold for blow-up.
+    `base` is the case that the search varies, and `brackets` its result. The theorem is applied to
+    the run that passes the limit. If it bounds that run, the critical value marks only a high peak.
     """
-    search = results.study.thresholds[name]
-    base = results.study.experiments[search.experiment].base
-    dimension, (_, passes) = (
-        survey(base.domain).dimension,
-        _highest_brackets(results.threshold(name)),
-    )
+    if not theory.is_paper_problem(base):
+        return [False] * len(search.settings)
+    dimension, passes = survey(base.domain).dimension, _highest_brackets(brackets)[1].tolist()
     return [
-        bool(theory.is_paper_problem(base) and np.isfinite(value))
+        bool(np.isfinite(value))
         and theory.boundedness(search.problem(base, setting, value), dimension).holds
-        for setting, value in zip(search.settings, passes.tolist(), strict=True)
+        for setting, value in zip(search.settings, passes, strict=True)
     ]
 
 

@@ -12,7 +12,7 @@ from chemodg.config.keys import path_of, variable_parameters
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
 from chemodg.results import trust, words
-from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
+from chemodg.results.conclusions import assessments, conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_thresholds
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import (
@@ -69,9 +69,10 @@ def findings(results: Results, is_done: Callable[[Path], bool] = Path.exists) ->
     if (more := len(study.experiments) - MOST_EXPERIMENTS) > 0:
         yield f"The report has {more} more experiment{'s' if more > 1 else ''}."
     if study.claims and all(finished.values()):
-        yield tally(results)
-        yield from (f"  {conclusion}" for conclusion in conclusions(results))
-        yield from filter(None, [tally_on_the_mesh(results)])
+        assessed = assessments(results)
+        yield tally(assessed)
+        yield from (f"  {conclusion}" for conclusion in conclusions(assessed, study))
+        yield from filter(None, [tally_on_the_mesh(assessed)])
 
 
 def titled(experiment: Experiment, clauses: list[str]) -> str:

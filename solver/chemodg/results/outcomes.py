@@ -29,6 +29,7 @@ class Cell(NamedTuple):
     word: str  # as `trust.behaviour_of` gives it
     marks: str  # `MISLEADS` and `MISSES_ACCURACY`, where they apply
     label: str  # of the first run
+    solver: str  # as `solver_of` names it
     detail: str = ""  # text that follows the word: the time of a blow-up, or the last maximum
 
 
@@ -94,7 +95,7 @@ def _cell(results: Results, experiment: Experiment, label: str, has_detail: bool
     elif has_detail and not is_inaccurate and history.attrs["verdict"] == "blow-up":
         detail = f" at t = {words.number(float(history['time'][-1]))}"
     marks = MISLEADS * misleads + MISSES_ACCURACY * is_inaccurate
-    return Cell(trust.behaviour_of(history), marks, label, detail)
+    return Cell(trust.behaviour_of(history), marks, label, solver_of(history), detail)
 
 
 def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
@@ -124,11 +125,10 @@ def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
     )
     if len(rows) > MOST_ROWS or len(columns) > MOST_COLUMNS:
         return None
-    solvers = (solver_of(most_trusted(results, experiment, label)) for label in experiment.runs)
     return Grid(
         list(columns) if across else [],
         [(text, [cells[labels[*row, *x]] for x in columns.values()]) for text, row in rows.items()],
-        words.listed(dict.fromkeys(solvers)),
+        words.listed(dict.fromkeys(cell.solver for cell in cells.values())),
     )
 
 

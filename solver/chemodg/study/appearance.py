@@ -6,7 +6,7 @@ from pydantic import PlainValidator
 
 from chemodg.config.value_types import Section, number
 from chemodg.parsing.ranges import expand_ranges
-from chemodg.parsing.spelling import suggestion, to_ascii
+from chemodg.parsing.spelling import suggestion
 
 type Limits = tuple[float | None, float | None]  # an end that is None is chosen from the values
 AUTOMATIC: Limits = None, None
@@ -43,7 +43,7 @@ def _limits(given: Any) -> Limits:
 
 def _range(given: Any) -> Limits | dict[str, Limits] | None:
     if isinstance(given, dict):
-        return {to_ascii(str(name)): _limits(ends) for name, ends in given.items()}
+        return {name: _limits(ends) for name, ends in given.items()}
     return None if given is None else _limits(given)
 
 

@@ -147,7 +147,7 @@ class SweepFigure(_OfRuns, Ranged):
     """One or more of: a recorded variable, which is taken at the end time; peak, blow_up_time,
     singular_time or blow_up_rate; and behaviour, which gives a map. By default they are chosen to
     suit the runs' outcomes."""
-    along: Annotated[str, AfterValidator(to_ascii)] | None = None
+    along: str | None = None
     """The swept key on the x axis; by default the numeric one with the most values."""
     radial: bool = False
     """Show the radial reference runs in place of the runs."""

@@ -195,4 +195,6 @@ def test_the_report_withholds_later_values(results, monkeypatch):
     assert "bounded, irregular, accurate only until t = 0.5</option>" in page
     assert 'class="verdict quenching"' in page
     assert "&lt;the runs&gt;" in page
+    inaccurate_run = page.partition('id="run/square/base"')[2].partition("</tbody>")[0]
+    assert "evidence of blow-up, not proof" in inaccurate_run  # its explanation is kept too
     assert not any(text in page for text in (OBSTACLE, "37%", "<td>54.6"))

@@ -125,10 +125,15 @@ def collective_errors(comm: Comm) -> Iterator[None]:
 
 def on_root[T](comm: Comm, act: Callable[[], T]) -> T:
     """Call `act` on rank 0 only, and return its result or raise its error on every rank."""
+    if comm.size == 1:  # a run on a line calls this so often that the handshake would count
+        try:
+            return act()
+        except OSError as error:
+            raise RunError(str(error)) from None
     result = None
     with collective_errors(comm):
         result = act() if comm.rank == 0 else None
-    return comm.bcast(result) if comm.size > 1 else cast(T, result)
+    return cast(T, comm.bcast(result))
 
 
 @contextmanager

@@ -92,7 +92,7 @@ def test_a_maximum_between_the_nodes(shape):
     place = np.array([0.313, 0.577, 0.441])[: space.element.dimension]
     state = 1 - ((space.points - place) ** 2).sum(axis=1)[None]
     cells = Cells(space.forest.coordinates, space.symmetry)
-    [value], [point] = space.maxima(state)
+    [value], _, point = space.extrema(state)
     for maximum, at in (
         (value, point),
         Piecewise(cells, {"u": space.on_cells(state[0])}).peak("u"),

@@ -5,6 +5,7 @@ The ranks share this work. Its arguments and results are whole arrays of nodal v
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,16 +69,21 @@ class Assembler:
         self.shape = fields, space.size
         mesh = _dolfinx_mesh(space.forest, forms.geometry, self.comm, forms.has_interior_penalty)
         functions = dolfinx.fem.functionspace(mesh, forms.element)
-        self._y, self._vector = dolfinx.fem.Function(functions), dolfinx.fem.Function(functions).x
+        self._y = dolfinx.fem.Function(functions)
+        self._vector = dolfinx.la.vector(functions.dofmap.index_map, fields)
+        self._state, self._entries = self._y.x.array, self._vector.array
 
         # DOLFINx has its own numbering, in which the fields at a node are consecutive.
         dofs, cells = functions.dofmap.list, mesh.topology.original_cell_index
-        nodes = np.empty(len(self._y.x.array) // fields, int)
+        nodes = np.empty(len(self._state) // fields, int)
         nodes[dofs] = space.dofmap[cells][:, basix_order(forms.element)]
         # The index of each of its local entries in the flattened nodal values.
         self._indices = (nodes[:, None] + space.size * np.arange(fields)).ravel()
         self._owned = self._indices[: functions.dofmap.index_map.size_local * fields]
-        self._owned_by_rank = self.comm.allgather(self._owned)
+        # The index of each nodal value among the owned entries of all ranks in turn.
+        self._order = np.empty(fields * space.size, int)
+        self._order[np.concatenate(self.comm.allgather(self._owned))] = np.arange(len(self._order))
+        self._is_serial = self.comm.size == 1
         self._cells = cells[: mesh.topology.index_map(mesh.topology.dim).size_local]
         self._dofs = dofs[: len(self._cells)]
         self.dofmap = nodes[self._dofs]  # of this rank's cells, with nodes in Basix's order
@@ -103,8 +109,9 @@ class Assembler:
 
         at_points = dolfinx.fem.functionspace(mesh, forms.quadrature)
         self._points = at_points.dofmap.list[: len(self._dofs)]
+        self._coefficients_shape = at_points.dofmap.list.size, at_points.dofmap.bs
         self._coefficients = on_mesh(compiled.coefficients, at_points)
-        self._rhs, self._pattern = on_mesh(compiled.rhs), on_mesh(compiled.pattern)
+        self._rhs, self._pattern = on_mesh(compiled.rhs), partial(on_mesh, compiled.pattern)
         self._on_facets = list(map(on_mesh, compiled.on_facets))
         self._mean_forms = [_for_each_form(on_mesh, mean) for mean in compiled.means]
 
@@ -142,8 +149,9 @@ class Assembler:
         self._set_point(*point)
         self._shifts[:] = shifts
         self._shifts[list(mass_weights)] = 0
-        vector = dolfinx.fem.assemble_vector(self._coefficients)
-        coefficients = vector.array.reshape(-1, vector.block_size)[self._points]
+        entries = np.zeros(self._coefficients_shape)
+        dolfinx.fem.assemble_vector(entries.ravel(), self._coefficients)
+        coefficients = entries.take(self._points, axis=0)
         for n, weights in mass_weights.items():
             coefficients[..., self.forms.mass_term(n)] += shifts[n] * weights[self._cells]
         jacobian = SparseJacobian(self.forms, self.dofmap, coefficients, is_constrained, point)
@@ -151,7 +159,7 @@ class Assembler:
 
     def create_matrix(self, storage: str) -> Any:
         """Return an empty PETSc matrix of a type such as "aij", with the Jacobian's sparsity."""
-        matrix = dolfinx.fem.petsc.create_matrix(self._pattern, storage)
+        matrix = dolfinx.fem.petsc.create_matrix(self._pattern(), storage)
         matrix.setOption(matrix.Option.KEEP_NONZERO_PATTERN, True)
         return matrix
 
@@ -193,8 +201,7 @@ class Assembler:
         self.fill_matrix(matrix, jacobian)
         rows = sparse.csr_array(matrix.getValuesCSR()[::-1], (len(self._owned), matrix.size[1]))
         matrix.destroy()
-        order = np.argsort(np.concatenate(self._owned_by_rank))
-        return sparse.vstack(self.comm.allgather(rows), "csr")[order][:, order]
+        return sparse.vstack(self.comm.allgather(rows), "csr")[self._order][:, self._order]
 
     def interpolation_from_linear(self) -> Any:
         """Return the PETSc matrix that interpolates piecewise linear fields into this space."""
@@ -210,11 +217,8 @@ class Assembler:
 
     def gather(self, owned: Array) -> Array:
         """Return whole nodal values on every rank, given the entries that each rank owns."""
-        values = np.empty(self.shape[0] * self.shape[1])
-        parts = self.comm.allgather(owned) if self.comm.size > 1 else [owned]
-        for indices, part in zip(self._owned_by_rank, parts, strict=True):
-            values[indices] = part
-        return values.reshape(self.shape)
+        entries = owned if self._is_serial else np.concatenate(self.comm.allgather(owned))
+        return entries.take(self._order).reshape(self.shape)
 
     def _mean_derivatives(self, forms: MeanForms) -> MeanDerivatives:
         by_means = np.zeros(len(self._mean_forms))
@@ -224,11 +228,11 @@ class Assembler:
         return MeanDerivatives(self._assemble_vector(forms.effect), by_state, by_means)
 
     def _assemble_vector(self, form: Form) -> Array:
-        vector = self._vector
-        vector.array[:] = 0
-        dolfinx.fem.assemble_vector(vector.array, form)
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return self.gather(vector.array[: len(self._owned)])
+        self._entries.fill(0)
+        dolfinx.fem.assemble_vector(self._entries, form)
+        if not self._is_serial:
+            self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self.gather(self._entries[: len(self._owned)])
 
     def _assemble_mean(self, integral: Form) -> float:
         return float(self.comm.allreduce(dolfinx.fem.assemble_scalar(integral)) / self.space.volume)
@@ -242,7 +246,7 @@ class Assembler:
 
         `floors` are the values at which nonnegative fields are clipped in terms such as √u.
         """
-        self._y.x.array[:] = values.take(self._indices)
+        self._state[:] = values.take(self._indices)
         self._floors[:], self._means[:] = floors, 0
         if not self.forms.system.is_autonomous:
             self._set_time(time)

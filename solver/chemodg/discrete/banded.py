@@ -3,13 +3,29 @@
 A general sparse solver spends most of its time on bookkeeping for so small a matrix.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from chemodg.arrays import Array, Mask
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.discrete.assembly import Assembler
 from chemodg.discrete.jacobian import SparseJacobian
+
+
+class _BandPattern(NamedTuple):
+    """The rows and columns of a list of entries, and their positions in LAPACK's band storage."""
+
+    rows: Indices
+    columns: Indices
+    width: int  # the number of diagonals on each side of the main one
+    positions: Indices  # in the flattened transpose, where (i, j) is at [j, 2·width + i − j]
+
+    @classmethod
+    def of(cls, rows: Indices, columns: Indices) -> Self:
+        """Return the pattern of the narrowest band that holds these entries."""
+        width = int(np.abs(rows - columns).max())
+        return cls(rows, columns, width, columns * 3 * width + 2 * width + rows)
 
 
 class BandedSolver:
@@ -20,9 +36,10 @@ class BandedSolver:
         # The unknowns are numbered node by node along the line, and then field by field.
         ranks = np.argsort(np.argsort(assembler.space.points[:, 0]))
         self.numbers = fields * ranks + np.arange(fields)[:, None]
+        self.order = np.argsort(self.numbers, axis=None)  # of the flattened nodal values
         in_cells = self.numbers[:, assembler.dofmap]
         pairs = np.broadcast_arrays(in_cells[:, None, :, :, None], in_cells[None, :, :, None, :])
-        self.rows, self.columns = (numbers.ravel() for numbers in pairs)  # of the cells' entries
+        self.pattern = _BandPattern.of(*(numbers.ravel() for numbers in pairs))
 
     def factorise(
         self, jacobian: SparseJacobian, is_doubled: Mask, scales: Array, tolerance: float
@@ -30,42 +47,32 @@ class BandedSolver:
         """Factorise the Jacobian, with its diagonal entries doubled where `is_doubled`.
 
         Returns the original diagonal. The choice of pivots must not depend on the fields' units. So
-        the unknowns are measured in their `scales`, and each row is divided by its 1-norm.
+        each row is divided by its 1-norm, with the unknowns measured in their `scales`.
         """
-        rows, columns, entries = self.rows, self.columns, jacobian.cell_matrices().ravel()
+        pattern, entries = self.pattern, jacobian.cell_matrices().ravel()
         for *indices, on_facets in self.assembler.facet_entries(jacobian):
-            more_rows, more_columns = self.numbers.take(indices)
-            rows, columns = np.r_[rows, more_rows], np.r_[columns, more_columns]
+            pattern = _BandPattern.of(*np.c_[pattern[:2], self.numbers.take(indices)])
             entries = np.r_[entries, on_facets]
-        width, size = int(np.abs(rows - columns).max()), self.numbers.size
-        # LAPACK's band storage, transposed: the entry (i, j) is at [j, 2·width + i − j].
-        positions = columns * (3 * width + 1) + 2 * width + rows - columns
-        band = np.bincount(positions, entries, size * (3 * width + 1)).reshape(size, -1)
-        diagonal = band[self.numbers, 2 * width] + jacobian.is_constrained
-        band[self.numbers, 2 * width] = diagonal * (1 + is_doubled)
-
-        self.width, self.scales = width, scales
-        sums = np.bincount(rows, np.abs(entries) * self._ordered(scales)[columns], size)
-        self.row_scales = np.where(sums[self.numbers], sums[self.numbers], scales)
-        band *= self._ordered(scales)[:, None]
-        padded = np.pad(self._ordered(self.row_scales), (2 * width, width), constant_values=1)
-        band /= sliding_window_view(padded, 3 * width + 1)
-        self.factors, self.pivots, self.info = dgbtrf(band.T, width, width, overwrite_ab=True)
-        return diagonal
+        (rows, columns, self.width, positions), size = pattern, scales.size
+        scales, is_constrained = scales.take(self.order), jacobian.is_constrained.take(self.order)
+        norms = np.bincount(rows, np.abs(entries) * scales[columns], size)
+        self.row_scales = np.where(norms, norms, scales)
+        band = np.bincount(positions, entries / self.row_scales[rows], size * (3 * self.width + 1))
+        band = band.reshape(size, -1)
+        diagonal = band[:, 2 * self.width] + is_constrained / self.row_scales
+        band[:, 2 * self.width] = diagonal * (1 + is_doubled.take(self.order))
+        self.factors, self.pivots, self.info = dgbtrf(
+            band.T, self.width, self.width, overwrite_ab=True
+        )
+        return (diagonal * self.row_scales)[self.numbers]
 
     def solve(self, load: Array) -> Array | None:
         """Return the solution for this right-hand side, or None if the matrix is singular."""
         if self.info:
             return None
-        ordered = self._ordered(load / self.row_scales)
-        x, _ = dgbtrs(self.factors, self.width, self.width, ordered, self.pivots)
-        return x[self.numbers] * self.scales
-
-    def _ordered(self, values: Array) -> Array:
-        """Return nodal values, (fields, nodes), as a vector in the order of the band matrix."""
-        ordered = np.empty(values.size)
-        ordered[self.numbers] = values
-        return ordered
+        ordered = load.take(self.order) / self.row_scales
+        x, _ = dgbtrs(self.factors, self.width, self.width, ordered, self.pivots, overwrite_b=True)
+        return x[self.numbers]
 
     def close(self) -> None:
         """Do nothing, since this solver holds only NumPy arrays."""

@@ -41,7 +41,10 @@ class Capacities:
 
     def mass_times(self, values: Array) -> Array:
         """Multiply each field by its weighted mass matrix."""
-        return np.concatenate([self.space_of(n).mass_times(u[None]) for n, u in enumerate(values)])
+        products = self.space.mass_times(values)
+        for n, weighted in self.weighted.items():
+            products[n] = weighted.mass_times(values[n])
+        return products
 
     def contents(self, values: Array) -> Array:
         """Return what a transfer to another mesh keeps of each field u: the integral ∫ c u."""

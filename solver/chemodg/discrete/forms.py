@@ -14,13 +14,16 @@ cell. That term vanishes for a smooth field, and conserves mass.
 The forms belong to no particular mesh, so they are compiled once for a run.
 """
 
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 import basix.ufl
+import numpy as np
 import ufl
 from ufl.algorithms.analysis import extract_constants
 
+from chemodg.arrays import Array
 from chemodg.discrete.elements import CELL_NAMES, ufl_element
 from chemodg.discrete.translation import POLYNOMIAL, Expr, Symbols
 from chemodg.fem import lagrange
@@ -113,6 +116,20 @@ class Forms:
         if self.has_interior_penalty:
             self.pattern += ufl.dot(ufl.jump(trial), ufl.jump(test)) * ufl.dS(mesh, degree=0)
         self.means = [self._mean_forms(mean, test, dx) for mean in symbols.mean_variables]
+
+    @cached_property
+    def basis_products(self) -> dict[Block, Array]:
+        """Each block's outer products ∂_α φ(q) ⊗ ∂_β φ(q) of the basis functions φ, flattened.
+
+        There is a row for each quadrature point q and each pair (α, β) in `block.derivatives`.
+        """
+        points, products = self.quadrature.custom_quadrature()[0], {}
+        table = self.element.basix_element.tabulate(1, points)[..., 0]
+        for block in self.blocks:
+            tests, trials = table[np.transpose(block.derivatives)]
+            outer = np.einsum("dqa,dqb->qdab", tests, trials)
+            products[block] = outer.reshape(-1, table.shape[2] ** 2)
+        return products
 
     def mass_term(self, n: int) -> int:
         """Return the index in `coefficients` of the term that holds field n's mass matrix."""

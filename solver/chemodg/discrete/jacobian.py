@@ -7,13 +7,11 @@ loops for a bilinear form.
 """
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from chemodg.arrays import Array, Indices, Mask
-from chemodg.discrete.forms import Block, Forms
+from chemodg.discrete.forms import Forms
 
 
 @dataclass(frozen=True)
@@ -42,13 +40,12 @@ class SparseJacobian:
             self.forms.blocks,
         )
         fields, (cells, nodes) = len(self.is_constrained), dofmap.shape
-        matrices, start = np.empty((fields, fields, cells, nodes * nodes)), 0
-        for pair in set(np.ndindex(fields, fields)) - {block[:2] for block in blocks}:
-            matrices[pair] = 0
+        allocate = np.empty if len(blocks) == fields**2 else np.zeros
+        matrices, start = allocate((fields, fields, cells, nodes * nodes)), 0
         for block in blocks:
             stop = start + len(block.derivatives)
             factors = coefficients[..., start:stop].reshape(cells, -1)
-            products = _basis_products(self.forms.element, self.forms.quadrature, block)
+            products = self.forms.basis_products[block]
             np.matmul(factors, products, out=matrices[block.row, block.column])
             start = stop
         matrices = matrices.reshape(fields, fields, cells, nodes, nodes)
@@ -56,14 +53,3 @@ class SparseJacobian:
             field, cell, node = np.nonzero(self.is_constrained[:, dofmap])
             matrices[field, :, cell, node] = 0
         return matrices
-
-
-@cache
-def _basis_products(element: Any, quadrature: Any, block: Block) -> Array:
-    """Return the outer products ∂_α φ(q) ⊗ ∂_β φ(q) of the element's basis functions φ, flattened.
-
-    There is a row for each quadrature point q and each pair (α, β) in `block.derivatives`.
-    """
-    table = element.basix_element.tabulate(1, quadrature.custom_quadrature()[0])[..., 0]
-    tests, trials = table[np.transpose(block.derivatives)]
-    return np.einsum("dqa,dqb->qdab", tests, trials).reshape(-1, table.shape[2] ** 2)

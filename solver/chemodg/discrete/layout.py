@@ -1,6 +1,7 @@
 """Where each unknown is in a state vector."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,18 +24,22 @@ class StateLayout:
     @property
     def size(self) -> int:
         """The length of a state."""
-        return self.field_count * self.node_count + self.scalar_count
+        return self._value_count + self.scalar_count
 
     def fields(self, y: Array) -> Array:
         """Return a view of the nodal values in a state, as (fields, nodes)."""
-        return y[: self.size - self.scalar_count].reshape(self.field_count, self.node_count)
+        return y[: self._value_count].reshape(self.field_count, self.node_count)
 
     def scalars(self, y: Array) -> Array:
         """Return a view of the scalar unknowns in a state."""
-        return y[self.size - self.scalar_count :]
+        return y[self._value_count :]
 
     def state(self, fields: ArrayLike, scalars: ArrayLike = 0.0) -> Array:
         """Return a new state with these nodal values and scalars, each of which may broadcast."""
-        y = np.empty(self.size)
-        self.fields(y)[:], self.scalars(y)[:] = fields, scalars
+        y = np.empty(self._value_count + self.scalar_count)
+        self.fields(y)[:], y[self._value_count :] = fields, scalars
         return y
+
+    @cached_property
+    def _value_count(self) -> int:
+        return self.field_count * self.node_count

@@ -77,7 +77,7 @@ class SemiDiscreteProblem:
         self.zero_mean = [n for n, equation in enumerate(system.equations) if equation.zero_mean]
         self.layout = StateLayout(len(system.equations), space.size, len(self.zero_mean))
         self._evaluate_mass_factors()
-        floating = [*self.zero_mean, *np.flatnonzero(self.mean_factors)]
+        floating = [*self.zero_mean, *self._split_fields]
         self.solver = BorderedSolver(self.assembler, floating, options.conserved_field)
         self.shift = 0.0  # the σ of the last call of `linearise`
         self.not_finite = ""  # a message that says where F was last not finite
@@ -144,20 +144,19 @@ class SemiDiscreteProblem:
         if forcing := self.options.forcing:
             sources = [forcing(name, space.points, time) for name in self.system.fields]
             rows += space.mass_times(np.array(sources))
-        for n, multiplier in zip(self.zero_mean, self.layout.scalars(y), strict=True):
-            rows[n] -= multiplier * space.integrals
+        for k, n in enumerate(self.zero_mean):
+            rows[n] -= self.layout.scalars(y)[k] * space.integrals
         if boundary.dirichlet_nodes:
             rows = np.where(boundary.is_dirichlet, boundary.dirichlet_values(time) - values, rows)
         if not np.abs(rows).max() < HUGE and np.isfinite(values).all():
             self.not_finite = self._describe_not_finite(rows)
-        integrals = [values[n] @ self.partitions.integrals(n) for n in self.zero_mean]
-        return self.layout.state(rows, -np.array(integrals))
+        constraints = [-values[n] @ self.partitions.integrals(n) for n in self.zero_mean]
+        return self.layout.state(rows, constraints)
 
     def mass(self, y: Array) -> Array:
         """Return M y, the product of the mass matrix and a state."""
         products = self.capacities.mass_times(self.physical_fields(self.layout.fields(y)))
-        is_free = ~self.boundary.is_dirichlet
-        return self.layout.state(self.time_coefficients[:, None] * is_free * products)
+        return self.layout.state(self._mass_factors * products)
 
     def jacobian(self, time: float, y: Array) -> LinearOperator:
         """Return the Jacobian J = ∂F/∂y at a state, as an operator on states."""
@@ -223,6 +222,8 @@ class SemiDiscreteProblem:
 
         κ is 0 except in a field whose large mean was split off to protect it from rounding.
         """
+        if not self._split_fields:
+            return values
         return values + (self.mean_factors * self.space.means(values))[:, None]
 
     def solution(self, values: Array) -> tuple[FunctionSpace, Array]:
@@ -242,7 +243,8 @@ class SemiDiscreteProblem:
 
     def relative_variations(self, values: Array) -> Array:
         """Return (max − min)/max|·| of each field that has a time derivative, and 0 for others."""
-        variations = np.ptp(values, axis=1) / (np.abs(values).max(axis=1) + 1e-200)
+        maxima, minima = values.max(axis=1), values.min(axis=1)
+        variations = (maxima - minima) / (np.maximum(maxima, -minima) + 1e-200)
         return variations * (self.time_coefficients > 0)
 
     def close(self) -> None:
@@ -255,7 +257,9 @@ class SemiDiscreteProblem:
         self.partitions = Partitions(self.system, self.space)
         # The mean over the domain of the factor of each field's time derivative.
         self.time_coefficients = self.capacities.means * np.array(self.system.time_coefficients)
+        self._mass_factors = self.time_coefficients[:, None] * ~self.boundary.is_dirichlet
         self.mean_factors = mean_factors(self.system)
+        self._split_fields = self.mean_factors.nonzero()[0].tolist()
 
     def _shifted_jacobian(
         self, time: float, y: Array, shift: float, held: Collection[int]
@@ -287,15 +291,18 @@ class SemiDiscreteProblem:
         first = len(self.zero_mean)
         for k, mean in enumerate(means):
             border.corner[first + k, first:] -= mean.by_means
-        for n, weight in enumerate(shifts * self.mean_factors):
-            if weight:
+        for n in self._split_fields:
+            if weight := shifts[n] * self.mean_factors[n]:
                 column = is_free * weight * integral_of(n, self.capacities.space_of(n).integrals)
                 border = border.extended(column, -integral_of(n) / space.volume, 1)
         return sparse, border
 
     def _scales(self, values: Array) -> Array:
         """Return the linear solver's scale for each nodal value of a field u: |u| + mean |u|."""
-        scales = np.abs(values) + self.space.means(np.abs(values))[:, None]
+        scales = np.abs(values)
+        scales += self.space.means(scales)[:, None]
+        if scales.min() > 1e-150:
+            return scales
         return np.where(scales > 1e-150, scales, self.magnitudes(values)[:, None] + 1e-150)
 
     def _describe_not_finite(self, rows: Array) -> str:

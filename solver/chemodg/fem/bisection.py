@@ -100,11 +100,19 @@ class Forest:
             is_member[cells, ends.ravel()[self.half[cells] ^ 1]] = False
         return is_member[self.leaves]
 
+    def position(self, leaf: int, point: Array) -> Array:
+        """Return the coordinates of the point of a leaf that has these barycentric coordinates."""
+        nodes = self.coordinates[:, leaf]
+        if nodes.shape[1] == len(point):  # the nodes of a straight cell are its corners
+            return nodes @ (lagrange.lattice(len(nodes), 1) @ point)
+        return nodes @ lagrange.basis(lagrange.degree_of(*nodes.shape), point)
+
     def patch_maximum(self, values: Array) -> Array:
         """Return, for each leaf, the greatest value on the leaves that share a vertex with it."""
-        at_vertices = np.full(len(self.vertices), -np.inf)
-        np.maximum.at(at_vertices, self.cells.ravel(), values.repeat(self.cells.shape[1]))
-        return lagrange.max_last_axis(at_vertices[self.cells])
+        corners, at_vertices = self._vertices_by_corner, np.full(len(self.vertices), -np.inf)
+        for vertices in corners:
+            np.maximum.at(at_vertices, vertices, values)
+        return at_vertices[corners].max(axis=0)
 
     def with_neighbours(self, is_chosen: Mask) -> Mask:
         """Extend a mask over the leaves to those that share a vertex with a chosen one."""
@@ -151,6 +159,11 @@ class Forest:
         return self._restrict_to_leaves(common, on_source[in_source[common]].swapaxes(0, 1))
 
     @cached_property
+    def _vertices_by_corner(self) -> Indices:
+        """The transpose of `cells`, in an array of its own, along whose rows NumPy is quick."""
+        return self.cells.T.copy()
+
+    @cached_property
     def _generations(self) -> Sequence[Indices]:
         """The indices of the cells of depth 1, of depth 2, and so on."""
         order = np.argsort(self.depth, kind="stable")
@@ -161,7 +174,8 @@ class Forest:
         restrictions = _restrictions(self.base.dimension, polynomials.shape[-1])
         on_all = np.empty((len(self.depth), *polynomials.shape[::2]))
         on_all[known] = polynomials.swapaxes(0, 1)
-        is_known = np.isin(np.arange(len(self.depth)), known)
+        is_known = np.zeros(len(self.depth), bool)
+        is_known[known] = True
         for generation in self._generations:
             cells = generation[~is_known[generation]]
             on_all[cells] = on_all[self.parent[cells]] @ restrictions[self.half[cells]]

@@ -7,7 +7,8 @@ A point of a simplex is a row of d+1 barycentric coordinates λ. The nodes of de
 """
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -91,7 +92,7 @@ def resample(values: Array, points: Array) -> Array:
     `values` is (..., cells, nodes), and the result is (..., cells, points). `points` is
     (points, d+1) if all cells share them, and (cells, points, d+1) if each has its own.
     """
-    return _combine(values, basis(degree_of(points.shape[-1] - 1, values.shape[-1]), points))
+    return _combine(values, _tabulated(basis, values.shape[-1], points))
 
 
 def derivatives(values: Array, points: Array) -> Array:
@@ -100,9 +101,27 @@ def derivatives(values: Array, points: Array) -> Array:
     `values` holds their nodal values, (..., cells, nodes). The barycentric `points` are (points,
     d+1) or (cells, points, d+1). Reference axis k runs from corner 0 to corner k+1.
     """
-    tables = basis_derivatives(degree_of(points.shape[-1] - 1, values.shape[-1]), points)
+    tables = _tabulated(basis_derivatives, values.shape[-1], points)
     differences = values - values[..., :1]  # so that rounding is relative to the variation
     return np.stack([_combine(differences, table) for table in tables], axis=-1)
+
+
+def _tabulated(tabulate: Callable[[int, Array], Array], nodes: int, points: Array) -> Array:
+    """Return `tabulate(degree, points)` for the element that has this many nodes.
+
+    Points that all cells share are mostly those of a few rules, so their tables are kept.
+    """
+    degree = degree_of(points.shape[-1] - 1, nodes)
+    if points.ndim > 2:
+        return tabulate(degree, points)
+    return _kept_table(tabulate, degree, points.shape[1], points.astype(float).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _kept_table(
+    tabulate: Callable[[int, Array], Array], degree: int, corners: int, points: bytes
+) -> Array:
+    return tabulate(degree, np.frombuffer(points).reshape(-1, corners))
 
 
 def _combine(values: Array, table: Array) -> Array:
@@ -189,7 +208,7 @@ def _number_entities(vertices: Indices) -> Indices:
 
 def max_last_axis(values: Array) -> Array:
     """Return `values.max(axis=-1)`, several times more quickly if that axis is short."""
-    return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)
+    return np.ascontiguousarray(values.transpose(-1, *range(values.ndim - 1))).max(axis=0)
 
 
 def scatter_to_nodes(values: Array, dofmap: Indices) -> Array:

@@ -1,11 +1,13 @@
 """Straight lines through a domain, and the values of fields along them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Indices
+from chemodg.fem.cells import Cells
 from chemodg.fem.lagrange import max_last_axis, resample
 from chemodg.fem.piecewise import Piecewise
 
@@ -88,11 +90,20 @@ def through(peak: Array, solution: Piecewise, is_a_box: bool = False) -> Line:
 
 def whole(solution: Piecewise, names: Sequence[str]) -> tuple[Array, Array]:
     """Sample all of a one-dimensional mesh: return ascending positions, and the fields there."""
-    cells = solution.cells
-    samples = cells.lattice(1 if cells.is_straight else int(np.clip(POINTS // len(cells), 3, 30)))
+    points, positions, rows = _whole_mesh(solution.cells)
+    return positions, np.array([resample(solution.smooth(n), points).take(rows) for n in names])
+
+
+@lru_cache(maxsize=1)  # a run samples one mesh many times
+def _whole_mesh(cells: Cells) -> tuple[Array, Array, Indices]:
+    """Return the barycentric points at which to sample each cell of a one-dimensional mesh.
+
+    The other results are the distinct positions of the samples, ascending, and the index of each
+    among the samples of all cells.
+    """
+    samples = cells.lattice(1 if cells.is_straight else min(max(POINTS // len(cells), 3), 30))
     positions, rows = np.unique(samples.coordinates[0], return_index=True)
     kept = np.flatnonzero(np.diff(positions, prepend=-np.inf) > 1e-15 * np.abs(positions))
     if cells.is_straight:  # the radial engine's shells are far finer than a curve needs
         kept = kept[np.unique(np.linspace(0, len(kept) - 1, POINTS).astype(int))]
-    values = [resample(solution.smooth(name), samples.points).ravel() for name in names]
-    return positions[kept], np.array(values)[:, rows[kept]]
+    return samples.points, positions[kept], rows[kept]

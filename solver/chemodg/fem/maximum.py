@@ -55,29 +55,33 @@ def maximise(
     return Maxima(values.max(axis=(1, 2)), cells[winners], best[winners])
 
 
-def maximise_cubics(cubics: Array) -> Maxima:
-    """Find the maxima of piecewise cubics on a line, (functions, cells, nodes), in closed form.
+def extrema_of_cubics(cubics: Array) -> tuple[Array, Array, int, Array]:
+    """Find the extrema of piecewise cubics on a line, (functions, cells, nodes), in closed form.
 
-    Each is at an end of a cell, or at a root of the derivative c + 2bx + 3ax².
+    Each is at an end of a cell, or at a root of the derivative c + 2bx + 3ax². Returns the maxima,
+    the minima, and the cell and the barycentric coordinates of the first function's maximum.
     """
-    _, c, b, a = np.moveaxis((cubics - cubics[..., :1]) @ _to_monomials(), -1, 0)[..., None]
+    nodal = cubics.reshape(-1, 4).T
+    c, b, a = _to_monomials() @ (nodal - nodal[0])
+    x = np.zeros(nodal.shape)
     with np.errstate(all="ignore"):
         # This form of the roots does not cancel, and holds for a = 0 too.
         q = -b - np.copysign(np.sqrt(b * b - 3 * a * c), b)
-        roots = np.concatenate([q / (3 * a), c / q], axis=-1)
-    x = np.concatenate([np.zeros_like(a), np.ones_like(a), np.fmin(np.fmax(roots, 0), 1)], axis=-1)
-    values = cubics[..., :1] + x * (c + x * (b + x * a))
-    functions = np.arange(len(cubics))
-    cells, best = np.divmod(values.reshape(len(cubics), -1).argmax(axis=1), x.shape[2])
-    points = np.stack([1 - x[functions, cells, best], x[functions, cells, best]], axis=1)
-    maxima = (lagrange.basis(3, points) * cubics[functions, cells]).sum(axis=1)
-    return Maxima(maxima, cells, points)
+        x[1], x[2], x[3] = 1, q / (3 * a), c / q
+    # A root that is complex or outside the cell counts as the cell's start.
+    x[2:] = np.where((x[2:] > 0) & (x[2:] < 1), x[2:], 0)
+    values = nodal[0] + x * (c + x * (b + x * a))
+    values[1] = nodal[-1]  # which keeps an exact value, such as a Dirichlet value of 0
+    values = values.reshape(4, *cubics.shape[:2])
+    cell, best = divmod(int(values[:, 0].T.argmax()), 4)
+    point = np.array([1 - x[best, cell], x[best, cell]])
+    return values.max(axis=(0, 2)), values.min(axis=(0, 2)), cell, point
 
 
 @cache
 def _to_monomials() -> Array:
-    """Return the matrix that maps a cubic's nodal values to its coefficients of 1, x, x² and x³."""
-    return np.linalg.inv(np.vander(lagrange.lattice(1, 3)[:, 1] / 3, increasing=True)).T
+    """Return the matrix that maps a cubic's nodal values to its coefficients of x, x² and x³."""
+    return np.linalg.inv(np.vander(lagrange.lattice(1, 3)[:, 1] / 3, increasing=True))[1:]
 
 
 def _best_cells(samples: Array) -> tuple[Indices, Array]:

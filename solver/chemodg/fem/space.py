@@ -16,9 +16,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from chemodg.arrays import Array, Indices
 from chemodg.fem import lagrange
 from chemodg.fem.bisection import Forest
-from chemodg.fem.cells import Cells, Samples, evaluated
+from chemodg.fem.cells import Cells, Samples
 from chemodg.fem.element import Element, Quadrature
-from chemodg.fem.maximum import maximise, maximise_cubics
+from chemodg.fem.maximum import extrema_of_cubics, maximise
 
 
 class FunctionSpace:
@@ -88,24 +88,28 @@ class FunctionSpace:
         """Return the mean of each field over the domain."""
         return values @ self.integrals / self.volume
 
-    def maxima(self, values: Array) -> tuple[Array, Array]:
-        """Return each field's maximum, also between the nodes, and its coordinates in the mesh."""
+    def extrema(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return each field's maximum and minimum, also between the nodes.
+
+        The third result is the position of the first field's maximum, in the mesh's coordinates.
+        """
         dimension, degree = self.element.dimension, self.element.degree
-        polynomials, fields = self.on_cells(values), np.arange(len(values))[:, None]
+        polynomials, count = self.on_cells(values), len(values)
+        if (dimension, degree) == (1, 3):
+            maxima, minima, cell, point = extrema_of_cubics(polynomials)
+            return maxima, minima, self.forest.position(cell, point)
+        signed, fields = np.concatenate([polynomials, -polynomials]), np.arange(2 * count)[:, None]
 
         def evaluate(cells: Indices, points: Array) -> Array:
-            return (lagrange.basis(degree, points) @ polynomials[fields, cells, :, None])[..., 0]
+            return (lagrange.basis(degree, points) @ signed[fields, cells, :, None])[..., 0]
 
-        if (dimension, degree) == (1, 3):
-            maxima, cells, points = maximise_cubics(polynomials)
-        else:
-            samples = (self.element.fine_basis @ field.T for field in polynomials)
-            maxima, cells, points = maximise(samples, evaluate, dimension)
-        return maxima, evaluated(self.forest.coordinates[:, cells], points).T
+        samples = (self.element.fine_basis @ field.T for field in signed)
+        maxima, cells, points = maximise(samples, evaluate, dimension)
+        return maxima[:count], -maxima[count:], self.forest.position(cells[0], points[0])
 
     def mass_times(self, values: Array) -> Array:
         """Multiply each field by the mass matrix, without forming that matrix."""
-        return np.array([self._load_vector(self.on_cells(field)) for field in values])
+        return self._load_vectors(self.on_cells(values))
 
     def stiffness_and_mass(self) -> tuple[sparse.csc_array, sparse.csc_array]:
         """Return the matrices of ∫ ∇φᵢ·∇φⱼ and of ∫ φᵢ φⱼ over the domain."""
@@ -122,8 +126,7 @@ class FunctionSpace:
     def averaged(self, polynomials: Array) -> Array:
         """Make polynomials continuous by averaging at each node, weighted by 1/(cell volume)."""
         weights = np.broadcast_to(1 / self.cell_volumes[:, None], self.dofmap.shape)
-        sums = np.array([self._assemble(weights * field) for field in polynomials])
-        return sums / self._assemble(weights)
+        return self._assemble(weights * polynomials) / self._assemble(weights)
 
     def project(self, polynomials: Array, integrals: Array) -> Array:
         """Return the nodal values of the L² projection of discontinuous fields into this space.
@@ -133,13 +136,11 @@ class FunctionSpace:
         """
         scaling = self.mass_diagonal**-0.5
         mass = LinearOperator(
-            (self.size,) * 2,
-            lambda x: scaling * self._load_vector(self.on_cells(scaling * x)),
-            dtype=float,
+            (self.size,) * 2, lambda x: scaling * self.mass_times(scaling * x), dtype=float
         )
         values = self.averaged(polynomials)
         for field, target in zip(values, polynomials, strict=True):
-            residual = scaling * self._load_vector(target - self.on_cells(field))
+            residual = scaling * self._load_vectors(target - self.on_cells(field))
             field += scaling * cg(mass, residual, rtol=1e-6, maxiter=200)[0]
         deficits = integrals - values @ self.integrals
         factors = deficits / (np.abs(values) @ self.integrals + 1e-300)
@@ -150,14 +151,16 @@ class FunctionSpace:
         polynomials = self.forest.transfer(source.on_cells(values), source.forest, self.element)
         return self.project(polynomials, values @ source.integrals)
 
-    def _load_vector(self, polynomials: Array) -> Array:
-        """Return the integral of one piecewise polynomial times each basis function."""
+    def _load_vectors(self, polynomials: Array) -> Array:
+        """Return the integral of each piecewise polynomial times each basis function."""
         basis = self.element.basis
         return self._assemble(polynomials @ basis * self.weights @ basis.T)
 
     def _assemble(self, on_cells: Array) -> Array:
-        """Sum the cells' contributions, (cells, nodes of a cell), into a global vector."""
-        return np.bincount(self.dofmap.ravel(), on_cells.ravel(), self.size)
+        """Sum the cells' contributions, (..., cells, nodes of a cell), into global vectors."""
+        nodes = self.dofmap.ravel()
+        sums = [np.bincount(nodes, part, self.size) for part in on_cells.reshape(-1, len(nodes))]
+        return np.array(sums).reshape(*on_cells.shape[:-2], self.size)
 
 
 class WeightedSpace(FunctionSpace):

@@ -48,9 +48,16 @@ def horizon(differences: Curve, saturation: float, reduction: float) -> float:
 
 
 def _oscillations(series: np.ndarray) -> int:
-    """Return the number of a series' prominent local maxima."""
-    from scipy.signal import find_peaks
+    """Return how often a series rises and falls again, by more than `PARTED` of its mean size.
 
-    if not len(series):
-        return 0
-    return len(find_peaks(series, prominence=PARTED * np.abs(series).mean())[0])
+    That is its number of prominent peaks. `scipy.signal` finds those too, but it takes longer to
+    load than many runs do.
+    """
+    prominence = PARTED * np.abs(series).mean() if len(series) else 0
+    turns, direction, extreme = 0, -1, math.inf
+    for value in series.tolist():
+        if direction * (value - extreme) > 0:
+            extreme = value
+        elif abs(value - extreme) > prominence:
+            turns, direction, extreme = turns + 1, -direction, value
+    return turns // 2

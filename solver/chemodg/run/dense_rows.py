@@ -6,12 +6,9 @@ are added until each maximum, mass and quantity can be interpolated linearly. If
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 
-import numpy as np
-
-from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.variables import controlled_variables
 from chemodg.results.magnitudes import NEAR_ZERO, nearest_to_ceiling
@@ -34,15 +31,15 @@ class DenseRows:
     def __init__(self, case: Case, volume: float) -> None:
         self.fields, self.volume = case.model.fields, volume
         self.sizes = dict.fromkeys(controlled_variables(self.fields, case.quantities), 0.0)
-        self.is_maximum = np.isin(list(self.sizes), [f"{field}_max" for field in self.fields])
+        self.maxima = {f"{field}_max" for field in self.fields}
         self.tolerance, self.ceilings = INTERPOLATION_ERROR * case.scheme.accuracy, case.ceilings
 
-    def note_sizes(self, columns: Mapping[str, Sequence[float]]) -> None:
-        """Take recorded values into account for the size of each variable so far."""
+    def note_sizes(self, row: Row) -> None:
+        """Take a recorded row into account for the size of each variable so far."""
         for name in self.sizes:
-            self.sizes[name] = max(self.sizes[name], *map(abs, columns[name]))
+            self.sizes[name] = max(self.sizes[name], abs(row[name]))
         for field in self.fields:  # one that takes both signs may have a maximum or a mass of 0
-            depth = -min(columns[f"{field}_min"])
+            depth = -row[f"{field}_min"]
             for name, size in ((f"{field}_max", depth), (f"{field}_mass", depth * self.volume)):
                 self.sizes[name] = max(self.sizes[name], size)
 
@@ -53,38 +50,40 @@ class DenseRows:
         """
         measured = cache(lambda fraction: row_at(fraction) if fraction else last)
 
-        def bisected(low: float, high: float, outer_gaps: Array | float) -> list[float]:
-            middle = (low + high) / 2
-            gaps, allowed = self._chord_gaps([measured(x) for x in (low, middle, high)])
-            # Halving cuts a smooth series' gap to a quarter, but not one that is rounding error. A
-            # maximum has a kink wherever it leaps to another place.
-            gaps *= self.is_maximum | (gaps < outer_gaps / 2)
-            if not (gaps > allowed).any():
-                return [high]
-            is_done = not (gaps > np.where(self.is_maximum, 2, 4) * allowed).any()
-            if is_done or middle - low <= SHORTEST_FRACTION:
-                return [middle, high]
-            return bisected(low, middle, gaps) + bisected(middle, high, gaps)
+        def bisected(low: float, high: float, outer_gaps: Mapping[str, float]) -> list[float]:
+            middle, gaps, needs_middle, needs_more = (low + high) / 2, {}, False, False
+            rows = [measured(x) for x in (low, middle, high)]
+            for name in self.sizes:
+                gap, allowed = self._chord_gap(name, *rows)
+                # Halving cuts a smooth series' gap to a quarter, but not one that is rounding
+                # error. A maximum has a kink wherever it leaps to another place.
+                is_maximum = name in self.maxima
+                gaps[name] = gap = gap if is_maximum or gap < outer_gaps[name] / 2 else 0
+                needs_middle |= gap > allowed
+                needs_more |= gap > (2 if is_maximum else 4) * allowed
+            if needs_more and middle - low > SHORTEST_FRACTION:
+                return bisected(low, middle, gaps) + bisected(middle, high, gaps)
+            return [middle, high] if needs_middle else [high]
 
         def excess(fraction: float) -> float:
             return nearest_to_ceiling(measured(fraction), self.ceilings).ratio - 1
 
-        fractions = bisected(0.0, 1.0, math.inf)
+        fractions = bisected(0.0, 1.0, dict.fromkeys(self.sizes, math.inf))
         for n, fraction in enumerate(fractions):
             if excess(fraction) > 0:
                 fractions[n:] = [first_positive(excess, fractions[n - 1] if n else 0.0, fraction)]
                 break
         return [(fraction, measured(fraction)) for fraction in fractions]
 
-    def _chord_gaps(self, rows: Sequence[Row]) -> tuple[Array, Array]:
-        """Return each series' gap between three equidistant rows and their chord, and its limit."""
-        first, middle, last = np.array([[row[name] for name in self.sizes] for row in rows])
-        gaps, start, stop = np.abs(middle - (first + last) / 2), rows[0]["time"], rows[2]["time"]
-        sizes = np.maximum(np.abs(middle), NEAR_ZERO * np.array(list(self.sizes.values())))
+    def _chord_gap(self, name: str, *rows: Row) -> tuple[float, float]:
+        """Return a series' gap between three equidistant rows and their chord, and its limit."""
+        first, middle, last = rows[0][name], rows[1][name], rows[2][name]
+        gap, start, stop = abs(middle - (first + last) / 2), rows[0]["time"], rows[2]["time"]
+        size = max(abs(middle), NEAR_ZERO * self.sizes[name])
         # The least change per relative change of t, along the parabola through the three.
-        steepness = (np.abs(last - first) - 4 * gaps) * stop / (stop - start or TINY)
-        in_time = np.minimum(self.tolerance * steepness, STEEP_INTERPOLATION_ERROR * sizes)
-        return gaps, np.maximum(self.tolerance * sizes, in_time)
+        steepness = (abs(last - first) - 4 * gap) * stop / (stop - start or TINY)
+        in_time = min(self.tolerance * steepness, STEEP_INTERPOLATION_ERROR * size)
+        return gap, max(self.tolerance * size, in_time)
 
 
 def first_positive(event: Callable[[float], float], low: float, high: float) -> float:

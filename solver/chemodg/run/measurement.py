@@ -87,8 +87,9 @@ class Measurement:
         def on_the_mesh() -> T:
             if self._mesh is None or self.case.traits.refines_mesh:
                 points, nodes = self.engine.geometry()
-                symmetry = self.case.symmetry(points.shape[1])
-                self._mesh = Piecewise.of(points, nodes, {}, symmetry), nodes
+                if self._mesh is None or nodes is not self._mesh[1]:
+                    symmetry = self.case.symmetry(points.shape[1])
+                    self._mesh = Piecewise.of(points, nodes, {}, symmetry), nodes
             mesh, nodes = self._mesh
             return measure(mesh.holding(fields, nodes))
 

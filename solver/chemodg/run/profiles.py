@@ -38,29 +38,31 @@ def keep_profile(
         return
     row = len(columns["time"]) - 1
     last = kept[-1].row if kept else 0
-    before, now = (
-        nearest_to_ceiling({name: column[n] for name, column in columns.items()}, case.ceilings)
-        for n in (last, row)
-    )
     if measurement.is_on_a_line:
+        leading = case.model.fields[0]
         is_due = is_last or _is_due_on_a_line(case, columns, last, row)
     else:
-        is_due = now.size > GROWTH * before.size or now.ratio > 1
+        before, now = (
+            nearest_to_ceiling({name: column[n] for name, column in columns.items()}, case.ceilings)
+            for n in (last, row)
+        )
+        leading, is_due = now.name, now.size > GROWTH * before.size or now.ratio > 1
     if not is_due:
         return
-    kept[:] = [profile for profile in kept if profile.row < row]
+    if kept and last == row:  # a step that was too short to change the time has replaced that row
+        kept.pop()
     if measurement.is_on_a_line and _strides(last) != _strides(row):
         thinned = kept[:1]
         for profile in kept[1:]:
             if _is_due_on_a_line(case, columns, thinned[-1].row, profile.row):
                 thinned.append(profile)
         kept[:] = thinned
-    kept.append(Profile(columns["time"][row], *measurement.profile(now.name), row))
+    kept.append(Profile(columns["time"][row], *measurement.profile(leading), row))
 
 
-def _strides(row: int) -> tuple[int, ...]:
+def _strides(row: int) -> tuple[int, int]:
     """Return the powers of 2 that thin so many rows to `MOST_PROFILES` and `MOST_FOR_CHANGES`."""
-    return tuple(1 << (row // most).bit_length() for most in (MOST_PROFILES, MOST_FOR_CHANGES))
+    return 1 << (row // MOST_PROFILES).bit_length(), 1 << (row // MOST_FOR_CHANGES).bit_length()
 
 
 def _is_due_on_a_line(

@@ -43,7 +43,7 @@ class Recorder:
         self.measurement = Measurement(case, engine, comm)
         self.outcome = Outcome(density=case.model.fields[0])
         self.controlled = controlled_variables(case.model.fields, case.quantities)
-        self.snapshots = case.time.snapshots or ()
+        self.snapshots, self.ceilings = case.time.snapshots or (), case.ceilings
         self.most_steps = math.inf if "scheme.max_steps" in case.unused else case.scheme.max_steps
         self.replaced_rows = 0  # by steps that were too short to change the time
         self.dense_rows = None
@@ -59,7 +59,8 @@ class Recorder:
         if self.samples:
             self.samples.restore(self.folder.extra)
         if self.dense_rows:
-            self.dense_rows.note_sizes(columns)
+            for values in zip(*columns.values(), strict=True):
+                self.dense_rows.note_sizes(dict(zip(columns, values, strict=True)))
         return True
 
     def save_checkpoint(self, is_over: bool = False) -> None:
@@ -143,11 +144,11 @@ class Recorder:
 
     def _record(self, row: Row, step: float) -> None:
         """Add a row to the history, and write the snapshot and the profile that are due with it."""
-        now, has_passed = row["time"], nearest_to_ceiling(row, self.case.ceilings).ratio > 1
+        now, has_passed = row["time"], nearest_to_ceiling(row, self.ceilings).ratio > 1
         self.replaced_rows += list(self.outcome.columns["time"][-1:]) == [now]
         self.outcome.append(row | {"step": step})
         if self.dense_rows:
-            self.dense_rows.note_sizes({name: [value] for name, value in row.items()})
+            self.dense_rows.note_sizes(row)
         if self.folder and (now in self.snapshots or (self.snapshots and has_passed)):
             self.folder.save_snapshot(now, self.engine)
         self._record_profile(is_last=now >= self.case.time.end or has_passed)

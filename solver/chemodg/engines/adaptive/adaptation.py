@@ -29,7 +29,7 @@ def mark_cells(element: Element, ratios: Array) -> Indices:
     """
     d = element.dimension
     bisections = np.log2(np.maximum(ratios, 1e-30)) * d / element.degree
-    return np.clip(np.ceil(bisections), -d, d).astype(int)
+    return np.ceil(bisections).clip(-d, d).astype(int)
 
 
 def mark_for_refinement(element: Element, errors: Array) -> Indices:

@@ -17,20 +17,22 @@ def history_row(
     `values` and `earlier` are the nodal values of the fields `names` after and before the step. The
     first field is the cell density, whose peak and relative change are measured too.
     """
-    maxima, positions = space.maxima(np.r_[values, -values])
-    masses, element, peak = values @ space.integrals, space.element, maxima[0]
+    maxima, minima, position = space.extrema(values)
+    masses, element = values @ space.integrals, space.element
     row = dict(
-        zip(("peak_x", "peak_y", "peak_z"), space.symmetry.embed(positions[0]), strict=False)
+        zip(("peak_x", "peak_y", "peak_z"), space.symmetry.embed(position).tolist(), strict=False)
     )
-    for n, name in enumerate(names):
-        row[f"{name}_max"], row[f"{name}_min"] = maxima[n], -maxima[len(values) + n]
-        row[f"{name}_mass"] = masses[n]
+    for name, *numbers in zip(
+        names, maxima.tolist(), minima.tolist(), masses.tolist(), strict=True
+    ):
+        row[f"{name}_max"], row[f"{name}_min"], row[f"{name}_mass"] = numbers
+    peak, mass = row[f"{names[0]}_max"], row[f"{names[0]}_mass"]
     density = space.on_cells(values[0]) @ element.basis
     in_peak = density >= peak / 2
     return row | {
-        "mass": masses[0],
+        "mass": mass,
         "u_lumped_max": peak,  # a continuous density needs no lumping
         "peak_cells": (in_peak @ element.quadrature.weights).sum() ** (1 / element.dimension),
-        "peak_mass": (density * space.weights)[in_peak].sum() / (masses[0] or 1),
+        "peak_mass": np.vdot(density * in_peak, space.weights) / (mass or 1),
         "change": np.abs(values[0] - earlier[0]).max() / (abs(peak) or 1),
     }

@@ -157,7 +157,7 @@ class AdaptiveEngine:
         taken = rosenbrock_step(problem, time - step, layout.state(self.values), step, margin)
         within = dense_output_error(problem, time - step, step, taken)
         parts = np.array([layout.fields(y) for y in (taken.end, taken.error, within, *taken.bulge)])
-        if self.comm.bcast(_stays_uniform(problem, self.values)):
+        if on_root(self.comm, partial(_stays_uniform, problem, self.values)):
             parts = _uniform(problem, parts)
         taken = _conserving(problem, Step(self.values, parts[0], parts[3:], parts[1]))
         estimate = partial(self.estimator.estimate_step, problem, taken, parts[2], time, step)

@@ -4,6 +4,7 @@ It applies the formulas of `indicators`, and adjusts them for uniform fields, la
 and jumps in Dirichlet data.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,9 @@ class ErrorEstimator:
 
         self.trial_scales = self.provisional.with_step(old, new, time, self.trial_scales)
         least, least_mean = np.maximum(self.trial_scales.at(time), self.least_scales)
-        scales = np.maximum(self._scales(problem, new, np.dstack([before, after])), least[:, None])
+        scales = np.maximum(
+            self._scales(problem, new, np.concatenate([before, after], 2)), least[:, None]
+        )
         magnitudes = np.maximum(space.means(np.abs(new)), least_mean)
         # Rounding errors must not count, however tight the tolerance is.
         rounding = _rounding(problem, new) / tolerances.time
@@ -98,7 +101,7 @@ class ErrorEstimator:
             np.maximum(scales, rounding[:, None]),
         )
         magnitudes[problem.zero_mean] = np.inf
-        to_poles = np.min([np.full_like(scales, np.inf), *(p.scales(after) for p in poles)], axis=0)
+        to_poles = reduce(np.minimum, (pole.scales(after) for pole in poles), np.array(np.inf))
 
         def norm(error: Array) -> float:
             near_poles = (np.abs(space.on_cells(error)) / to_poles[..., None]).max() if poles else 0

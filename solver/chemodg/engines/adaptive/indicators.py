@@ -29,15 +29,16 @@ def error_scales(space: FunctionSpace, samples: Array, tolerances: Tolerances) -
     Each is a field's magnitude near the cell, raised far below its peak and capped by its range.
     `samples` holds the fields' values, (fields, cells, points).
     """
-    most = np.clip(tuning.LOOSEST_SPACE_TOLERANCE / tolerances.space, 1, tuning.MOST_LENIENCE)
-    scales = []
-    for field in samples:
-        on_cells = max_last_axis(np.abs(field))
-        mean, peak = np.mean(space.cell_volumes @ np.abs(field)) / space.volume, on_cells.max()
-        local = space.forest.patch_maximum(on_cells) + mean
-        lenience = np.clip((peak / (local + NONZERO)) ** tuning.LENIENCE_EXPONENT, 1, most)
-        scales.append(np.minimum(lenience * local, np.ptp(field) + tuning.UNIFORM * peak))
-    return np.maximum(scales, NONZERO)
+    most = min(max(tuning.LOOSEST_SPACE_TOLERANCE / tolerances.space, 1), tuning.MOST_LENIENCE)
+    magnitudes = np.abs(samples)
+    on_cells = max_last_axis(magnitudes)
+    means = (space.cell_volumes @ magnitudes).sum(axis=1) / (samples.shape[2] * space.volume)
+    local = np.array([space.forest.patch_maximum(field) for field in on_cells]) + means[:, None]
+    maxima, minima = samples.max(axis=(1, 2)), samples.min(axis=(1, 2))
+    peaks = np.maximum(maxima, -minima)
+    lenience = (peaks[:, None] / (local + NONZERO)) ** tuning.LENIENCE_EXPONENT
+    ranges = maxima - minima + tuning.UNIFORM * peaks
+    return np.maximum(np.minimum(lenience.clip(1, most) * local, ranges[:, None]), NONZERO)
 
 
 def error_indicators(element: Element, polynomials: Array, scales: Array) -> Array:

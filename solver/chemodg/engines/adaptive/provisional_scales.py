@@ -38,11 +38,17 @@ class ProvisionalScales(NamedTuple):
 
         `tried` are the scales for the last step that was tried, whether it was accepted or not.
         """
-        magnitudes, change = np.abs(old).max(axis=1), new - old
-        sizes = np.array([np.ptp(change, axis=1), np.abs(change).max(axis=1)])
-        scales = tuning.FIRST_CHANGE_FACTOR * sizes
-        was_uniform = np.ptp(old, axis=1) <= tuning.UNIFORM * (magnitudes + scales[0])
+        (ranges, magnitudes), scales = _sizes(old), tuning.FIRST_CHANGE_FACTOR * _sizes(new - old)
+        was_uniform = ranges <= tuning.UNIFORM * (magnitudes + scales[0])
         was_zero = magnitudes <= tuning.UNIFORM * scales[1]
+        if not (was_uniform | was_zero).any():
+            return self
         bounds = np.clip(tried.at(time), scales, tuning.FIRST_TRY_FACTOR * scales)
         renewed = bounds, np.maximum(tried.fades_from, time)
         return type(self)(*np.where([was_uniform, was_zero], renewed, self))
+
+
+def _sizes(values: Array) -> Array:
+    """Return max u − min u and max |u| for the nodal values of each field u, as (2, fields)."""
+    maxima, minima = values.max(axis=1), values.min(axis=1)
+    return np.array([maxima - minima, np.maximum(maxima, -minima)])

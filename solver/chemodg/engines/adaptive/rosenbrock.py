@@ -65,6 +65,7 @@ _C = [
         -9.48861652309627,
     ],
 ]
+_OF_STAGES = [np.array(rows) for rows in zip(_A, _C, strict=True)]  # aᵢⱼ and cᵢⱼ, for each i
 _ALPHAS = [
     0,
     0.6358126895828704,
@@ -154,7 +155,7 @@ class Step(NamedTuple):
 
     def at(self, fraction: float) -> Array:
         """Return the dense output: the state after this fraction θ of the step."""
-        q = np.tensordot(fraction ** np.arange(len(self.bulge)), self.bulge, 1)
+        q = self.bulge[0] + fraction * (self.bulge[1] + fraction * self.bulge[2])
         return self.end - (1 - fraction) * (self.end - self.start - fraction * q)
 
 
@@ -170,11 +171,12 @@ def rosenbrock_step(
     time, span = time + margin, step - 2 * margin
     problem.linearise(time, y, 1 / (GAMMA * step))
     time_derivative, stages = problem.time_derivative(time, y, step), np.zeros((len(_A), len(y)))
-    for i, (a, c) in enumerate(zip(_A, _C, strict=True)):
-        state = y + a @ stages[:i]
+    for i, coefficients in enumerate(_OF_STAGES):
+        increment, history = coefficients @ stages[:i]
+        state = y + increment
         load = problem.rhs(time + _ALPHAS[i] * span, state) + _GAMMAS[i] * step * time_derivative
         if i:
-            load += problem.mass(c @ stages[:i]) / step
+            load += problem.mass(history / step)
         stages[i] = problem.solve(load)
     return Step(y, state + stages[-1], _DENSE @ stages, stages[-1])
 

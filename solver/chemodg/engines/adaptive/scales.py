@@ -40,7 +40,7 @@ def typical_scales(
     boundary = BoundaryConditions(system, space)
     times = np.union1d(Breakpoints(system, end).representative_times(), peak_times)
     values = boundary.impose_dirichlet(values, 0.0)
-    frozen, initial = cell_values(system, space, values, 0.0), space.maxima(np.abs(values))[0]
+    frozen, initial = cell_values(system, space, values, 0.0), space.extrema(np.abs(values))[0]
     on_boundary = (np.abs(boundary.dirichlet_values(time)).max(axis=1) for time in times)
     given = np.fmax.reduce([initial, *on_boundary])
     magnitudes, variations = given.copy(), np.zeros(len(values))

@@ -92,7 +92,7 @@ def test_the_indicator_is_of_third_order_and_ignores_units_and_a_uniform_backgro
 def test_the_mean_of_an_error_counts_against_the_magnitude_and_the_rest_against_the_scales():
     space, magnitudes, scales = uniform_space("interval", 0), np.array([100.0]), np.array([[0.1]])
     for error, expected in ((np.ones(space.size), 0.01), (space.points[:, 0] - 0.5, 5)):
-        assert indicators.error_norm(space, error[None], magnitudes, scales) == pytest.approx(
+        assert indicators.error_norms(space, error[None], magnitudes, scales) == pytest.approx(
             expected
         )
 

@@ -15,7 +15,7 @@ from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.enthalpy import enthalpy_errors, nonlinear_capacities
 from chemodg.engines.adaptive.fronts import Fronts
-from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norm, error_scales
+from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norms, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.layers import BoundaryLayers, InteriorLayers
 from chemodg.engines.adaptive.local_coefficients import distance_advected
@@ -103,21 +103,24 @@ class ErrorEstimator:
         magnitudes[problem.zero_mean] = np.inf
         to_poles = reduce(np.minimum, (pole.scales(after) for pole in poles), np.array(np.inf))
 
-        def norm(error: Array) -> float:
-            near_poles = (np.abs(space.on_cells(error)) / to_poles[..., None]).max() if poles else 0
-            return max(error_norm(space, error, magnitudes, in_time_scales), near_poles)
-
         if _dirichlet_jump_moves(problem, time - step, time):
             # The data jump in time at each node that is passed, so only an L¹ error can be small.
             in_l1 = space.means(np.abs(taken.error)) / (magnitudes + NONZERO)
             in_time = float(in_l1.max()) / tolerances.time
             taken = taken._replace(bulge=0 * taken.bulge)
         else:
-            undershoot = _undershoot(problem.system, old, new, self.least_scales)
+            errors = np.array([taken.error, within])
+            at_end, in_step = norms = error_norms(space, errors, magnitudes, in_time_scales)
+            if poles:
+                near_poles = np.abs(space.on_cells(errors)) / to_poles[..., None]
+                at_end, in_step = np.maximum(norms, near_poles.max(axis=(2, 3)))
             in_enthalpy = enthalpy_errors(self.capacities, problem, taken, time)
-            at_end = max(norm(taken.error), (in_enthalpy / (magnitudes + NONZERO)).max())
-            in_step = max(norm(within), undershoot)
-            in_time = max(at_end / tolerances.time, in_step / tolerances.dense_output)
+            at_end = np.maximum(at_end, in_enthalpy / (magnitudes + NONZERO))
+            in_step = np.maximum(in_step, _undershoots(problem.system, old, new, self.least_scales))
+            by_field = np.maximum(at_end / tolerances.time, in_step / tolerances.dense_output)
+            in_time = float(by_field.max())
+            if in_time > 1:
+                self.trial_scales = self.trial_scales.after_rejection(by_field, self.provisional)
 
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, space.forest, time)
@@ -202,11 +205,11 @@ def _growth_limit(problem: SemiDiscreteProblem, old: Array, new: Array) -> float
     return float((tuning.MOST_RISE / np.log(after[grows] / before[grows])).min(initial=np.inf))
 
 
-def _undershoot(system: System, old: Array, new: Array, least: Array) -> float:
-    """Return by how much a step takes any nonnegative field further below 0, over its maximum.
+def _undershoots(system: System, old: Array, new: Array, least: Array) -> Array:
+    """Return by how much a step takes each nonnegative field further below 0, over its maximum.
 
     That maximum is taken as no less than the field's entry in `least`, as in the other errors.
     """
     deepening, maxima = np.minimum(old.min(axis=1), 0) - new.min(axis=1), old.max(axis=1)
-    relative = deepening / np.where(maxima > 0, np.maximum(maxima, least) + NONZERO, np.inf)
-    return float(relative[[e.nonnegative for e in system.equations]].max(initial=0))
+    counts = (maxima > 0) & [equation.nonnegative for equation in system.equations]
+    return deepening / np.where(counts, np.maximum(maxima, least) + NONZERO, np.inf)

@@ -51,12 +51,12 @@ def error_indicators(element: Element, polynomials: Array, scales: Array) -> Arr
     return (max_last_axis(np.abs(highest_modes)) / scales).max(axis=0)
 
 
-def error_norm(space: FunctionSpace, error: Array, magnitudes: Array, scales: Array) -> float:
-    """Return the weighted maximum norm of an error in the nodal values, (fields, nodes).
+def error_norms(space: FunctionSpace, errors: Array, magnitudes: Array, scales: Array) -> Array:
+    """Return the weighted maximum norm of each error in the nodal values, (..., fields, nodes).
 
-    The error's deviation from its spatial mean is divided by `scales`, (fields, cells). That mean
-    is divided by the field's entry in `magnitudes`.
+    An error's deviation from its spatial mean is divided by `scales`, (fields, cells). That mean is
+    divided by the field's entry in `magnitudes`.
     """
-    means = space.means(error)
-    deviations = max_last_axis(np.abs(space.on_cells(error - means[:, None]))) / scales
-    return float(max(deviations.max(), (np.abs(means) / (magnitudes + NONZERO)).max()))
+    means = space.means(errors)
+    deviations = max_last_axis(space.on_cells(np.abs(errors - means[..., None]))) / scales
+    return np.maximum(deviations.max(axis=-1), np.abs(means) / (magnitudes + NONZERO))

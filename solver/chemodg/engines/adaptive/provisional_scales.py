@@ -2,9 +2,10 @@
 
 On the scale of its own change, no step from such a state is accurate, however short: a boundary
 layer or a power of t looks the same in all. So errors are measured against a multiple of the change
-in the first step that is tried. That step may be far too long, and its change far from the truth.
-So the scale is bounded by the accepted step's, and fades as 1/t² from the time at which the first
-one ends. An abrupt end would make the mesh chase the errors that the scale has let pass.
+in the first step that is tried and that is short enough for the other fields. That step may still be
+far too long, and its change far from the truth. So the scale is bounded by the accepted step's, and
+fades as 1/t² from the time at which the first one ends. An abrupt end would make the mesh chase the
+errors that the scale has let pass.
 """
 
 from typing import NamedTuple, Self
@@ -46,6 +47,14 @@ class ProvisionalScales(NamedTuple):
         bounds = np.clip(tried.at(time), scales, tuning.FIRST_TRY_FACTOR * scales)
         renewed = bounds, np.maximum(tried.fades_from, time)
         return type(self)(*np.where([was_uniform, was_zero], renewed, self))
+
+    def after_rejection(self, errors: Array, accepted: Self) -> Self:
+        """Return the scales to keep from a rejected step, given each field's error over its limit.
+
+        They are those of the last `accepted` step if a field that has a scale of its own failed.
+        """
+        has_own_scale = (self.fades_from == accepted.fades_from).all(axis=0)
+        return accepted if (errors[has_own_scale] > 1).any() else self
 
 
 def _sizes(values: Array) -> Array:

@@ -5,11 +5,11 @@ The ranks share this work. Its arguments and results are whole arrays of nodal v
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpi4py import MPI  # noqa: F401 - loads the MPI library that DOLFINx links to
+from mpi4py import MPI  # first, since it loads the MPI library that DOLFINx links to
 
 # isort: split
 import dolfinx
@@ -18,16 +18,17 @@ from scipy import sparse
 
 from chemodg.arrays import Array, Indices, Mask
 from chemodg.discrete.boundary import BoundaryConditions
+from chemodg.discrete.dolfinx_mesh import DolfinxMesh
 from chemodg.discrete.elements import basix_order
-from chemodg.discrete.forms import Form, Forms, MeanForms
+from chemodg.discrete.forms import CELLS, Form, Forms, MeanForms, Structure
 from chemodg.discrete.jacobian import SparseJacobian
-from chemodg.fem import lagrange
 from chemodg.fem.bisection import Forest
 from chemodg.jit import form_cache
 from chemodg.parallel import Comm
 from chemodg.symbolic.evaluation import TINY
 
 _OPTIMISED = ["-O3", "-g0"]
+MOST_DISJOINT = 2000  # cells, since DOLFINx takes a time that grows as their square to number them
 BATCH = 2**19  # entries of the cells' matrices that are made at once, so that they stay in cache
 
 
@@ -38,14 +39,39 @@ class CompiledForms:
         self.forms, self.comm = forms, comm
         self.coefficients = self._compile(forms.coefficients)
         self.rhs = self._compile(forms.rhs)
-        self.pattern = self._compile(forms.pattern)
         self.on_facets = list(map(self._compile, forms.on_facets))
         self.means = [_for_each_form(self._compile, mean) for mean in forms.means]
+        self.spare_mesh: DolfinxMesh | None = None  # of disjoint cells, that no assembler uses
+
+    @staticmethod
+    def of(structure: Structure, comm: Comm) -> "CompiledForms":
+        """Derive and compile the forms, or on one rank reuse those of a recent run."""
+        if comm.size == 1:
+            return _in_serial(structure)
+        return CompiledForms(Forms(structure), comm)
+
+    @cached_property
+    def pattern(self) -> Form:
+        """The form whose matrix has the Jacobian's sparsity, which only PETSc's solvers need."""
+        return self._compile(self.forms.pattern)
+
+    def disjoint_cells(self, forest: Forest) -> DolfinxMesh:
+        """Return a mesh of disjoint cells on a forest's leaves: the spare one, if it has room."""
+        mesh, self.spare_mesh, count = self.spare_mesh, None, len(forest.leaves)
+        if mesh is None or not count <= mesh.capacity <= 8 * count:
+            mesh = DolfinxMesh.disjoint(self.forms, 2 * count)
+        mesh.move_to(forest)
+        return mesh
 
     def _compile(self, form: Form) -> Form:
         with form_cache(self.comm, form) as folder:
             options = {"cache_dir": folder, "cffi_extra_compile_args": _OPTIMISED}
             return dolfinx.fem.compile_form(self.comm, form, None, options)
+
+
+@lru_cache(maxsize=8)
+def _in_serial(structure: Structure) -> CompiledForms:
+    return CompiledForms(Forms(structure), MPI.COMM_SELF)
 
 
 class MeanDerivatives(NamedTuple):
@@ -60,37 +86,44 @@ class MeanDerivatives(NamedTuple):
 
 
 class Assembler:
-    """The right-hand side and the Jacobian of a system on one mesh. Its methods are collective."""
+    """The right-hand side and the Jacobian of a system on one mesh. Its methods are collective.
 
-    def __init__(self, compiled: CompiledForms, boundary: BoundaryConditions) -> None:
-        self.forms, self.comm, self.space = compiled.forms, compiled.comm, boundary.space
+    On a short line and one rank, it integrates over disjoint cells unless it is `for_petsc`. PETSc's
+    matrices, and the methods that deal with them, need a connected mesh.
+    """
+
+    def __init__(
+        self, compiled: CompiledForms, boundary: BoundaryConditions, for_petsc: bool = False
+    ) -> None:
+        self.compiled, self.forms, self.comm = compiled, compiled.forms, compiled.comm
+        self.boundary, self.space = boundary, boundary.space
         forms, space, symbols = self.forms, self.space, self.forms.symbols
         fields = len(forms.system.equations)
-        self.shape = fields, space.size
-        mesh = _dolfinx_mesh(space.forest, forms.geometry, self.comm, forms.has_interior_penalty)
-        functions = dolfinx.fem.functionspace(mesh, forms.element)
-        self._y = dolfinx.fem.Function(functions)
-        self._vector = dolfinx.la.vector(functions.dofmap.index_map, fields)
-        self._state, self._entries = self._y.x.array, self._vector.array
+        self.shape, self._is_serial = (fields, space.size), self.comm.size == 1
+        is_short_line = space.element.dimension == 1 and len(space.dofmap) <= MOST_DISJOINT
+        needs_connectivity = for_petsc or forms.has_interior_penalty or not self._is_serial
+        self._is_disjoint = is_short_line and not needs_connectivity
+        if self._is_disjoint:
+            self._mesh = mesh = compiled.disjoint_cells(space.forest)
+        else:
+            self._mesh = mesh = DolfinxMesh.connected(forms, space.forest, self.comm)
 
         # DOLFINx has its own numbering, in which the fields at a node are consecutive.
-        dofs, cells = functions.dofmap.list, mesh.topology.original_cell_index
-        nodes = np.empty(len(self._state) // fields, int)
-        nodes[dofs] = space.dofmap[cells][:, basix_order(forms.element)]
+        dofs = mesh.functions.dofmap.list[: len(mesh.cells)]
+        self._nodes = np.zeros(dofs.max(initial=-1) + 1, int)
+        self._nodes[dofs] = space.dofmap[mesh.cells][:, basix_order(forms.element)]
         # The index of each of its local entries in the flattened nodal values.
-        self._indices = (nodes[:, None] + space.size * np.arange(fields)).ravel()
-        self._owned = self._indices[: functions.dofmap.index_map.size_local * fields]
-        # The index of each nodal value among the owned entries of all ranks in turn.
-        self._order = np.empty(fields * space.size, int)
-        self._order[np.concatenate(self.comm.allgather(self._owned))] = np.arange(len(self._order))
-        self._is_serial = self.comm.size == 1
-        self._cells = cells[: mesh.topology.index_map(mesh.topology.dim).size_local]
-        self._dofs = dofs[: len(self._cells)]
-        self.dofmap = nodes[self._dofs]  # of this rank's cells, with nodes in Basix's order
+        self._indices = (self._nodes[:, None] + space.size * np.arange(fields)).ravel()
+        self._owned = self._indices[: mesh.functions.dofmap.index_map.size_local * fields]
+        self._owned_by_all = np.concatenate(self.comm.allgather(self._owned))
+        self._state, self._entries = mesh.y.x.array[: len(self._indices)], mesh.vector.array
+        self._cells = mesh.owned
+        # The nodes of this rank's cells, in Basix's order.
+        self.dofmap = self._nodes[dofs[: len(self._cells)]]
 
         used = symbols.numbers, symbols.means, symbols.shifts, symbols.floors
         constants = {
-            c: dolfinx.fem.Constant(mesh, np.zeros(c.ufl_shape))
+            c: dolfinx.fem.Constant(mesh.mesh, np.zeros(c.ufl_shape))
             for c in (*used, symbols.diffusivity_floors)
         }
         self._numbers, self._means, self._shifts, self._floors = (constants[c].value for c in used)
@@ -98,22 +131,32 @@ class Assembler:
         self.diffusivity_floors[:] = TINY
         self.set_parameters(boundary.system.parameters)
 
-        tagged = [_local_facets(mesh, *boundary.facets[key]) for key in forms.flux_conditions]
-        subdomains = (
-            {dolfinx.fem.IntegralType.exterior_facet: [*enumerate(tagged)]} if tagged else {}
-        )
+        kinds = dolfinx.fem.IntegralType
+        subdomains = {kinds.cell: [(CELLS, np.arange(len(self._cells), dtype=np.int32))]}
+        if tagged := [mesh.facets(*boundary.facets[key]) for key in forms.flux_conditions]:
+            subdomains[kinds.exterior_facet] = list(enumerate(tagged))
 
-        def on_mesh(form: Form, space: Any = functions) -> Form:
-            spaces, coefficients = [space] * form.ufcx_form.rank, {symbols.y: self._y}
-            return dolfinx.fem.create_form(form, spaces, mesh, subdomains, coefficients, constants)
+        def on_mesh(form: Form, space: Any = mesh.functions) -> Form:
+            spaces, state = [space] * form.ufcx_form.rank, {symbols.y: mesh.y}
+            return dolfinx.fem.create_form(form, spaces, mesh.mesh, subdomains, state, constants)
 
-        at_points = dolfinx.fem.functionspace(mesh, forms.quadrature)
-        self._points = at_points.dofmap.list[: len(self._dofs)]
-        self._coefficients_shape = at_points.dofmap.list.size, at_points.dofmap.bs
-        self._coefficients = on_mesh(compiled.coefficients, at_points)
-        self._rhs, self._pattern = on_mesh(compiled.rhs), partial(on_mesh, compiled.pattern)
+        points = mesh.at_points.dofmap
+        self._points = _as_slice(points.list[: len(self._cells)].ravel())
+        self._coefficients_shape = points.list.size, points.bs
+        self._coefficients = on_mesh(compiled.coefficients, mesh.at_points)
+        self._rhs, self._on_mesh = on_mesh(compiled.rhs), on_mesh
         self._on_facets = list(map(on_mesh, compiled.on_facets))
         self._mean_forms = [_for_each_form(on_mesh, mean) for mean in compiled.means]
+
+    def for_petsc(self) -> "Assembler":
+        """Return this assembler, or a like one on a connected mesh if its cells are disjoint."""
+        return Assembler(self.compiled, self.boundary, True) if self._is_disjoint else self
+
+    def close(self) -> None:
+        """Leave a mesh of disjoint cells to the next assembler. This one can then do no more."""
+        if self._is_disjoint and hasattr(self, "_state"):
+            self.compiled.spare_mesh = self._mesh
+            del self._state
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         """Use these values of the system's parameters from now on."""
@@ -151,7 +194,9 @@ class Assembler:
         self._shifts[list(mass_weights)] = 0
         entries = np.zeros(self._coefficients_shape)
         dolfinx.fem.assemble_vector(entries.ravel(), self._coefficients)
-        coefficients = entries.take(self._points, axis=0)
+        coefficients = entries[self._points].reshape(
+            len(self._cells), len(self.space.element.quadrature.weights), entries.shape[1]
+        )
         for n, weights in mass_weights.items():
             coefficients[..., self.forms.mass_term(n)] += shifts[n] * weights[self._cells]
         jacobian = SparseJacobian(self.forms, self.dofmap, coefficients, is_constrained, point)
@@ -159,19 +204,22 @@ class Assembler:
 
     def create_matrix(self, storage: str) -> Any:
         """Return an empty PETSc matrix of a type such as "aij", with the Jacobian's sparsity."""
-        matrix = dolfinx.fem.petsc.create_matrix(self._pattern(), storage)
+        matrix = dolfinx.fem.petsc.create_matrix(self._on_mesh(self.compiled.pattern), storage)
         matrix.setOption(matrix.Option.KEEP_NONZERO_PATTERN, True)
         return matrix
 
     def fill_matrix(self, matrix: Any, jacobian: SparseJacobian) -> None:
         """Assemble a sparse Jacobian into a PETSc matrix from `create_matrix`."""
         matrix.zeroEntries()
-        entries_per_cell = (self.shape[0] * self._dofs.shape[1]) ** 2
+        dof_of_node = np.empty(self.space.size, np.int32)
+        dof_of_node[self._nodes] = np.arange(len(self._nodes))
+        entries_per_cell = (self.shape[0] * jacobian.dofmap.shape[1]) ** 2
         count = BATCH // entries_per_cell + 1
-        for first in range(0, len(self._dofs), count):
+        for first in range(0, len(jacobian.dofmap), count):
             chosen = slice(first, first + count)
             by_node = jacobian.cell_matrices(chosen).transpose(2, 3, 0, 4, 1)
-            dofs, entries = self._dofs[chosen], by_node.reshape(-1, entries_per_cell)
+            dofs = dof_of_node[jacobian.dofmap[chosen]]
+            entries = by_node.reshape(-1, entries_per_cell)
             matrix.setValuesBlockedLocalRCV(dofs, dofs, entries, True)
         for form in self._on_facets:
             self._set_point(*jacobian.point)
@@ -201,11 +249,12 @@ class Assembler:
         self.fill_matrix(matrix, jacobian)
         rows = sparse.csr_array(matrix.getValuesCSR()[::-1], (len(self._owned), matrix.size[1]))
         matrix.destroy()
-        return sparse.vstack(self.comm.allgather(rows), "csr")[self._order][:, self._order]
+        order = np.argsort(self._owned_by_all)
+        return sparse.vstack(self.comm.allgather(rows), "csr")[order][:, order]
 
     def interpolation_from_linear(self) -> Any:
         """Return the PETSc matrix that interpolates piecewise linear fields into this space."""
-        functions = self._y.function_space
+        functions = self._mesh.functions
         linear = dolfinx.fem.functionspace(functions.mesh, ("Lagrange", 1, self.shape[:1]))
         matrix = dolfinx.fem.petsc.interpolation_matrix(linear, functions)
         matrix.assemble()
@@ -216,9 +265,12 @@ class Assembler:
         return values.take(self._owned)
 
     def gather(self, owned: Array) -> Array:
-        """Return whole nodal values on every rank, given the entries that each rank owns."""
+        """Return whole nodal values on every rank, given the entries that each rank owns.
+
+        The entries of disjoint cells at one node are summed.
+        """
         entries = owned if self._is_serial else np.concatenate(self.comm.allgather(owned))
-        return entries.take(self._order).reshape(self.shape)
+        return np.bincount(self._owned_by_all, entries).reshape(self.shape)
 
     def _mean_derivatives(self, forms: MeanForms) -> MeanDerivatives:
         by_means = np.zeros(len(self._mean_forms))
@@ -231,7 +283,7 @@ class Assembler:
         self._entries.fill(0)
         dolfinx.fem.assemble_vector(self._entries, form)
         if not self._is_serial:
-            self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            self._mesh.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return self.gather(self._entries[: len(self._owned)])
 
     def _assemble_mean(self, integral: Form) -> float:
@@ -260,25 +312,6 @@ def _for_each_form(function: Callable[[Form], Form], mean: MeanForms) -> MeanFor
     return MeanForms(function(mean.integral), function(mean.by_state), inner, function(mean.effect))
 
 
-def _local_facets(mesh: Any, cells: Indices, sides: Indices) -> Indices:
-    """Return those of these cells' sides that this rank owns, as DOLFINx's (cell, facet) pairs."""
-    topology = mesh.topology
-    topology.create_connectivity(topology.dim - 1, topology.dim)
-    owned = topology.original_cell_index[: topology.index_map(topology.dim).size_local]
-    is_owned, by_origin = np.isin(cells, owned), np.argsort(owned)
-    local = by_origin[np.searchsorted(owned, cells[is_owned], sorter=by_origin)]
-    # DOLFINx numbers a facet by the vertex that it faces, but the end of an interval by itself.
-    facets = 1 - sides[is_owned] if topology.dim == 1 else sides[is_owned]
-    return np.c_[local, facets].astype(np.int32).ravel()
-
-
-def _dolfinx_mesh(forest: Forest, geometry: Any, comm: Comm, has_ghosts: bool) -> Any:
-    """Create the distributed DOLFINx mesh of a forest's leaves, with ghost cells if asked."""
-    dofmap = lagrange.build_dofmap(forest.cells, geometry.degree)
-    points = lagrange.scatter_to_nodes(forest.coordinates, dofmap).T
-    cells = np.array_split(dofmap[:, basix_order(geometry)], comm.size)[comm.rank]
-    points = np.array_split(points, comm.size)[comm.rank]
-    partitioner = None
-    if has_ghosts and comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    return dolfinx.mesh.create_mesh(comm, cells, geometry, points, partitioner)
+def _as_slice(indices: Indices) -> Indices | slice:
+    """Return indices that count from 0 as a slice, which copies nothing, and others as they are."""
+    return slice(len(indices)) if np.array_equal(indices, np.arange(len(indices))) else indices

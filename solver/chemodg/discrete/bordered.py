@@ -68,7 +68,7 @@ def sparse_solver_for(assembler: Assembler, conserved_field: int | None) -> Spar
     forms, dimension = assembler.forms, assembler.space.element.dimension
     if dimension == 3:
         # With an elliptic field, ILU needs ten times as many iterations without a coarse grid.
-        method = ILU if all(forms.system.time_coefficients) else TWO_GRID
+        method = ILU if all(assembler.boundary.system.time_coefficients) else TWO_GRID
         return PetscSolver(assembler, method, conserved_field)
     if assembler.comm.size == 1 and dimension == 1:
         return BandedSolver(assembler)
@@ -140,7 +140,7 @@ class BorderedSolver:
         solution = self.sparse.solve(load)
         if solution is None and not self.has_failed:
             self.sparse.close()
-            self.sparse, self.has_failed = PetscSolver(self.assembler, MUMPS), True
+            self.sparse, self.has_failed = PetscSolver(self.assembler.for_petsc(), MUMPS), True
             self.sparse.factorise(*self._arguments)
             solution = self.sparse.solve(load)
         return np.full_like(load, np.nan) if solution is None else solution

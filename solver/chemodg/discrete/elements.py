@@ -37,6 +37,7 @@ def ufl_element(dimension: int, degree: int, components: int) -> Any:
     return basix.ufl.element("Lagrange", cell, degree, variant, shape=(components,))
 
 
+@cache
 def basix_order(element: Any) -> Indices:
     """Return the rows of `lagrange.lattice` in the order in which a UFL element has its nodes."""
     points = lagrange.barycentric(element.basix_element.points)

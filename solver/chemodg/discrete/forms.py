@@ -11,12 +11,13 @@ A field that is advected (see `model.advection`) is stabilised by a continuous i
 −∫ PENALTY h² |velocity·n| [∂ₙy] [∂ₙφ] over the interior facets, where h is the size of the smaller
 cell. That term vanishes for a smooth field, and conserves mass.
 
-The forms belong to no particular mesh, so they are compiled once for a run.
+The forms belong to no particular mesh, so one compilation serves many runs.
 """
 
+import math
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import basix.ufl
 import numpy as np
@@ -27,10 +28,11 @@ from chemodg.arrays import Array
 from chemodg.discrete.elements import CELL_NAMES, ufl_element
 from chemodg.discrete.translation import POLYNOMIAL, Expr, Symbols
 from chemodg.fem import lagrange
-from chemodg.fem.base import BaseMesh
 from chemodg.fem.element import Element
+from chemodg.fem.space import FunctionSpace
+from chemodg.fem.symmetry import Symmetry
 from chemodg.model.advection import velocity
-from chemodg.model.system import System
+from chemodg.model.system import Equation, System
 from chemodg.symbolic.calculus import flux_terms
 from chemodg.symbolic.expressions import (
     ZERO,
@@ -45,6 +47,7 @@ from chemodg.symbolic.expressions import (
 )
 
 Form = Any  # of UFL, or compiled
+CELLS = 0  # the number of the subdomain that holds the cells to integrate over
 PENALTY = 0.01  # on the gradient jumps of an advected field, which would otherwise trail noise
 
 
@@ -67,6 +70,35 @@ class MeanForms(NamedTuple):
     effect: Form  # ∂F/∂m
 
 
+class Structure(NamedTuple):
+    """All that the forms of a system depend on. The runs of a sweep mostly have the same."""
+
+    equations: tuple[Equation, ...]
+    # Each parameter's name, with its value if that is compiled in, and else None.
+    parameters: tuple[tuple[str, float | None], ...]
+    element: Element
+    symmetry: Symmetry
+    geometry_degree: int
+
+    @classmethod
+    def of(cls, system: System, space: FunctionSpace) -> Self:
+        """Return the structure of a system's forms in a space, or in any refinement of that."""
+        parameters = tuple(
+            (name, value if name in system.structural_parameters else None)
+            for name, value in system.parameters.items()
+        )
+        base = space.forest.base
+        geometry_degree = lagrange.degree_of(base.dimension, base.coordinates.shape[2])
+        return cls(system.equations, parameters, space.element, base.symmetry, geometry_degree)
+
+    @property
+    def system(self) -> System:
+        """The system, with NaN for each parameter that the assembler must supply."""
+        values = {name: math.nan if x is None else x for name, x in self.parameters}
+        compiled_in = frozenset(name for name, x in self.parameters if x is not None)
+        return System(self.equations, values, compiled_in)
+
+
 class Forms:
     """The UFL forms of a system of PDEs, discretised as M y′ = F(t, y), and of its Jacobian J.
 
@@ -76,11 +108,11 @@ class Forms:
     has its sparsity.
     """
 
-    def __init__(self, system: System, element: Element, base: BaseMesh) -> None:
-        self.system = system = system.substitute_parameters(_vanishing_factors(system))
-        self.symmetry, dimension, count = base.symmetry, base.dimension, len(system.equations)
-        geometry_degree = lagrange.degree_of(dimension, base.coordinates.shape[2])
-        self.geometry = ufl_element(dimension, geometry_degree, dimension)
+    def __init__(self, structure: Structure) -> None:
+        self.system = system = structure.system
+        self.symmetry, element = structure.symmetry, structure.element
+        dimension, count = element.dimension, len(system.equations)
+        self.geometry = ufl_element(dimension, structure.geometry_degree, dimension)
         self.element = ufl_element(dimension, element.degree, count)
         self.mesh = mesh = ufl.Mesh(self.geometry)
         space = ufl.FunctionSpace(mesh, self.element)
@@ -93,7 +125,8 @@ class Forms:
         self.flux_conditions: list[tuple[int, int]] = []
 
         self._weight = self.symmetry.weight(symbols.x[0])
-        dx, ds = (measure(mesh, degree=element.quadrature.degree) for measure in (ufl.dx, ufl.ds))
+        dx = ufl.dx(CELLS, domain=mesh, degree=element.quadrature.degree)
+        ds = ufl.ds(mesh, degree=element.quadrature.degree)
         # This is 0, but UFL cannot know that. It keeps a derivative from being an empty form.
         self._zero = symbols.numbers[0] * (symbols.y[0] + sum(symbols.mean_variables.values()))
         sources = [symbols.translate(equation.source) for equation in system.equations]
@@ -218,12 +251,12 @@ class Forms:
         return MeanForms(integral, by_state, by_inner_means, ufl.diff(self.rhs, variables[mean]))
 
 
-def _vanishing_factors(system: System) -> set[str]:
-    """Return the names of the compiled-in parameters that are 0 and occur only polynomially.
+def without_vanishing_terms(system: System) -> System:
+    """Substitute 0 for the compiled-in parameters that are 0 and occur only polynomially.
 
     The terms that they multiply vanish, and need no code.
     """
     parts = [part for formula in system.formulas for part in subexpressions(formula)]
     nonlinear = [p for p in parts if isinstance(p, Call) and p.operation not in POLYNOMIAL]
     zeros = {name for name in system.structural_parameters if system.parameters[name] == 0}
-    return zeros.difference(*map(names, nonlinear))
+    return system.substitute_parameters(zeros.difference(*map(names, nonlinear)))

@@ -26,7 +26,7 @@ from chemodg.discrete.bordered import Border, BorderedSolver
 from chemodg.discrete.boundary import BoundaryConditions, with_boundary_groups
 from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.elements import lagrange_element
-from chemodg.discrete.forms import Forms
+from chemodg.discrete.forms import Structure, without_vanishing_terms
 from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.discrete.layout import StateLayout
 from chemodg.discrete.mean_splitting import mean_factors
@@ -108,8 +108,9 @@ class SemiDiscreteProblem:
         applies the chain rule. The mesh must have a group of facets for each boundary condition,
         as `with_boundary_groups` makes them.
         """
-        forms = Forms(system, space.element, space.forest.base)
-        return cls(forms.system, space, CompiledForms(forms, comm), options or Options())
+        system = without_vanishing_terms(system)
+        compiled = CompiledForms.of(Structure.of(system, space), comm)
+        return cls(system, space, compiled, options or Options())
 
     def with_space(self, space: FunctionSpace) -> SemiDiscreteProblem:
         """Return the same problem on another refinement of its base mesh, without compiling."""
@@ -162,7 +163,7 @@ class SemiDiscreteProblem:
         """Return the Jacobian J = ∂F/∂y at a state, as an operator on states."""
         layout, count = self.layout, self.layout.scalar_count
         sparse, (columns, rows, corner) = self._shifted_jacobian(time, y, 0.0, ())
-        A = self.assembler.scipy_matrix(sparse)
+        A = self.assembler.for_petsc().scipy_matrix(sparse)
         B, C = (np.reshape(part, (len(part), A.shape[0])) for part in (columns, rows))
 
         def times(x: Array) -> Array:
@@ -248,8 +249,9 @@ class SemiDiscreteProblem:
         return variations * (self.time_coefficients > 0)
 
     def close(self) -> None:
-        """Free the PETSc objects, which all ranks must do together."""
+        """Free the resources of assembly and of solves, which all ranks must do together."""
         self.solver.close()
+        self.assembler.close()
 
     def _evaluate_mass_factors(self) -> None:
         """Evaluate what the mass matrix and the unknowns' meaning take from the parameters."""

@@ -78,6 +78,12 @@ def _within(centres: Array, radii: Array, points: Array) -> tuple[Indices, ...]:
 
     The cubes have these `centres`, and the half-widths `radii`.
     """
+    if points.shape[1] == 1:
+        order, ends = np.argsort(points[:, 0]), (centres[:, 0] - radii, centres[:, 0] + radii)
+        first = np.searchsorted(points[order, 0], ends[0], "left")
+        counts = np.searchsorted(points[order, 0], ends[1], "right") - first
+        cubes = np.repeat(np.arange(len(centres)), counts)
+        return cubes, order[np.arange(len(cubes)) + (first + counts - np.cumsum(counts))[cubes]]
     if len(centres) * len(points) < FEW_PAIRS:
         axes = zip(centres.T, points.T, strict=True)
         return np.nonzero(np.all([np.abs(x - c[:, None]) <= radii[:, None] for c, x in axes], 0))

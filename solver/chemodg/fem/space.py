@@ -131,17 +131,20 @@ class FunctionSpace:
     def project(self, polynomials: Array, integrals: Array) -> Array:
         """Return the nodal values of the L² projection of discontinuous fields into this space.
 
-        Conjugate gradients solve for the projection. A factor near 1 then corrects each field, so
-        that its integral over the domain is exactly its entry of `integrals`.
+        Conjugate gradients find the small difference between the projection and `averaged`, to
+        three digits. A factor near 1 then corrects each field, so that its integral over the domain
+        is exactly its entry of `integrals`.
         """
-        scaling = self.mass_diagonal**-0.5
-        mass = LinearOperator(
-            (self.size,) * 2, lambda x: scaling * self.mass_times(scaling * x), dtype=float
-        )
-        values = self.averaged(polynomials)
-        for field, target in zip(values, polynomials, strict=True):
-            residual = scaling * self._load_vectors(target - self.on_cells(field))
-            field += scaling * cg(mass, residual, rtol=1e-6, maxiter=200)[0]
+        values, scaling = self.averaged(polynomials), self.mass_diagonal**-0.5
+        residuals = scaling * self._load_vectors(polynomials - self.on_cells(values))
+        sizes = np.abs(residuals).max(axis=1, keepdims=True) + 1e-300  # so that all fields count
+
+        def times(x: Array) -> Array:
+            return (scaling * self.mass_times(scaling * x.reshape(values.shape))).ravel()
+
+        mass = LinearOperator((values.size,) * 2, times, dtype=float)
+        corrections, _ = cg(mass, (residuals / sizes).ravel(), rtol=1e-3, maxiter=200)
+        values += scaling * sizes * corrections.reshape(values.shape)
         deficits = integrals - values @ self.integrals
         factors = deficits / (np.abs(values) @ self.integrals + 1e-300)
         return values + factors[:, None] * np.abs(values)

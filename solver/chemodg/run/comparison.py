@@ -49,6 +49,11 @@ class Run(NamedTuple):
         """The sum of the unknowns over the steps."""
         return float(np.sum(self.outcome.columns["unknowns"]))
 
+    @property
+    def mean_unknowns(self) -> float:
+        """The mean of the unknowns over the steps."""
+        return float(np.mean(self.outcome.columns["unknowns"]))
+
 
 class Comparison(NamedTuple):
     """A run, its differences to the run before it, and what those say of its errors."""

@@ -14,6 +14,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 LEAST_RATIO, MOST_RATIO = 10 / 3, 10  # of two tolerances in a row
+# A run of few unknowns costs about as much as its steps do, whose number hardly grows with the
+# accuracy. So one run that is needlessly tight wastes less than two that are not tight enough.
+FEW_UNKNOWNS, MOST_RATIO_OF_FEW = 1000, 40
 # The bounds of p, and its value while there is only one difference to go by. Errors are about
 # proportional to the tolerance, so an upper bound below 1 is a margin of safety.
 LEAST_ORDER, UNKNOWN_ORDER, MOST_ORDER = 0.2, 0.5, 0.8
@@ -47,12 +50,16 @@ class Convergence(NamedTuple):
         """Whether the difference has hardly contracted since the pair of runs before."""
         return self.order == LEAST_ORDER
 
-    def next_ratio(self, accuracy: float) -> float:
-        """Return the factor by which to tighten the tolerance, so that the next run is the last."""
+    def next_ratio(self, accuracy: float, unknowns: float) -> float:
+        """Return the factor by which to tighten the tolerance, so that the next run is the last.
+
+        The later run has had so many `unknowns` on average.
+        """
         # The next difference will be about this run's error, if that follows the tolerance.
         expected = self.difference / (self.ratio - 1)
         needed = (1 + expected / (AIM * accuracy)) ** (1 / MOST_ORDER)
-        return min(max(needed, LEAST_RATIO), MOST_RATIO)
+        most = MOST_RATIO_OF_FEW if unknowns < FEW_UNKNOWNS else MOST_RATIO
+        return min(max(needed, LEAST_RATIO), most)
 
 
 def stagnates(recent: Sequence[Convergence]) -> bool:

@@ -62,7 +62,8 @@ class RunSequence:
                 break
             # Differences that have saturated say nothing of the tolerance that is needed.
             is_telling = last.is_complete and not (self.saturation and self.effort > PATIENCE)
-            ratio = last.convergence.next_ratio(self.accuracy) if is_telling else LEAST_RATIO
+            needed = last.convergence.next_ratio(self.accuracy, last.run.mean_unknowns)
+            ratio = needed if is_telling else LEAST_RATIO
             obstacle = self._obstacle(ratio)
         return estimate_of(self.case, self.comparisons, obstacle)
 

@@ -2,8 +2,8 @@
 
 On the scale of its own change, no step from such a state is accurate, however short: a boundary
 layer or a power of t looks the same in all. So errors are measured against a multiple of the change
-in the first step that is tried and that is short enough for the other fields. That step may still be
-far too long, and its change far from the truth. So the scale is bounded by the accepted step's, and
+in the first step that is tried and is short enough for the other fields. That step may still be far
+too long, and its change far from the truth. So the scale is bounded by the accepted step's, and
 fades as 1/t² from the time at which the first one ends. An abrupt end would make the mesh chase the
 errors that the scale has let pass.
 """

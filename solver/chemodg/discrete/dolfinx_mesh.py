@@ -1,0 +1,79 @@
+"""The DOLFINx mesh and function spaces on which the forms are assembled for one refinement.
+
+Creating those takes as long as a time step on a line, where the mesh may change every few steps.
+Integrals over cells need no connectivity, however. So one mesh of disjoint cells can stand in for
+any refinement that has no more cells, once their nodes have been moved into place.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+
+# isort: split
+import dolfinx
+
+from chemodg.arrays import Indices
+from chemodg.discrete.elements import basix_order
+from chemodg.discrete.forms import Forms
+from chemodg.fem import lagrange
+from chemodg.fem.bisection import Forest
+from chemodg.parallel import Comm
+
+
+class DolfinxMesh:
+    """A DOLFINx `mesh`, with the spaces of the forms' `functions` and of values `at_points`.
+
+    `y` is the function from which the forms read the state, and `vector` receives their assembly.
+    This rank integrates over its first cells, whose indices among a forest's leaves are `owned`.
+    `cells` has those of the ghost cells too.
+    """
+
+    def __init__(self, forms: Forms, mesh: Any) -> None:
+        self.mesh, self.geometry, topology = mesh, forms.geometry, mesh.topology
+        self.functions = dolfinx.fem.functionspace(mesh, forms.element)
+        self.at_points = dolfinx.fem.functionspace(mesh, forms.quadrature)
+        self.y = dolfinx.fem.Function(self.functions)
+        self.vector = dolfinx.la.vector(self.functions.dofmap.index_map, self.functions.dofmap.bs)
+        self.cells = topology.original_cell_index
+        self.capacity = topology.index_map(topology.dim).size_local
+        self.owned = self.cells[: self.capacity]
+
+    @classmethod
+    def connected(cls, forms: Forms, forest: Forest, comm: Comm) -> Self:
+        """Create the distributed mesh of a forest's leaves, with ghost cells if forms need them."""
+        dofmap = lagrange.build_dofmap(forest.cells, forms.geometry.degree)
+        points = lagrange.scatter_to_nodes(forest.coordinates, dofmap).T
+        cells = np.array_split(dofmap[:, basix_order(forms.geometry)], comm.size)[comm.rank]
+        points = np.array_split(points, comm.size)[comm.rank]
+        partitioner = None
+        if forms.has_interior_penalty and comm.size > 1:
+            ghosts = dolfinx.mesh.GhostMode.shared_facet
+            partitioner = dolfinx.mesh.create_cell_partitioner(ghosts, 2)
+        mesh = dolfinx.mesh.create_mesh(comm, cells, forms.geometry, points, partitioner)
+        return cls(forms, mesh)
+
+    @classmethod
+    def disjoint(cls, forms: Forms, capacity: int) -> Self:
+        """Create a serial mesh of so many cells that share no nodes, for `move_to` to place."""
+        reference = forms.geometry.basix_element.points
+        cells = np.arange(capacity * len(reference)).reshape(capacity, -1)
+        points = np.tile(reference, (capacity, 1))
+        return cls(forms, dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, forms.geometry, points))
+
+    def move_to(self, forest: Forest) -> None:
+        """Move the first of the disjoint cells onto a forest's leaves, and leave out the others."""
+        self.cells = self.owned = np.arange(len(forest.leaves))
+        geometry, coordinates = self.mesh.geometry, forest.coordinates
+        nodes = geometry.dofmaps[0][: len(self.cells)]
+        geometry.x.T[: len(coordinates), nodes] = coordinates[..., basix_order(self.geometry)]
+
+    def facets(self, cells: Indices, sides: Indices) -> Indices:
+        """Return those of these cells' sides that this rank owns, as (cell, facet) pairs."""
+        topology, owned = self.mesh.topology, self.owned
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        is_owned, by_origin = np.isin(cells, owned), np.argsort(owned)
+        local = by_origin[np.searchsorted(owned, cells[is_owned], sorter=by_origin)]
+        # DOLFINx numbers a facet by the vertex that it faces, but the end of an interval by itself.
+        facets = 1 - sides[is_owned] if topology.dim == 1 else sides[is_owned]
+        return np.c_[local, facets].astype(np.int32).ravel()

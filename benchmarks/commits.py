@@ -2,7 +2,7 @@
 
     python benchmarks/commits.py study [COMMIT]    # the default study, with empty caches
     python benchmarks/commits.py ball [COMMIT]     # Test 1 in the whole ball, and on two ranks
-    python benchmarks/commits.py estimate [COMMIT] # that and a chaotic run, with error estimates
+    python benchmarks/commits.py estimate [COMMIT] # Test 1 at default settings, with its estimate
 
 Installing is not timed.
 """
@@ -16,7 +16,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
-import yaml
 
 from accuracy import CASES, measured
 from timing import BIN, ROOT, solve, table, timed, warm_up
@@ -89,17 +88,12 @@ def ball(clones: list[Path]) -> None:
 
 
 def estimate(clones: list[Path]) -> None:
-    chaos = yaml.safe_load((ROOT / "tests/data/faults/chaos.yaml").read_text())
-
-    def rows() -> Iterator[list[object]]:
-        for name, data in (("chaos", chaos), ("Test 1", CASES["test1"][0])):
-            times = []
-            for clone in clones:
-                warm_up(data, programs := clone / ".venv/bin")
-                times.append(solve(data, programs=programs)[1])
-            yield [name, *(f"{seconds:.0f}" for seconds in times), f"{times[1] / times[0]:.2f}"]
-
-    table(["Case", *(f"{clone.name}, s" for clone in clones), "Ratio"], rows())
+    data, times = CASES["test1"][0], []
+    for clone in clones:
+        warm_up(data, programs := clone / ".venv/bin")
+        times.append(solve(data, programs=programs)[1])
+    row = [*(f"{seconds:.0f}" for seconds in times), f"{times[1] / times[0]:.2f}"]
+    table([*(f"{clone.name}, s" for clone in clones), "Ratio"], [row])
 
 
 # With a release, or the first commit that solved a step in 3D by iteration.

@@ -3,8 +3,9 @@
     python benchmarks/race.py [PROBLEM ...] [--figure docs/figures/race.png]
 
 The other codes are installed into an environment of their own, in the cache. Each time is that of a
-whole process, on one core, with warm caches and no error estimate. A machine's speed drifts, so a
-problem's entrants take turns, and each one's best time counts.
+whole process, on one core, with warm caches. Only the adaptive engine estimates its error, and its
+time includes that. A machine's speed drifts, so a problem's entrants take turns, and each one's
+best time counts.
 """
 
 import argparse
@@ -81,10 +82,7 @@ def ours(data: dict[str, Any], what: str, setting: str, engine: str, **scheme: A
 
 
 def adaptive(data: dict[str, Any], what: str, *accuracies: float) -> list[Entrant]:
-    return [
-        ours(data, what, f"accuracy {x:g}", "adaptive", accuracy=x, estimate=False)
-        for x in accuracies
-    ]
+    return [ours(data, what, f"accuracy {x:g}", "adaptive", accuracy=x) for x in accuracies]
 
 
 def pyoomph(name: str, *factors: int) -> list[Entrant]:
@@ -110,7 +108,7 @@ def problems() -> dict[str, Problem]:
         ours(early | {"domain": early["domain"] | {"size": x}}, "end", f"size {x}", "fast")
         for x in (0.04, 0.02)
     ]
-    ladder = 0.1, 2e-2, 5e-3, 1e-3
+    ladder = 0.1, 1e-2, 1e-3
     return {
         "corner": Problem(
             "Corner: time to 10⁹",
@@ -128,7 +126,7 @@ def problems() -> dict[str, Problem]:
             "Corner: max u at t = 0.04",
             463.5,
             1e-4,
-            adaptive(early, "end", *ladder[:3])
+            adaptive(early, "end", *ladder)
             + pypde("corner-early", (32, 1e-3), (64, 1e-3), (128, 1e-4))
             + fast,
         ),
@@ -136,21 +134,20 @@ def problems() -> dict[str, Problem]:
             "minimal: max u at the end",
             23.05,
             2e-4,
-            adaptive(minimal, "end", *ladder[:3])
+            adaptive(minimal, "end", *ladder)
             + pypde("minimal", (25, 1e-2), (50, 1e-3), (200, 1e-4), (50, "euler")),
         ),
         "crime": Problem(
             "crime: max u at the end",
             1.701,
             3e-4,
-            adaptive(crime, "end", *ladder[:3])
-            + pypde("crime", (25, 1e-3), (50, 1e-3), (200, 1e-4)),
+            adaptive(crime, "end", *ladder) + pypde("crime", (25, 1e-3), (50, 1e-3), (200, 1e-4)),
         ),
         "pattern": Problem(
             "2D pattern: max u at the end",
             1.2713,
             1e-4,
-            adaptive(pattern, "end", *ladder[:3])
+            adaptive(pattern, "end", *ladder)
             + pypde("pattern", (32, 1e-4), (52, 1e-4), (96, 1e-4)),
         ),
     }

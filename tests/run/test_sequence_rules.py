@@ -110,10 +110,29 @@ def an_error_that_stays_put_over_a_small_change_of_the_tolerance_is_seen():
     assert runs.runs[-1].tolerance <= 0.05
 
 
-@rule(contraction, MOST_RATIO=inf)
+def ratio_after_a_wild_run(unknowns):
+    u = off_by(lambda tolerance: 9 if tolerance > 0.05 else 0)
+    runs = runs_of(u, effort=lambda tolerance: unknowns * len(TIMES))[0].runs
+    assert len(runs) > 2
+    return runs[1].tolerance / runs[2].tolerance
+
+
+@rule(contraction, MOST_RATIO=inf, FEW_UNKNOWNS=inf, MOST_RATIO_OF_FEW=inf)
 def one_wild_run_does_not_call_for_a_needlessly_tight_tolerance():
-    runs, _ = runs_of(off_by(lambda tolerance: 9 if tolerance > 0.05 else 0))
-    assert runs.runs[2].tolerance >= runs.runs[1].tolerance / 10.1
+    assert ratio_after_a_wild_run(5000) < 10.1
+    assert ratio_after_a_wild_run(100) < 101
+
+
+@rule(contraction, FEW_UNKNOWNS=0, MOST_RATIO_OF_FEW=10)
+def a_small_case_needs_one_run_after_a_wild_one():
+    facts = runs_of(off_by(lambda tolerance: 0.6 if tolerance > 0.05 else tolerance))[1]
+    assert (facts["runs"], facts["accuracy_met"]) == (3, 1)
+
+
+@rule(contraction, MOST_RATIO=inf)
+def a_large_ratio_does_not_excuse_two_runs_that_are_far_apart():
+    error = in_turn(0.9, 0.25, 0.1, 0)
+    assert error(runs_of(off_by(error))[1]["tolerance"]) < 0.01
 
 
 @rule(contraction, UNKNOWN_ORDER=1)
@@ -126,7 +145,7 @@ def the_first_pair_allows_for_errors_that_fall_slowly():
 @rule(contraction, MOST_ORDER=5)
 def a_sudden_contraction_is_not_extrapolated():
     error = in_turn(0.5, 0.035, 0.03, 0.01, 0.002, 0.0005, 0)
-    assert error(runs_of(off_by(error))[1]["tolerance"]) < 0.01
+    assert error(runs_of(off_by(error), effort=lambda tolerance: 1e6)[1]["tolerance"]) < 0.01
 
 
 @rule(contraction, LEAST_ORDER=-inf)

@@ -88,8 +88,8 @@ class MeanDerivatives(NamedTuple):
 class Assembler:
     """The right-hand side and the Jacobian of a system on one mesh. Its methods are collective.
 
-    On a short line and one rank, it integrates over disjoint cells unless it is `for_petsc`. PETSc's
-    matrices, and the methods that deal with them, need a connected mesh.
+    On a short line and one rank, it integrates over disjoint cells unless it is `for_petsc`.
+    PETSc's matrices, and the methods that deal with them, need a connected mesh.
     """
 
     def __init__(

@@ -6,7 +6,8 @@ difference D between two runs means that the later one has the error
     E = D / (r^p − 1).
 
 The order p is that at which D has contracted since the pair of runs before. Two runs may agree by
-chance, so E is also no less than what that earlier pair predicts, at its own order.
+chance, so E is also no less than what that earlier pair predicts, at its own order. In the formula,
+r counts as at most `MOST_RATIO`, so that no ratio can excuse two runs that are far apart.
 """
 
 import math
@@ -14,9 +15,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 LEAST_RATIO, MOST_RATIO = 10 / 3, 10  # of two tolerances in a row
-# A run of few unknowns costs about as much as its steps do, whose number hardly grows with the
-# accuracy. So one run that is needlessly tight wastes less than two that are not tight enough.
-FEW_UNKNOWNS, MOST_RATIO_OF_FEW = 1000, 40
+# The cost of a run with few unknowns is that of its steps, whose number grows only as the fifth
+# root of the ratio. So such a run had better be needlessly tight than be followed by another.
+FEW_UNKNOWNS, MOST_RATIO_OF_FEW = 1000, 100
 # The bounds of p, and its value while there is only one difference to go by. Errors are about
 # proportional to the tolerance, so an upper bound below 1 is a margin of safety.
 LEAST_ORDER, UNKNOWN_ORDER, MOST_ORDER = 0.2, 0.5, 0.8
@@ -39,7 +40,8 @@ class Convergence(NamedTuple):
         order = math.log(earlier.difference / difference) / math.log(earlier.ratio)
         order = min(max(order, LEAST_ORDER), MOST_ORDER)
         predicted = earlier.difference / (earlier.ratio * ratio) ** (earlier.order or MOST_ORDER)
-        return cls(ratio, difference, order, max(1 / (ratio**order - 1), predicted / difference))
+        factor = 1 / (min(ratio, MOST_RATIO) ** order - 1)
+        return cls(ratio, difference, order, max(factor, predicted / difference))
 
     @property
     def error(self) -> float:

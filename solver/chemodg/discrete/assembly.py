@@ -213,14 +213,15 @@ class Assembler:
         matrix.zeroEntries()
         dof_of_node = np.empty(self.space.size, np.int32)
         dof_of_node[self._nodes] = np.arange(len(self._nodes))
-        entries_per_cell = (self.shape[0] * jacobian.dofmap.shape[1]) ** 2
-        count = BATCH // entries_per_cell + 1
+        fields, nodes = self.shape[0], jacobian.dofmap.shape[1]
+        count = BATCH // (fields * nodes) ** 2 + 1
         for first in range(0, len(jacobian.dofmap), count):
             chosen = slice(first, first + count)
-            by_node = jacobian.cell_matrices(chosen).transpose(2, 3, 0, 4, 1)
-            dofs = dof_of_node[jacobian.dofmap[chosen]]
-            entries = by_node.reshape(-1, entries_per_cell)
-            matrix.setValuesBlockedLocalRCV(dofs, dofs, entries, True)
+            dofs, by_field = dof_of_node[jacobian.dofmap[chosen]], jacobian.cell_matrices(chosen)
+            by_node = np.empty((len(dofs), nodes, fields, nodes, fields))
+            for n, m in np.ndindex(fields, fields):  # several times as quick as a transposition
+                by_node[:, :, n, :, m] = by_field[n, m]
+            matrix.setValuesBlockedLocalRCV(dofs, dofs, by_node.reshape(len(dofs), -1), True)
         for form in self._on_facets:
             self._set_point(*jacobian.point)
             dolfinx.fem.petsc.assemble_matrix(matrix, form)

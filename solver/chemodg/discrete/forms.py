@@ -59,6 +59,8 @@ class Block(NamedTuple):
     # For each term, the derivatives of the test and of the trial function: 0 stands for none,
     # and k for that along reference axis k − 1.
     derivatives: tuple[tuple[int, int], ...]
+    # Whether each term with the derivatives (α, β), for 0 < α < β, stands for (β, α) too.
+    is_symmetric: bool
 
 
 class MeanForms(NamedTuple):
@@ -161,6 +163,9 @@ class Forms:
         for block in self.blocks:
             tests, trials = table[np.transpose(block.derivatives)]
             outer = np.einsum("dqa,dqb->qdab", tests, trials)
+            if block.is_symmetric:
+                pairs = [k for k, (a, b) in enumerate(block.derivatives) if 0 < a < b]
+                outer[:, pairs] += outer[:, pairs].swapaxes(2, 3)
             products[block] = outer.reshape(-1, table.shape[2] ** 2)
         return products
 
@@ -234,8 +239,10 @@ class Forms:
                 if "∇" in used:
                     by_gradient = K * ufl.diff(factor, symbols.gradients[m])
                     terms |= {(test, 1 + k): term for k, term in enumerate(by_gradient)}
+            if is_symmetric := _is_isotropic(equation.flux, field):
+                terms = {(a, b): term for (a, b), term in terms.items() if not 0 < b < a}
             if terms:
-                blocks.append(Block(n, m, tuple(terms)))
+                blocks.append(Block(n, m, tuple(terms), is_symmetric))
                 coefficients += terms.values()
         return blocks, coefficients
 
@@ -249,6 +256,16 @@ class Forms:
         }
         by_state = ufl.derivative(integral, self.symbols.y, test)
         return MeanForms(integral, by_state, by_inner_means, ufl.diff(self.rhs, variables[mean]))
+
+
+def _is_isotropic(flux: Expression, field: str) -> bool:
+    """Return whether a flux depends on a field's gradient only through scalar multiples of it."""
+    gradient = grad(Name(field))
+    return all(
+        gradient not in subexpressions(factor)
+        and (vector == gradient or gradient not in subexpressions(vector))
+        for factor, vector in flux_terms(flux)
+    )
 
 
 def without_vanishing_terms(system: System) -> System:

@@ -132,7 +132,8 @@ class Assembler:
         self.set_parameters(boundary.system.parameters)
 
         kinds = dolfinx.fem.IntegralType
-        subdomains = {kinds.cell: [(CELLS, np.arange(len(self._cells), dtype=np.int32))]}
+        subdomains: dict[Any, list] = {}
+        subdomains[kinds.cell] = [(CELLS, np.arange(len(self._cells), dtype=np.int32))]
         if tagged := [mesh.facets(*boundary.facets[key]) for key in forms.flux_conditions]:
             subdomains[kinds.exterior_facet] = list(enumerate(tagged))
 

@@ -57,8 +57,8 @@ class BandedSolver:
         scales, is_constrained = scales.take(self.order), jacobian.is_constrained.take(self.order)
         norms = np.bincount(rows, np.abs(entries) * scales[columns], size)
         self.row_scales = np.where(norms, norms, scales)
-        band = np.bincount(positions, entries / self.row_scales[rows], size * (3 * self.width + 1))
-        band = band.reshape(size, -1)
+        scaled = entries / self.row_scales[rows]
+        band = np.bincount(positions, scaled, size * (3 * self.width + 1)).reshape(size, -1)
         diagonal = band[:, 2 * self.width] + is_constrained / self.row_scales
         band[:, 2 * self.width] = diagonal * (1 + is_doubled.take(self.order))
         self.factors, self.pivots, self.info = dgbtrf(

@@ -238,7 +238,7 @@ def test_a_sweep_compiles_once_and_no_name_reaches_the_code(tmp_path, monkeypatc
         values = {"pull": pull, "power": power, "lag": lag}
         chemodg.solve(typed(equations, {"cells": "1 + x"}, 0.01, parameters=values))
     sources = [file.read_text() for file in tmp_path.rglob("*.c")]
-    assert len(sources) == 3  # the right-hand side, the Jacobian, and its sparsity pattern
+    assert len(sources) == 2  # the right-hand side and the Jacobian
     assert not any(word in source for source in sources for word in ("odour", "pull"))
 
 

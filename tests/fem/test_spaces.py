@@ -120,3 +120,18 @@ def test_the_derivatives_of_the_basis_are_exact(degree):
     exact = degree * (points[:, 1:] @ weights)[:, None] ** (degree - 1) * weights
     derivatives = lagrange.derivatives((nodes[:, 1:] @ weights) ** degree, points)
     np.testing.assert_allclose(derivatives, exact, atol=1e-12 * 3**degree)
+
+
+def test_the_extrema_of_cubics_on_a_line_bound_all_their_values():
+    space = cubics(Forest.of(base_mesh(Domain(shape="interval"))))
+    x = np.linspace(0, 1, 16 * 2000 + 1)[:, None]
+    for seed in range(5):
+        values = np.random.default_rng(seed).normal(size=(2, space.size))
+        values[1] = (space.points[:, 0] - 0.3) ** (seed % 3)  # cubics of a lower degree
+        cells = Cells(space.forest.coordinates, space.symmetry)
+        solution = Piecewise(cells, dict(zip("uv", space.on_cells(values), strict=True)))
+        maxima, minima, position = space.extrema(values)
+        sampled = solution.sample("uv", x, 1e-9)
+        assert maxima == pytest.approx(sampled.max(axis=1), abs=1e-5)
+        assert minima == pytest.approx(sampled.min(axis=1), abs=1e-5)
+        assert position == pytest.approx(x[sampled[0].argmax()], abs=1e-4)

@@ -4,10 +4,12 @@ import signal
 
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 import chemodg
 from chemodg.results.history import read_netcdf
-from chemodg.run.chaos import horizon
+from chemodg.run.chaos import horizon, oscillations
+from chemodg.run.comparison import PARTED
 from chemodg.run.contraction import Convergence, stagnates
 from chemodg.run.dense_rows import DenseRows
 from chemodg.run.differences import Curve, distance_to_curve
@@ -209,3 +211,10 @@ def test_which_blow_ups_may_have_broken_a_symmetry(domain, u, source, place, exp
     case, outcome = load_case(typed(f"{HEAT} + {source}", u, 1, domain)), Outcome(density="u")
     outcome.status, outcome.peak_location = "stopped", place
     assert may_break_symmetry(case, outcome) == expected
+
+
+def test_oscillations_are_counted_as_prominent_peaks():
+    for seed in range(20):
+        series = 3 + np.random.default_rng(seed).normal(0, 0.1, 200).cumsum()
+        peaks, _ = find_peaks(series, prominence=PARTED * np.abs(series).mean())
+        assert oscillations(series) == len(peaks)

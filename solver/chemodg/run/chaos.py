@@ -27,9 +27,7 @@ def saturation_level(comparison: Comparison) -> float:
         return 0.0
     level, columns = float(np.median(values[is_late])), comparison.run.outcome.columns
     rows = np.array(columns["time"]) > times[is_late][0]
-    counts = [
-        _oscillations(np.array(columns[name])[rows]) for name in comparison.differences.series
-    ]
+    counts = [oscillations(np.array(columns[name])[rows]) for name in comparison.differences.series]
     return level if level > PARTED and max(counts) >= FEWEST_OSCILLATIONS else 0.0
 
 
@@ -47,7 +45,7 @@ def horizon(differences: Curve, saturation: float, reduction: float) -> float:
     return first + (last - first) * math.log(reduction) / math.log(GROWTH)
 
 
-def _oscillations(series: np.ndarray) -> int:
+def oscillations(series: np.ndarray) -> int:
     """Return how often a series rises and falls again, by more than `PARTED` of its mean size.
 
     That is its number of prominent peaks. `scipy.signal` finds those too, but it takes longer to

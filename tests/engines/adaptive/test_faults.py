@@ -355,3 +355,16 @@ def test_a_narrow_pulse_drifts_into_a_large_cell():
 def test_an_undershoot_that_stays_below_the_peak_does_not_diverge():
     times, minima = 1 - np.array([1, 1e-3, 1e-6, 1e-9, 0]), [0, -1e-5, -1e-4, -1e-3, -1e-2]
     assert not diverging_field({"time": times, "u_max": np.ones(5), "u_min": minima}, ["u"])
+
+
+def test_a_far_end_time_does_not_loosen_the_start_of_a_uniform_field(tmp_path):
+    """The first step that is tried grows with the end time, and u has no scale but its change."""
+    case = load_case(DATA / "faults/chaos.yaml").resolved()
+
+    def pattern(end, **scheme):
+        time, scheme = {"end": end, "snapshots": [16]}, {"estimate": False, **scheme}
+        chemodg.solve(case | {"time": time, "scheme": scheme}, tmp_path / str(end))
+        return chemodg.open_run(tmp_path / str(end)).sample("u", np.linspace(0, 50, 999), 16)
+
+    exact, loose = pattern(16, accuracy=2e-3), pattern(500, accuracy=0.03, max_steps=150)
+    assert np.linalg.norm(loose - exact) < 3e-3 * np.linalg.norm(exact)

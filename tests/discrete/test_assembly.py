@@ -56,7 +56,7 @@ def test_only_a_closed_problem_gives_up_its_cells():
     expected = second.assembler.for_petsc().rhs(0, state_of(second))
     third.rhs(0, third.layout.state(state_of(third)))
     assert second.assembler.rhs(0, state_of(second)) == pytest.approx(expected, abs=1e-10)
-    with pytest.raises(AttributeError):
+    with pytest.raises(ValueError, match="closed"):
         first.rhs(0, y)
 
 

@@ -96,8 +96,8 @@ class Assembler:
         self, compiled: CompiledForms, boundary: BoundaryConditions, for_petsc: bool = False
     ) -> None:
         self.compiled, self.forms, self.comm = compiled, compiled.forms, compiled.comm
-        self.boundary, self.space = boundary, boundary.space
-        forms, space, symbols = self.forms, self.space, self.forms.symbols
+        self.boundary, self.space, self._is_closed = boundary, boundary.space, False
+        forms, space = self.forms, self.space
         fields = len(forms.system.equations)
         self.shape, self._is_serial = (fields, space.size), self.comm.size == 1
         is_short_line = space.element.dimension == 1 and len(space.dofmap) <= MOST_DISJOINT
@@ -120,7 +120,11 @@ class Assembler:
         self._cells = mesh.owned
         # The nodes of this rank's cells, in Basix's order.
         self.dofmap = self._nodes[dofs[: len(self._cells)]]
+        self._create_forms()
 
+    def _create_forms(self) -> None:
+        """Attach the compiled forms to the mesh, to its state and to constants of their own."""
+        compiled, symbols, mesh = self.compiled, self.forms.symbols, self._mesh
         used = symbols.numbers, symbols.means, symbols.shifts, symbols.floors
         constants = {
             c: dolfinx.fem.Constant(mesh.mesh, np.zeros(c.ufl_shape))
@@ -129,12 +133,13 @@ class Assembler:
         self._numbers, self._means, self._shifts, self._floors = (constants[c].value for c in used)
         self.diffusivity_floors = constants[symbols.diffusivity_floors].value
         self.diffusivity_floors[:] = TINY
-        self.set_parameters(boundary.system.parameters)
+        self.set_parameters(self.boundary.system.parameters)
 
         kinds = dolfinx.fem.IntegralType
         subdomains: dict[Any, list] = {}
         subdomains[kinds.cell] = [(CELLS, np.arange(len(self._cells), dtype=np.int32))]
-        if tagged := [mesh.facets(*boundary.facets[key]) for key in forms.flux_conditions]:
+        conditions = self.forms.flux_conditions
+        if tagged := [mesh.facets(*self.boundary.facets[key]) for key in conditions]:
             subdomains[kinds.exterior_facet] = list(enumerate(tagged))
 
         def on_mesh(form: Form, space: Any = mesh.functions) -> Form:
@@ -155,9 +160,9 @@ class Assembler:
 
     def close(self) -> None:
         """Leave a mesh of disjoint cells to the next assembler. This one can then do no more."""
-        if self._is_disjoint and hasattr(self, "_state"):
+        if self._is_disjoint and not self._is_closed:
             self.compiled.spare_mesh = self._mesh
-            del self._state
+        self._is_closed = True
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         """Use these values of the system's parameters from now on."""
@@ -195,9 +200,8 @@ class Assembler:
         self._shifts[list(mass_weights)] = 0
         entries = np.zeros(self._coefficients_shape)
         dolfinx.fem.assemble_vector(entries.ravel(), self._coefficients)
-        coefficients = entries[self._points].reshape(
-            len(self._cells), len(self.space.element.quadrature.weights), entries.shape[1]
-        )
+        points = len(self.space.element.quadrature.weights)
+        coefficients = entries[self._points].reshape(len(self._cells), points, entries.shape[1])
         for n, weights in mass_weights.items():
             coefficients[..., self.forms.mass_term(n)] += shifts[n] * weights[self._cells]
         jacobian = SparseJacobian(self.forms, self.dofmap, coefficients, is_constrained, point)
@@ -300,6 +304,8 @@ class Assembler:
 
         `floors` are the values at which nonnegative fields are clipped in terms such as √u.
         """
+        if self._is_closed:
+            raise ValueError("the problem is closed")
         self._state[:] = values.take(self._indices)
         self._floors[:], self._means[:] = floors, 0
         if not self.forms.system.is_autonomous:

@@ -80,9 +80,9 @@ def sparse_solver_for(assembler: Assembler, conserved_field: int | None) -> Spar
 class BorderedSolver:
     """A solver for [[A, B], [C, D]], a sparse Jacobian A with a few dense rows and columns.
 
-    A singular system gives NaN. If the solver for A fails, LU factorisation with pivoting takes its
-    place for good. `floating_fields` are those for which constants are in the null space of A, or
-    nearly so.
+    A singular system gives NaN. If a solver for A fails that does not pivot, LU factorisation with
+    pivoting takes its place for good. `floating_fields` are those for which constants are in the
+    null space of A, or nearly so.
     """
 
     def __init__(
@@ -138,9 +138,10 @@ class BorderedSolver:
         if not np.isfinite(load).all():
             return np.full_like(load, np.nan)
         solution = self.sparse.solve(load)
-        if solution is None and not self.has_failed:
+        has_pivoted = self.has_failed or isinstance(self.sparse, BandedSolver)
+        if solution is None and not has_pivoted:
             self.sparse.close()
-            self.sparse, self.has_failed = PetscSolver(self.assembler.for_petsc(), MUMPS), True
+            self.sparse, self.has_failed = PetscSolver(self.assembler, MUMPS), True
             self.sparse.factorise(*self._arguments)
             solution = self.sparse.solve(load)
         return np.full_like(load, np.nan) if solution is None else solution

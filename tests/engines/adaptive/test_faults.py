@@ -367,4 +367,4 @@ def test_a_far_end_time_does_not_loosen_the_start_of_a_uniform_field(tmp_path):
         return chemodg.open_run(tmp_path / str(end)).sample("u", np.linspace(0, 50, 999), 16)
 
     exact, loose = pattern(16, accuracy=2e-3), pattern(500, accuracy=0.03, max_steps=150)
-    assert np.linalg.norm(loose - exact) < 3e-3 * np.linalg.norm(exact)
+    assert np.linalg.norm(loose - exact) < 1.5e-3 * np.linalg.norm(exact)

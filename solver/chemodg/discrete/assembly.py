@@ -25,7 +25,8 @@ from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.fem.bisection import Forest
 from chemodg.jit import form_cache
 from chemodg.parallel import Comm
-from chemodg.symbolic.evaluation import TINY
+from chemodg.symbolic.evaluation import TINY, evaluate
+from chemodg.symbolic.expressions import TIME, Expression
 
 _OPTIMISED = ["-O3", "-g0"]
 MOST_DISJOINT = 2000  # cells, since DOLFINx takes a time that grows as their square to number them
@@ -167,7 +168,7 @@ class Assembler:
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         """Use these values of the system's parameters from now on."""
         self._parameters = parameters
-        self._set_time(0.0)
+        self._set_numbers(dict(enumerate(self.forms.symbols.scalars)), 0.0)
 
     def rhs(self, time: float, values: Array) -> Array:
         """Return the right-hand side F of M y′ = F(t, y), without the Dirichlet conditions.
@@ -295,9 +296,10 @@ class Assembler:
     def _assemble_mean(self, integral: Form) -> float:
         return float(self.comm.allreduce(dolfinx.fem.assemble_scalar(integral)) / self.space.volume)
 
-    def _set_time(self, time: float) -> None:
-        numbers = self.forms.symbols.numbers_at(time, self._parameters)
-        self._numbers[: len(numbers)] = numbers
+    def _set_numbers(self, scalars: Mapping[int, Expression], time: float) -> None:
+        """Evaluate expressions in t and the parameters, as these entries of the UFL `numbers`."""
+        for k, scalar in scalars.items():
+            self._numbers[k] = evaluate(scalar, {**self._parameters, TIME: time})
 
     def _set_point(self, time: float, values: Array, floors: Array | float) -> None:
         """Set the time and the nodal values in the forms, and evaluate the spatial means in them.
@@ -308,8 +310,7 @@ class Assembler:
             raise ValueError("the problem is closed")
         self._state[:] = values.take(self._indices)
         self._floors[:], self._means[:] = floors, 0
-        if not self.forms.system.is_autonomous:
-            self._set_time(time)
+        self._set_numbers(self.forms.symbols.scalars_in_time, time)
         for k, mean in enumerate(self._mean_forms):
             self._means[k] = self._assemble_mean(mean.integral)
 

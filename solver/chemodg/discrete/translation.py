@@ -5,7 +5,7 @@ The result holds none of the user's names or numbers, so one compilation serves 
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -126,13 +126,10 @@ class Symbols:
         nonnegative = [equation.field for equation in system.equations if equation.nonnegative]
         self._guard = PositivityGuard(nonnegative, True, self._integer_value)
 
-    def numbers_at(self, time: float, parameters: Mapping[str, float]) -> list[float]:
-        """Return the values of the subexpressions that depend only on t and the parameters.
-
-        The compiled forms read them from the UFL constant `numbers`, in this order.
-        """
-        values = {**parameters, TIME: time}
-        return [float(evaluate(scalar, values)) for scalar in self.scalars]
+    @cached_property
+    def scalars_in_time(self) -> dict[int, Expression]:
+        """Those of the `scalars` that depend on t, by their index, once the forms are complete."""
+        return {k: scalar for k, scalar in enumerate(self.scalars) if TIME in names(scalar)}
 
     def translate(self, expression: Expression) -> Expr:
         """Return an expression in UFL, with nonnegative fields clipped in terms like √u."""

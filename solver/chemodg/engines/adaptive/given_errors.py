@@ -73,11 +73,16 @@ class Samples:
         """Return whether the function's relative L¹ error in time is more than `allowed`."""
         if self.misfit_in_time > allowed:
             return True
+        whole = np.tile(self.span, (len(self.volumes), 1))
+        low, high = self.simplices.enclosure(self.function, whole)
+        usual = self._widened(Interval(self.values.min(axis=(0, 2)), self.values.max(axis=(0, 2))))
+        if ((low >= usual.low) & (high <= usual.high)).all():
+            return False
         # What is there at a sampled time is no pulse, even if it lies between the points.
         simplices, spans = self._at_each_time
         low, high = np.reshape(simplices.enclosure(self.function, spans), (2, len(self.times), -1))
         seen = Interval(low.min(axis=0), high.max(axis=0))
-        hidden = self._hidden(self.simplices, np.tile(self.span, (len(self.volumes), 1)), seen)
+        hidden = self._hidden(self.simplices, whole, seen)
         return bool(self.misfit_in_time + hidden @ self.volumes / self.norm > allowed)
 
     @cached_property
@@ -94,15 +99,19 @@ class Samples:
     def _misfits(self, residuals: Array) -> Array:
         return self._integrals(np.maximum(np.abs(residuals) - self.floor, 0))
 
+    def _widened(self, seen: Interval) -> Interval:
+        """Return the range that a smooth function's bounds may have, given its `seen` range."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            margins = tuning.HIDDEN_RANGE * (seen.high - seen.low) + self.slack
+            return Interval(seen.low - margins, seen.high + margins)
+
     def _hidden(self, simplices: Simplices, spans: Array, seen: Interval) -> Array:
         """Return a bound on the mean height of what is found beyond the `seen` range in each box.
 
         If a limited search leaves room for a feature that is higher than all the samples, it is
         repeated more widely. If that room remains, `is_in_doubt` is set.
         """
-        with np.errstate(invalid="ignore", over="ignore"):
-            margins = tuning.HIDDEN_RANGE * (seen.high - seen.low) + self.slack
-            allowed = Interval(seen.low - margins, seen.high + margins)
+        allowed = self._widened(seen)
         heights, fractions, _, doubts = search(self.function, simplices, spans, allowed)
         hidden, scale = heights * fractions, 2 * np.abs(self.values).max(initial=0)
         if len(rows := np.flatnonzero(doubts > max(scale, heights.max(initial=0)))):

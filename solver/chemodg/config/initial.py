@@ -1,6 +1,6 @@
 """The `initial` section of a case, and the evaluation of the initial data at points."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -58,6 +58,14 @@ class InitialData:
 
     def formula(self, name: str) -> float | str:
         return self.initial.formulas.get(name, 0.0)
+
+    def restricted_to(self, name: str) -> Self:
+        """Return the data with only those parameters that the formula of the field `name` uses.
+
+        Cases that differ in other parameters then have equal data, and can share a cached result.
+        """
+        used = parse(self.formula(name)).names
+        return replace(self, parameters={k: x for k, x in self.parameters.items() if k in used})
 
     def has_noise(self, name: str) -> bool:
         return "noise" in parse(self.formula(name)).names

@@ -1,9 +1,10 @@
 """Survey a domain cheaply: estimate its number of cells, and give points to test formulas at."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Concatenate, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,26 @@ def survey(domain: Domain) -> Survey:
     return _of_file(domain.file, mesh_fingerprint(domain)) if domain.file else _of_shape(domain)
 
 
+def cached_by_domain[T, **P](
+    function: Callable[Concatenate[Domain, P], T],
+) -> Callable[Concatenate[Domain, P], T]:
+    """Cache a function of a domain and of further hashable arguments, until a mesh file changes.
+
+    The cases of a sweep mostly share their domain, and so the work that depends on nothing else.
+    """
+
+    @lru_cache(maxsize=256)
+    def cached(fingerprint: str | None, /, *arguments: Any, **keywords: Any) -> T:
+        return function(*arguments, **keywords)
+
+    @wraps(function)
+    def of_domain(domain: Domain, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return cached(domain.file and mesh_fingerprint(domain), domain, *arguments, **keywords)
+
+    return of_domain
+
+
+@cached_by_domain
 def least_cells(domain: Domain) -> float:
     """Estimate the fewest cells that an adaptive mesh of the domain can have.
 

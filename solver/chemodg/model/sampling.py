@@ -3,8 +3,9 @@
 The formulas are evaluated at many random states, so a result is evidence and not a proof.
 """
 
-from collections.abc import Collection, Mapping
-from functools import cached_property
+import json
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -105,22 +106,28 @@ class RandomStates:
         be negative. No gradients are included.
         """
         values = self.system.parameters | coordinate_values(self.points, self.times)
-        count = len(self.points)
-        for name in self.system.fields:
-            signs = self.generator.choice([-1, 1] if name in signed else [1], count)
-            values[name] = signs * 10 ** self.generator.uniform(-decades, decades, count)
-        return values
+        fields = self.system.fields
+        is_signed = tuple(name in signed for name in fields)
+        drawn = self._draw(_log_uniform, len(self.points), is_signed, decades)
+        return values | dict(zip(fields, drawn, strict=True))
 
     def gradients(self) -> Values:
         """Return a normally distributed random gradient of each field at each sample point.
 
         The gradient of a field u has the key "∇u" and the shape (3, points).
         """
-        shape = (3, len(self.points))
-        is_axis = np.arange(3)[:, None] < self.points.shape[1]
-        return {
-            f"∇{name}": is_axis * self.generator.normal(size=shape) for name in self.system.fields
-        }
+        fields = self.system.fields
+        drawn = self._draw(_normal_vectors, len(fields), *self.points.shape)
+        return {f"∇{name}": gradient for name, gradient in zip(fields, drawn, strict=True)}
+
+    def _draw(self, distribution: Callable[..., Array], *arguments: Any) -> Array:
+        """Return `distribution(self.generator, *arguments)`, and advance the generator.
+
+        All cases of a sweep draw the same numbers, so these are computed only once.
+        """
+        stream = self.generator.bit_generator
+        numbers, stream.state = _drawn_from(json.dumps(stream.state), distribution, arguments)
+        return numbers.copy()
 
     def diffusivity_sign(self, equation: Equation) -> int:
         """Return the sign of an equation's diffusivity at random states.
@@ -217,6 +224,36 @@ class RandomStates:
         return equal_up_to_rounding(
             rotation @ original if np.ndim(original) == 2 else original, transformed
         )
+
+
+@lru_cache(maxsize=64)
+def _drawn_from(
+    state: str, distribution: Callable[..., Array], arguments: tuple
+) -> tuple[Array, Mapping[str, Any]]:
+    """Return the numbers that a generator draws from a state, given as JSON, and its next state."""
+    generator = np.random.default_rng(0)
+    generator.bit_generator.state = json.loads(state)
+    return distribution(generator, *arguments), generator.bit_generator.state
+
+
+def _log_uniform(
+    generator: np.random.Generator, count: int, is_signed: tuple[bool, ...], decades: float
+) -> Array:
+    """Return a row of `count` log-uniform numbers for each field, of either sign if it is signed."""
+    return np.array(
+        [
+            generator.choice([-1, 1] if either else [1], count)
+            * 10 ** generator.uniform(-decades, decades, count)
+            for either in is_signed
+        ]
+    )
+
+
+def _normal_vectors(
+    generator: np.random.Generator, fields: int, count: int, dimension: int
+) -> Array:
+    """Return normally distributed vectors, (fields, 3, count), that are 0 beyond the dimension."""
+    return (np.arange(3)[:, None] < dimension) * generator.normal(size=(fields, 3, count))
 
 
 def equal_up_to_rounding(one: Array, other: Array) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, Self
 
 from chemodg.model.partition import ChangeOfUnknowns
@@ -191,7 +191,7 @@ class System:
         The chain rule needs continuous unknowns, so those replace any fields that jump.
         """
         continuous = self.in_continuous_unknowns()
-        return continuous.map_formulas(lambda formula: expanded(formula, self.fields, dimension))
+        return replace(continuous, equations=_expanded(continuous.equations, dimension))
 
     def in_continuous_unknowns(self) -> Self:
         """Return the system in w = u/K, for each field u that occurs as ∇(u/K) with a jump in K.
@@ -220,6 +220,13 @@ class System:
         values = {name: self.parameters[name] for name in keys}
         others = {name: x for name, x in self.parameters.items() if name not in values}
         return replace(self.map_formulas(lambda f: substitute(f, values)), parameters=others)
+
+
+@lru_cache(maxsize=64)
+def _expanded(equations: tuple[Equation, ...], dimension: int) -> tuple[Equation, ...]:
+    """Return equations with the chain rule applied. The cases of a sweep share the result."""
+    fields = [equation.field for equation in equations]
+    return tuple(e.map_formulas(lambda f: expanded(f, fields, dimension)) for e in equations)
 
 
 def _breaks_uniformity(formula: Expression) -> bool:

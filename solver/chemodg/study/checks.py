@@ -24,7 +24,7 @@ from chemodg.parsing.names import check_names, check_unambiguous
 from chemodg.parsing.spelling import suggestion
 from chemodg.study import domain_checks
 from chemodg.study.capacity_checks import check_capacities
-from chemodg.study.system import check_dimension, system_of
+from chemodg.study.system import check_dimension, initial_range, system_of
 
 
 def check_case(
@@ -253,15 +253,17 @@ def _check_initial_values(
     Values must be finite. In the built-in model they must also be nonnegative, and the production
     terms f1(u) and f2(u) of the signals must be finite at them.
     """
-    points = survey(domain).points
+    data = InitialData.of(initial, model)
     for name in names:
         try:
-            values = InitialData.of(initial, model).sample(name, points)
+            initial_range(domain, data, name)
         except InputError as error:
             yield from error.problems
             continue
-        signals = model.signals if name == "u" and not model.is_typed else ()
-        for key, signal in zip(("f1", "f2"), signals, strict=False):
+        if name != "u" or model.is_typed:
+            continue
+        values = data.sample(name, survey(domain).points)
+        for key, signal in zip(("f1", "f2"), model.signals, strict=False):
             is_bad = ~np.isfinite(signal.production(values))
             if is_bad.any():
                 u = values[is_bad][0]

@@ -146,9 +146,17 @@ class Experiment:
 
     def values_of(self, label: str) -> dict[str, Value]:
         """Return the swept values of the run `label`, omitting keys with no effect on that run."""
-        point = next(point for point in self.points if point.label == label)
-        unused = unused_keys(self.runs[label], self.verify)
-        return {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
+        return dict(self._values_by_run[label])
+
+    @cached_property
+    def _values_by_run(self) -> dict[str, dict[str, Value]]:
+        """The result of `values_of` for each label."""
+        by_run: dict[str, dict[str, Value]] = {}
+        for point in self.points:
+            unused = unused_keys(self.runs[point.label], self.verify)
+            used = {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
+            by_run.setdefault(point.label, used)
+        return by_run
 
     def pair_with(
         self, other: "Experiment", where: Mapping[str, list[Any]]
@@ -157,8 +165,9 @@ class Experiment:
 
         Only the points of this experiment that `where` selects are paired.
         """
-        pairs = [(p, q) for p in self.select(where) for q in other.points if p.values == q.values]
-        return list(dict.fromkeys((p.label, q.label) for p, q in pairs))
+        theirs = {frozenset(point.values.items()): point.label for point in other.points}
+        pairs = ((p.label, theirs.get(frozenset(p.values.items()))) for p in self.select(where))
+        return list(dict.fromkeys((own, paired) for own, paired in pairs if paired is not None))
 
 
 def unused_keys(case: Case, verify: bool) -> set[str]:

@@ -9,7 +9,6 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,13 +18,12 @@ from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
-from chemodg.config.initial import Initial, InitialData
+from chemodg.config.initial import Initial
 from chemodg.config.model import Model
 from chemodg.config.validation import keys_of, validate
 from chemodg.config.value_types import NAME_PATTERN, Section
 from chemodg.console import say
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.survey import survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
@@ -39,6 +37,7 @@ from chemodg.study.experiments import (
     Study,
     StudyOptions,
 )
+from chemodg.study.system import initial_range
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
 
@@ -158,19 +157,9 @@ def _with_default_epsilon(case: Case) -> Case:
     """
     if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
         return case
-    maximum = _initial_maximum(case.data, case.domain, mesh_fingerprint(case.domain))
+    _, maximum = initial_range(case.domain, case.data, "u")
     epsilon = float(f"{case.scheme.epsilon * maximum:.6g}")  # rounded to agree on every CPU
     return case.with_values("scheme", epsilon=epsilon) if 0 < maximum < 1 else case
-
-
-@lru_cache(maxsize=64)
-def _initial_maximum(data: InitialData, domain: Domain, fingerprint: str) -> float:
-    """Return the maximum of the initial density u over the domain's sample points.
-
-    `fingerprint` identifies the mesh, so that the cached value is not reused after a mesh file
-    changes.
-    """
-    return float(data.sample("u", survey(domain).points).max())
 
 
 def ambiguous_formulas(data: dict[str, Any], case: Case) -> list[Problem]:

@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from chemodg.arrays import Array
 from chemodg.config.boundary import BoundaryRule
-from chemodg.config.case import Case
+from chemodg.config.case import Case, Domain
+from chemodg.config.initial import InitialData
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.base import base_mesh
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import cached_by_domain, survey
 from chemodg.model.normalisation import fixes_constant, normalised
 from chemodg.model.sampling import RandomStates
 from chemodg.model.system import BoundaryCondition, System
@@ -54,8 +57,8 @@ def system_of(case: Case, varying: Collection[str] = ()) -> System:
         raise InputError(*problems)
     if case.model.is_typed:
         system = normalised(system, random_states_of(case, system), varying)
-    initial = {name: case.data.sample(name, quadrature.points) for name in case.model.evolving}
-    signed = [name for name, x in initial.items() if x.min() < -1e-12 * x.max()]
+    ranges = {name: initial_range(case.domain, case.data, name) for name in case.model.evolving}
+    signed = [name for name, (least, greatest) in ranges.items() if least < -1e-12 * greatest]
     nonnegative = random_states_of(case, system).nonnegative(signed)
     equations = tuple(replace(e, nonnegative=e.field in nonnegative) for e in system.equations)
     return replace(system, equations=equations)
@@ -67,10 +70,30 @@ def random_states_of(case: Case, system: System) -> RandomStates:
     The sample points in the case's domain are distributed uniformly by volume, and are the same on
     every call.
     """
-    quadrature = survey(case.domain)
+    points = _sample_points(case.domain).copy()
+    return RandomStates(system.expanded(points.shape[1]), points, case.time.end)
+
+
+@cached_by_domain
+def _sample_points(domain: Domain) -> Array:
+    """Return `SAMPLE_POINTS` points of a domain, distributed uniformly by volume."""
+    quadrature = survey(domain)
     probabilities = quadrature.weights / quadrature.weights.sum()
-    points = np.random.default_rng(0).choice(quadrature.points, SAMPLE_POINTS, p=probabilities)
-    return RandomStates(system.expanded(quadrature.dimension), points, case.time.end)
+    return np.random.default_rng(0).choice(quadrature.points, SAMPLE_POINTS, p=probabilities)
+
+
+def initial_range(domain: Domain, data: InitialData, name: str) -> tuple[float, float]:
+    """Return the least and the greatest initial value of a field at a domain's sample points.
+
+    Raises `InputError` if a value is invalid.
+    """
+    return _initial_range(domain, data.restricted_to(name), name)
+
+
+@cached_by_domain
+def _initial_range(domain: Domain, data: InitialData, name: str) -> tuple[float, float]:
+    values = data.sample(name, survey(domain).points)
+    return float(values.min()), float(values.max())
 
 
 def keys_of_formulas(case: Case, system: System) -> Iterator[tuple[str, Expression]]:
@@ -100,19 +123,27 @@ def check_dimension(
     have vectors of the right length, and have derivatives that can be expanded.
     """
     for key, formula in formulas:
-        used = {word[-1] for word in names(formula) & POSITION}
-        used |= {word[-1] for word in operations(formula) if word.startswith(("∂", "along"))}
-        for axis in sorted(used.intersection("xyz"[dimension:])):
-            yield Problem(key, f"the domain has {dimension} dimension(s), so there is no {axis}")
-        for part in subexpressions(formula):
-            match part:
-                case Call("vector", components) if len(components) != dimension:
-                    cause = f"a vector needs {dimension} component(s) here, not {len(components)}"
-                    yield Problem(key, cause)
-        try:
-            expanded(formula, fields, dimension)
-        except ValueError as error:
-            yield Problem(key, str(error))
+        yield from (Problem(key, cause) for cause in _misfits(formula, tuple(fields), dimension))
+
+
+@lru_cache(maxsize=256)
+def _misfits(formula: Expression, fields: tuple[str, ...], dimension: int) -> tuple[str, ...]:
+    """Return each reason why a formula in these fields does not fit the spatial dimension."""
+    used = {word[-1] for word in names(formula) & POSITION}
+    used |= {word[-1] for word in operations(formula) if word.startswith(("∂", "along"))}
+    causes = [
+        f"the domain has {dimension} dimension(s), so there is no {axis}"
+        for axis in sorted(used.intersection("xyz"[dimension:]))
+    ]
+    for part in subexpressions(formula):
+        match part:
+            case Call("vector", components) if len(components) != dimension:
+                causes.append(f"a vector needs {dimension} component(s) here, not {len(components)}")
+    try:
+        expanded(formula, fields, dimension)
+    except ValueError as error:
+        causes.append(str(error))
+    return tuple(causes)
 
 
 def _boundary_conditions(case: Case) -> dict[str, tuple[BoundaryCondition, ...]]:

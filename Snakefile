@@ -32,6 +32,7 @@ rule all:
 
 include: "workflow/rules/mesh.smk"
 include: "workflow/rules/solve.smk"
+include: "workflow/rules/batches.smk"
 include: "workflow/rules/collect.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"

@@ -17,6 +17,7 @@ from chemodg.api import (
     plot,
     solve,
     stability,
+    sweep,
     threshold,
 )
 from chemodg.errors import InputError, RunError
@@ -31,5 +32,6 @@ __all__ = [
     "plot",
     "solve",
     "stability",
+    "sweep",
     "threshold",
 ]

@@ -10,7 +10,9 @@ Each function imports the libraries that it needs when it is called.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,6 +68,45 @@ def solve(
 
     with naming_source(case):
         return solve_case(checked, None if output is None else Path(output), comm=comm)
+
+
+def sweep(
+    case: Mapping[str, Any] | str | PathLike[str],
+    values: Mapping[str, Any],
+    workers: int | None = None,
+    output: str | PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Solve a case for every combination of some values, on several cores, and gather the runs.
+
+    - `case`: the problem, as a dict or as the path of a YAML file.
+    - `values`: lists of values by key, as under `sweep` in a study: `{"chi": [1, 2, 3]}`.
+    - `workers`: the number of runs at a time; by default one for each core that this process may use.
+    - `output`: a folder for `histories.nc`, the runs' logs, and each run's own folder
+      `runs/<label>`, which `open_run` opens. Its finished runs are reused, and interrupted ones
+      resume. By default no results are written.
+
+    The dataset is like a study's `histories.nc`. It has a dimension for each swept key, and `time`.
+    Its coordinate `run` holds the labels. A run that fails is named on standard error, and has the
+    `status` "failed". Under MPI, each rank does the whole sweep by itself.
+
+    Raises `InputError`, before any run starts, if the case is invalid at any combination. Raises
+    `RunError` if every run fails.
+    """
+    from chemodg.study.load import load_sweep
+
+    if workers is None:
+        has_affinity = hasattr(os, "sched_getaffinity")
+        workers = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(Problem("workers", f"expected a whole number from 1 on, not {workers!r}"))
+    folder = None if output is None else _as_path(output, "a folder for the output")
+    if folder and folder.is_file():
+        raise InputError(Problem("output", f"{folder} is a file, and not a folder"))
+    experiment = load_sweep(case, values)
+
+    from chemodg.pipeline.sweep import solve_sweep
+
+    return solve_sweep(experiment, int(workers), folder)
 
 
 def open_run(folder: str | PathLike[str]) -> Run:

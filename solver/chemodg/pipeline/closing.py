@@ -1,8 +1,9 @@
 """The summary printed when a study ends: its results, its failed jobs, and the report's path."""
 
-from chemodg.config.engines import REFERENCE_RUNS
+from pathlib import Path
+
 from chemodg.errors import INTERRUPTED
-from chemodg.pipeline.plan import Job, Plan
+from chemodg.pipeline.plan import RUN_RULES, Job, Plan
 
 MOST_FAILURES = 10  # the most failed jobs that are listed one by one
 
@@ -21,18 +22,13 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
     elif failures:
         lines.append("What needs these jobs, such as the report, was not made:")
     for job in failures[:MOST_FAILURES]:
-        cause = _failure_cause(job.log.read_text(errors="replace"))
+        cause = failure_cause(job.log)
         lines += [f"FAILED {job.rule} {job.name}: {cause}", f"  log: {job.log}"]
     if more := len(failures[MOST_FAILURES:]):
         lines.append(f"{more} more jobs FAILED; see {plan.layout.root / 'logs'}")
-    if _is_done(plan.jobs["report"][""]) and not failures:
+    if plan.jobs["report"][""].is_done and not failures:
         lines.append(f"The report is {plan.layout.report}")
     return lines
-
-
-def _is_done(job: Job) -> bool:
-    """Return whether a job's output exists and is up to date."""
-    return job.is_current and job.output.exists()
 
 
 def _findings(plan: Plan) -> list[str]:
@@ -44,11 +40,10 @@ def _findings(plan: Plan) -> list[str]:
     from chemodg.results.outcomes import glossary
     from chemodg.results.study import Results
 
-    rules = "solve", *REFERENCE_RUNS, "threshold"
-    jobs = [job for rule in rules for job in plan.jobs[rule].values()]
-    results, done = Results(plan.study), {job.output for job in jobs if _is_done(job)}
+    jobs = [job for rule in (*RUN_RULES, "threshold") for job in plan.jobs[rule].values()]
+    results, done = Results(plan.study), {job.output for job in jobs if job.is_done}
     lines = list(findings(results, done.__contains__))
-    if len(done) < len(jobs) or not _is_done(plan.jobs["report"][""]):
+    if len(done) < len(jobs) or not plan.jobs["report"][""].is_done:
         return lines
     terms = glossary(results)
     opening = " ".join(plan.study.description.split()), " ".join(terms.solvers)
@@ -67,8 +62,9 @@ def _was_interrupted(job: Job) -> bool:
     return not {INTERRUPTED, "KeyboardInterrupt"}.isdisjoint(lines)
 
 
-def _failure_cause(log: str) -> str:
-    """Return the first error message in the text of a job's log, or else quote its last line."""
-    lines = [line for line in log.splitlines() if line.strip()]
+def failure_cause(log: Path) -> str:
+    """Return the first error message in a job's log, or else quote its last line."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    lines = [line for line in text.splitlines() if line.strip()]
     errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
     return errors[0] if errors else f"ended early; its last words: {''.join(lines[-1:])}"

@@ -41,9 +41,17 @@ class Forecast:
         self.waiting = set(tasks)
         self.running: dict[Task, float] = {}  # with their start times
         self.finished: list[tuple[Task, float]] = []  # with their durations in seconds
+        self.fractions: dict[
+            Task, float
+        ] = {}  # of their work that running jobs are known to have done
+        # The measured and the predicted seconds of the finished jobs, summed over each group.
+        self._taken, self._predicted = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
+        # The number of waiting jobs that are alike, by one of them without its run's label.
+        self._alike = Counter(map(_unlabelled, self.waiting))
 
     def start(self, task: Task, now: float) -> None:
         """Record that a job started at the time `now`, in seconds."""
+        self._alike[_unlabelled(task)] -= task in self.waiting
         self.waiting.discard(task)
         self.counts[task.rule] -= 1
         self.running[task] = now
@@ -56,6 +64,8 @@ class Forecast:
         seconds = now - self.running.pop(task, now)
         if succeeded:
             self.finished.append((task, seconds))
+            self._taken.update(dict.fromkeys(task.groups, seconds))
+            self._predicted.update(dict.fromkeys(task.groups, task.seconds))
         return seconds
 
     def seconds_left(self, now: float) -> float:
@@ -71,16 +81,20 @@ class Forecast:
                 (ratios[group] for group in task.groups if group in ratios), 1
             )
 
-        remaining = {
-            task: max(expected(task) - (now - start), OVERDUE * (now - start))
-            for task, start in self.running.items()
-        }
+        def left(task: Task, elapsed: float) -> float:
+            if task in self.fractions:
+                return elapsed * (1 / self.fractions[task] - 1)
+            return max(expected(task) - elapsed, OVERDUE * elapsed)
+
+        remaining = {task: left(task, now - start) for task, start in self.running.items()}
         work = sum(seconds * min(task.cores, self.cores) for task, seconds in remaining.items())
         longest = max(remaining.values(), default=0)
         for rule, count in (+self.counts).items():
-            tasks = [task for task in self.waiting if task.rule == rule] or [Task(rule, "")]
-            work += count * fmean(expected(task) * min(task.cores, self.cores) for task in tasks)
-            longest = max(longest, fmean(map(expected, tasks)))
+            tasks = {t: n for t, n in self._alike.items() if n and t.rule == rule}
+            tasks = tasks or {Task(rule, ""): 1}
+            works = [expected(task) * min(task.cores, self.cores) for task in tasks]
+            work += count * fmean(works, tasks.values())
+            longest = max(longest, fmean(list(map(expected, tasks)), tasks.values()))
         return max(work / self.cores, longest)
 
     def _time_ratios(self) -> dict[tuple[str, ...], float]:
@@ -90,12 +104,15 @@ class Forecast:
         group gets the square root of its ratio, since jobs of one rule say little about those of
         another.
         """
-        taken = Counter[tuple[str, ...]]()
-        expected = Counter[tuple[str, ...]]()
-        for task, seconds in self.finished:
-            taken.update(dict.fromkeys(task.groups, seconds))
-            expected.update(dict.fromkeys(task.groups, task.seconds))
-        return {group: (taken[group] / expected[group]) ** (1 if group else 0.5) for group in taken}
+        return {
+            group: (seconds / self._predicted[group]) ** (1 if group else 0.5)
+            for group, seconds in self._taken.items()
+        }
+
+
+def _unlabelled(task: Task) -> Task:
+    """Return a job without the label of its run, so that those of a sweep compare as equal."""
+    return task._replace(name=task.name.partition("/")[0])
 
 
 def format_duration(seconds: float) -> str:

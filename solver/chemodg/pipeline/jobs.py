@@ -5,15 +5,19 @@ Each kind of job imports only the libraries that it needs.
 
 import os
 from collections.abc import Callable
+from contextlib import closing
 
 from chemodg.config.engines import REFERENCE_RUNS
+from chemodg.console import say
 from chemodg.errors import InputError, Problem, RunError
 from chemodg.files import remove
 from chemodg.launcher import forget_inherited_launch
 from chemodg.loading import load_mpi
 from chemodg.pipeline import frozen, template
-from chemodg.pipeline.plan import Job, Plan
+from chemodg.pipeline.plan import BATCH, RUN_RULES, Job, Plan
+from chemodg.pipeline.queues import Queue
 from chemodg.pipeline.ranks import relaunch
+from chemodg.pipeline.workers import Call, in_workers
 from chemodg.results.layout import FAILED_HISTORY
 from chemodg.study.load import naming_source
 
@@ -24,14 +28,56 @@ def run_job(rule: str, name: str, cores: int) -> None:
     A job of several MPI ranks first restarts itself under the MPI launcher. It uses at most `cores`
     ranks, unless it has its own Slurm allocation.
     """
-    plan = Plan(frozen.thaw(), until=rule)
+    if rule == BATCH:
+        _batch(Queue.of(name))
+        return
+    plan = frozen.plan_for(rule, name)
     job = plan.jobs[rule][name]
     forget_inherited_launch()
     relaunch(job, cores)
+    _carry_out(plan, job)
+
+
+def _carry_out(plan: Plan, job: Job, is_own_job: bool = True) -> None:
+    """Do a job's work, and mark it as up to date. `is_own_job` is false for a run in a batch."""
+    # If a user's rule needs a run of a batch, both the batch and the run's own job come to it.
+    if job.rule in RUN_RULES and job.is_done:
+        say("another job has solved this run")
+        return
     job.begin()
+    if not is_own_job:
+        remove(job.output)  # as Snakemake does before it starts a job
     with naming_source(plan.study.source):
-        ACTIONS[rule](plan, job)
-    job.finish()
+        ACTIONS[job.rule](plan, job)
+    job.finish(is_own_job)
+
+
+def queued_run(job: Job) -> Call:
+    """Return the call by which a batch job's worker solves the run of this job."""
+    return Call(f"{job.rule} {job.name}", _run_in_batch, (job.rule, job.name), job.log)
+
+
+def _run_in_batch(rule: str, name: str) -> None:
+    """Solve one run of the running study in a worker's process."""
+    plan = frozen.plan_for(rule, name)
+    _carry_out(plan, plan.jobs[rule][name], is_own_job=False)
+
+
+def _batch(queue: Queue) -> None:
+    """Solve runs from a queue in one worker, and print how each ends.
+
+    Raises `RunError` at the end if any has failed.
+    """
+    failed = 0
+    with closing(in_workers(queue.take(), 1)) as outcomes:
+        for call, error in outcomes:
+            say(f"{call.name}: {'failed' if error else 'done'}; see {call.log}")
+            if error:
+                failed += 1
+            else:
+                queue.complete(call)
+    if failed:
+        raise RunError(f"{failed} of its {failed + queue.completed()} runs failed")
 
 
 def _mesh(plan: Plan, job: Job) -> None:

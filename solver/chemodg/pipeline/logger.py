@@ -14,6 +14,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from chemodg.console import say
 
 if TYPE_CHECKING:
+    from chemodg.pipeline.batches import Batches
     from chemodg.pipeline.display import Display
     from chemodg.pipeline.forecast import Task
     from chemodg.pipeline.plan import Plan
@@ -37,6 +38,7 @@ _ROUTINE = (
     "Elapsed time",
     "Nothing to be done",
     "Select jobs",
+    "Touching output file .snakemake",
     "Using shell",
     "host: ",
 )
@@ -49,6 +51,7 @@ class LogHandler(LogHandlerBase):
 
     def __post_init__(self) -> None:
         self.plan: Plan | None = None
+        self.batches: Batches | None = None
         self.tasks: dict[str, Task] = {}  # the study's jobs, by the paths of their logs
         self.jobs: dict[int, Task] = {}  # the jobs that have started, by Snakemake's job ids
         self.finished: list[Task] = []  # kept until the next event gives the new total of jobs
@@ -76,7 +79,7 @@ class LogHandler(LogHandlerBase):
         attributes: dict[str, Any] = vars(record)
         match attributes.get("event"), self.display:
             case event, _ if event == PLANNED:
-                self.plan = attributes["plan"]
+                self.plan, self.batches = attributes["plan"], attributes.get("batches")
             case LogEvent.WORKFLOW_STARTED, _:
                 self.has_started = True
                 self.held = []
@@ -124,16 +127,22 @@ class LogHandler(LogHandlerBase):
 
     def _open_display(self, stats: dict[str, int]) -> None:
         """Start the progress display, given Snakemake's count of the jobs to run for each rule."""
-        from chemodg.pipeline.display import Display
+        from chemodg.pipeline.display import Display, SharedRuns
         from chemodg.pipeline.forecast import Task
 
+        batches = (self.batches and self.batches.planned) or []
+        batched = {run.output for batch in batches for run in batch.runs}
         due = []
-        for job in self.plan or ():
+        for job in (*(self.plan or ()), *(job for batch in batches for job in batch.jobs)):
             task = self.tasks[str(job.log)] = Task(job.rule, job.name, job.seconds, job.ranks)
-            if not job.is_current:
+            if not (job.is_current or job.output in batched):
                 due.append(task)
+        shared = [
+            SharedRuns([self.tasks[str(job.log)] for job in batch.jobs], len(batch.runs))
+            for batch in batches
+        ]
         counts = {rule: count for rule, count in stats.items() if rule != "total"}
-        self.display = Display(counts, due, self.cores)
+        self.display = Display(counts, due, self.cores, shared)
 
     def _task(self, attributes: dict[str, Any]) -> Task:
         """Return the progress display's `Task` for the job in a log record with these `attributes`.
@@ -149,10 +158,16 @@ class LogHandler(LogHandlerBase):
 
     def _fail(self, display: Display, record: logging.LogRecord) -> None:
         """Report a failed job, with Snakemake's full message if the job is of a user's own rule."""
+        from chemodg.pipeline.closing import failure_cause
+        from chemodg.pipeline.plan import BATCH
+
         attributes = vars(record)
         task = self.jobs[attributes["jobid"]]
         self.has_failed = True
-        display.fail(task, " ".join((attributes["rule_msg"] or "").split()))
+        cause = " ".join((attributes["rule_msg"] or "").split())
+        if task.rule == BATCH and self.batches:  # the closing lines name only its runs
+            cause = cause or failure_cause(self.batches.job(task.name).log)
+        display.fail(task, cause)
         if task not in self.tasks.values():
             self._say("\n".join([*self.held, self.format(record)]))
         self.held.clear()

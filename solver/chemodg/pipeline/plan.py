@@ -29,8 +29,11 @@ from chemodg.study.figures import (
 )
 from chemodg.study.thresholds import Threshold
 
+RUN_RULES = ("solve", *REFERENCE_RUNS)  # the rules whose jobs each solve one run
 # The Snakemake rules, each after those on which it depends.
-RULES = ("mesh", "solve", *REFERENCE_RUNS, "threshold", "collect", "figure", "summary", "report")
+RULES = ("mesh", *RUN_RULES, "threshold", "collect", "figure", "summary", "report")
+# The rules by which runs share processes. Their jobs are planned anew for each call.
+BATCH, GATE = "solve/batch", "solve/gate"
 # The entry modules of each kind of job. Its fingerprint covers these and all that they import.
 _COLLECT_MODULES = ("chemodg.results.collect", "chemodg.results.histories")
 _THRESHOLD_MODULE = "chemodg.run.threshold"
@@ -70,6 +73,11 @@ class Job:
         return has_side_files and self.stamp.exists() and self.stamp.read_text() == self.fingerprint
 
     @property
+    def is_done(self) -> bool:
+        """Whether the job's output exists and is up to date."""
+        return self.is_current and self.output.exists()
+
+    @property
     def finished_marker(self) -> Path:
         """The path of a marker file that exists until Snakemake has recorded the job's success.
 
@@ -81,9 +89,13 @@ class Job:
         """Mark the job as outdated until it finishes, by deleting the file `stamp`."""
         remove(self.stamp)
 
-    def finish(self) -> None:
-        """Mark the job as up to date, by writing the hash of its inputs to the file `stamp`."""
-        write_text(self.finished_marker, "")
+    def finish(self, is_own_job: bool = True) -> None:
+        """Mark the job as up to date, by writing the hash of its inputs to the file `stamp`.
+
+        Snakemake has a success to record only if the work was done as its own job.
+        """
+        if is_own_job:
+            write_text(self.finished_marker, "")
         write_text(self.stamp, self.fingerprint)
 
 
@@ -109,7 +121,8 @@ class Plan:
             self._add_threshold(name, threshold)
         for name, figure in study.figures.items():
             self._add_figure(name, figure)
-        self._add_summary_and_report()
+        if RULES.index(until) >= RULES.index("summary"):
+            self._add_summary_and_report()
 
     def __iter__(self) -> Iterator[Job]:
         return (job for jobs in self.jobs.values() for job in jobs.values())
@@ -117,7 +130,7 @@ class Plan:
     def _add_summary_and_report(self) -> None:
         """Add the jobs that write the table of all runs and the HTML report."""
         study = self.study
-        runs = [job for rule in ("solve", *REFERENCE_RUNS) for job in self.jobs[rule].values()]
+        runs = [job for rule in RUN_RULES for job in self.jobs[rule].values()]
         sweeps = [self._sweep_points(experiment, {}) for experiment in study.experiments.values()]
         self._add(
             "summary", "", self.layout.summary, [sweeps, module_digest(*_COLLECT_MODULES)], runs

@@ -13,6 +13,7 @@ from chemodg.mesh.survey import least_cells, survey
 from chemodg.results.frames import PLOT_CELLS
 
 PROCESS_MB = 600  # the memory of one process with Python, the libraries and a compiler
+SUPERVISOR_MB = 100  # the memory of the process that hands runs to a worker
 BYTES_PER_CELL = {"mesh": 700, "figure": 400}  # the memory for each mesh cell, by rule
 SECONDS_PER_CELL = {"mesh": 2e-4}  # the time for each mesh cell, by rule
 START_MINUTES = 10  # the time limit of a job, before any allowance for its size

@@ -9,8 +9,9 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,13 @@ from chemodg.fingerprint import digest
 from chemodg.launcher import forget_launch
 from chemodg.locks import locked
 from chemodg.pipeline import frozen, template
+from chemodg.pipeline.batches import Batches, gates_of
 from chemodg.pipeline.closing import closing_lines
 from chemodg.pipeline.logger import PLANNED
-from chemodg.pipeline.plan import Job, Plan
+from chemodg.pipeline.plan import BATCH, RUN_RULES, Job, Plan
 from chemodg.pipeline.ranks import note_allocation
 from chemodg.pipeline.records import Outdated, adopt_orphans, remove_finished_markers
+from chemodg.results.layout import Layout
 from chemodg.stack import search_path
 from chemodg.study.load import load_study, name_in
 
@@ -61,14 +64,28 @@ class Workflow:
                 f"jobs run in the environment of this Snakemake, {sys.prefix}, which has chemodg "
                 "and its solvers. Leave the option out, unless rules of your own need it."
             )
+        self._snakemake = snakemake
         with exit_on_error():
-            self.plan = _plan(snakemake.config_settings)
-        self.study = self.plan.study
-        self.layout = self.plan.layout
+            plan = _plan(snakemake.config_settings)
+        # Snakemake runs itself again within a submitted job. That plans only the job itself.
+        self._is_in_job = plan is None
+        if plan:
+            self.plan = plan
+        self.study = plan.study if plan else frozen.thaw()
+        self.layout = Layout.of(self.study.name)
         self.started = time.time()
+        self._outputs: dict[str, dict[str, str]] = json.loads(_outputs_file().read_text())
+        self._plan_for = cache(frozen.plan_for)
+        self._batches = Batches(STATE / "sweeps" / self.study.name)
         self._rules: set[str] = set()  # the rules that the Snakefile has defined
         self._running = ExitStack()
-        logger.info("", extra={"event": PLANNED, "plan": self.plan})  # only our logger reads it
+        if plan:  # only our logger reads this
+            logger.info("", extra={"event": PLANNED, "plan": plan, "batches": self._batches})
+
+    @cached_property
+    def plan(self) -> Plan:
+        """All jobs of the study. Within a submitted job, they are planned only if this is used."""
+        return Plan(self.study)
 
     def environment(self, file: str) -> str | None:
         """Return the value for the rules' `conda:` directive: `file`, or None if conda is in use.
@@ -81,17 +98,20 @@ class Workflow:
     def job(self, rule: str, wildcards: Any) -> Job:
         """Return the job that a rule's wildcards name, or exit with a message if there is none."""
         name = "/".join(wildcards)
-        if name not in self.plan.jobs[rule]:
-            known = ", ".join(list(self.plan.jobs[rule])[:30])
+        if rule == BATCH:
+            return self._batches.job(name)
+        if name not in self._outputs[rule]:
+            known = ", ".join(list(self._outputs[rule])[:30])
             with exit_on_error():
                 cause = f"the study has no {rule} job {name!r}; it has: {known}"
                 raise InputError(Problem("", cause), source=str(self.study.source))
-        return self.plan.jobs[rule][name]
+        return (self._plan_for(rule, name) if self._is_in_job else self.plan).jobs[rule][name]
 
     def needs(self, rule: str) -> Callable[[Any], list[Any]]:
         """Return a Snakemake input function that lists the outputs of a job's upstream jobs.
 
-        A mesh that is merely rebuilt, with the same fingerprint, does not outdate its runs.
+        A mesh that is merely rebuilt, with the same fingerprint, does not outdate its runs. In a
+        workflow that has batches, a gate stands for the histories of a large sweep.
         """
 
         def paths(wildcards: Any) -> list[Any]:
@@ -99,9 +119,76 @@ class Workflow:
             if any(need.rule == VERIFY.key for need in job.needs):
                 self._require_verify()
             mark = ancient if rule == "solve" and job.is_current else str
-            return [mark(str(need.output)) for need in job.needs]
+            gates = gates_of(job) if BATCH in self._rules else {}
+            gated = {run.output for runs in gates.values() for run in runs}
+            files = [need.output for need in job.needs if need.output not in gated]
+            return [mark(str(file)) for file in (*files, *map(self._batches.gate, gates))]
 
         return paths
+
+    def use_batches(self) -> Batches:
+        """Write the study's gates, and return the object that has the batch rules' paths."""
+        if not self._is_in_job:
+            with exit_on_error():
+                self._batches.write_gates(self.plan)
+        return self._batches
+
+    def behind_gate(self, wildcards: Any) -> list[str]:
+        """Return the inputs of a gate's job: the batch jobs or the histories of its due runs."""
+        runs = self._batches.gates.get(wildcards.name, [])
+        if self._snakemake.execution_settings is None:  # as with --delete-all-output or --summary
+            return [str(run.output) for run in runs]
+        due = [run.output for run in runs if run.output in self._due]
+        if not due:
+            # Snakemake would rerun the job, because its inputs are no longer those of the last
+            # call. Given an input that cannot be made, it takes the gate as a plain file instead.
+            return [str(self._batches.folder / "nothing-is-due")]
+        if self._batches.planned is None:
+            self._batches.plan(self.plan, self._shareable(), self._local_cores())
+        return [*map(str, self._batches.makers(due)), str(TRIGGER)]
+
+    @cached_property
+    def _due(self) -> set[Path]:
+        """The histories of the runs that are missing, outdated or forced."""
+        settings = self._snakemake.dag_settings
+        return {
+            run.output
+            for rule in RUN_RULES
+            for run in self.plan.jobs[rule].values()
+            if settings.forceall
+            or rule in settings.forcerun
+            or run.output in self._forced
+            or not run.is_done
+        }
+
+    @cached_property
+    def _forced(self) -> set[Path]:
+        """The outputs that `--force` or `--forcerun` names, by their paths or by short names."""
+        settings = self._snakemake.dag_settings
+        targets = settings.targets if settings.forcetargets else ()
+        return self._files_of([*settings.forcerun, *targets])
+
+    def _files_of(self, targets: Iterable[str]) -> set[Path]:
+        """Return the files that targets on the command line stand for, relative to this folder."""
+        shortcuts = self.shortcuts()
+        return {Path(os.path.relpath(f)) for name in targets for f in shortcuts.get(name, [name])}
+
+    def _shareable(self) -> set[Path]:
+        """Return the histories of the due runs that need no job of their own.
+
+        A run that the command line names needs one. So do all runs under `--touch`, under
+        `--no-hooks`, which would write no queues, and if an option selects jobs by a run's rule.
+        """
+        snakemake, settings = self._snakemake, self._snakemake.dag_settings
+        selects_runs = not {*settings.until, *settings.omit_from}.isdisjoint(RUN_RULES)
+        if snakemake.touch or snakemake.execution_settings.no_hooks or selects_runs:
+            return set()
+        return self._due - self._files_of([*settings.targets, *settings.forcerun])
+
+    def _local_cores(self) -> int | None:
+        """Return the number of cores that the jobs share, or None if they go to a cluster."""
+        snakemake = self._snakemake
+        return None if snakemake.non_local_exec else snakemake.resource_settings.cores or 1
 
     def _require_verify(self) -> None:
         """Exit with advice if the Snakefile lacks the rule `verify`, which cross-checks runs.
@@ -116,11 +203,17 @@ class Workflow:
     def trigger(self, rule: str) -> Callable[[Any], Any]:
         """Return a Snakemake input function that makes a job rerun if its fingerprint changed.
 
-        The input is a file that is newer than every output. For jobs that are up to date, it is
-        marked `ancient`, so that Snakemake ignores its time.
+        The input is a file that is newer than every output. For jobs that are up to date, and not
+        forced by a short name, it is marked `ancient`, so that Snakemake ignores its time.
         """
         self._rules.add(rule)
-        return lambda w: ancient(str(TRIGGER)) if self.job(rule, w).is_current else str(TRIGGER)
+
+        def path(wildcards: Any) -> Any:
+            job = self.job(rule, wildcards)
+            is_due = not job.is_current or job.output in self._forced
+            return str(TRIGGER) if is_due else ancient(str(TRIGGER))
+
+        return path
 
     def memory(self, rule: str) -> Callable[[Any, int], int]:
         """Return a Snakemake resource function that gives the memory in MB for a job of `rule`.
@@ -162,23 +255,27 @@ class Workflow:
 
     def outputs(self, *rules: str) -> list[str]:
         """Return the paths of the main outputs of all jobs of the given rules."""
-        return [str(job.output) for rule in rules for job in self.plan.jobs[rule].values()]
+        return [output for rule in rules for output in self._outputs[rule].values()]
 
     def shortcuts(self) -> dict[str, list[str]]:
-        """Return short names of targets, such as `mesh/disk-0.01`, each with its files."""
+        """Return short names of targets, such as `mesh/disk-0.01`, each with its files.
+
+        A submitted job has no use for those of runs, and gets none.
+        """
         prefixes = {rule: f"{rule}/" for rule in ("mesh", *REFERENCE_RUNS, "threshold")}
         targets = {
-            prefixes.get(rule, "") + name: [str(job.output)]
+            prefixes.get(rule, "") + name: [output]
             for rule in ("figure", "collect", "solve", *prefixes)
-            for name, job in self.plan.jobs[rule].items()
+            if not (self._is_in_job and rule in RUN_RULES)
+            for name, output in self._outputs[rule].items()
         }
         return targets | {"figures": self.outputs("figure"), "meshes": self.outputs("mesh")}
 
     def start(self) -> None:
-        """Lock the study's results before any job runs, and delete figures it no longer lists.
+        """Lock the study's results before any job runs, and write the queues of its batches.
 
-        Exit with a message if another Snakemake holds the lock. Unlike Snakemake's own lock, this
-        one ends with its process.
+        Figures that the study no longer lists are deleted. Exit with a message if another Snakemake
+        holds the lock. Unlike Snakemake's own lock, this one ends with its process.
         """
         with exit_on_error():
             try:
@@ -187,6 +284,9 @@ class Workflow:
                 cause = f"another Snakemake is running in {self.layout.root}"
                 raise InputError(Problem("name", cause), source=str(self.study.source)) from None
             write_text(self.layout.root / ".source", os.path.relpath(self.study.source))
+            jobs = self._snakemake.dag.needrun_jobs()
+            self._batches.enqueue({Path(file) for job in jobs for file in job.output})
+        self._running.callback(self._batches.clear_queues)
         self._running.callback(remove_finished_markers, self.plan)
         self._outdated = Outdated(self.plan)
         for stamp in (self.layout.root / ".stamps" / "figure").glob("*.txt"):
@@ -216,21 +316,30 @@ class Workflow:
             atexit.register(print, "\n".join(lines), file=sys.stderr)
 
 
-def _plan(settings: ConfigSettings) -> Plan:
+def _outputs_file() -> Path:
+    """Return the path of the JSON file that lists the frozen study's outputs, by rule and job."""
+    return Path(os.environ[frozen.VARIABLE]).with_suffix(".outputs")
+
+
+def _plan(settings: ConfigSettings) -> Plan | None:
     """Load the study that Snakemake's settings name, save a copy for the jobs, and plan them.
 
     A `--configfile` replaces the default study. The file is read here, and what Snakemake parsed
-    from it is not used.
+    from it is not used. Within a job of that same study, return None.
     """
     files = json.loads(os.environ.get("CHEMODG_STUDIES", "[]")) or settings.configfiles
     paths = [Path(os.path.relpath(path)) for path in files or [template.find(DEFAULT_STUDY)]]
-    # Snakemake runs itself again within a submitted job, with the same files and overrides.
     copies = STATE / digest(list(map(str, paths)), repr(dict(settings.config)))
     if frozen.is_inherited(copies):
-        return Plan(frozen.thaw())
+        return None
     plan = Plan(load_study(*paths, overrides=settings.config))
     _refuse_another_study(plan)
     frozen.freeze(plan.study, copies / f"{digest(plan.study.data, str(paths[0]))}.json")
+    outputs = {
+        rule: {name: str(job.output) for name, job in jobs.items()}
+        for rule, jobs in plan.jobs.items()
+    }
+    write_text(_outputs_file(), json.dumps(outputs))
     write_text(TRIGGER, str(time.time_ns()))
     note_allocation()
     adopt_orphans(plan)

@@ -1,6 +1,6 @@
 """Gather runs: an experiment's histories into one dataset, and a study's runs into one table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from chemodg.results import trust
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
-from chemodg.study.experiments import Value
+from chemodg.study.experiments import Experiment, Value
 
 # The most values, NaN padding included, that one variable may have on a time axis shared by runs.
 MOST_PADDED = 5_000_000
@@ -40,18 +40,29 @@ _OF_ACCURACY = {
     "behaviour": "behaviour of the solution",
 }
 _ERRORS = "error_estimate", "field_error_estimate", "singular_time_error", "blow_up_rate_error"
+_NO_HISTORY = xr.Dataset(
+    coords={"time": np.empty(0)},
+    attrs=dict.fromkeys(PER_RUN, np.nan) | {"verdict": "unresolved", "status": "failed"},
+)
 
 
 def collect(results: Results, name: str) -> xr.Dataset:
-    """Combine the time series of all runs of the experiment `name` into one dataset.
+    """Read the histories of all runs of the experiment `name`, and `combine` them."""
+    experiment = results.study.experiments[name]
+    return combine(experiment, {label: results.history(name, label) for label in experiment.runs})
+
+
+def combine(experiment: Experiment, by_label: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Combine the time series of an experiment's runs, given by their labels, into one dataset.
 
     The dimensions are the swept keys (the settings that vary between the runs) and `time`, which is
     the union of the times of all runs. A run has NaN at the times that it did not compute; nothing
     is interpolated. If that padding would be vast, as for many runs with automatic steps, the last
     dimension is `row` instead, and `time` is a coordinate that differs from run to run.
+
+    A run that has no history has the status "failed", and NaN for all of its numbers.
     """
-    experiment = results.study.experiments[name]
-    histories = {label: results.history(name, label) for label in experiment.runs}
+    histories = {label: by_label.get(label, _NO_HISTORY) for label in experiment.runs}
     meanings = variables_of(experiment.fields, experiment.quantities)
     keys = [
         distinct_name(key, {*meanings, *PER_RUN, *AXES, *BLOW_UP_LAW}) for key in experiment.sweep
@@ -64,14 +75,15 @@ def collect(results: Results, name: str) -> xr.Dataset:
     names = [v for v in meanings if any(v in history for history in histories.values())]
     series = {v: np.full((*shape, length), np.nan) for v in (*names, "time")}
     labels = np.empty(shape, object)
+    positions = {key: {x: n for n, x in enumerate(xs)} for key, xs in experiment.sweep.items()}
     for point in experiment.points:
-        index = tuple(experiment.sweep[key].index(value) for key, value in point.values.items())
+        index = tuple(positions[key][value] for key, value in point.values.items())
         labels[index] = point.label
         history = histories[point.label]
         run_times = history["time"].values
         rows = np.searchsorted(times, run_times) if is_shared else np.arange(len(run_times))
         for variable in series.keys() & history.variables.keys():
-            series[variable][index][rows] = history[variable].values
+            series[variable][index][rows] = history.variables[variable].values
 
     dimensions = [*keys, "time" if is_shared else "row"]
     variables: dict[str, Any] = {v: (dimensions, series[v]) for v in names}
@@ -96,7 +108,7 @@ def collect(results: Results, name: str) -> xr.Dataset:
     )
     coordinates["time"] = times if is_shared else (dimensions, series["time"])
     coordinates["run"] = keys, labels.astype(str)
-    attributes = {"format_version": FORMAT_VERSION, "experiment": name}
+    attributes = {"format_version": FORMAT_VERSION, "experiment": experiment.name}
     swept = {
         key: f"swept value of {swept_key}"
         for key, swept_key in zip(keys, experiment.sweep, strict=True)

@@ -4,9 +4,9 @@ An experiment is a case (the description of one simulation) with a sweep over so
 keys. Each combination of swept values is a point, and each distinct computation is a run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -144,6 +144,12 @@ class Experiment:
         """Return the cases, by run label, at the sweep's points selected by `where`."""
         return {point.label: self.runs[point.label] for point in self.select(where)}
 
+    def single_runs(self) -> Iterator[tuple[str, "Experiment"]]:
+        """Yield each run's label, with an experiment that has only that run."""
+        for label, point in {point.label: point for point in self.points}.items():
+            sweep = {key: [value] for key, value in point.values.items()}
+            yield label, replace(self, sweep=sweep, points=[point], runs={label: self.runs[label]})
+
     def values_of(self, label: str) -> dict[str, Value]:
         """Return the swept values of the run `label`, omitting keys with no effect on that run."""
         return dict(self._values_by_run[label])
@@ -203,7 +209,7 @@ class Study:
         options: StudyOptions,
         source: Path,
         data: dict[str, Any],
-        experiments: dict[str, Experiment],
+        experiments: Mapping[str, Experiment],
     ) -> None:
         self.name, self.title = str(options.name), options.title or str(options.name)
         self.description = options.description

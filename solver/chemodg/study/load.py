@@ -7,7 +7,7 @@ mistakes in a list, so that a single `InputError` can report them all.
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -68,22 +68,66 @@ def load_case(source: Source) -> Case:
 
     Raises `InputError` with all the mistakes. Prints a notice for each ambiguous formula.
     """
-    source = source.resolved() if isinstance(source, Case) else source
     problems: list[Problem] = []
     with naming_source(source):
-        if isinstance(source, Mapping):
-            data, folder = tidy(source, problems), Path()
-        else:
-            data, folder = read_document(Path(source), problems), Path(source).parent
-        if "experiments" in data:
-            cause = "this is a study, which Snakemake runs; `chemodg solve` takes one case"
-            raise InputError(Problem("experiments", cause))
+        data, folder = _read_case(source, problems, "`chemodg solve`")
         case = build_case(merge({}, data), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
     for notice in ambiguous_formulas(data, case):
         say(f"notice: {notice}")
     return case
+
+
+def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
+    """Return the validated experiment that sweeps a case over the `values` of some of its keys.
+
+    `values` is what a study has under `sweep`. Raises `InputError` with all the mistakes.
+    """
+    problems: list[Problem] = []
+    with naming_source(source):
+        data, folder = _read_case(source, problems, "`chemodg.sweep`")
+        if not (isinstance(values, Mapping) and values):
+            cause = 'expected lists of values by key, such as {"chi": [1, 2, 3]}'
+            raise InputError(Problem("sweep", cause))
+        # A range, a pandas Series and the like become lists.
+        lists = {
+            key: list(given) if _is_sequence(given) else given for key, given in values.items()
+        }
+        entry = merge({}, known_keys(data, list(SECTIONS), problems))
+        entry |= tidy({"sweep": lists}, problems)
+        mistakes: list[Problem] = []
+        experiment = _build_experiment("sweep", entry, folder, mistakes, limits.RUNS, check=True)
+        if experiment is None or problems:
+            raise InputError(*dict.fromkeys([*problems, *mistakes]))
+    for notice in ambiguous_formulas(data, experiment.base):
+        say(f"notice: {notice}")
+    return experiment
+
+
+def _is_sequence(given: Any) -> bool:
+    """Return whether the values of a swept key are a finite collection, but not text or a mapping."""
+    is_scalar = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Collection) and not is_scalar
+
+
+def _read_case(source: Source, problems: list[Problem], caller: str) -> tuple[dict[str, Any], Path]:
+    """Return a case's plain data, and the folder to which its file paths are relative.
+
+    Raises `InputError` for a study, which the `caller`, named in the message, does not take.
+    """
+    source = source.resolved() if isinstance(source, Case) else source
+    if isinstance(source, Mapping):
+        data, folder = tidy(source, problems), Path()
+    elif isinstance(source, str | PathLike):
+        data, folder = read_document(Path(source), problems), Path(source).parent
+    else:
+        cause = f"expected a case as a dict or a YAML file's path, not a {type(source).__name__}"
+        raise InputError(Problem("", cause))
+    if "experiments" in data:
+        cause = f"this is a study, which Snakemake runs; {caller} takes one case"
+        raise InputError(Problem("experiments", cause))
+    return data, folder
 
 
 def load_study(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -104,7 +148,7 @@ def naming_source(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, Case | Mapping):
+        if isinstance(source, str | PathLike):
             error.source = error.source or str(source)
         raise
 

@@ -138,7 +138,9 @@ def _misfits(formula: Expression, fields: tuple[str, ...], dimension: int) -> tu
     for part in subexpressions(formula):
         match part:
             case Call("vector", components) if len(components) != dimension:
-                causes.append(f"a vector needs {dimension} component(s) here, not {len(components)}")
+                causes.append(
+                    f"a vector needs {dimension} component(s) here, not {len(components)}"
+                )
     try:
         expanded(formula, fields, dimension)
     except ValueError as error:

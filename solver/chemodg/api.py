@@ -80,7 +80,7 @@ def sweep(
 
     - `case`: the problem, as a dict or as the path of a YAML file.
     - `values`: lists of values by key, as under `sweep` in a study: `{"chi": [1, 2, 3]}`.
-    - `workers`: the number of runs at a time; by default one for each core that this process may use.
+    - `workers`: the number of runs at a time; by default one for each available core.
     - `output`: a folder for `histories.nc`, the runs' logs, and each run's own folder
       `runs/<label>`, which `open_run` opens. Its finished runs are reused, and interrupted ones
       resume. By default no results are written.

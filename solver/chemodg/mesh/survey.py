@@ -68,7 +68,7 @@ def cached_by_domain[T, **P](
         return function(*arguments, **keywords)
 
     @wraps(function)
-    def of_domain(domain: Domain, *arguments: P.args, **keywords: P.kwargs) -> T:
+    def of_domain(domain: Domain, /, *arguments: Any, **keywords: Any) -> T:
         return cached(domain.file and mesh_fingerprint(domain), domain, *arguments, **keywords)
 
     return of_domain

@@ -32,12 +32,10 @@ def normalised(system: System, samples: RandomStates, varying: Collection[str] =
     `samples` holds random states of the same system with its derivatives expanded. Raises
     `InputError` for ill-posed equations, such as backward diffusion.
     """
-    numeric = samples.system.substitute_parameters(system.parameters.keys() - set(varying))
-    elliptic = {
-        e.field: e
-        for e, m in zip(numeric.equations, system.time_coefficients, strict=True)
-        if not m
-    }
+    pairs = zip(samples.system.equations, system.time_coefficients, strict=True)
+    subsystem = replace(samples.system, equations=tuple(e for e, m in pairs if not m))
+    numeric = subsystem.substitute_parameters(system.parameters.keys() - set(varying))
+    elliptic = {e.field: e for e in numeric.equations}
     equations = []
     problems = []
     for n, (equation, time_coefficient) in enumerate(

@@ -239,7 +239,7 @@ def _drawn_from(
 def _log_uniform(
     generator: np.random.Generator, count: int, is_signed: tuple[bool, ...], decades: float
 ) -> Array:
-    """Return a row of `count` log-uniform numbers for each field, of either sign if it is signed."""
+    """Return a row of `count` log-uniform numbers for each field, of either sign if `is_signed`."""
     return np.array(
         [
             generator.choice([-1, 1] if either else [1], count)

@@ -199,8 +199,7 @@ class System:
         The unknown w keeps the field's name. Its capacity gains the factor K, and its Dirichlet
         values are divided by K.
         """
-        formulas = {e.field: e.formulas for e in self.equations}
-        change = ChangeOfUnknowns(formulas, self.parameters)
+        change = _change_of_unknowns(self.equations, frozenset(self.parameters))
         if not change.partitions:
             return self
         equations = []
@@ -227,6 +226,14 @@ def _expanded(equations: tuple[Equation, ...], dimension: int) -> tuple[Equation
     """Return equations with the chain rule applied. The cases of a sweep share the result."""
     fields = [equation.field for equation in equations]
     return tuple(e.map_formulas(lambda f: expanded(f, fields, dimension)) for e in equations)
+
+
+@lru_cache(maxsize=64)
+def _change_of_unknowns(
+    equations: tuple[Equation, ...], parameters: frozenset[str]
+) -> ChangeOfUnknowns:
+    """Return the substitution that makes the unknowns continuous, once for all cases of a sweep."""
+    return ChangeOfUnknowns({e.field: e.formulas for e in equations}, parameters)
 
 
 def _breaks_uniformity(formula: Expression) -> bool:

@@ -126,7 +126,7 @@ class Batches:
     def _job(
         self, plan: Plan, queue: str, number: int, runs: list[Job], share: int, seconds: float
     ) -> Job:
-        """Return a batch job that solves at most `share` of the `runs`, in about these `seconds`."""
+        """Return a batch job that solves at most `share` of the `runs`, in about `seconds`."""
         name, marker = f"{queue}/{number}", self.marker(queue, str(number))
         minutes_per_run = max(run.minutes for run in runs) - resources.START_MINUTES
         return Job(

@@ -1,8 +1,13 @@
 """The summary printed when a study ends: its results, its failed jobs, and the report's path."""
 
+import json
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
-from chemodg.errors import INTERRUPTED
+from chemodg.errors import INTERRUPTED, RunError
+from chemodg.files import write_text
+from chemodg.fingerprint import digest, module_digest
 from chemodg.pipeline.plan import RUN_RULES, Job, Plan
 
 MOST_FAILURES = 10  # the most failed jobs that are listed one by one
@@ -32,18 +37,36 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
 
 
 def _findings(plan: Plan) -> list[str]:
+    """Return `_read_findings`, which are stored until a result, the study or the code changes.
+
+    A call that has nothing to do then need not read every history again.
+    """
+    done = {job.output: job.output.stat().st_mtime_ns for job in plan if job.is_done}
+    changes = [(str(path), time) for path, time in done.items()]
+    key = digest(changes, plan.jobs["report"][""].fingerprint, module_digest(__name__))
+    stored = plan.layout.root / ".stamps" / "findings.json"
+    with suppress(OSError, ValueError, KeyError):
+        return list(json.loads(stored.read_text(encoding="utf-8"))[key])
+    lines = _read_findings(plan, done)
+    with suppress(RunError):  # the results may be read-only
+        write_text(stored, json.dumps({key: lines}))
+    return lines
+
+
+def _read_findings(plan: Plan, done: Collection[Path]) -> list[str]:
     """Return the lines that state the results of a study's finished runs and threshold searches.
 
-    Once the report is done, they begin with the study's description and end with their terms.
+    `done` holds the outputs that are up to date. Once the report is among them, the lines begin
+    with the study's description and end with their terms.
     """
     from chemodg.results.findings import findings
     from chemodg.results.outcomes import glossary
     from chemodg.results.study import Results
 
-    jobs = [job for rule in (*RUN_RULES, "threshold") for job in plan.jobs[rule].values()]
-    results, done = Results(plan.study), {job.output for job in jobs if job.is_done}
+    jobs = [job for rule in (*RUN_RULES, "threshold", "report") for job in plan.jobs[rule].values()]
+    results = Results(plan.study)
     lines = list(findings(results, done.__contains__))
-    if len(done) < len(jobs) or not plan.jobs["report"][""].is_done:
+    if not all(job.output in done for job in jobs):
         return lines
     terms = glossary(results)
     opening = " ".join(plan.study.description.split()), " ".join(terms.solvers)

@@ -90,7 +90,7 @@ class Display:
         return f"about {format_duration(max(5, 5 * round(seconds / 5)))} left"
 
     def _count_runs(self) -> list[str]:
-        """Tell the forecast how far each batch job is, and return phrases on the running batches."""
+        """Tell the forecast how far each batch job is, and return a phrase on each batch."""
         phrases = []
         for tasks, runs in self.shared:
             if self.forecast.running.keys().isdisjoint(tasks):

@@ -84,8 +84,8 @@ def plan_for(rule: str, name: str) -> Plan:
     if rule in ("mesh", *RUN_RULES):
         experiment = archive.load(f"{'mesh' if rule == 'mesh' else 'run'}/{name}")
     else:
-        users = [*study.thresholds.values(), *study.figures.values()]
-        experiment = study.experiments[name if rule == "collect" else users[0].experiment]
+        subject: Any = next(iter((study.thresholds or study.figures).values()), None)
+        experiment = study.experiments[subject.experiment if subject else name]
     study.experiments = {experiment.name: experiment}
     return Plan(study, until=rule)
 

@@ -4,6 +4,7 @@ A worker is a new Python process. It does not import the caller's script, as one
 `multiprocessing` spawns would, and it does not share the caller's MPI, as a forked one would.
 """
 
+import atexit
 import gc
 import multiprocessing
 import os
@@ -21,7 +22,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from chemodg.console import say
-from chemodg.errors import InputError, RunError, exit_on_error
+from chemodg.errors import INTERRUPTED, InputError, RunError
 from chemodg.files import explaining_write_errors
 from chemodg.launcher import environment_without_launcher
 
@@ -79,46 +80,53 @@ class _Worker:
                 [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=environment_without_launcher() | _ONE_THREAD,
+                env={**environment_without_launcher(), **_ONE_THREAD},
             )
 
     def begin(self, call: Call) -> None:
         """Empty a call's log, and hand the call to the process."""
+        self.call = call
         with explaining_write_errors(call.log):
             call.log.parent.mkdir(parents=True, exist_ok=True)
             call.log.write_bytes(b"")
-        self.call = call
         with suppress(OSError):  # the process has died, which `outcome` reports
             # Unpickling imports modules, so the worker does it once it writes to the log.
             self.connection.send((call.log, pickle.dumps((call.function, call.arguments))))
 
     def outcome(self) -> tuple[Call, Any]:
         """Wait for the present call to end, and return it with its result or its error."""
-        assert self.call
-        call, self.call = self.call, None
+        call = self.call
+        assert call
         try:
             result, is_usable = self.connection.recv()
         except (EOFError, OSError):
-            status = self.stop()
+            status = self.process.wait()
             cause = signal.strsignal(-status) if status < 0 else f"status {status}"
             advice = ", which is often a lack of memory" if status == -signal.SIGKILL else ""
             result, is_usable = RunError(f"its process ended: {cause}{advice}"), False
+        if isinstance(result, Exception):
+            self._log(f"error: {result}")
+        self.call = None
         if not is_usable:
             self.stop()
-        if isinstance(result, Exception):
-            with suppress(OSError), call.log.open("a", encoding="utf-8") as log:
-                log.write(f"error: {result}\n")
         return call, result
 
-    def stop(self) -> int:
-        """End the process, by force after `STOP_SECONDS`, and return its exit status."""
+    def stop(self) -> None:
+        """End the process, by force after `STOP_SECONDS`. That interrupts its call, if any."""
         self.connection.close()
         try:
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(STOP_SECONDS)
         finally:
             self.process.kill()
-        return self.process.wait()
+            self.process.wait()
+            self._log(INTERRUPTED)
+
+    def _log(self, line: str) -> None:
+        """Add a line to the log of the present call, if there is one."""
+        if self.call:
+            with suppress(OSError), self.call.log.open("a", encoding="utf-8") as log:
+                log.write(f"{line}\n")
 
 
 def _serve(connection: Connection) -> None:
@@ -166,8 +174,6 @@ def _answer(log: Path, pickled: bytes) -> tuple[Any, bool]:
         return error, True
     except OSError as error:
         return RunError(str(error)), True
-    except SystemExit:  # by which a run ends after SIGTERM
-        raise KeyboardInterrupt from None
     except Exception as error:
         say(traceback.format_exc())
         return RunError(f"{type(error).__name__}: {error}"), False
@@ -177,6 +183,8 @@ def _answer(log: Path, pickled: bytes) -> tuple[Any, bool]:
 
 if __name__ == "__main__":
     gc.set_threshold(200_000)  # as the `chemodg` command does, and for the same reason
-    with exit_on_error():
+    atexit.register(gc.freeze)
+    try:
         _serve(Connection(int(sys.argv[1])))
-    gc.freeze()
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -9,6 +9,7 @@ from chemodg.plots.overview import strength
 from chemodg.plots.subject import joined
 from chemodg.report.embedding import frame_url
 from chemodg.results import trust, words
+from chemodg.results.claims import Assessment
 from chemodg.results.conclusions import assessments
 from chemodg.results.outcomes import solver_of
 from chemodg.results.study import Results
@@ -27,9 +28,13 @@ class Film(NamedTuple):
     frames: list[tuple[str, str]]  # for each frame, its time as text and its image as a data URL
 
 
-def films(results: Results) -> list[Film]:
-    """Render the animations for a study's report, with their frames as WebP images."""
-    chosen, animations = _chosen(results), []
+def films(results: Results, chosen: dict[_Key, bool] | None = None) -> list[Film]:
+    """Render the animations for a study's report, with their frames as WebP images.
+
+    `chosen` is the result of `runs_to_animate`, if the caller has it already.
+    """
+    chosen = runs_to_animate(results, assessments(results)) if chosen is None else chosen
+    animations = []
     max_frames = max(MOST_FRAMES // max(len(chosen), 1), FEWEST_FRAMES)
     for key, refutes in chosen.items():
         run, experiment = results.run(*key), results.study.experiments[key[0]]
@@ -41,9 +46,9 @@ def films(results: Results) -> list[Film]:
     return animations
 
 
-def selection(results: Results) -> str:
-    """Return a sentence that says which of a study's runs have an animation."""
-    chosen, total = _chosen(results), len(results.runs)
+def selection(results: Results, chosen: dict[_Key, bool]) -> str:
+    """Return a sentence that says which of a study's runs have an animation: those `chosen`."""
+    total = len(results.runs)
     count = len({key[:2] for key in chosen})
     if count == total:
         text = (
@@ -65,17 +70,18 @@ def selection(results: Results) -> str:
     return text
 
 
-def _chosen(results: Results) -> dict[_Key, bool]:
+def runs_to_animate(results: Results, assessed: list[Assessment]) -> dict[_Key, bool]:
     """Return the runs to animate, in the study's order, and whether each refutes a claim.
 
     A small study has all its runs. Otherwise each experiment has its run with the earliest blow-up
     or highest maximum, and each refuted claim has its first counterexample. While there is room,
     further counterexamples follow, and then each experiment's run at the other extreme. A reference
     run comes with the run that it checks. Runs with fewer than two frames are left out.
+    `assessed` holds what the runs show of each claim.
     """
     by_claim: list[list[_Key]] = [
         [(found.claim.experiment, seen.label, seen.reference) for seen in found.counterexamples]
-        for found in assessments(results)
+        for found in assessed
     ]
     ranked: list[list[_Key]] = [
         sorted(

@@ -66,7 +66,7 @@ def opening(
         "cards": cards,
         "names_experiments": is_named,
         "inaccurate_mark": MISSES_ACCURACY,
-        "glossary": glossary(results),
+        "glossary": glossary(results, [card.grid for card in cards]),
         "critical_values": critical_values,
     }
 

@@ -15,7 +15,7 @@ from chemodg.config.engines import requested_references
 from chemodg.plots.ranges import least_span_of_a_variable
 from chemodg.report.answers import ON_THE_MESH, blow_ups, convergence, judged, threshold
 from chemodg.report.embedding import Download, csv_download, data_url, figure_url
-from chemodg.report.films import films, selection
+from chemodg.report.films import films, runs_to_animate, selection
 from chemodg.report.formulas import TeXFormula, problem_of, typeset
 from chemodg.report.opening import opening
 from chemodg.report.runs import runs_of
@@ -62,14 +62,15 @@ def render(results: Results) -> str:
     has_theorem = any(theory.boundedness_theorem_is_relevant(*pair) for pair in cases)
     tally = Counter(trust.outcome_of(results.history(*run)) for run in results.runs)
     assessed = assessments(results)
+    animated = runs_to_animate(results, assessed)
     template = _environment().get_template("template.html")
     return template.render(
         opening(results, problems, assessed),
         study=study,
         problems=problems,
         figures=[_figure_context(name, results) for name in _figure_order(results)],
-        films=films(results),
-        film_selection=selection(results),
+        films=films(results, animated),
+        film_selection=selection(results, animated),
         projection=words.PROJECTION * any(case.traits.has_cellwise_density for case, _ in cases),
         claims=[(judged(found.claim, results), found) for found in assessed],
         status=STATUS,

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from chemodg import limits
 from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
 from chemodg.config.engines import ENGINES, EngineTraits
@@ -31,6 +32,7 @@ _LIBRARIES = (
     "petsc4py scipy snakemake xarray"
 )
 VARIABLES = variables_of("uvw")
+_SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # LibYAML's is seven times as quick
 
 
 def make_history(columns: Mapping[str, Sequence[float]], case: Case) -> xr.Dataset:
@@ -137,7 +139,7 @@ def case_of(history: xr.Dataset) -> Case:
     return _read_case(history.attrs["case"])
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=3 * limits.RUNS)  # every run of a study, with its reference runs
 def _read_case(text: str) -> Case:
     """Parse and validate a run's configuration from YAML text."""
-    return Case.model_validate(yaml.safe_load(text))
+    return Case.model_validate(yaml.load(text, _SAFE_LOADER))

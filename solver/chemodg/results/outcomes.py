@@ -173,12 +173,15 @@ def meanings(histories: Iterable[xr.Dataset]) -> dict[str, str]:
     return {word: text for word, text in texts.items() if word in by_word}
 
 
-def glossary(results: Results) -> Glossary:
-    """Return the meanings of the outcomes, marks and solvers that a study's summary mentions."""
+def glossary(results: Results, grids: Iterable[Grid | None] | None = None) -> Glossary:
+    """Return the meanings of the outcomes, marks and solvers that a study's summary mentions.
+
+    `grids` holds each experiment's `outcome_grid`, if the caller has them already.
+    """
     experiments = results.study.experiments
     trusted = [most_trusted(results, experiments[name], label) for name, label in results.runs]
-    grids = filter(None, (outcome_grid(results, e) for e in experiments.values()))
-    used = "".join(cell.marks for grid in grids for cell in grid.cells)
+    grids = (outcome_grid(results, e) for e in experiments.values()) if grids is None else grids
+    used = "".join(cell.marks for grid in grids if grid for cell in grid.cells)
     marks = {
         MISLEADS: "the paper's scheme shows the opposite",
         MISSES_ACCURACY: "the run is not accurate until its end, and so decides no claim",

@@ -33,14 +33,15 @@ class Run:
     """The stored results of one run: its time series, and its fields at the snapshot `times`.
 
     Raises `InputError` if `folder` is not a run's folder. Its methods do so if asked for a field,
-    axis or time that the run does not have.
+    axis or time that the run does not have. The caller may pass the `history`, if it has read it.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, history: xr.Dataset | None = None) -> None:
         self.folder = folder.parent if folder.name == HISTORY else folder
         if not (self.folder / HISTORY).is_file():
             raise self._error("", _why_not_a_run(self.folder))
-        self.history, self.snapshots = read_netcdf(self.folder / HISTORY), Snapshots(self.folder)
+        self.history = read_netcdf(self.folder / HISTORY) if history is None else history
+        self.snapshots = Snapshots(self.folder)
         self.case, self.dimension = case_of(self.history), int(self.history.attrs["dimension"])
         self.times = list(self.snapshots.times)
         self._solution = lru_cache(maxsize=1)(self._read)

@@ -7,6 +7,7 @@ that there is no such law. docs/verification.md gives the evidence for the thres
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,8 @@ def blow_up(history: xr.Dataset) -> BlowUp:
     name, maxima = stopping_field(history)
     growth = WINDOW_GROWTH * max(1, _requested_accuracy(history) / WINDOW_ACCURACY) ** 0.5
     windows = _windows(history["time"].values, maxima, growth)
-    times, rates = np.reshape([_fit(*window) for window in windows], (-1, 2)).T
+    fits = [_cached_fit(*(x.astype(float).tobytes() for x in window)) for window in windows]
+    times, rates = np.reshape(fits, (-1, 2)).T
     reason, advice = _why_no_law(rates, [np.ptp(logs) for _, logs in windows])
     if reason:
         # A run that diverged below `time.stop_above` would not reach a higher level either.
@@ -197,6 +199,12 @@ def _windows(times: Array, maxima: Array, growth: float) -> list[tuple[Array, Ar
         windows.append((times[first:end], logs[first:end]))
         end = first + 1
     return windows
+
+
+@lru_cache(maxsize=4096)
+def _cached_fit(times: bytes, logs: bytes) -> tuple[float, float]:
+    """Return `_fit` of two arrays, given as bytes. Many parts of a report need the same fit."""
+    return _fit(np.frombuffer(times), np.frombuffer(logs))
 
 
 def _fit(times: Array, logs: Array) -> tuple[float, float]:

@@ -60,7 +60,8 @@ class Results:
         False or None for the run itself, True for its radial reference run, or a `ReferenceRun`
         for the reference run of that kind.
         """
-        return Run(self.layout.history(experiment, label, radial))
+        path = self.layout.history(experiment, label, radial)
+        return Run(path, self._histories.get(path))
 
     def threshold(self, name: str) -> xr.Dataset:
         """Return the bisection intervals of the named search for a critical parameter value."""

@@ -5,6 +5,7 @@ The arrays are whole, in the mesh's global order, so a run can resume on any num
 
 import json
 import zipfile
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,23 +29,37 @@ def save(
     new one is complete.
     """
     draft = path.with_suffix(".draft")
+    archive: zipfile.ZipFile
 
     def begin() -> None:
-        with explaining_write_errors(path), zipfile.ZipFile(draft, "w") as archive:
+        nonlocal archive
+        with explaining_write_errors(path):
+            archive = zipfile.ZipFile(draft, "w")
+            stack.callback(abandon)
             archive.writestr(_HEADER, json.dumps(header | {"format_version": FORMAT_VERSION}))
 
     def add(name: str, values: NDArray) -> None:
         with (
             explaining_write_errors(path),
-            zipfile.ZipFile(draft, "a") as archive,
             archive.open(f"{name}.npy", "w", force_zip64=True) as member,
         ):
             np.save(member, values)
 
-    on_root(comm, begin)
-    for name, field in fields.items():
-        on_root(comm, partial(add, name, field.gather(comm)))
-    on_root(comm, lambda: draft.replace(path))
+    def end() -> None:
+        with explaining_write_errors(path):
+            archive.close()
+        draft.replace(path)
+
+    def abandon() -> None:
+        """Close the archive if an error has left it open, and let that error be the one raised."""
+        with suppress(OSError, ValueError):
+            archive.close()
+
+    with ExitStack() as stack:
+        on_root(comm, begin)
+        for name, field in fields.items():
+            on_root(comm, partial(add, name, field.gather(comm)))
+        on_root(comm, end)
 
 
 def read_header(path: Path) -> dict[str, Any] | None:

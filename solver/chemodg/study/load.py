@@ -106,7 +106,7 @@ def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
 
 
 def _is_sequence(given: Any) -> bool:
-    """Return whether the values of a swept key are a finite collection, but not text or a mapping."""
+    """Return whether the values of a swept key are a collection, but not text or a mapping."""
     is_scalar = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
     return isinstance(given, Collection) and not is_scalar
 

@@ -298,6 +298,7 @@ class Workflow:
         """End a successful workflow: tidy up, release the lock, and print the results at exit."""
         for draft in list(self.layout.root.rglob(".draft-*")):  # left by jobs that were killed
             remove(draft)
+        _remove_earlier_archives()
         self._outdated.stamp_touched()
         self._running.close()
         self._print_summary_at_exit()
@@ -321,6 +322,14 @@ def _outputs_file() -> Path:
     return Path(os.environ[frozen.VARIABLE]).with_suffix(".outputs")
 
 
+def _remove_earlier_archives() -> None:
+    """Delete the bulky parts of the copies that were frozen before the study was last edited."""
+    copy = Path(os.environ[frozen.VARIABLE])
+    for file in copy.parent.glob(f"{copy.stem.partition('-')[0]}-*"):
+        if file.stem != copy.stem and file.suffix != ".json":
+            remove(file)
+
+
 def _plan(settings: ConfigSettings) -> Plan | None:
     """Load the study that Snakemake's settings name, save a copy for the jobs, and plan them.
 
@@ -334,7 +343,8 @@ def _plan(settings: ConfigSettings) -> Plan | None:
         return None
     plan = Plan(load_study(*paths, overrides=settings.config))
     _refuse_another_study(plan)
-    frozen.freeze(plan.study, copies / f"{digest(plan.study.data, str(paths[0]))}.json")
+    version = digest(plan.study.data, str(paths[0]))
+    frozen.freeze(plan.study, copies / f"{digest(plan.study.name)}-{version}.json")
     outputs = {
         rule: {name: str(job.output) for name, job in jobs.items()}
         for rule, jobs in plan.jobs.items()

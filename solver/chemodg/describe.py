@@ -11,7 +11,7 @@ from chemodg.equations import conditions, parameters, printable_system
 from chemodg.equilibria import summary
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.means import mean_of, volume_of
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of, survey
 from chemodg.model.printing import SystemPrinter
 from chemodg.parsing.spelling import symbol, to_ascii
 from chemodg.pipeline import resources
@@ -90,17 +90,16 @@ def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
 
 def _run(case: Case, ranks: int = 1) -> Iterator[str]:
     """Yield a line with a run's engine, resolution and memory, and then what theorems predict."""
-    geometry = survey(case.domain)
-    resolution = ""
+    dimension, resolution = dimension_of(case.domain), ""
     if case.traits.has_prepared_mesh:
-        resolution = f"about {float(f'{geometry.cells:.2g}'):,.0f} cells, "
+        resolution = f"about {float(f'{survey(case.domain).cells:.2g}'):,.0f} cells, "
     elif case.traits.controls_accuracy:
         resolution = f"accuracy {case.scheme.accuracy:g}, "
     yield f"{case.engine} engine, {resolution}{resources.solve_mb(case, ranks):,} MB of memory"
     volume = volume_of(case.domain)
     mass = volume * mean_of(case, case.model.fields[0])
-    findings = theory.findings(case, geometry.dimension, volume, mass)
-    yield from theory.statements(case, geometry.dimension, findings)
+    findings = theory.findings(case, dimension, volume, mass)
+    yield from theory.statements(case, dimension, findings)
 
 
 def _stability(experiment: Experiment, study: Study, vary: list[str]) -> Iterator[str]:

@@ -48,8 +48,11 @@ class InitialData:
 
     initial: Initial
     fields: tuple[str, ...] = ("u", "v", "w")
-    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+    parameters: dict[str, float] = field(default_factory=dict)
     may_be_negative: bool = False
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.initial), frozenset(self.parameters.items())))
 
     @classmethod
     def of(cls, initial: Initial, model: Model) -> Self:
@@ -60,12 +63,15 @@ class InitialData:
         return self.initial.formulas.get(name, 0.0)
 
     def restricted_to(self, name: str) -> Self:
-        """Return the data with only those parameters that the formula of the field `name` uses.
+        """Return the data with only the formula of the field `name`, and what that uses.
 
-        Cases that differ in other parameters then have equal data, and can share a cached result.
+        Cases that differ in anything else then have equal data, and can share a cached result.
         """
         used = parse(self.formula(name)).names
-        return replace(self, parameters={k: x for k, x in self.parameters.items() if k in used})
+        seed = self.initial.seed if "noise" in used else 0
+        initial = Initial().model_copy(update={name: self.formula(name), "seed": seed})
+        parameters = {key: x for key, x in self.parameters.items() if key in used}
+        return replace(self, initial=initial, parameters=parameters)
 
     def has_noise(self, name: str) -> bool:
         return "noise" in parse(self.formula(name)).names

@@ -9,6 +9,7 @@ from typing import Any, Concatenate, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from chemodg import limits
 from chemodg.config.domain import Domain
 from chemodg.errors import InputError, Problem, format_point
 from chemodg.fem.symmetry import Symmetry
@@ -55,6 +56,11 @@ def survey(domain: Domain) -> Survey:
     return _of_file(domain.file, mesh_fingerprint(domain)) if domain.file else _of_shape(domain)
 
 
+def dimension_of(domain: Domain) -> int:
+    """Return a domain's spatial dimension. Only a domain from a file has to be surveyed for it."""
+    return survey(domain).dimension if domain.file else domain.dimension
+
+
 def cached_by_domain[T, **P](
     function: Callable[Concatenate[Domain, P], T],
 ) -> Callable[Concatenate[Domain, P], T]:
@@ -63,7 +69,7 @@ def cached_by_domain[T, **P](
     The cases of a sweep mostly share their domain, and so the work that depends on nothing else.
     """
 
-    @lru_cache(maxsize=256)
+    @lru_cache(maxsize=limits.RUNS)
     def cached(fingerprint: str | None, /, *arguments: Any, **keywords: Any) -> T:
         return function(*arguments, **keywords)
 

@@ -228,6 +228,8 @@ def at_points(
     Coordinates beyond the dimension are 0. `values` and keyword arguments supply other variables.
     """
     coordinates = {"y": 0.0, "z": 0.0} | dict(zip("xyz", points.T, strict=False))
-    radii = np.sqrt(np.einsum("ij,ij->i", points, points))
-    evaluated = parse(formula)({**coordinates, "r": radii, **(values or {}), **further})
+    parsed = parse(formula)
+    if "r" in parsed.names:
+        coordinates["r"] = np.sqrt(np.einsum("ij,ij->i", points, points))
+    evaluated = parsed({**coordinates, **(values or {}), **further})
     return np.broadcast_to(evaluated, len(points)).copy()

@@ -9,7 +9,7 @@ import math
 from chemodg.config.case import Case, Domain
 from chemodg.config.engines import NODES_PER_CELL, Cost
 from chemodg.fem.symmetry import Symmetry
-from chemodg.mesh.survey import least_cells, survey
+from chemodg.mesh.survey import dimension_of, least_cells, survey
 from chemodg.results.frames import PLOT_CELLS
 
 PROCESS_MB = 600  # the memory of one process with Python, the libraries and a compiler
@@ -51,7 +51,7 @@ def cells(case: Case) -> float:
 
 def _dimension(case: Case) -> int:
     """Return the dimension of a case's mesh, which a symmetry makes lower than the domain's."""
-    return len(Symmetry.of(case.domain.symmetry, survey(case.domain).dimension).axes)
+    return len(Symmetry.of(case.domain.symmetry, dimension_of(case.domain)).axes)
 
 
 def _cost(case: Case) -> Cost:

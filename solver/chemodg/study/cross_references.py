@@ -11,7 +11,7 @@ from chemodg.config.engines import ENGINES, requested_references
 from chemodg.config.keys import why_not_a_number
 from chemodg.config.variables import BEHAVIOUR, OUTCOMES, REFINEMENT_KEYS
 from chemodg.errors import Problem
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.parsing.spelling import suggestion
 from chemodg.study.appearance import Ranged
 from chemodg.study.claims import Claim
@@ -141,7 +141,7 @@ def _check_variable(
     if fields[0] == "u":
         known.append("u_lumped_max")
     known += ["mass", "peak_cells", "unknowns"]
-    known += [f"peak_{axis}" for axis in "xyz"[: max(survey(c.domain).dimension for c in cases)]]
+    known += [f"peak_{axis}" for axis in "xyz"[: max(dimension_of(c.domain) for c in cases)]]
     of_any_engine = [*cases[0].quantities, *others]
     known += of_any_engine
     engines = [

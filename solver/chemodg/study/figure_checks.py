@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from chemodg import limits
 from chemodg.config.case import Case
 from chemodg.errors import Problem
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.parsing.spelling import suggestion
 from chemodg.study.appearance import Ranged
 from chemodg.study.figures import (
@@ -23,7 +23,7 @@ FEWEST_TIMES = 5  # the number of snapshots needed to draw a space–time plot f
 
 def is_on_a_line(case: Case) -> bool:
     """Return whether a case is one-dimensional: on an interval, or reduced to the radius."""
-    return case.symmetry(survey(case.domain).dimension).is_a_line
+    return case.symmetry(dimension_of(case.domain)).is_a_line
 
 
 def check_snapshot_figure(
@@ -40,7 +40,7 @@ def check_snapshot_figure(
     panels = 0
     for case in cases:
         saved = case.time.snapshots or ()
-        yield from check_keys(figure, case, survey(case.domain).dimension, saved)
+        yield from check_keys(figure, case, dimension_of(case.domain), saved)
         if not saved or not set(figure.times or ()) <= set(saved):
             yield Problem("times", f"must be among the snapshot times, {list(saved)}")
         has_columns = not isinstance(figure, AlongALine) and not is_on_a_line(case)

@@ -312,7 +312,8 @@ def _notices(study: Study, dropped: list[str]) -> Iterator[Problem]:
             yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
         of_data = ambiguous_formulas(study.data["experiments"][name], experiment.base)
         yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in of_data)
-        of_meshes = (n for case in experiment.runs.values() for n in survey(case.domain).notices)
+        files = dict.fromkeys(case.domain for case in experiment.runs.values() if case.domain.file)
+        of_meshes = (notice for domain in files for notice in survey(domain).notices)
         yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
     yield from (Problem("", f"{key}.where selects no run; left out") for key in dropped)
 

@@ -1,11 +1,12 @@
 """Solve the runs of one experiment in worker processes, without Snakemake, and gather them."""
 
+import sys
 import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
 import xarray as xr
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from chemodg.config.case import Case
 from chemodg.console import say
@@ -39,12 +40,8 @@ def solve_sweep(experiment: Experiment, workers: int, output: Path | None) -> xr
                 arguments = case, path.parent if output else None
                 calls.append(Call(label, _solve, arguments, layout.log("solve", label)))
         failures = []
-        with (
-            tqdm(
-                total=len(experiment.runs), initial=len(histories), unit="run", disable=None
-            ) as bar,
-            closing(in_workers(calls, workers)) as outcomes,
-        ):
+        bar = _progress_bar(len(histories), len(experiment.runs))
+        with bar, closing(in_workers(calls, workers)) as outcomes:
             for call, result in outcomes:
                 if isinstance(result, Exception):
                     log = f"\n  log: {call.log}" if output else ""
@@ -64,6 +61,12 @@ def solve_sweep(experiment: Experiment, workers: int, output: Path | None) -> xr
     if output:
         write_histories(combined, layout.histories(""))
     return combined
+
+
+def _progress_bar(done: int, total: int) -> tqdm:
+    """Return a bar that counts runs. It shows on a terminal and in a notebook, but not in a log."""
+    is_notebook = "ipykernel" in sys.modules
+    return tqdm(total=total, initial=done, unit="run", disable=False if is_notebook else None)
 
 
 def _finished(path: Path, case: Case) -> xr.Dataset | None:

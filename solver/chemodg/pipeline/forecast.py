@@ -41,9 +41,8 @@ class Forecast:
         self.waiting = set(tasks)
         self.running: dict[Task, float] = {}  # with their start times
         self.finished: list[tuple[Task, float]] = []  # with their durations in seconds
-        self.fractions: dict[
-            Task, float
-        ] = {}  # of their work that running jobs are known to have done
+        # The fraction of its work that a running job has done, where that is known.
+        self.fractions: dict[Task, float] = {}
         # The measured and the predicted seconds of the finished jobs, summed over each group.
         self._taken, self._predicted = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
         # The number of waiting jobs that are alike, by one of them without its run's label.

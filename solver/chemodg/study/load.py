@@ -90,10 +90,7 @@ def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
         if not (isinstance(values, Mapping) and values):
             cause = 'expected lists of values by key, such as {"chi": [1, 2, 3]}'
             raise InputError(Problem("sweep", cause))
-        # A range, a pandas Series and the like become lists.
-        lists = {
-            key: list(given) if _is_sequence(given) else given for key, given in values.items()
-        }
+        lists = {key: _as_list(key, given) for key, given in values.items()}
         entry = merge({}, known_keys(data, list(SECTIONS), problems))
         entry |= tidy({"sweep": lists}, problems)
         mistakes: list[Problem] = []
@@ -105,10 +102,18 @@ def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
     return experiment
 
 
-def _is_sequence(given: Any) -> bool:
-    """Return whether the values of a swept key are a collection, but not text or a mapping."""
+def _as_list(key: str, given: Any) -> Any:
+    """Return a swept key's values as a list if they are a range, an array or another collection.
+
+    Anything else is returned unchanged. Raises `InputError` for more values than a sweep may have.
+    """
     is_scalar = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
-    return isinstance(given, Collection) and not is_scalar
+    if is_scalar or not isinstance(given, Collection):
+        return given
+    if len(given) > limits.RUNS:
+        cause = f"has {len(given):,} values; a sweep may have {limits.RUNS:,} points in all"
+        raise InputError(Problem(f"sweep.{key}", cause))
+    return list(given)
 
 
 def _read_case(source: Source, problems: list[Problem], caller: str) -> tuple[dict[str, Any], Path]:

@@ -9,10 +9,11 @@ import math
 from chemodg.config.case import Case, Domain
 from chemodg.config.engines import NODES_PER_CELL, Cost
 from chemodg.fem.symmetry import Symmetry
-from chemodg.mesh.survey import least_cells, survey
+from chemodg.mesh.survey import dimension_of, least_cells, survey
 from chemodg.results.frames import PLOT_CELLS
 
 PROCESS_MB = 600  # the memory of one process with Python, the libraries and a compiler
+SUPERVISOR_MB = 100  # the memory of the process that hands runs to a worker
 BYTES_PER_CELL = {"mesh": 700, "figure": 400}  # the memory for each mesh cell, by rule
 SECONDS_PER_CELL = {"mesh": 2e-4}  # the time for each mesh cell, by rule
 START_MINUTES = 10  # the time limit of a job, before any allowance for its size
@@ -50,7 +51,7 @@ def cells(case: Case) -> float:
 
 def _dimension(case: Case) -> int:
     """Return the dimension of a case's mesh, which a symmetry makes lower than the domain's."""
-    return len(Symmetry.of(case.domain.symmetry, survey(case.domain).dimension).axes)
+    return len(Symmetry.of(case.domain.symmetry, dimension_of(case.domain)).axes)
 
 
 def _cost(case: Case) -> Cost:

@@ -113,11 +113,14 @@ class RunFolder:
     def for_run(self, number: int) -> "RunFolder":
         """Return the folder for one of a sequence of runs, which are numbered from 0.
 
-        Each has its own checkpoint and snapshots, and any of them can publish its results. The work
-        of later runs lies within that of the first, and so is cleared if that starts again.
+        Each has its own checkpoint. The first serves only for comparison, but any other has
+        snapshots too, and can publish its results. The work of later runs lies within that of the
+        first, and so is cleared if that starts again.
         """
         subfolder = f"run-{number}" if number else ""
-        return RunFolder(self.path, self.case, self.fingerprint, self.comm, subfolder)
+        folder = RunFolder(self.path, self.case, self.fingerprint, self.comm, subfolder)
+        folder.series = folder.series if number else None
+        return folder
 
     def save_snapshot(self, time: float, engine: Engine) -> None:
         """Write the engine's current fields as the snapshot at `time`, if snapshots are kept."""

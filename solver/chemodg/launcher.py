@@ -32,6 +32,14 @@ def rank_count_variable() -> tuple[str, str]:
     )
 
 
+def spans_nodes() -> bool:
+    """Return whether MPICH's mpiexec or Slurm's srun has launched ranks on several nodes."""
+    ranks = rank_count_variable()[1]
+    if ranks_here := os.environ.get("MPI_LOCALNRANKS"):
+        return ranks not in ("1", ranks_here)
+    return "1" not in (ranks, os.environ.get("SLURM_STEP_NUM_NODES", "1"))
+
+
 def environment_without_launcher() -> dict[str, str]:
     """Return the environment without the MPI launcher's variables, for a child that is no rank."""
     return {

@@ -1,116 +1,163 @@
-"""The smoke study through a real Slurm of one node, started here on loopback. Needs root."""
+"""Studies on a real Slurm cluster of two nodes, which each test starts for itself. Needs root."""
 
-import os
-import socket
-import subprocess
+import re
 import sys
-import tempfile
-from contextlib import ExitStack
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
+import numpy as np
 import pytest
 
 from chemodg.results.history import read_netcdf
-from helpers import assert_same_history, call, case, wait_until, write
+from helpers import assert_same_history, call, case, typed, wait_until, write
+from system.cluster import NODES, Cluster
 
 pytestmark = pytest.mark.system
-
-# Snakemake's plugin drops SLURM_CONF inside jobs, so the file must be at its default path.
-CONFIG = Path("/etc/slurm/slurm.conf")
-SETTINGS = """\
-ClusterName=chemodg
-SlurmctldHost={host}(127.0.0.1)
-SlurmUser=root
-AuthInfo=socket={folder}/munge.socket
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-StateSaveLocation={folder}
-SlurmdSpoolDir={folder}/spool
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
-SchedulerParameters=batch_sched_delay=0
-SlurmdParameters=config_overrides
-MpiDefault={mpi}
-MinJobAge=43200
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000 State=UNKNOWN
-PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
-"""
-
-
-@pytest.fixture(params=["none", "pmi2"])
-def slurm(request):
-    if CONFIG.exists():
-        pytest.fail(f"{CONFIG} exists, and this test will not overwrite it")
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        folder.chmod(0o755)
-
-        def start(*command):
-            daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(daemon.terminate)
-
-        with CONFIG.open("x") as file:
-            stack.callback(CONFIG.unlink)
-            host = socket.gethostname().split(".")[0]
-            file.write(SETTINGS.format(host=host, folder=folder, mpi=request.param))
-        (folder / "munge.key").write_bytes(os.urandom(128))
-        (folder / "munge.key").chmod(0o400)
-        files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
-        start("munged", "--foreground", f"--socket={folder}/munge.socket", *files)
-        wait_until((folder / "munge.socket").exists, 20)
-        start("slurmctld", "-D")
-        start("slurmd", "-D")
-        stack.callback(subprocess.run, ["scancel", "--partition=main"])
-        wait_until(lambda: "idle" in subprocess.getoutput("sinfo --noheader"), 60)
-        yield
-
 
 ON_SLURM = (
     *("--profile", "profiles/slurm", "--slurm-status-command", "squeue", "--slurm-no-account"),
     *("--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2),
 )
 SMOKE = ("--configfile", "config/smoke.yaml")
+BOTH_NODES = "node[1-2]"
+with_each_mpi_default = pytest.mark.parametrize("cluster", ["none", "pmi2"], indirect=True)
+
+
+@pytest.fixture
+def cluster(request, tmp_path_factory):
+    with Cluster() as cluster:
+        cluster.start(tmp_path_factory.mktemp("cluster"), mpi=getattr(request, "param", "none"))
+        yield cluster
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
+def local_smoke(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
     call("chemodg", "init", folder)
     call("snakemake", "ball", "disk", "line", "--cores", 2, *SMOKE, cwd=folder)
     return folder
 
 
-def test_slurm_gives_the_same_histories(slurm, local, tmp_path):
-    cluster = tmp_path / "on slurm"
-    call("chemodg", "init", cluster)
-    said = call("snakemake", *ON_SLURM, *SMOKE, cwd=cluster)
-
-    assert (cluster / "results/smoke/report.html").exists()
+def assert_same_histories(folder, local, count):
     histories = [path.relative_to(local) for path in local.rglob("history.nc")]
-    assert len(histories) == 4
+    assert len(histories) == count
     for path in histories:
-        assert_same_history(cluster / path, local / path, 1e-12)
-        assert read_netcdf(cluster / path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
-    jobs = call("squeue", "--noheader", "--states=all", "--format=%T %C %k %i").splitlines()
-    assert all(job.startswith("COMPLETED") for job in jobs)
-    assert not any(rule in job for job in jobs for rule in ("collect", "summary", "report"))
-    for _, cpus, name, number in map(str.split, jobs):
-        assert f"SLURM jobid {number} " in said
-        is_per_cpu = "MinMemoryCPU" in call("scontrol", "show", "job", number)
-        assert (cpus == "2") == is_per_cpu == name.endswith(("ball_base", "line_base"))
+        assert_same_history(folder / path, local / path, 1e-12)
+        assert read_netcdf(folder / path).attrs["ranks"] == read_netcdf(local / path).attrs["ranks"]
 
 
-def test_a_shell_of_two_tasks_solves_on_the_ranks_asked_for(slurm, tmp_path):
+@pytest.mark.parametrize("launcher", ["srun --mpi=pmi2", "salloc --quiet -n 2 mpiexec"])
+def test_ranks_on_two_nodes_communicate_over_the_network(cluster, launcher):
+    program = """from chemodg.loading import load_mpi
+load_mpi()
+from mpi4py import MPI
+world = MPI.COMM_WORLD
+# As in PETSc's assembly, a message arrives before a receive from any source is posted.
+sent = world.isend("early", 1 - world.rank)
+world.probe()
+world.irecv(source=MPI.ANY_SOURCE).wait()
+sent.wait()
+world.alltoall([bytes(10**7)] * world.size)
+sharing_memory = world.Split_type(MPI.COMM_TYPE_SHARED).size
+received = int(open("/sys/class/net/eth0/statistics/rx_bytes").read())
+print(MPI.Get_processor_name(), world.size, sharing_memory, received > 10**7)
+"""
+    said = cluster.call(*launcher.split(), "-n", 2, sys.executable, "-c", program, timeout=60)
+    assert sorted(said.splitlines()) == [f"{node} 2 1 True" for node in NODES]
+
+
+@with_each_mpi_default
+def test_slurm_gives_the_same_histories(cluster, local_smoke, tmp_path):
+    folder = tmp_path / "on slurm"
+    call("chemodg", "init", folder)
+    said = cluster.call("snakemake", *ON_SLURM, *SMOKE, cwd=folder)
+
+    assert (folder / "results/smoke/report.html").exists()
+    assert_same_histories(folder, local_smoke, 4)
+    for path in folder.rglob("history.nc"):
+        assert read_netcdf(path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
+    for job in cluster.jobs():
+        assert job["JobState"] == "COMPLETED"
+        assert f"SLURM jobid {job['JobId']} " in said
+        assert not any(rule in job["Comment"] for rule in ("collect", "summary", "report"))
+        is_parallel = job["Comment"].endswith(("ball_base", "line_base"))  # fast and adaptive
+        assert (job["NumCPUs"] == "2") == ("MinMemoryCPU" in job) == is_parallel
+        assert (job["NodeList"] == BOTH_NODES) == is_parallel
+
+
+def run_and_lose_a_node(cluster, folder, experiment, node):
+    """Run an experiment locally, and then on Slurm, where `node` is lost in the middle of a run.
+
+    Return Slurm's jobs, and the log of that run, whose rank 0 was on the first node.
+    """
+    for name in ("local", "slurm"):
+        call("chemodg", "init", folder / name)
+        write(folder / name / "config/config.yaml", {"name": "s", "experiments": {"a": experiment}})
+    call("snakemake", "a", "--cores", 2, cwd=folder / "local")
+    under_way = []
+
+    def is_under_way():
+        assert not study.done(), study.result()
+        locks = (path for path in cluster.open_files(NODES[0]) if path.match("runs/*/.lock"))
+        under_way[:] = (lock.parent for lock in locks if has_saved_steps(lock.parent))
+        return under_way
+
+    # After a failure the cluster must stop first, or the pool would wait for Snakemake.
+    with ThreadPoolExecutor() as pool, cluster:
+        options = {"cwd": folder / "slurm", "CHEMODG_CHECKPOINT_SECONDS": "0"}
+        study = pool.submit(cluster.call, "snakemake", "a", *ON_SLURM, **options)
+        wait_until(is_under_way, 600)
+        cluster.cut_power(node)
+        cluster.use_whole_nodes()
+        study.result()
+        jobs = cluster.jobs()
+    # Slurm restarts what was lost, so Snakemake needs none of its retries.
+    assert {job["JobState"] for job in jobs} == {"COMPLETED"}
+    assert any(job["Restarts"] != "0" for job in jobs)
+    return jobs, (folder / f"slurm/results/s/logs/solve/a/{under_way[0].name}.log").read_text()
+
+
+def has_saved_steps(run):
+    """Return whether the folder of a run has a checkpoint from after the initial time."""
+    with suppress(FileNotFoundError), np.load(run / ".partial/checkpoint.npz") as checkpoint:
+        return checkpoint["history.time"][-1] > 0
+    return False
+
+
+def resumed_at(log):
+    return float(re.search(r"resuming from t = (\S+)", log)[1])
+
+
+# With a checkpoint at every step, each lasts long enough to be interrupted.
+RUNS = {
+    "fast": case(time={"end": 6e-4, "step": 2e-6}),
+    "adaptive": typed("u_t = Δu + cos(pi*x)*cos(pi*y)*sin(20*t) - u^3", 1, 2, "rectangle"),
+}
+
+
+def test_a_sweep_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path):
+    sweep = RUNS["fast"] | {"sweep": {"chi": [1, 2, 3]}}
+    jobs, log = run_and_lose_a_node(cluster, tmp_path, sweep, NODES[0])
+    assert_same_histories(tmp_path / "slurm", tmp_path / "local", 3)
+    assert resumed_at(log) > 0
+    assert any(job["NodeList"] == NODES[1] for job in jobs if "rule_solve" in job["Comment"])
+
+
+# The first node has the launcher, and rank 0, which holds the run's lock.
+@pytest.mark.parametrize(("engine", "node"), [("fast", NODES[1]), ("adaptive", NODES[0])])
+def test_a_run_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path, engine, node):
+    _, log = run_and_lose_a_node(cluster, tmp_path, RUNS[engine] | {"ranks": 2}, node)
+    assert_same_histories(tmp_path / "slurm", tmp_path / "local", 1)
+    assert resumed_at(log) > 0
+
+
+@with_each_mpi_default
+def test_a_shell_of_two_tasks_solves_on_the_ranks_asked_for(cluster, tmp_path):
     call("chemodg", "init", tmp_path)
     write(tmp_path / "config/config.yaml", {"experiments": {"a": case(ranks=2)}})
     write(tmp_path / "a.yaml", case())
     solve = "chemodg solve a.yaml -o"
-    typed = f"""[ $SLURM_PROCID = 0 ] || exit 0
+    script = f"""[ $SLURM_PROCID = 0 ] || exit 0
         {solve} alone
         snakemake a/base --cores 2
         SLURM_OVERLAP=1 mpiexec -n 2 {solve} mpiexec
@@ -118,19 +165,8 @@ def test_a_shell_of_two_tasks_solves_on_the_ranks_asked_for(slurm, tmp_path):
         srun --overlap --mpi=none -n 2 sh -c '{solve} copies; true'
     """
     terminal = (sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])")
-    output = call(
-        *terminal,
-        "srun",
-        "--pty",
-        "--mem=4000",
-        "--time=2",
-        "-n",
-        2,
-        "sh",
-        "-c",
-        typed,
-        cwd=tmp_path,
-    )
+    shell = "srun", "--pty", "--mem=4000", "--time=5", "-n", 2, "sh", "-c", script
+    output = cluster.call(*terminal, *shell, cwd=tmp_path)
     ranks = {p.parent.name: read_netcdf(p).attrs["ranks"] for p in tmp_path.rglob("history.nc")}
     assert ranks == {"alone": 1, "base": 2, "mpiexec": 2, "srun": 2}, output
     assert output.count("this process is alone") == 2

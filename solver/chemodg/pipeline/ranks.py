@@ -2,7 +2,9 @@
 
 import os
 import shlex
+import subprocess
 import sys
+from contextlib import suppress
 
 from chemodg.errors import RunError
 from chemodg.launcher import rank_count_variable
@@ -41,8 +43,24 @@ def relaunch(job: Job, cores: int) -> None:
     os.environ["PATH"] = search_path()  # a job's script may have put another mpiexec first
     # mpiexec too calls srun in an allocation, which would wait for the CPUs of Snakemake's shell.
     os.environ.setdefault("SLURM_OVERLAP", "1")
+    if _was_submitted():
+        _skip_earlier_steps()
     try:
         command = [*shlex.split(launcher), "-n", str(ranks), *rank_command]
         os.execvp(command[0], command)
     except (OSError, ValueError) as error:
         raise RunError(f"cannot start {launcher}: {error}. Set CHEMODG_LAUNCHER") from None
+
+
+def _skip_earlier_steps() -> None:
+    """Use up the step ids under which earlier starts of a requeued Slurm job ran their ranks.
+
+    A requeued job keeps its id, and numbers its steps from 0 again. MPICH names its shared memory
+    after these two numbers, so the new ranks would attach to the memory that killed ranks left.
+    """
+    # Snakemake removes SLURM_RESTART_COUNT from a job's environment.
+    query = ["squeue", "--noheader", "--Format=RestartCnt", "--jobs", os.environ["SLURM_JOB_ID"]]
+    with suppress(FileNotFoundError):  # with a launcher of the user's, Slurm's tools may be missing
+        counts = subprocess.run(query, stdout=subprocess.PIPE).stdout.split()
+        for _ in range(max(map(int, counts), default=0)):
+            subprocess.run(["srun", "--mpi=none", "--nodes=1", "--ntasks=1", "true"])

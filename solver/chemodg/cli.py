@@ -7,11 +7,21 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
 from chemodg.api import solve
 from chemodg.errors import exit_on_error
+from chemodg.forking import delegate, serve
+
+
+class _PrintVersion(argparse.Action):
+    """The option `--version`. It looks the version up only when asked, since that is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *unused: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        print(version("chemodg"))
+        parser.exit()
 
 
 def _solve(arguments: argparse.Namespace) -> None:
@@ -44,15 +54,28 @@ def _schema(arguments: argparse.Namespace) -> None:
 
 
 def _job(arguments: argparse.Namespace) -> None:
+    job = {"rule": arguments.rule, "name": arguments.name, "cores": arguments.cores}
+    delegate(job)
+
     from chemodg.pipeline.jobs import run_job
 
-    run_job(arguments.rule, arguments.name, arguments.cores)
+    run_job(**job)
+
+
+def _fork_server(arguments: argparse.Namespace) -> None:
+    from chemodg.pipeline.preload import preload
+
+    job = serve(arguments.descriptor, lambda job: preload(job["rule"]))
+
+    from chemodg.pipeline.jobs import run_job
+
+    run_job(**job)
 
 
 def _parser() -> argparse.ArgumentParser:
     """Return the command-line parser. Each subcommand sets `act` to the function that runs it."""
     parser = argparse.ArgumentParser(prog="chemodg", description="Solve chemotaxis models.")
-    parser.add_argument("--version", action="version", version=version("chemodg"))
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser("solve", help="solve one case, also under mpiexec")
@@ -88,6 +111,12 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("name", nargs="?", default="")
     command.add_argument("--cores", type=int, default=1)
     command.set_defaults(act=_job)
+
+    command = commands.add_parser(
+        "fork-server", description="Fork the workflow's local jobs; the Snakefile starts this."
+    )
+    command.add_argument("descriptor", type=int, help="the file descriptor of a listening socket")
+    command.set_defaults(act=_fork_server)
     return parser
 
 

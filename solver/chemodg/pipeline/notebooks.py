@@ -23,6 +23,9 @@ from papermill.engines import Engine, papermill_engines
 from chemodg.errors import RunError
 from chemodg.files import explaining_write_errors
 
+# Matplotlib reads this as it loads, which in a fork server is before any notebook runs.
+os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+
 
 class _CellValueHook(DisplayHook):
     """An IPython hook that displays a cell's last value like any other picture or text."""
@@ -55,7 +58,6 @@ class _InProcess(Engine):
     @classmethod
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
         """Execute the notebook's code cells in order, stopping at the first unexpected error."""
-        os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
         sys.path.append("")  # so that a notebook can import modules from the working folder
         shell = _Shell.instance(displayhook_class=_CellValueHook)
         for index, cell in enumerate(nb_man.nb.cells):

@@ -83,7 +83,7 @@ def delegate(arguments: Arguments) -> None:
 
 
 def serve(descriptor: int, load: Callable[[Arguments], None]) -> Arguments:
-    """Fork a process for each client of a listening socket, and return the client's arguments in it.
+    """Fork a process for each client of a listening socket, and in it return their arguments.
 
     That process has the client's environment, working folder and standard streams. Before forking,
     the server calls `load` with the arguments, which must start neither a thread nor MPI.

@@ -7,9 +7,8 @@ mistakes in a list, so that a single `InputError` can report them all.
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,13 +18,12 @@ from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
-from chemodg.config.initial import Initial, InitialData
+from chemodg.config.initial import Initial
 from chemodg.config.model import Model
 from chemodg.config.validation import keys_of, validate
 from chemodg.config.value_types import NAME_PATTERN, Section
 from chemodg.console import say
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.survey import survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
@@ -39,6 +37,7 @@ from chemodg.study.experiments import (
     Study,
     StudyOptions,
 )
+from chemodg.study.system import initial_range
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
 
@@ -69,22 +68,66 @@ def load_case(source: Source) -> Case:
 
     Raises `InputError` with all the mistakes. Prints a notice for each ambiguous formula.
     """
-    source = source.resolved() if isinstance(source, Case) else source
     problems: list[Problem] = []
     with naming_source(source):
-        if isinstance(source, Mapping):
-            data, folder = tidy(source, problems), Path()
-        else:
-            data, folder = read_document(Path(source), problems), Path(source).parent
-        if "experiments" in data:
-            cause = "this is a study, which Snakemake runs; `chemodg solve` takes one case"
-            raise InputError(Problem("experiments", cause))
+        data, folder = _read_case(source, problems, "`chemodg solve`")
         case = build_case(merge({}, data), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
     for notice in ambiguous_formulas(data, case):
         say(f"notice: {notice}")
     return case
+
+
+def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
+    """Return the validated experiment that sweeps a case over the `values` of some of its keys.
+
+    `values` is what a study has under `sweep`. Raises `InputError` with all the mistakes.
+    """
+    problems: list[Problem] = []
+    with naming_source(source):
+        data, folder = _read_case(source, problems, "`chemodg.sweep`")
+        if not (isinstance(values, Mapping) and values):
+            cause = 'expected lists of values by key, such as {"chi": [1, 2, 3]}'
+            raise InputError(Problem("sweep", cause))
+        # A range, a pandas Series and the like become lists.
+        lists = {
+            key: list(given) if _is_sequence(given) else given for key, given in values.items()
+        }
+        entry = merge({}, known_keys(data, list(SECTIONS), problems))
+        entry |= tidy({"sweep": lists}, problems)
+        mistakes: list[Problem] = []
+        experiment = _build_experiment("sweep", entry, folder, mistakes, limits.RUNS, check=True)
+        if experiment is None or problems:
+            raise InputError(*dict.fromkeys([*problems, *mistakes]))
+    for notice in ambiguous_formulas(data, experiment.base):
+        say(f"notice: {notice}")
+    return experiment
+
+
+def _is_sequence(given: Any) -> bool:
+    """Return whether the values of a swept key are a finite collection, but not text or a mapping."""
+    is_scalar = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Collection) and not is_scalar
+
+
+def _read_case(source: Source, problems: list[Problem], caller: str) -> tuple[dict[str, Any], Path]:
+    """Return a case's plain data, and the folder to which its file paths are relative.
+
+    Raises `InputError` for a study, which the `caller`, named in the message, does not take.
+    """
+    source = source.resolved() if isinstance(source, Case) else source
+    if isinstance(source, Mapping):
+        data, folder = tidy(source, problems), Path()
+    elif isinstance(source, str | PathLike):
+        data, folder = read_document(Path(source), problems), Path(source).parent
+    else:
+        cause = f"expected a case as a dict or a YAML file's path, not a {type(source).__name__}"
+        raise InputError(Problem("", cause))
+    if "experiments" in data:
+        cause = f"this is a study, which Snakemake runs; {caller} takes one case"
+        raise InputError(Problem("experiments", cause))
+    return data, folder
 
 
 def load_study(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -105,7 +148,7 @@ def naming_source(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, Case | Mapping):
+        if isinstance(source, str | PathLike):
             error.source = error.source or str(source)
         raise
 
@@ -158,19 +201,9 @@ def _with_default_epsilon(case: Case) -> Case:
     """
     if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
         return case
-    maximum = _initial_maximum(case.data, case.domain, mesh_fingerprint(case.domain))
+    _, maximum = initial_range(case.domain, case.data, "u")
     epsilon = float(f"{case.scheme.epsilon * maximum:.6g}")  # rounded to agree on every CPU
     return case.with_values("scheme", epsilon=epsilon) if 0 < maximum < 1 else case
-
-
-@lru_cache(maxsize=64)
-def _initial_maximum(data: InitialData, domain: Domain, fingerprint: str) -> float:
-    """Return the maximum of the initial density u over the domain's sample points.
-
-    `fingerprint` identifies the mesh, so that the cached value is not reused after a mesh file
-    changes.
-    """
-    return float(data.sample("u", survey(domain).points).max())
 
 
 def ambiguous_formulas(data: dict[str, Any], case: Case) -> list[Problem]:

@@ -60,10 +60,12 @@ sent.wait()
 world.alltoall([bytes(10**7)] * world.size)
 sharing_memory = world.Split_type(MPI.COMM_TYPE_SHARED).size
 received = int(open("/sys/class/net/eth0/statistics/rx_bytes").read())
-print(MPI.Get_processor_name(), world.size, sharing_memory, received > 10**7)
+facts = world.gather((MPI.Get_processor_name(), sharing_memory, received > 10**7))
+if world.rank == 0:
+    print(facts)
 """
     said = cluster.call(*launcher.split(), "-n", 2, sys.executable, "-c", program, timeout=60)
-    assert sorted(said.splitlines()) == [f"{node} 2 1 True" for node in NODES]
+    assert said == f"{[(node, 1, True) for node in NODES]}\n"
 
 
 @with_each_mpi_default
@@ -76,7 +78,9 @@ def test_slurm_gives_the_same_histories(cluster, local_smoke, tmp_path):
     assert_same_histories(folder, local_smoke, 4)
     for path in folder.rglob("history.nc"):
         assert read_netcdf(path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
-    for job in cluster.jobs():
+    jobs = cluster.jobs()
+    assert {job["NodeList"] for job in jobs} == {*NODES, BOTH_NODES}
+    for job in jobs:
         assert job["JobState"] == "COMPLETED"
         assert f"SLURM jobid {job['JobId']} " in said
         assert not any(rule in job["Comment"] for rule in ("collect", "summary", "report"))
@@ -85,47 +89,54 @@ def test_slurm_gives_the_same_histories(cluster, local_smoke, tmp_path):
         assert (job["NodeList"] == BOTH_NODES) == is_parallel
 
 
-def run_and_lose_a_node(cluster, folder, experiment, node):
-    """Run an experiment locally, and then on Slurm, where `node` is lost in the middle of a run.
+def run_and_lose_a_node(cluster, folder, experiment, after, rank=0):
+    """Run an experiment locally and on Slurm, check that the results agree, and return the jobs.
 
-    Return Slurm's jobs, and the log of that run, whose rank 0 was on the first node.
+    On Slurm, the node with this `rank` of a run is lost once that run has passed the time `after`.
     """
-    for name in ("local", "slurm"):
-        call("chemodg", "init", folder / name)
-        write(folder / name / "config/config.yaml", {"name": "s", "experiments": {"a": experiment}})
-    call("snakemake", "a", "--cores", 2, cwd=folder / "local")
-    under_way = []
+    local, slurm = folder / "local", folder / "slurm"
+    for project in (local, slurm):
+        call("chemodg", "init", project)
+        write(project / "config/config.yaml", {"name": "s", "experiments": {"a": experiment}})
+    call("snakemake", "a", "--cores", 2, cwd=local)
 
-    def is_under_way():
+    def run_under_way():
         assert not study.done(), study.result()
-        locks = (path for path in cluster.open_files(NODES[0]) if path.match("runs/*/.lock"))
-        under_way[:] = (lock.parent for lock in locks if has_saved_steps(lock.parent))
-        return under_way
+        return next((run for run in slurm.glob("results/s/a/runs/*") if saved(run) > after), None)
 
     # After a failure the cluster must stop first, or the pool would wait for Snakemake.
     with ThreadPoolExecutor() as pool, cluster:
-        options = {"cwd": folder / "slurm", "CHEMODG_CHECKPOINT_SECONDS": "0"}
+        options = {"cwd": slurm, "CHEMODG_CHECKPOINT_SECONDS": "0"}
         study = pool.submit(cluster.call, "snakemake", "a", *ON_SLURM, **options)
-        wait_until(is_under_way, 600)
-        cluster.cut_power(node)
+        wait_until(run_under_way, 600)
+        run = run_under_way()
+        by_rank = sorted(NODES, key=lambda node: run / ".lock" not in cluster.open_files(node))
+        cluster.cut_power(by_rank[rank])
         cluster.use_whole_nodes()
         study.result()
         jobs = cluster.jobs()
+
+    assert_same_histories(slurm, local, len(list(run.parent.iterdir())))
+    log = (slurm / f"results/s/logs/solve/a/{run.name}.log").read_text()
+    assert float(re.search(r"resuming from t = (\S+)", log)[1]) > after
     # Slurm restarts what was lost, so Snakemake needs none of its retries.
     assert {job["JobState"] for job in jobs} == {"COMPLETED"}
-    assert any(job["Restarts"] != "0" for job in jobs)
-    return jobs, (folder / f"slurm/results/s/logs/solve/a/{under_way[0].name}.log").read_text()
+    return [job for job in jobs if job["Comment"].startswith("rule_solve")]
 
 
-def has_saved_steps(run):
-    """Return whether the folder of a run has a checkpoint from after the initial time."""
+def saved(run):
+    """Return the time of the checkpoint in a run's folder, or 0 if it has none."""
     with suppress(FileNotFoundError), np.load(run / ".partial/checkpoint.npz") as checkpoint:
-        return checkpoint["history.time"][-1] > 0
-    return False
+        return checkpoint["history.time"][-1]
+    return 0
 
 
-def resumed_at(log):
-    return float(re.search(r"resuming from t = (\S+)", log)[1])
+def test_a_large_sweep_takes_a_job_on_each_node_and_survives_the_loss_of_one(cluster, tmp_path):
+    ends = [2e-6 * steps for steps in (*range(1, 24), 1000)]
+    sweep = case(time={"step": 2e-6}, sweep={"time.end": ends})
+    jobs = run_and_lose_a_node(cluster, tmp_path, sweep, after=1.1 * ends[-2])
+    assert len(list(tmp_path.glob("slurm/results/s/a/runs/*/history.nc"))) == len(ends)
+    assert sorted(job["Restarts"] for job in jobs) == ["0", "1"]
 
 
 # With a checkpoint at every step, each lasts long enough to be interrupted.
@@ -135,20 +146,11 @@ RUNS = {
 }
 
 
-def test_a_sweep_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path):
-    sweep = RUNS["fast"] | {"sweep": {"chi": [1, 2, 3]}}
-    jobs, log = run_and_lose_a_node(cluster, tmp_path, sweep, NODES[0])
-    assert_same_histories(tmp_path / "slurm", tmp_path / "local", 3)
-    assert resumed_at(log) > 0
-    assert any(job["NodeList"] == NODES[1] for job in jobs if "rule_solve" in job["Comment"])
-
-
-# The first node has the launcher, and rank 0, which holds the run's lock.
-@pytest.mark.parametrize(("engine", "node"), [("fast", NODES[1]), ("adaptive", NODES[0])])
-def test_a_run_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path, engine, node):
-    _, log = run_and_lose_a_node(cluster, tmp_path, RUNS[engine] | {"ranks": 2}, node)
-    assert_same_histories(tmp_path / "slurm", tmp_path / "local", 1)
-    assert resumed_at(log) > 0
+# Rank 0 holds the run's lock, and its node has the launcher.
+@pytest.mark.parametrize(("engine", "rank"), [("fast", 1), ("adaptive", 0)])
+def test_a_run_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path, engine, rank):
+    [job] = run_and_lose_a_node(cluster, tmp_path, RUNS[engine] | {"ranks": 2}, after=0, rank=rank)
+    assert (job["Restarts"], job["NumCPUs"]) == ("1", "2")
 
 
 @with_each_mpi_default

@@ -17,7 +17,7 @@ from chemodg.forking import delegate, serve
 class _PrintVersion(argparse.Action):
     """The option `--version`. It looks the version up only when asked, since that is slow."""
 
-    def __call__(self, parser: argparse.ArgumentParser, *unused: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *unused: object) -> None:
         from importlib.metadata import version
 
         print(version("chemodg"))

@@ -132,11 +132,14 @@ def saved(run):
 
 
 def test_a_large_sweep_takes_a_job_on_each_node_and_survives_the_loss_of_one(cluster, tmp_path):
-    ends = [2e-6 * steps for steps in (*range(1, 24), 1000)]
+    # The default figures show the first and the last run, which therefore have jobs of their own.
+    ends = [2e-6 * steps for steps in (1, 1000, *range(2, 24))]
     sweep = case(time={"step": 2e-6}, sweep={"time.end": ends})
-    jobs = run_and_lose_a_node(cluster, tmp_path, sweep, after=1.1 * ends[-2])
+    jobs = run_and_lose_a_node(cluster, tmp_path, sweep, after=2 * ends[-1])
     assert len(list(tmp_path.glob("slurm/results/s/a/runs/*/history.nc"))) == len(ends)
-    assert sorted(job["Restarts"] for job in jobs) == ["0", "1"]
+    batches = [job for job in jobs if "batch" in job["Comment"]]
+    assert sorted(job["Restarts"] for job in batches) == ["0", "1"]
+    assert len(jobs) <= len(batches) + 2
 
 
 # With a checkpoint at every step, each lasts long enough to be interrupted.

@@ -14,7 +14,7 @@ from helpers import call, wait_until
 
 LOGIN, NODES = "login", ("node1", "node2")
 ADDRESSES = {name: f"10.0.0.{number}" for number, name in enumerate((LOGIN, *NODES), 1)}
-# Slurm's defaults would take eight minutes to notice a lost node, end its jobs and requeue them.
+# Slurm's defaults would take several minutes to notice a lost node, end its jobs and requeue them.
 SETTINGS = """\
 ClusterName=chemodg
 SlurmctldHost=login

@@ -16,9 +16,8 @@ import sys
 from chemodg.errors import exit_on_error
 from chemodg.forking import serve
 loaded = []
-arguments = serve(int(sys.argv[1]), lambda arguments: loaded.append(arguments["code"]))
 with exit_on_error():
-    exec(arguments["code"])
+    serve(int(sys.argv[1]), loaded.append, lambda arguments: exec(arguments["code"], globals()))
 """
 CLIENT = """
 import sys
@@ -60,6 +59,11 @@ def test_a_job_has_its_commands_surroundings_and_gives_it_its_status(tmp_path):
         assert job(code, cwd=tmp_path, WORD="χ", status=3) == f"{tmp_path} χ\n"
         assert "ZeroDivisionError" in job("1/0", status=1)
         assert job(f"import os; print({VARIABLE!r} in os.environ)") == "False\n"
+
+
+def test_a_job_calls_its_exit_handlers():
+    with server():
+        assert job("import atexit; atexit.register(print, 'bye', end='')") == "bye"
 
 
 def test_jobs_share_what_the_server_loaded_and_nothing_else():

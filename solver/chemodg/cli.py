@@ -11,7 +11,7 @@ from pathlib import Path
 
 from chemodg.api import solve
 from chemodg.errors import exit_on_error
-from chemodg.forking import delegate, serve
+from chemodg.forking import Arguments, delegate, serve
 
 
 class _PrintVersion(argparse.Action):
@@ -56,7 +56,10 @@ def _schema(arguments: argparse.Namespace) -> None:
 def _job(arguments: argparse.Namespace) -> None:
     job = {"rule": arguments.rule, "name": arguments.name, "cores": arguments.cores}
     delegate(job)
+    _run_job(job)
 
+
+def _run_job(job: Arguments) -> None:
     from chemodg.pipeline.jobs import run_job
 
     run_job(**job)
@@ -65,11 +68,7 @@ def _job(arguments: argparse.Namespace) -> None:
 def _fork_server(arguments: argparse.Namespace) -> None:
     from chemodg.pipeline.preload import preload
 
-    job = serve(arguments.descriptor, lambda job: preload(job["rule"]))
-
-    from chemodg.pipeline.jobs import run_job
-
-    run_job(**job)
+    serve(arguments.descriptor, lambda job: preload(job["rule"]), _run_job)
 
 
 def _parser() -> argparse.ArgumentParser:

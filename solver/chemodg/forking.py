@@ -8,6 +8,7 @@ group, where Ctrl-C reaches them. A command that no server accepts does the work
 Every client imports this module, so it needs only the standard library.
 """
 
+import atexit
 import json
 import os
 import select
@@ -82,15 +83,42 @@ def delegate(arguments: Arguments) -> None:
     raise SystemExit(status)
 
 
-def serve(descriptor: int, load: Callable[[Arguments], None]) -> Arguments:
-    """Fork a process for each client of a listening socket, and in it return their arguments.
+def serve(
+    descriptor: int, load: Callable[[Arguments], None], work: Callable[[Arguments], None]
+) -> None:
+    """Fork a process for each client of a listening socket, and call `work` on its arguments there.
 
     That process has the client's environment, working folder and standard streams. Before forking,
-    the server calls `load` with the arguments, which must start neither a thread nor MPI.
+    the server calls `load` on the arguments, which must start neither a thread nor MPI.
 
-    The server itself never returns. It exits when its standard input closes, or once chemodg's
-    source has changed, because a job must run the code that its fingerprint describes.
+    The server ends when its standard input closes, or once chemodg's source has changed, because a
+    job must run the code that its fingerprint describes.
     """
+    is_done = False
+    # This handler comes before those of the libraries, so it is called after them.
+    atexit.register(lambda: is_done and _exit_without_teardown())
+    if (arguments := _fork_for_clients(descriptor, load)) is not None:
+        work(arguments)
+        is_done = True
+
+
+def _exit_without_teardown() -> None:
+    """End a job successfully, without freeing Python's objects one by one.
+
+    That would copy all the memory that the job shares with the server, and take a tenth of a
+    second. MPI and the C libraries still clean up, since they have files in shared memory.
+    """
+    import ctypes
+
+    if (mpi := sys.modules.get("mpi4py.MPI")) and not mpi.Is_finalized():
+        mpi.Finalize()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    ctypes.PyDLL(None).exit(0)
+
+
+def _fork_for_clients(descriptor: int, load: Callable[[Arguments], None]) -> Arguments | None:
+    """Return a client's arguments in each forked job, and None in the server when it has ended."""
     source = _source_times()
     with socket.socket(fileno=descriptor) as listener:
         while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
@@ -109,7 +137,7 @@ def serve(descriptor: int, load: Callable[[Arguments], None]) -> Arguments:
                 os.close(stream)
             _reap_children()
     _reap_children()
-    os._exit(0)
+    return None
 
 
 def _source_times() -> dict[Path, int]:

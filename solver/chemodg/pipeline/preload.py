@@ -8,6 +8,7 @@ import gc
 from functools import cache
 from importlib import import_module
 
+from chemodg import fingerprint
 from chemodg.config.engines import REFERENCE_RUNS
 
 _SOLVER = (
@@ -36,7 +37,8 @@ MODULES = {
 
 @cache
 def preload(rule: str) -> None:
-    """Load the modules that the jobs of a Snakemake rule have in common."""
+    """Load the modules and digests that the jobs of a Snakemake rule have in common."""
+    fingerprint.modules()  # the digests of the source, which stays the same while a server lives
     modules = MODULES.get(rule, ())
     for name in ("chemodg.pipeline.jobs", *modules):
         import_module(name)

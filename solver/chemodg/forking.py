@@ -95,8 +95,12 @@ def serve(
     job must run the code that its fingerprint describes.
     """
     is_done = False
-    # This handler comes before those of the libraries, so it is called after them.
-    atexit.register(lambda: is_done and _exit_without_teardown())
+
+    @atexit.register  # before the libraries' handlers, so that it is called after them
+    def end_job() -> None:
+        if is_done:
+            _exit_without_teardown()
+
     if (arguments := _fork_for_clients(descriptor, load)) is not None:
         work(arguments)
         is_done = True

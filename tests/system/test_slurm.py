@@ -68,27 +68,6 @@ if world.rank == 0:
     assert said == f"{[(node, 1, True) for node in NODES]}\n"
 
 
-@with_each_mpi_default
-def test_slurm_gives_the_same_histories(cluster, local_smoke, tmp_path):
-    folder = tmp_path / "on slurm"
-    call("chemodg", "init", folder)
-    said = cluster.call("snakemake", *ON_SLURM, *SMOKE, cwd=folder)
-
-    assert (folder / "results/smoke/report.html").exists()
-    assert_same_histories(folder, local_smoke, 4)
-    for path in folder.rglob("history.nc"):
-        assert read_netcdf(path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
-    jobs = cluster.jobs()
-    assert {job["NodeList"] for job in jobs} == {*NODES, BOTH_NODES}
-    for job in jobs:
-        assert job["JobState"] == "COMPLETED"
-        assert f"SLURM jobid {job['JobId']} " in said
-        assert not any(rule in job["Comment"] for rule in ("collect", "summary", "report"))
-        is_parallel = job["Comment"].endswith(("ball_base", "line_base"))  # fast and adaptive
-        assert (job["NumCPUs"] == "2") == ("MinMemoryCPU" in job) == is_parallel
-        assert (job["NodeList"] == BOTH_NODES) == is_parallel
-
-
 def run_and_lose_a_node(cluster, folder, experiment, after, rank=0):
     """Run an experiment locally and on Slurm, check that the results agree, and return the jobs.
 
@@ -154,6 +133,27 @@ RUNS = {
 def test_a_run_on_both_nodes_survives_the_loss_of_one(cluster, tmp_path, engine, rank):
     [job] = run_and_lose_a_node(cluster, tmp_path, RUNS[engine] | {"ranks": 2}, after=0, rank=rank)
     assert (job["Restarts"], job["NumCPUs"]) == ("1", "2")
+
+
+@with_each_mpi_default
+def test_slurm_gives_the_same_histories(cluster, local_smoke, tmp_path):
+    folder = tmp_path / "on slurm"
+    call("chemodg", "init", folder)
+    said = cluster.call("snakemake", *ON_SLURM, *SMOKE, cwd=folder)
+
+    assert (folder / "results/smoke/report.html").exists()
+    assert_same_histories(folder, local_smoke, 4)
+    for path in folder.rglob("history.nc"):
+        assert read_netcdf(path).attrs["ranks"] == (1 if "disk" in path.parts else 2)
+    jobs = cluster.jobs()
+    assert {job["NodeList"] for job in jobs} == {*NODES, BOTH_NODES}
+    for job in jobs:
+        assert job["JobState"] == "COMPLETED"
+        assert f"SLURM jobid {job['JobId']} " in said
+        assert not any(rule in job["Comment"] for rule in ("collect", "summary", "report"))
+        is_parallel = job["Comment"].endswith(("ball_base", "line_base"))  # fast and adaptive
+        assert (job["NumCPUs"] == "2") == ("MinMemoryCPU" in job) == is_parallel
+        assert (job["NodeList"] == BOTH_NODES) == is_parallel
 
 
 @with_each_mpi_default

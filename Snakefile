@@ -40,7 +40,7 @@ include: "workflow/rules/shortcuts.smk"
 
 
 onstart:
-    study.start()
+    study.start(fork_jobs=True)
 
 
 onsuccess:

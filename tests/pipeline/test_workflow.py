@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -53,7 +54,9 @@ def test_the_smoke_study_leaves_every_result(finished):
     for name, engine in (("ball", "fast"), ("line", "adaptive")):
         facts = xr.load_dataset(results / name / "runs/base/history.nc").attrs
         assert (facts["engine"], facts["ranks"]) == (engine, 2)
-    assert (results / "benchmarks/disk/c-0.tsv").exists()
+    for run, ranks in (("disk/c-0", 1), ("ball/base", 2)):
+        [usage] = pd.read_csv(results / f"benchmarks/{run}.tsv", sep="\t").itertuples()
+        assert 100 < usage.max_rss / ranks < 1000  # MB, of the solver and not of its command
     page = (results / "report.html").read_text()
     assert page.count("data:image/png") == 3
     assert all(

@@ -7,8 +7,6 @@ rule solve:
         history=layout.history("{experiment}", "{run}"),
     log:
         layout.log("solve", "{experiment}/{run}"),
-    benchmark:
-        layout.benchmark("{experiment}", "{run}")
     threads: study.ranks
     resources:
         tasks=study.ranks,

@@ -5,7 +5,7 @@ Each kind of job imports only the libraries that it needs.
 
 import os
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 from chemodg.config.engines import REFERENCE_RUNS
 from chemodg.console import say
@@ -100,6 +100,7 @@ def _solve(plan: Plan, job: Job) -> None:
 
     from chemodg.mesh.store import Mesh
     from chemodg.parallel import on_root, world
+    from chemodg.pipeline.usage import recording_usage
     from chemodg.run.solve import solve_case
 
     experiment, label = job.name.split("/")
@@ -111,7 +112,9 @@ def _solve(plan: Plan, job: Job) -> None:
     on_root(world(), lambda: remove(failed))
     try:
         reference = REFERENCE_RUNS.get(job.rule)
-        solve_case(case.as_reference(reference) if reference else case, job.output.parent, mesh)
+        usage = recording_usage(plan.layout.benchmark(experiment, label), world())
+        with nullcontext() if reference else usage:
+            solve_case(case.as_reference(reference) if reference else case, job.output.parent, mesh)
     except RunError as error:
         if error.history is not None:
             on_root(world(), lambda: job.output.replace(failed))

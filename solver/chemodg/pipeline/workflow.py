@@ -23,6 +23,7 @@ from chemodg.config.engines import REFERENCE_RUNS, VERIFY
 from chemodg.errors import InputError, Problem, exit_on_error
 from chemodg.files import remove, write_text
 from chemodg.fingerprint import digest
+from chemodg.forking import fork_server
 from chemodg.launcher import forget_launch
 from chemodg.locks import locked
 from chemodg.pipeline import frozen, template
@@ -271,11 +272,14 @@ class Workflow:
         }
         return targets | {"figures": self.outputs("figure"), "meshes": self.outputs("mesh")}
 
-    def start(self) -> None:
+    def start(self, fork_jobs: bool = False) -> None:
         """Lock the study's results before any job runs, and write the queues of its batches.
 
         Figures that the study no longer lists are deleted. Exit with a message if another Snakemake
         holds the lock. Unlike Snakemake's own lock, this one ends with its process.
+
+        With `fork_jobs`, a fork server starts the jobs, unless they are submitted to a cluster.
+        Snakemake's `benchmark` directive cannot measure the memory of such jobs.
         """
         with exit_on_error():
             try:
@@ -289,6 +293,9 @@ class Workflow:
         self._running.callback(self._batches.clear_queues)
         self._running.callback(remove_finished_markers, self.plan)
         self._outdated = Outdated(self.plan)
+        if fork_jobs and self._snakemake.local_exec:
+            command = sys.executable, "-P", "-m", "chemodg", "fork-server"
+            self._running.enter_context(fork_server(*command))
         for stamp in (self.layout.root / ".stamps" / "figure").glob("*.txt"):
             if stamp.stem not in self.study.figures:
                 for file in (*(self.layout.figure(stamp.stem, s) for s in ("png", "pdf")), stamp):

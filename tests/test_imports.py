@@ -7,7 +7,7 @@ from chemodg.fingerprint import modules
 # Each package or top-level module may import itself and those before it.
 ORDER = """
     arrays limits console errors files locks cache fingerprint cf_metadata hdf5 stack launcher
-    loading forking parallel compiled jit petsc
+    startup loading forking parallel compiled jit petsc
     symbolic fem model parsing config mesh study theory equations discrete equilibria results
     engines run plots report pipeline describe api cli aliases __init__ __main__
 """.split()  # noqa: SIM905

@@ -1,8 +1,6 @@
 """The `chemodg` command. It exits with 0 on success, 2 for bad input and 1 for a failed run."""
 
 import argparse
-import atexit
-import gc
 import io
 import os
 import sys
@@ -12,6 +10,7 @@ from pathlib import Path
 from chemodg.api import solve
 from chemodg.errors import exit_on_error
 from chemodg.forking import Arguments, delegate, serve
+from chemodg.startup import ONE_THREAD, collect_garbage_rarely
 
 
 class _PrintVersion(argparse.Action):
@@ -124,11 +123,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has χ and ∇
-    # BLAS starts a thread for each core as it loads, in every job and rank, unless told not to.
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    # The libraries create millions of objects as they load, and looking for garbage among them
-    # would take a fifth of a short job's time.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    os.environ |= ONE_THREAD
+    collect_garbage_rarely()
     with exit_on_error():
         arguments.act(arguments)

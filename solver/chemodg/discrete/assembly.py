@@ -29,7 +29,9 @@ from chemodg.symbolic.evaluation import TINY, evaluate
 from chemodg.symbolic.expressions import TIME, Expression
 
 _OPTIMISED = ["-O3", "-g0"]
-MOST_DISJOINT = 2000  # cells, since DOLFINx takes a time that grows as their square to number them
+# The time that DOLFINx takes to number disjoint cells grows as their square. Up to this many, such
+# a mesh costs only a few connected ones. The limit affects the speed alone.
+MOST_DISJOINT = 2000
 BATCH = 2**19  # entries of the cells' matrices that are made at once, so that they stay in cache
 
 
@@ -57,7 +59,11 @@ class CompiledForms:
         return self._compile(self.forms.pattern)
 
     def disjoint_cells(self, forest: Forest) -> DolfinxMesh:
-        """Return a mesh of disjoint cells on a forest's leaves: the spare one, if it has room."""
+        """Return a mesh of disjoint cells on a forest's leaves: the spare one, if it has room.
+
+        As with a dynamic array, a new one has twice the cells that are needed, and one that has
+        become far too large is replaced.
+        """
         mesh, self.spare_mesh, count = self.spare_mesh, None, len(forest.leaves)
         if mesh is None or not count <= mesh.capacity <= 8 * count:
             mesh = DolfinxMesh.disjoint(self.forms, 2 * count)
@@ -100,9 +106,9 @@ class Assembler:
         self.boundary, self.space, self._is_closed = boundary, boundary.space, False
         forms, space = self.forms, self.space
         fields = len(forms.system.equations)
-        self.shape, self._is_serial = (fields, space.size), self.comm.size == 1
+        self.shape = fields, space.size
         is_short_line = space.element.dimension == 1 and len(space.dofmap) <= MOST_DISJOINT
-        needs_connectivity = for_petsc or forms.has_interior_penalty or not self._is_serial
+        needs_connectivity = for_petsc or forms.has_interior_penalty or self.comm.size > 1
         self._is_disjoint = is_short_line and not needs_connectivity
         if self._is_disjoint:
             self._mesh = mesh = compiled.disjoint_cells(space.forest)
@@ -276,7 +282,7 @@ class Assembler:
 
         The entries of disjoint cells at one node are summed.
         """
-        entries = owned if self._is_serial else np.concatenate(self.comm.allgather(owned))
+        entries = owned if self.comm.size == 1 else np.concatenate(self.comm.allgather(owned))
         return np.bincount(self._owned_by_all, entries).reshape(self.shape)
 
     def _mean_derivatives(self, forms: MeanForms) -> MeanDerivatives:
@@ -289,7 +295,7 @@ class Assembler:
     def _assemble_vector(self, form: Form) -> Array:
         self._entries.fill(0)
         dolfinx.fem.assemble_vector(self._entries, form)
-        if not self._is_serial:
+        if self.comm.size > 1:
             self._mesh.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return self.gather(self._entries[: len(self._owned)])
 

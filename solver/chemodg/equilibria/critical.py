@@ -18,7 +18,7 @@ from chemodg.config.keys import (
 )
 from chemodg.equilibria.stability import Stability
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.model.system import System
 from chemodg.study.system import system_of
 
@@ -73,7 +73,7 @@ class Branch:
         self.equations = None
         if self.case.model.is_typed or self.case.boundary.rules:
             general = system_of(self.case, [path_of(vary).removeprefix("model.")])
-            self.equations = general.expanded(survey(self.case.domain).dimension).equations
+            self.equations = general.expanded(dimension_of(self.case.domain)).equations
 
     def growth(self, value: float) -> float:
         """Return the greatest growth rate about the steady state at a parameter value.

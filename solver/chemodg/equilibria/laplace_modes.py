@@ -14,7 +14,7 @@ from chemodg.config.case import Domain
 from chemodg.equilibria.laplace_fem import lowest_wavenumbers
 from chemodg.fem.symmetry import Symmetry
 from chemodg.mesh.means import is_small, volume_of
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 
 MIN_MODES = 24  # about the least number of modes that are listed for a box or a mesh file
 MAX_MODES = {
@@ -131,7 +131,7 @@ def _of_file(domain: Domain, is_dirichlet: bool, cutoff: float) -> Modes:
     the constant Neumann mode is listed, with an estimate of the first nonzero wavenumber.
     """
     if not is_small(domain):
-        first = np.pi / volume_of(domain) ** (1 / survey(domain).dimension)
+        first = np.pi / volume_of(domain) ** (1 / dimension_of(domain))
         count = 0 if is_dirichlet else 1
         return Modes(np.zeros(count), np.zeros((count, 1), int), float(first))
     wavenumbers = lowest_wavenumbers(domain, is_dirichlet, MIN_MODES)

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import import_module
 
 from chemodg import fingerprint
-from chemodg.config.engines import REFERENCE_RUNS
+from chemodg.pipeline.plan import RUN_RULES
 
 _SOLVER = (
     "chemodg.results.snapshots",
@@ -29,7 +29,7 @@ _FIGURES = (
 )
 MODULES = {
     "mesh": ("chemodg.compiled", "chemodg.mesh.prepare"),
-    **dict.fromkeys(("solve", *REFERENCE_RUNS, "threshold"), _SOLVER),
+    **dict.fromkeys((*RUN_RULES, "threshold"), _SOLVER),
     **dict.fromkeys(("collect", "summary"), _TABLES),
     **dict.fromkeys(("figure", "report"), _FIGURES),
 }

@@ -4,8 +4,6 @@ A worker is a new Python process. It does not import the caller's script, as one
 `multiprocessing` spawns would, and it does not share the caller's MPI, as a forked one would.
 """
 
-import atexit
-import gc
 import multiprocessing
 import os
 import pickle
@@ -25,9 +23,9 @@ from chemodg.console import say
 from chemodg.errors import INTERRUPTED, InputError, RunError
 from chemodg.files import explaining_write_errors
 from chemodg.launcher import environment_without_launcher
+from chemodg.startup import ONE_THREAD, collect_garbage_rarely
 
 STOP_SECONDS = 10  # how long a worker that is stopped may take to write a checkpoint
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Call(NamedTuple):
@@ -80,7 +78,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env={**environment_without_launcher(), **_ONE_THREAD},
+                env={**environment_without_launcher(), **ONE_THREAD},
             )
 
     def begin(self, call: Call) -> None:
@@ -182,8 +180,7 @@ def _answer(log: Path, pickled: bytes) -> tuple[Any, bool]:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(200_000)  # as the `chemodg` command does, and for the same reason
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     try:
         _serve(Connection(int(sys.argv[1])))
     except KeyboardInterrupt:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from chemodg import theory
 from chemodg.config.case import Case
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.parsing.spelling import symbol
 from chemodg.plots.numbers import record
 from chemodg.plots.ranges import set_range
@@ -215,7 +215,7 @@ def _shade_theorem(axes: Axes, search: Threshold, base: Case, against: str) -> b
     low, high = np.clip(axes.get_ylim(), *search.between)
     xs = np.linspace(min(values), max(values), 16 * PIECES + 1)
     ys = (np.geomspace if search.is_logarithmic else np.linspace)(low, high, 25)
-    dimension = survey(base.domain).dimension
+    dimension = dimension_of(base.domain)
 
     def is_bounded(y: float, x: float) -> bool:
         return theory.boundedness(search.problem(base, {against: x}, y), dimension).holds

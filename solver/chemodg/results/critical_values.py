@@ -9,7 +9,7 @@ import xarray as xr
 
 from chemodg import theory
 from chemodg.config.case import Case
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.parsing.spelling import symbol
 from chemodg.results.study import Results
 from chemodg.results.words import among, listed, number, settings, with_error
@@ -87,7 +87,7 @@ def bounded_by_theorem(search: Threshold, base: Case, brackets: xr.Dataset) -> l
     """
     if not theory.is_paper_problem(base):
         return [False] * len(search.settings)
-    dimension, passes = survey(base.domain).dimension, _highest_brackets(brackets)[1].tolist()
+    dimension, passes = dimension_of(base.domain), _highest_brackets(brackets)[1].tolist()
     return [
         bool(np.isfinite(value))
         and theory.boundedness(search.problem(base, setting, value), dimension).holds

@@ -10,7 +10,7 @@ from chemodg.config.case import Case
 from chemodg.fem.cells import Samples
 from chemodg.fem.lagrange import resample
 from chemodg.fem.piecewise import Piecewise
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of
 from chemodg.model.positivity import GUARD, PositivityGuard
 from chemodg.study.system import random_states_of, system_of
 from chemodg.symbolic.calculus import expanded
@@ -39,7 +39,7 @@ class Quantities:
     """Evaluates the user's scalar diagnostics: the formulas under `output.quantities`."""
 
     def __init__(self, case: Case) -> None:
-        system, dimension = system_of(case), survey(case.domain).dimension
+        system, dimension = system_of(case), dimension_of(case.domain)
         self.fields, self.parameters = system.fields, case.model.parameters
         self.formulas = {
             name: expanded(formula, self.fields, dimension)

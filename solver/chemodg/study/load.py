@@ -24,7 +24,7 @@ from chemodg.config.validation import keys_of, validate
 from chemodg.config.value_types import NAME_PATTERN, Section
 from chemodg.console import say
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.survey import survey
+from chemodg.mesh.survey import dimension_of, survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
 from chemodg.study import sweep
@@ -215,7 +215,7 @@ def ambiguous_formulas(data: dict[str, Any], case: Case) -> list[Problem]:
     """Return a warning for each formula in `data` whose |x| may have been meant as the radius r."""
     doubt = "x is the first coordinate. For the distance from the origin write r, or else abs(x)"
     keys = keys_that_may_mean_r(data)
-    return [Problem(key, doubt) for key in keys if survey(case.domain).dimension > 1]
+    return [Problem(key, doubt) for key in keys if dimension_of(case.domain) > 1]
 
 
 def known_keys(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:

@@ -193,6 +193,7 @@ def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[
         "boundary": bool(boundary.rules) and "boundary conditions",
         "domain.shape": domain and domain.shape == "interval" and "an interval",
         "domain.symmetry": domain and domain.symmetry and "a symmetry",
+        "domain.periodic": getattr(domain, "periodic", None) and "periodic boundaries",
     }
     return {key: phrase for key, phrase in features.items() if isinstance(phrase, str)}
 
@@ -271,6 +272,8 @@ class Case(Section):
         data = self.model_dump(mode="json", exclude_none=True)
         if not self.domain.is_round:
             del data["domain"]["radius"]
+        if not data["domain"].get("periodic"):
+            data["domain"].pop("periodic", None)
         if self.model.is_typed:
             formulas = {name: self.data.formula(name) for name in self.model.evolving}
             data["initial"] = formulas | {"seed": self.initial.seed}

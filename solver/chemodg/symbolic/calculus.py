@@ -28,6 +28,7 @@ from chemodg.symbolic.expressions import (
     terms,
 )
 from chemodg.symbolic.expressions import simplified_call as _call
+from chemodg.symbolic.tabulated import Table
 
 # The operations ∂x, ∂y and ∂z, each with the index of its axis.
 PARTIALS = {f"∂{axis}": n for n, axis in enumerate("xyz")}
@@ -184,6 +185,11 @@ def partial_derivative(expression: Expression, name: str) -> Expression:
     derivatives = [partial_derivative(argument, name) for argument in arguments]
     da, db = derivatives[0], derivatives[-1]
     match operation:
+        case Table():
+            return signed_sum(
+                (1, _call("*", Call(operation.derivative(axis), arguments), inner))
+                for axis, inner in enumerate(derivatives)
+            )
         case "grad":
             return ZERO
         case "+" | "-" | "negative" | "positive" | "vector":

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from chemodg.symbolic.expressions import REDUCTIONS, Call, Expression, Name, Number
 from chemodg.symbolic.overflow import without_overflow
+from chemodg.symbolic.tabulated import Table
 
 _UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
 # The functions that formulas may call, each with its NumPy implementation and its number of
@@ -65,7 +66,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "vector": _vector,
     "dot": lambda a, b: np.sum(a * b, axis=0),
     "norm": lambda a: np.linalg.norm(a, axis=0),
-    **dict.fromkeys(REDUCTIONS, lambda value: value),
+    **dict.fromkeys(REDUCTIONS, lambda value, *_: value),
     "<": _indicator(np.less),
     "<=": _indicator(np.less_equal),
     ">": _indicator(np.greater),
@@ -109,7 +110,8 @@ def _value_of(part: Expression, values: Mapping[str, ArrayLike]) -> Any:
         case Call("grad", (Name(name),)):
             return values.get(f"∇{name}", np.zeros((3, 1)))
         case Call(operation, arguments):
-            return OPERATIONS[operation](*[_value_of(argument, values) for argument in arguments])
+            function = operation if isinstance(operation, Table) else OPERATIONS[operation]
+            return function(*[_value_of(argument, values) for argument in arguments])
 
 
 def evaluate_or_zero(expression: Expression, values: Mapping[str, ArrayLike], count: int) -> Any:

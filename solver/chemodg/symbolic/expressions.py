@@ -53,7 +53,8 @@ class Name(Expression):
 class Call(Expression):
     """An operation applied to arguments, such as a + b, exp(a) or grad(u).
 
-    `operation` is a key of `evaluation.OPERATIONS`, or a derivative that `calculus` defines.
+    `operation` is a key of `evaluation.OPERATIONS`, a derivative that `calculus` defines, or a
+    `tabulated.Table` of data.
     """
 
     operation: str
@@ -68,7 +69,7 @@ RADIUS = "@r"  # the distance from the origin
 TIME = "@t"
 POSITION = frozenset((*AXES, RADIUS))  # all names that vary in space
 # Operations that reduce a function on the domain to one number. Equations may use only the mean.
-REDUCTIONS = frozenset(("mean", "integral", "maximum"))
+REDUCTIONS = frozenset(("mean", "integral", "maximum", "at"))
 
 
 def call(operation: str, *arguments: Expression | float) -> Call:

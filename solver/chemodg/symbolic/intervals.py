@@ -24,6 +24,7 @@ from chemodg.symbolic.expressions import (
     replaced,
     subexpressions,
 )
+from chemodg.symbolic.tabulated import Table
 
 # The operations that are nondecreasing in every argument.
 _MONOTONE = "+ positive exp log ln log10 sqrt sign floor ceil sinh tanh asin atan min max"
@@ -168,6 +169,8 @@ def may_have_cusp(expression: Expression, boxes: Mapping[str, Interval]) -> Any:
 
 def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
     """Return an interval that encloses the result of one operation on interval arguments."""
+    if isinstance(operation, Table):
+        return Interval(*operation.bounds(a, *others))
     f = OPERATIONS[operation]
     b = others[0] if others else a
     if operation in _DOMAINS:

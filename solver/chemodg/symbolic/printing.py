@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from chemodg.symbolic.calculus import ALONG, PARTIALS
 from chemodg.symbolic.expressions import Call, Expression, Name, Number, operations
+from chemodg.symbolic.tabulated import Table
 
 Spelling = Callable[[str], str]  # maps a name to its printed symbol, as "chi" to "χ"
 SignedTerms = list[tuple[int, str]]  # the terms of a sum, each as (±1, text)
@@ -61,6 +62,9 @@ class Printer:
                 return {math.pi: self.name("pi"), math.e: "e"}.get(value) or self.number(value)
             case Name(name):
                 return self.name(name.removeprefix("@"))
+            case Call(Table(name=name, axis=axis)):
+                symbol = self.name(name)
+                return symbol if axis is None else self.derivative(symbol, "xyz"[axis])
             case Call("div", (Call("grad", (field,)),)):
                 return f"{signs['laplace']}{text(field, ATOM_PRECEDENCE)}"
             case Call("div", (flux,)):

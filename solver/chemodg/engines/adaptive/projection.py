@@ -9,6 +9,7 @@ from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_scales
 from chemodg.engines.adaptive.near_poles import NearPole
+from chemodg.engines.adaptive.noise import Noise
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
@@ -20,7 +21,6 @@ from chemodg.parsing.formula import parse
 from chemodg.symbolic.intervals import Interval, bounding_boxes, may_have_cusp, may_jump
 
 MOST_PARTS, MOST_SAMPLES = 8, 1e6  # of a composite rule: along a cell's edge, and in the whole mesh
-NOISE_GRID = {1: 128, 2: 32, 3: 6}  # the spacings of noise across a domain that has no `size`
 
 
 class CellwiseFit:
@@ -97,10 +97,7 @@ class InitialConditions:
             for name, evolves in zip(system.fields, self.evolves, strict=True)
         ]
         self.poles = poles_of(system)
-        # The grid of random numbers for `noise`: its origin, spacing and shape.
-        self.origin, size = base.coordinates.min(axis=(1, 2)), case.domain.size
-        self.spacing = size if isinstance(size, float) else base.extent / NOISE_GRID[base.dimension]
-        self.shape = np.ceil(np.ptp(base.coordinates, axis=(1, 2)) / self.spacing).astype(int) + 2
+        self.noise = Noise(case.domain, base)
 
     def fit(self, space: FunctionSpace, tolerances: Tolerances, jumps: bool = False) -> CellwiseFit:
         """Return the data's L² projection onto each cell's polynomials, with its errors.
@@ -164,15 +161,8 @@ class InitialConditions:
         return boxes | {"noise": Interval.hull(self._noise(n, centres))}
 
     def _noise(self, n: int, points: Array) -> Array | float:
-        """Return the `noise` in field n's initial formula at these points, or 0 if it has none.
-
-        It is a spline of seeded random numbers on a fixed grid, so it is the same on every mesh.
-        """
+        """Return the `noise` in field n's initial formula at these points, or 0 if it has none."""
         name = self.system.fields[n]
         if not (self.evolves[n] and self.data.has_noise(name)):
             return 0.0
-        from scipy.ndimage import map_coordinates
-
-        grid = self.data.generator(name).uniform(-1, 1, self.shape)
-        in_grid = (points - self.origin).T / self.spacing + 0.5
-        return map_coordinates(grid, in_grid, order=5, mode="reflect", prefilter=False)
+        return self.noise.values(self.data.generator(name), points)

@@ -1,9 +1,12 @@
 """Assembly on disjoint cells, and the reuse of compiled forms and of DOLFINx's meshes."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from mpi4py import MPI
 
+from chemodg.discrete import assembly
 from chemodg.run.solve import make_engine, mesh_of
 from chemodg.study.load import load_case
 from helpers import RADIAL_DISK, typed
@@ -30,6 +33,11 @@ def adapted(problem, seed, most=2):
     return problem.with_space(problem.space.adapted(marks))
 
 
+def connected(problem):
+    with mock.patch.object(assembly, "MOST_DISJOINT", 0):
+        return assembly.Assembler(problem.compiled, problem.boundary)
+
+
 @pytest.mark.parametrize("domain", ["interval", RADIAL_DISK], ids=str)
 def test_disjoint_cells_give_the_right_hand_side_of_the_connected_mesh(domain):
     """The meshes grow and shrink, so that some reuse the spare cells and others outgrow them."""
@@ -37,9 +45,8 @@ def test_disjoint_cells_give_the_right_hand_side_of_the_connected_mesh(domain):
     for seed, most in enumerate((1, 1, 4, 1, 1)):
         problem.close()
         problem = adapted(problem, seed, most)
-        connected, values = problem.assembler.for_petsc(), state_of(problem)
-        assert connected is not problem.assembler
-        expected = connected.rhs(0, values)
+        values = state_of(problem)
+        expected = connected(problem).rhs(0, values)
         assert problem.assembler.rhs(0, values) == pytest.approx(expected, rel=1e-9, abs=1e-10)
 
 
@@ -53,7 +60,7 @@ def test_only_a_closed_problem_gives_up_its_cells():
     first.close()
     first.close()
     second, third = adapted(first, 1, 1), adapted(first, 2, 1)
-    expected = second.assembler.for_petsc().rhs(0, state_of(second))
+    expected = connected(second).rhs(0, state_of(second))
     third.rhs(0, third.layout.state(state_of(third)))
     assert second.assembler.rhs(0, state_of(second)) == pytest.approx(expected, abs=1e-10)
     with pytest.raises(ValueError, match="closed"):

@@ -1,11 +1,22 @@
 """The `boundary` section of a case: Dirichlet, Neumann and Robin conditions for each field."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from chemodg import limits
 from chemodg.config.value_types import ONE_OR_MORE, Section, Text
+
+
+def _refusing_periodic(given: Any) -> Any:
+    """Return the input as it is, unless it asks for periodicity, which belongs to the domain."""
+    words = [*given, given.get("type"), given.get("kind")] if isinstance(given, dict) else [given]
+    if any(isinstance(word, str) and word.lower() == "periodic" for word in words):
+        raise ValueError(
+            "periodicity holds for all fields, so it is a key of the domain: "
+            "write domain.periodic: true, or some axes, such as [x]"
+        )
+    return given
 
 
 class BoundaryRule(Section):
@@ -19,6 +30,11 @@ class BoundaryRule(Section):
     where: Text | None = None
     """The part of the boundary: a condition on the coordinates, or the name of a gmsh physical
     group. The default is the part that the field's other conditions do not cover."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_periodic(cls, given: Any) -> Any:
+        return _refusing_periodic(given)
 
     @model_validator(mode="after")
     def _value_or_flux(self) -> Self:
@@ -43,6 +59,12 @@ class Boundary(Section):
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Rules] = Field(init=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_periodic(cls, given: Any) -> Any:
+        is_a_field = isinstance(given, dict) and isinstance(given.get("periodic"), dict)
+        return given if is_a_field else _refusing_periodic(given)
 
     @property
     def rules(self) -> dict[str, list[BoundaryRule]]:

@@ -1,4 +1,4 @@
-"""The `domain` section of a case: the geometry, the mesh size and any symmetry reduction."""
+"""The `domain` section of a case: the geometry, the mesh size, symmetry and periodicity."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 from chemodg.config.value_types import Number, Positive, Section, SizeFormula
 
 DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "ball": 3, "box": 3}
+Axis = Literal["x", "y", "z"]
 
 
 class Domain(Section):
@@ -30,6 +31,9 @@ class Domain(Section):
     symmetry: Literal["radial", "axial"] | None = None
     """Reduce the dimension. radial solves on a disk or ball in r alone. axial solves on a ball that
     is symmetric about the z axis, in a half disk."""
+    periodic: bool | tuple[Axis, ...] | None = None
+    """Join the opposite sides of an interval, rectangle or box: true for all axes, or a list of
+    some, such as [x]."""
 
     @field_validator("lower", "upper", mode="before")
     @classmethod
@@ -37,6 +41,24 @@ class Domain(Section):
         """Accept a plain number for an interval's end, by wrapping it in a list of coordinates."""
         is_end = info.data.get("shape") == "interval" and isinstance(corner, int | float | str)
         return [corner] if is_end else corner
+
+    @field_validator("periodic", mode="before")
+    @classmethod
+    def _axes_of_a_box(cls, given: Any, info: ValidationInfo) -> Any:
+        """Check that `periodic` is true, false or axes of a box, and return any axes in order."""
+        shape = info.data.get("shape")
+        axes = list("xyz"[: DIMENSIONS.get(str(shape), 3)])
+        chosen = given if isinstance(given, list | tuple) else [given]
+        if given is None or str(given).lower() in ("false", "no"):
+            return given and False
+        if shape in ("disk", "ball") or info.data.get("file"):
+            raise ValueError("only an interval, a rectangle or a box can be periodic")
+        if str(given).lower() in ("true", "yes"):
+            return True
+        if any(axis not in axes for axis in chosen):
+            wanted = f"true, or a list of axes among [{', '.join(axes)}]"
+            raise ValueError(f"must be {wanted}, not {given!r}")
+        return tuple(axis for axis in axes if axis in chosen)
 
     @field_validator("file")
     @classmethod
@@ -75,3 +97,16 @@ class Domain(Section):
         if self.is_round:
             return (-self.radius,) * dimension, (self.radius,) * dimension
         return self.lower or (0.0,) * dimension, self.upper or (1.0,) * dimension
+
+    @property
+    def periodic_axes(self) -> tuple[str, ...]:
+        """The names of the axes along which the domain is periodic."""
+        return tuple("xyz"[: self.dimension]) if self.periodic is True else self.periodic or ()
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The period along each axis, or 0 where there is none. It is empty for a file's domain."""
+        if self.file:
+            return ()
+        sides = zip("xyz", *self.corners, strict=False)
+        return tuple(b - a if axis in self.periodic_axes else 0.0 for axis, a, b in sides)

@@ -157,7 +157,7 @@ ENGINES = {
             "domain.size",
             *(f"scheme.{key}" for key in _ACCURACY_KEYS),
         ),
-        takes=("model.equations", "boundary", "domain.shape", "domain.symmetry"),
+        takes=("model.equations", "boundary", "domain.shape", "domain.symmetry", "domain.periodic"),
         follows_blow_up=True,
         is_positive=False,
         variables=("unknowns", "peak_x", "peak_y", "peak_z", "*_mass"),

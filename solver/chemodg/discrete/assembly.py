@@ -5,7 +5,7 @@ The ranks share this work. Its arguments and results are whole arrays of nodal v
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from mpi4py import MPI  # first, since it loads the MPI library that DOLFINx lin
 # isort: split
 import dolfinx
 import dolfinx.fem.petsc
-from scipy import sparse
 
 from chemodg.arrays import Array, Indices, Mask
 from chemodg.discrete.boundary import BoundaryConditions
@@ -32,7 +31,6 @@ _OPTIMISED = ["-O3", "-g0"]
 # The time that DOLFINx takes to number disjoint cells grows as their square. Up to this many, such
 # a mesh costs only a few connected ones. The limit affects the speed alone.
 MOST_DISJOINT = 2000
-BATCH = 2**19  # entries of the cells' matrices that are made at once, so that they stay in cache
 
 
 class CompiledForms:
@@ -52,11 +50,6 @@ class CompiledForms:
         if comm.size == 1:
             return _in_serial(structure)
         return CompiledForms(Forms(structure), comm)
-
-    @cached_property
-    def pattern(self) -> Form:
-        """The form whose matrix has the Jacobian's sparsity, which only PETSc's solvers need."""
-        return self._compile(self.forms.pattern)
 
     def disjoint_cells(self, forest: Forest) -> DolfinxMesh:
         """Return a mesh of disjoint cells on a forest's leaves: the spare one, if it has room.
@@ -95,20 +88,18 @@ class MeanDerivatives(NamedTuple):
 class Assembler:
     """The right-hand side and the Jacobian of a system on one mesh. Its methods are collective.
 
-    On a short line and one rank, it integrates over disjoint cells unless it is `for_petsc`.
-    PETSc's matrices, and the methods that deal with them, need a connected mesh.
+    On a short line and one rank, it integrates over disjoint cells. `nodes` holds the space's node
+    for each of DOLFINx's local degrees of freedom, and `owned_nodes` for those that this rank owns.
     """
 
-    def __init__(
-        self, compiled: CompiledForms, boundary: BoundaryConditions, for_petsc: bool = False
-    ) -> None:
+    def __init__(self, compiled: CompiledForms, boundary: BoundaryConditions) -> None:
         self.compiled, self.forms, self.comm = compiled, compiled.forms, compiled.comm
         self.boundary, self.space, self._is_closed = boundary, boundary.space, False
         forms, space = self.forms, self.space
         fields = len(forms.system.equations)
         self.shape = fields, space.size
         is_short_line = space.element.dimension == 1 and len(space.dofmap) <= MOST_DISJOINT
-        needs_connectivity = for_petsc or forms.has_interior_penalty or self.comm.size > 1
+        needs_connectivity = forms.has_interior_penalty or self.comm.size > 1
         self._is_disjoint = is_short_line and not needs_connectivity
         if self._is_disjoint:
             self._mesh = mesh = compiled.disjoint_cells(space.forest)
@@ -117,16 +108,17 @@ class Assembler:
 
         # DOLFINx has its own numbering, in which the fields at a node are consecutive.
         dofs = mesh.functions.dofmap.list[: len(mesh.cells)]
-        self._nodes = np.zeros(dofs.max(initial=-1) + 1, int)
-        self._nodes[dofs] = space.dofmap[mesh.cells][:, basix_order(forms.element)]
+        self.nodes = np.zeros(dofs.max(initial=-1) + 1, int)
+        self.nodes[dofs] = space.dofmap[mesh.cells][:, basix_order(forms.element)]
         # The index of each of its local entries in the flattened nodal values.
-        self._indices = (self._nodes[:, None] + space.size * np.arange(fields)).ravel()
-        self._owned = self._indices[: mesh.functions.dofmap.index_map.size_local * fields]
+        self._indices = (self.nodes[:, None] + space.size * np.arange(fields)).ravel()
+        self.owned_nodes = self.nodes[: mesh.functions.dofmap.index_map.size_local]
+        self._owned = self._indices[: len(self.owned_nodes) * fields]
         self._owned_by_all = np.concatenate(self.comm.allgather(self._owned))
         self._state, self._entries = mesh.y.x.array[: len(self._indices)], mesh.vector.array
         self._cells = mesh.owned
         # The nodes of this rank's cells, in Basix's order.
-        self.dofmap = self._nodes[dofs[: len(self._cells)]]
+        self.dofmap = self.nodes[dofs[mesh.integrated]]
         self._create_forms()
 
     def _create_forms(self) -> None:
@@ -144,7 +136,7 @@ class Assembler:
 
         kinds = dolfinx.fem.IntegralType
         subdomains: dict[Any, list] = {}
-        subdomains[kinds.cell] = [(CELLS, np.arange(len(self._cells), dtype=np.int32))]
+        subdomains[kinds.cell] = [(CELLS, mesh.integrated.astype(np.int32))]
         conditions = self.forms.flux_conditions
         if tagged := [mesh.facets(*self.boundary.facets[key]) for key in conditions]:
             subdomains[kinds.exterior_facet] = list(enumerate(tagged))
@@ -154,16 +146,12 @@ class Assembler:
             return dolfinx.fem.create_form(form, spaces, mesh.mesh, subdomains, state, constants)
 
         points = mesh.at_points.dofmap
-        self._points = _as_slice(points.list[: len(self._cells)].ravel())
+        self._points = _as_slice(points.list[mesh.integrated].ravel())
         self._coefficients_shape = points.list.size, points.bs
         self._coefficients = on_mesh(compiled.coefficients, mesh.at_points)
-        self._rhs, self._on_mesh = on_mesh(compiled.rhs), on_mesh
+        self._rhs = on_mesh(compiled.rhs)
         self._on_facets = list(map(on_mesh, compiled.on_facets))
         self._mean_forms = [_for_each_form(on_mesh, mean) for mean in compiled.means]
-
-    def for_petsc(self) -> "Assembler":
-        """Return this assembler, or a like one on a connected mesh if its cells are disjoint."""
-        return Assembler(self.compiled, self.boundary, True) if self._is_disjoint else self
 
     def close(self) -> None:
         """Leave a mesh of disjoint cells to the next assembler. This one can then do no more."""
@@ -214,33 +202,11 @@ class Assembler:
         jacobian = SparseJacobian(self.forms, self.dofmap, coefficients, is_constrained, point)
         return jacobian, list(map(self._mean_derivatives, self._mean_forms))
 
-    def create_matrix(self, storage: str) -> Any:
-        """Return an empty PETSc matrix of a type such as "aij", with the Jacobian's sparsity."""
-        matrix = dolfinx.fem.petsc.create_matrix(self._on_mesh(self.compiled.pattern), storage)
-        matrix.setOption(matrix.Option.KEEP_NONZERO_PATTERN, True)
-        return matrix
-
-    def fill_matrix(self, matrix: Any, jacobian: SparseJacobian) -> None:
-        """Assemble a sparse Jacobian into a PETSc matrix from `create_matrix`."""
-        matrix.zeroEntries()
-        dof_of_node = np.empty(self.space.size, np.int32)
-        dof_of_node[self._nodes] = np.arange(len(self._nodes))
-        fields, nodes = self.shape[0], jacobian.dofmap.shape[1]
-        count = BATCH // (fields * nodes) ** 2 + 1
-        for first in range(0, len(jacobian.dofmap), count):
-            chosen = slice(first, first + count)
-            dofs, by_field = dof_of_node[jacobian.dofmap[chosen]], jacobian.cell_matrices(chosen)
-            by_node = np.empty((len(dofs), nodes, fields, nodes, fields))
-            for n, m in np.ndindex(fields, fields):  # several times as quick as a transposition
-                by_node[:, :, n, :, m] = by_field[n, m]
-            matrix.setValuesBlockedLocalRCV(dofs, dofs, by_node.reshape(len(dofs), -1), True)
+    def add_facet_terms(self, matrix: Any, jacobian: SparseJacobian) -> None:
+        """Add a sparse Jacobian's terms on facets to a PETSc matrix from `petsc_matrices`."""
         for form in self._on_facets:
             self._set_point(*jacobian.point)
             dolfinx.fem.petsc.assemble_matrix(matrix, form)
-        matrix.assemble()
-        if jacobian.is_constrained.any():
-            rows = np.flatnonzero(self.owned(jacobian.is_constrained))
-            matrix.zeroRows((matrix.getOwnershipRange()[0] + rows).astype(np.int32))
 
     def facet_entries(self, jacobian: SparseJacobian) -> Iterator[tuple[Indices, Indices, Array]]:
         """Yield the rows, columns and values of a sparse Jacobian's terms on facets, on one rank.
@@ -256,35 +222,6 @@ class Assembler:
             rows, columns = (indices.ravel() for indices in pairs)
             yield rows, columns, matrix.data * ~jacobian.is_constrained.take(rows)
 
-    def scipy_matrix(self, jacobian: SparseJacobian) -> sparse.csr_array:
-        """Return all of a sparse Jacobian on every rank, ordered as the flattened nodal values."""
-        matrix = self.create_matrix("aij")
-        self.fill_matrix(matrix, jacobian)
-        rows = sparse.csr_array(matrix.getValuesCSR()[::-1], (len(self._owned), matrix.size[1]))
-        matrix.destroy()
-        order = np.argsort(self._owned_by_all)
-        return sparse.vstack(self.comm.allgather(rows), "csr")[order][:, order]
-
-    def interpolation_from_linear(self) -> Any:
-        """Return the PETSc matrix that interpolates piecewise linear fields into this space."""
-        functions = self._mesh.functions
-        linear = dolfinx.fem.functionspace(functions.mesh, ("Lagrange", 1, self.shape[:1]))
-        matrix = dolfinx.fem.petsc.interpolation_matrix(linear, functions)
-        matrix.assemble()
-        return matrix
-
-    def owned(self, values: Array | Mask) -> Array | Mask:
-        """Return this rank's entries of nodal values, in the order of a PETSc matrix's rows."""
-        return values.take(self._owned)
-
-    def gather(self, owned: Array) -> Array:
-        """Return whole nodal values on every rank, given the entries that each rank owns.
-
-        The entries of disjoint cells at one node are summed.
-        """
-        entries = owned if self.comm.size == 1 else np.concatenate(self.comm.allgather(owned))
-        return np.bincount(self._owned_by_all, entries).reshape(self.shape)
-
     def _mean_derivatives(self, forms: MeanForms) -> MeanDerivatives:
         by_means = np.zeros(len(self._mean_forms))
         for k, form in forms.by_inner_means.items():
@@ -293,11 +230,14 @@ class Assembler:
         return MeanDerivatives(self._assemble_vector(forms.effect), by_state, by_means)
 
     def _assemble_vector(self, form: Form) -> Array:
+        """Assemble a linear form into whole nodal values, summing all the entries of each node."""
         self._entries.fill(0)
         dolfinx.fem.assemble_vector(self._entries, form)
+        entries = self._entries[: len(self._owned)]
         if self.comm.size > 1:
             self._mesh.vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return self.gather(self._entries[: len(self._owned)])
+            entries = np.concatenate(self.comm.allgather(entries))
+        return np.bincount(self._owned_by_all, entries).reshape(self.shape)
 
     def _assemble_mean(self, integral: Form) -> float:
         return float(self.comm.allreduce(dolfinx.fem.assemble_scalar(integral)) / self.space.volume)

@@ -35,6 +35,8 @@ class BandedSolver:
         self.assembler, fields = assembler, assembler.shape[0]
         # The unknowns are numbered node by node along the line, and then field by field.
         ranks = np.argsort(np.argsort(assembler.space.points[:, 0]))
+        if any(assembler.space.forest.base.periods):  # a ring is folded flat, so as to keep a band
+            ranks = np.minimum(2 * ranks, 2 * (len(ranks) - ranks) - 1)
         self.numbers = fields * ranks + np.arange(fields)[:, None]
         self.order = np.argsort(self.numbers, axis=None)  # of the flattened nodal values
         in_cells = self.numbers[:, assembler.dofmap]

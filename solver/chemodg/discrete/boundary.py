@@ -62,13 +62,14 @@ class BoundaryConditions:
             for (n, k), facets in self.facets.items()
             if system.equations[n].boundary[k].kind == "value"
         }
+        self._points = {key: space.facet_points(*self.facets[key]) for key in self.dirichlet_nodes}
         self.is_dirichlet = np.zeros((len(system.equations), space.size), bool)
         for (n, _), nodes in self.dirichlet_nodes.items():
             self.is_dirichlet[n, nodes] = True
         # The bounding boxes of those facets, for the conditions whose formulas have steps.
         self._boxes = {
-            key: bounding_boxes(space.symmetry.embed(space.points[nodes]), system.parameters)
-            for key, nodes in self.dirichlet_nodes.items()
+            key: bounding_boxes(points, system.parameters)
+            for key, points in self._points.items()
             if operations(self._formula(*key)) & {"%", *DISCONTINUOUS}
         }
 
@@ -102,7 +103,7 @@ class BoundaryConditions:
         space, on_facets = self.space, {}
         sums, counts = np.zeros((2, *self.is_dirichlet.shape))
         for (n, k), nodes in self.dirichlet_nodes.items():
-            position = coordinate_values(space.symmetry.embed(space.points[nodes.ravel()]), time)
+            position = coordinate_values(self._points[n, k].reshape(nodes.size, -1), time)
             data = evaluate(self._formula(n, k), self.system.parameters | position)
             on_facets[n, k] = np.broadcast_to(data, nodes.size).reshape(nodes.shape)
             np.add.at(sums[n], nodes, on_facets[n, k])

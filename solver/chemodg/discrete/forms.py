@@ -106,8 +106,7 @@ class Forms:
 
     `rhs` is F. With the spatial means in F held fixed, σM − J is a sparse matrix for any shift σ.
     Its integrals over the cells are given by `coefficients`, which holds the factor of each term of
-    its `blocks` at each quadrature point. Its other terms are the forms `on_facets`, and `pattern`
-    has its sparsity.
+    its `blocks` at each quadrature point. Its other terms are the forms `on_facets`.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -147,9 +146,6 @@ class Forms:
         at_points = ufl.TestFunction(ufl.FunctionSpace(mesh, self.quadrature))
         self.coefficients = ufl.dot(ufl.as_vector(terms), at_points) * self._weight * dx
         self.on_facets = [-ufl.derivative(sum(on_facets), symbols.y, trial)] if on_facets else []
-        self.pattern = ufl.dot(trial, test) * ufl.dx(mesh, degree=0)
-        if self.has_interior_penalty:
-            self.pattern += ufl.dot(ufl.jump(trial), ufl.jump(test)) * ufl.dS(mesh, degree=0)
         self.means = [self._mean_forms(mean, test, dx) for mean in symbols.mean_variables]
 
     @cached_property

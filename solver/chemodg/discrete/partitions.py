@@ -8,7 +8,7 @@ from chemodg.arrays import Array, Mask
 from chemodg.discrete.materials import MaterialCoefficient
 from chemodg.fem import lagrange
 from chemodg.fem.cells import Cells, Samples
-from chemodg.fem.space import FunctionSpace, PiecewiseSpace, WeightedSpace
+from chemodg.fem.space import FunctionSpace, PiecewiseSpace, UnwrappedSpace, WeightedSpace
 from chemodg.model.system import System
 from chemodg.symbolic.expressions import ONE
 
@@ -26,11 +26,12 @@ class Partitions:
 
     @cached_property
     def output_space(self) -> FunctionSpace:
-        """The space of the fields K w, which has a node for each side where some K jumps."""
+        """The space of the fields K w, with a node for each side of a jump of K or of a seam."""
+        space = UnwrappedSpace(self.space) if any(self.space.forest.base.periods) else self.space
         if not self.coefficients:
-            return self.space
+            return space
         pieces = np.hstack([K.pieces for K in self.coefficients.values()])
-        return PiecewiseSpace(self.space, np.unique(pieces, axis=0, return_inverse=True)[1].ravel())
+        return PiecewiseSpace(space, np.unique(pieces, axis=0, return_inverse=True)[1].ravel())
 
     @property
     def cut_cells(self) -> Mask:
@@ -46,9 +47,9 @@ class Partitions:
 
     def fields(self, values: Array) -> Array:
         """Return the nodal values of the fields K w in `output_space`, given those of w."""
-        if not self.coefficients:
+        if self.output_space is self.space:
             return values
-        polynomials = self._on_cells * self.space.on_cells(values)
+        polynomials = self.space.on_cells(values) * (self._on_cells if self.coefficients else 1)
         return lagrange.scatter_to_nodes(polynomials, self.output_space.dofmap)
 
     def integrals(self, n: int) -> Array:

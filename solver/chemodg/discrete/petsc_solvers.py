@@ -7,6 +7,7 @@ import numpy as np
 from chemodg.arrays import Array, Mask
 from chemodg.discrete.assembly import Assembler
 from chemodg.discrete.jacobian import SparseJacobian
+from chemodg.discrete.petsc_matrices import PetscMatrices
 from chemodg.petsc import make_solver
 
 
@@ -54,13 +55,14 @@ class PetscSolver:
     def __init__(
         self, assembler: Assembler, method: Method, conserved_field: int | None = None
     ) -> None:
-        self.assembler, self.method, self.conserved_field = assembler, method, conserved_field
-        self.matrix = assembler.create_matrix(method.storage)
+        self.matrices = PetscMatrices(assembler)
+        self.method, self.conserved_field = method, conserved_field
+        self.matrix = self.matrices.create(method.storage)
         self.solution, self.load = self.matrix.createVecs()
         self.ksp: Any = None
         self.interpolation: Any = None
         if method is TWO_GRID:
-            self.interpolation = assembler.interpolation_from_linear()
+            self.interpolation = self.matrices.interpolation_from_linear()
 
     def factorise(
         self, jacobian: SparseJacobian, is_doubled: Mask, scales: Array, tolerance: float
@@ -70,16 +72,16 @@ class PetscSolver:
         The diagonal is then doubled where `is_doubled`. Unknowns are measured in units of `scales`,
         and an iteration stops at the relative residual `tolerance`.
         """
-        assembler, owned = self.assembler, self.assembler.owned
+        matrices, owned = self.matrices, self.matrices.owned
         self.scales, self.tolerance = scales, tolerance
-        assembler.fill_matrix(self.matrix, jacobian)
+        matrices.fill(self.matrix, jacobian)
         self.solution.array, self.load.array = owned(scales), owned(1 / scales)
         self.matrix.diagonalScale(self.load, self.solution)
         if self.method is TWO_GRID:
             self._destroy_ksp()  # its transfers hold the last scales
         self.row_sum = self._sum_of_conserved_rows(jacobian)
         self.matrix.getDiagonal(self.load)
-        diagonal = assembler.gather(self.load.array)
+        diagonal = matrices.gather(self.load.array)
         if is_doubled.any():
             self.load.array *= owned(np.where(is_doubled, 2.0, 1.0))
             self.matrix.setDiagonal(self.load)
@@ -89,15 +91,15 @@ class PetscSolver:
         """Return the solution for this right-hand side, or None if PETSc reports a failure."""
         if self.ksp is None:
             set_up = self._set_up_two_grids if self.method is TWO_GRID else None
-            options = self.method.options_for(self.assembler.comm.size)
+            options = self.method.options_for(self.matrices.comm.size)
             self.ksp = make_solver(self.matrix, self.matrix, options, set_up)
-        self.load.array = self.assembler.owned(load / self.scales)
+        self.load.array = self.matrices.owned(load / self.scales)
         self.ksp.setTolerances(rtol=self.tolerance)
         self.ksp.solve(self.load, self.solution)
         if self.ksp.getConvergedReason() < 0:
             self._destroy_ksp()
             return None
-        x, n = self.assembler.gather(self.solution.array) * self.scales, self.conserved_field
+        x, n = self.matrices.gather(self.solution.array) * self.scales, self.conserved_field
         if self.row_sum is not None and (effect := self.row_sum[n] @ np.abs(x[n])):
             residual_sum = load[n].sum() - np.vdot(self.row_sum, x)
             x[n] += residual_sum / effect * np.abs(x[n])
@@ -117,9 +119,9 @@ class PetscSolver:
         n = self.conserved_field
         if n is None or jacobian.is_constrained[n].any():
             return None
-        self.load.array = self.assembler.owned(np.eye(len(self.scales))[n, :, None] * self.scales)
+        self.load.array = self.matrices.owned(np.eye(len(self.scales))[n, :, None] * self.scales)
         self.matrix.multTranspose(self.load, self.solution)
-        return self.assembler.gather(self.solution.array) / self.scales
+        return self.matrices.gather(self.solution.array) / self.scales
 
     def _set_up_two_grids(self, preconditioner: Any) -> None:
         """Give a multigrid preconditioner its interpolation and restriction, in scaled unknowns."""
@@ -130,7 +132,7 @@ class PetscSolver:
             (1, preconditioner.setMGRestriction),
         ):
             transfer = self.interpolation.copy()
-            self.load.array = self.assembler.owned(self.scales**power)
+            self.load.array = self.matrices.owned(self.scales**power)
             transfer.diagonalScale(self.load)
             set_transfer(1, transfer if power < 0 else transfer.transpose())
             transfer.destroy()  # the preconditioner holds its own reference

@@ -31,6 +31,7 @@ from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.discrete.layout import StateLayout
 from chemodg.discrete.mean_splitting import mean_factors
 from chemodg.discrete.partitions import Partitions
+from chemodg.discrete.petsc_matrices import PetscMatrices
 from chemodg.errors import format_point
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
@@ -163,7 +164,7 @@ class SemiDiscreteProblem:
         """Return the Jacobian J = ∂F/∂y at a state, as an operator on states."""
         layout, count = self.layout, self.layout.scalar_count
         sparse, (columns, rows, corner) = self._shifted_jacobian(time, y, 0.0, ())
-        A = self.assembler.for_petsc().scipy_matrix(sparse)
+        A = PetscMatrices(self.assembler).in_scipy(sparse)
         B, C = (np.reshape(part, (len(part), A.shape[0])) for part in (columns, rows))
 
         def times(x: Array) -> Array:

@@ -15,6 +15,9 @@ class BaseMesh(NamedTuple):
 
     Each cell is the image of the reference simplex under a polynomial map, which its descendants
     inherit. So a refined boundary stays curved.
+
+    On a periodic domain, vertices that are a period apart share one number, while each cell keeps
+    its own coordinates. Every edge must then be shorter than half a period along each axis.
     """
 
     cells: Indices  # (cells, d+1) vertex numbers
@@ -22,6 +25,7 @@ class BaseMesh(NamedTuple):
     notices: tuple[str, ...] = ()  # for the user, from reading the mesh
     groups: Mapping[str, Mask] = {}  # named sets of facets, as masks over the (cells, d+1) sides
     stands_for: Symmetry | None = None  # if the mesh is a section of a symmetric domain
+    periods: tuple[float, ...] = ()  # as `periodicity` has them
 
     @property
     def dimension(self) -> int:
@@ -35,7 +39,7 @@ class BaseMesh(NamedTuple):
 
     @property
     def vertices(self) -> Array:
-        """The coordinates of the vertices, (vertices, d)."""
+        """The coordinates of the vertices, (vertices, d), with any one of a periodic pair."""
         corners = lagrange.resample(self.coordinates, np.eye(self.dimension + 1))
         return lagrange.scatter_to_nodes(corners, self.cells).T
 

@@ -17,7 +17,8 @@ from chemodg.arrays import Array, Indices, Mask
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.element import Element
-from chemodg.fem.topology import edges_of
+from chemodg.fem.periodicity import nearest_images, shortest, windings
+from chemodg.fem.topology import edges_of, paired_sides
 
 # Edges are measured in a slightly skewed metric, so that no two of a cell are equally long.
 _SKEW = np.array([[1.0, 3.1e-4, 1.7e-4], [0.0, 1.0007, 4.3e-4], [0.0, 0.0, 1.0019]])
@@ -31,7 +32,7 @@ class Forest:
     """
 
     base: BaseMesh
-    vertices: Array  # (vertices, d), as if the base's cells were straight
+    vertices: Array  # (vertices, d), as if the base's cells were straight, and up to periods
     corners: Indices  # (cells, d+1) vertex numbers
     parent: Indices  # −1 for a cell of the base
     half: Indices  # which child it is: 2·(the bisected edge) + (the end moved to the midpoint)
@@ -68,7 +69,30 @@ class Forest:
         """The length of each leaf's longest edge."""
         i, j = np.transpose(edges_of(self.base.dimension + 1))
         edges = self.vertices[self.cells[:, i]] - self.vertices[self.cells[:, j]]
-        return np.linalg.norm(edges, axis=2).max(axis=1)
+        return np.linalg.norm(shortest(edges, self.base.periods), axis=2).max(axis=1)
+
+    @cached_property
+    def unwrapped_cells(self) -> Indices:
+        """The leaves' vertex numbers in the mesh cut open, with two sides to each periodic seam."""
+        if not any(periods := self.base.periods):
+            return self.cells
+        corners = lagrange.resample(self.coordinates, np.eye(len(periods) + 1))
+        images = windings(np.moveaxis(corners, 0, -1) - self.vertices[self.cells], periods)
+        keys = 3 ** len(periods) * self.cells + images @ 3 ** np.arange(len(periods))
+        return np.unique(keys, return_inverse=True)[1].reshape(self.cells.shape)
+
+    @cached_property
+    def seam(self) -> Indices:
+        """The pairs of cells' sides, (facets, 2), that are one facet only through periodicity.
+
+        Sides are numbered as in `topology.paired_sides`.
+        """
+        if not any(self.base.periods):
+            return np.empty((0, 2), int)
+        opposite = paired_sides(self.cells)
+        is_cut = opposite != paired_sides(self.unwrapped_cells)
+        sides = np.flatnonzero(is_cut.ravel() & (np.arange(opposite.size) < opposite.ravel()))
+        return np.c_[sides, opposite.ravel()[sides]]
 
     @cached_property
     def coordinates(self) -> Array:
@@ -227,7 +251,7 @@ class _Refinement:
         """Replace each marked leaf by its two halves, cut across its longest edge."""
         corners, rows = self.corners[is_marked], np.arange(is_marked.sum())
         starts, stops = (self.vertices[corners[:, end]] for end in self.ends.T)
-        edges, axes = starts - stops, range(starts.shape[2])
+        edges, axes = shortest(starts - stops, self.old.base.periods), range(starts.shape[2])
         # No matrix product here: two cells must get the very same length for an edge they share.
         lengths = sum(sum(_SKEW[i, j] * edges[..., j] for j in axes) ** 2 for i in axes)
         longest = np.argmax(lengths, axis=1)
@@ -260,7 +284,8 @@ class _Refinement:
         midpoints = np.array([known.setdefault(key, offset + len(known)) for key in keys])
         is_new = midpoints >= count
         added = np.empty((offset + len(known) - count, self.vertices.shape[1]))
-        sums = self.vertices[one[is_new]] + self.vertices[other[is_new]]
+        starts, stops = self.vertices[one[is_new]], self.vertices[other[is_new]]
+        sums = starts + nearest_images(stops, starts, self.old.base.periods)
         added[midpoints[is_new] - count] = sums / 2
         self.vertices = np.r_[self.vertices, added]
         return midpoints

@@ -68,12 +68,25 @@ class FunctionSpace:
     @cached_property
     def points(self) -> Array:
         """The coordinates of the nodes along the axes of the mesh, (nodes, d)."""
-        coordinates = lagrange.resample(self.forest.coordinates, self.element.nodes)
-        return lagrange.scatter_to_nodes(coordinates, self.dofmap).T
+        return lagrange.scatter_to_nodes(np.moveaxis(self.cell_points, -1, 0), self.dofmap).T
+
+    @property
+    def cell_points(self) -> Array:
+        """The coordinates of each cell's nodes, (cells, nodes, d).
+
+        A node on a periodic seam is on each cell's own side here, and on either side in `points`.
+        """
+        return np.moveaxis(lagrange.resample(self.forest.coordinates, self.element.nodes), 0, -1)
 
     def facet_nodes(self, cells: Indices, sides: Indices) -> Indices:
         """Return the global numbers of the nodes on one side of each of these cells."""
         return self.dofmap[cells[:, None], self.element.facet_nodes[sides]]
+
+    def facet_points(self, cells: Indices, sides: Indices) -> Array:
+        """Return the domain's coordinates of the nodes on one side of each of these cells."""
+        nodes = self.element.nodes[self.element.facet_nodes[sides]]
+        points = lagrange.resample(self.forest.coordinates[:, cells], nodes)
+        return self.symmetry.embed(np.moveaxis(points, 0, -1))
 
     def on_cells(self, values: Array) -> Array:
         """Return the polynomials of functions on each cell, (..., cells, nodes of a cell)."""
@@ -185,6 +198,15 @@ class WeightedSpace(FunctionSpace):
         samples = super().samples(quadrature)
         samples.weights = samples.weights * self.density(samples) / self.mean_density
         return samples
+
+
+class UnwrappedSpace(FunctionSpace):
+    """A periodic space's functions, on the mesh cut open, where each node has one position."""
+
+    def __init__(self, space: FunctionSpace) -> None:
+        self.forest, self.element, self.symmetry = space.forest, space.element, space.symmetry
+        self.dofmap = lagrange.build_dofmap(self.forest.unwrapped_cells, self.element.degree)
+        self.size, self.weights = int(self.dofmap.max()) + 1, space.weights
 
 
 class PiecewiseSpace(FunctionSpace):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.config.domain import Domain
 from chemodg.errors import InputError
 from chemodg.fem import lagrange
@@ -28,6 +28,7 @@ from chemodg.mesh.shapes import gmsh_session
 
 GEOMETRY_DEGREE = 3  # the polynomial degree of the map from the reference simplex to a curved cell
 CUBES = {1: 16, 2: 16, 3: 8}  # by dimension: about how many cubes make up a box's grid
+FEWEST_PER_PERIOD = 3  # of those cubes; with two, different edges would join the same vertices
 VARIANT_REFINEMENT = 1.25  # of that grid along each axis, from one variant to the next
 EDGES_PER_CIRCLE = {2: 32, 3: 16}  # by dimension: the number of edges around a full circle
 MIN_SIZE_FRACTION = (
@@ -67,15 +68,17 @@ def base_mesh(domain: Domain, variant: int = 0) -> BaseMesh:
     return BaseMesh(cells, coordinates, tuple(notices.tolist()), groups)
 
 
-def _kuhn_grid(counts: tuple[int, ...], degree: int) -> BaseMesh:
+def _kuhn_grid(counts: tuple[int, ...], degree: int, is_periodic: Mask | bool = False) -> BaseMesh:
     """Return a Kuhn triangulation of the unit cube, with `counts` small cubes along the axes.
 
     Neighbouring cubes are mirror images. The cells are straight, with Lagrange nodes of `degree`.
+    Along an axis that `is_periodic`, the last vertices take the numbers of the first.
     """
     paths = lagrange.cube_paths(counts)
     lowest = paths[:, :1]
     paths = np.where(lowest % 2, 2 * lowest + 1 - paths, paths)
-    cells = np.ravel_multi_index(tuple(np.moveaxis(paths, -1, 0)), np.add(counts, 1))
+    vertices = np.add(counts, np.logical_not(is_periodic))
+    cells = np.ravel_multi_index(tuple(np.moveaxis(paths, -1, 0)), vertices, mode="wrap")
     return BaseMesh(cells, _node_coordinates(paths / counts, degree))
 
 
@@ -92,9 +95,12 @@ def _box(domain: Domain, variant: int) -> BaseMesh:
     lower, upper = (np.reshape(corner, (-1, 1, 1)) for corner in domain.corners)
     lengths = (upper - lower).ravel()
     side = (lengths.prod() / CUBES[len(lengths)]) ** (1 / len(lengths))
-    counts = np.clip(np.round(lengths / side), 1, 64) * VARIANT_REFINEMENT**variant
-    cells, coordinates, *_ = _kuhn_grid(tuple(np.floor(counts + 0.5).astype(int)), 1)
-    return BaseMesh(cells, lower * (1 - coordinates) + upper * coordinates)
+    is_periodic = np.array(domain.periods) > 0
+    fewest = np.where(is_periodic, FEWEST_PER_PERIOD, 1)
+    counts = np.clip(np.round(lengths / side), fewest, 64) * VARIANT_REFINEMENT**variant
+    cells, coordinates, *_ = _kuhn_grid(tuple(np.floor(counts + 0.5).astype(int)), 1, is_periodic)
+    coordinates = lower * (1 - coordinates) + upper * coordinates
+    return BaseMesh(cells, coordinates, periods=domain.periods if is_periodic.any() else ())
 
 
 def _ball(domain: Domain, variant: int) -> BaseMesh:

@@ -25,13 +25,14 @@ class Facets:
     """The boundary facets of a base mesh, with sample points and outward unit normals on each.
 
     Facet n is the side of cell `cells[n]` that is opposite its corner `sides[n]`. Facets on an axis
-    of symmetry are not boundary, and are left out.
+    of symmetry are not boundary, and are left out. A domain that is periodic along all its axes has
+    no facets.
     """
 
     def __init__(self, base: BaseMesh) -> None:
         cells, sides = np.nonzero(boundary_sides(base.cells))
-        dimension = base.dimension
-        fineness = int(np.clip((SAMPLES / len(cells)) ** (1 / max(dimension - 1, 1)), 2, 2000))
+        dimension, per_facet = base.dimension, SAMPLES / max(len(cells), 1)
+        fineness = int(np.clip(per_facet ** (1 / max(dimension - 1, 1)), 2, 2000))
         barycentric = lagrange.lattice(dimension - 1, fineness).astype(float) + 0.5
         barycentric /= barycentric.sum(axis=1, keepdims=True)
         points, normals = np.empty((2, len(cells), len(barycentric), dimension))

@@ -69,7 +69,7 @@ class NearPole:
         bounded on the way, as sin(u)/u does, has no pole.
         """
         term, divisor, space = self.pole.term, self.pole.divisor, self.space
-        points = space.symmetry.embed(space.points[space.dofmap[self.cells].ravel()])
+        points = space.symmetry.embed(np.concatenate(space.cell_points[self.cells]))
         old, new = (y[:, self.cells].reshape(len(y), -1) for y in (before, after))
         known = self.system.parameters | coordinate_values(points, self.time)
 

@@ -104,6 +104,19 @@ class Domain(Section):
         return tuple("xyz"[: self.dimension]) if self.periodic is True else self.periodic or ()
 
     @property
+    def has_boundary(self) -> bool:
+        """Whether the domain has a boundary, as it does unless it is periodic along every axis."""
+        return self.file is not None or not all(self.periods)
+
+    @property
+    def qualifier(self) -> str:
+        """The words on the domain's symmetry or periodicity that follow its name in a sentence."""
+        if self.periodic_axes:
+            *others, last = self.periodic_axes
+            return f", periodic in {', '.join(others)}{' and ' * bool(others)}{last}"
+        return f" with {self.symmetry} symmetry" if self.symmetry else ""
+
+    @property
     def periods(self) -> tuple[float, ...]:
         """The period along each axis, or 0 where there is none. It is empty for a file's domain."""
         if self.file:

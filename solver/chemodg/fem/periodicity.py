@@ -21,6 +21,11 @@ def shortest(offsets: Array, periods: Sequence[float]) -> Array:
     return offsets - windings(offsets, periods) * periods if any(periods) else offsets
 
 
+def wrapped(points: Array, lower: Sequence[float], periods: Sequence[float]) -> Array:
+    """Return the points, moved by whole periods into the box that has this lowest corner."""
+    return nearest_images(points, np.add(lower, np.divide(periods, 2)), periods)
+
+
 def nearest_images(points: Array, targets: Array, periods: Sequence[float]) -> Array:
     """Return the points, moved by whole periods to be as near to the `targets` as they can."""
     return points - windings(points - targets, periods) * periods if any(periods) else points

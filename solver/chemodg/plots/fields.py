@@ -88,9 +88,18 @@ def panels_of(
     `setting` begins each title. For a small picture, `most` limits the number of triangles into
     which high-order cells are subdivided. `cut_at` is as in `panels`.
     """
-    leading, symmetry = run.leading.lstrip("−"), run.case.domain.symmetry
+    leading, domain, most = run.leading.lstrip("−"), run.case.domain, most or PLOT_CELLS
     rows = panels(
-        run.snapshots, names, times, view, setting, leading, symmetry, most or PLOT_CELLS, cut_at
+        run.snapshots,
+        names,
+        times,
+        view,
+        setting,
+        leading,
+        domain.symmetry,
+        most,
+        cut_at,
+        domain.periods,
     )
 
     def completed(panel: Panel, time: float) -> Panel:
@@ -117,12 +126,13 @@ def panels(
     symmetry: str | None = None,
     most: int = PLOT_CELLS,
     cut_at: float | None = None,
+    periods: tuple[float, ...] = (),
 ) -> list[list[Panel]]:
     """Read snapshots into panels, with a row for each field and a column for each time.
 
     A 3D mesh is cut through the maximum of the field `density`: in each snapshot, or in that of the
     time `cut_at` for all. An axisymmetric solution is shown in the plane y = 0. High-order cells
-    are subdivided into about `most` simplices in all.
+    are subdivided into about `most` simplices in all. `periods` are those of a periodic domain.
     `view` is "map", "surface" or "cut", and the text `setting` begins each title.
     """
     names, columns = list(map(snapshots.stored_as, names)), []
@@ -147,7 +157,7 @@ def panels(
         points, cells, fields = read(time)
         plane = common_plane or plane_of(points, cells, fields)
         if snapshots.has_frames:
-            scene = scene_for(points, cells, view, True, symmetry, plane)
+            scene = scene_for(points, cells, view, True, symmetry, plane, periods)
         else:
             scene = fixed_mesh_scene(plane)
         title = joined(setting, f"t = {words.number(time)}")

@@ -1,6 +1,8 @@
 """Colour maps of a field on a 2D mesh or a plane section, with an inset for a narrow peak."""
 
-from typing import Any
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
+from chemodg.fem.periodicity import nearest_images
 from chemodg.plots import cut
 from chemodg.plots.colours import ColourScale
 from chemodg.plots.numbers import rounded, thinned
@@ -23,7 +26,7 @@ class Map:
     """Draws fields in colour on the triangles of `sheet`, projected on the xy plane.
 
     If `is_smooth`, all fields are given at the mesh's vertices. Otherwise u is constant on each
-    cell. `labels` are the labels of the two axes.
+    cell. `labels` are the labels of the two axes, and `periods` their periods if they have any.
     """
 
     projection: str | None = None
@@ -34,9 +37,10 @@ class Map:
         sheet: cut.Sheet,
         is_smooth: bool = False,
         labels: tuple[str, str] = ("x", "y"),
+        periods: Sequence[float] = (),
     ) -> None:
         self.sheet, self.corners = sheet, sheet.interpolate(points)[..., :2]
-        self.is_smooth, self.labels = is_smooth, labels
+        self.is_smooth, self.labels, self.periods = is_smooth, labels, periods
         self.extent = np.ptp(self.corners.reshape(-1, 2), axis=0)
         # The ratio of height to width as drawn. A very thin domain is stretched.
         self.proportion = float(np.clip(self.extent[1] / self.extent[0], 1 / SLIVER, SLIVER))
@@ -61,11 +65,13 @@ class Map:
         They include those with the lowest and the highest value.
         """
         values = self.values(name, field)
-        window, points = self.closeup(Peak.of(self.corners, values)), self.corners.reshape(-1, 2)
+        (centred, peak), points = self.about_peak(values), self.corners.reshape(-1, 2)
+        window = centred.closeup(peak)
         rows = [thinned(points), np.array([values.argmin(), values.argmax()])]
         if window.reach < NARROW * self.extent.max():
-            near = np.flatnonzero((np.abs(points - window.centre) <= window.reach).all(axis=1))
-            rows.append(near[thinned(points[near])])
+            offsets = centred.corners.reshape(-1, 2) - window.centre
+            near = np.flatnonzero((np.abs(offsets) <= window.reach).all(axis=1))
+            rows.append(near[thinned(centred.corners.reshape(-1, 2)[near])])
         kept = np.unique(np.concatenate(rows))
         axes = (label[0] for label in self.labels)
         coordinates = rounded(points[kept], min(100 * window.reach, self.extent.max())).T
@@ -85,6 +91,15 @@ class Map:
             axes.set(**window.limits, xlabel="", ylabel="", xticks=[], yticks=[])
             axes.spines[:].set(visible=True, color="0.5")
 
+    def about_peak(self, values: NDArray) -> tuple[Self, Peak]:
+        """Return this map with a field's peak in one piece, and that peak.
+
+        Along a periodic axis, the triangles are moved by whole periods to surround the peak.
+        """
+        centred, location = copy(self), self.corners.reshape(-1, 2)[values.argmax()]
+        centred.corners = moved_near(self.corners, location, self.periods)
+        return centred, Peak.of(centred.corners, values)
+
     def closeup(self, peak: Peak) -> Window:
         """Return the square region that a magnified view of the peak should show."""
         least_reach = 0 if self.is_smooth else self.extent.max() / 50
@@ -103,15 +118,15 @@ class Map:
         `place` is the inset's (left, bottom, width, height) as fractions of the axes. By default
         the inset is put where it hides least.
         """
-        peak, (low, high) = Peak.of(self.corners, values), colours.get_clim()
+        (centred, peak), (low, high) = self.about_peak(values), colours.get_clim()
         is_faint = not isinstance(colours.norm, LogNorm) and np.ptp(values) < (high - low) / 10
         if is_faint or peak.width > NARROW * self.extent.max() / 2:
             return
-        if (window := self.closeup(peak)).reach > self.extent.max() / 8:
+        if (window := centred.closeup(peak)).reach > self.extent.max() / 8:
             return
         shades = np.asarray(colours.norm(np.maximum(values.ravel(), low)))
         inset = axes.inset_axes(place or self.room(axes, peak, shades), zorder=10)
-        self.paint(inset, values, colours, window)
+        centred.paint(inset, values, colours, window)
         inset.spines[:].set(color="0.75")
         is_low = peak.location[1] < window.centre[1] - window.reach / 2
         label, height = f"↔ {number(2 * window.reach)}", 0.84 if is_low else 0.05
@@ -148,6 +163,7 @@ class Cut(Map):
         cells: NDArray,
         is_smooth: bool = False,
         plane: cut.Plane | None = None,
+        periods: Sequence[float] = (),
     ) -> None:
         self.plane = plane or cut.Plane.through(points, cells)
         self.level, self.points, self.cells = (
@@ -158,12 +174,22 @@ class Cut(Map):
         x, y, z = ("xyz"[axis] for axis in self.plane.axes)
         extent = np.ptp(self.points[:, 2])
         labels = x, f"{y}, on the cut {z} = {number(round(self.level / extent, 4) * extent + 0.0)}"
-        super().__init__(self.points, cut.section(self.points, cells, 0), is_smooth, labels)
+        periods = [periods[axis] for axis in self.plane.axes[:2] if periods]
+        sheet = cut.section(self.points, cells, 0)
+        super().__init__(self.points, sheet, is_smooth, labels, periods)
 
     def numbers(self, name: str, field: NDArray) -> dict[str, NDArray]:
         """Return the numbers of the cross-section, with the coordinate of its plane."""
         level = {"xyz"[self.plane.axes[2]]: rounded(self.level, self.extent.max())}
         return level | super().numbers(name, field)
+
+
+def moved_near(shapes: NDArray, point: NDArray, periods: Sequence[float]) -> NDArray:
+    """Return triangles or lines, (shapes, points, 2), each moved by periods to be near a point."""
+    if not any(periods):
+        return shapes
+    centres = shapes.mean(axis=1, keepdims=True)
+    return shapes + (nearest_images(centres, point, periods) - centres)
 
 
 def paint_triangles(axes: Axes, corners: NDArray, values: NDArray, colours: ScalarMappable) -> None:

@@ -13,12 +13,12 @@ from chemodg.fem import lagrange
 from chemodg.plots import cut
 from chemodg.plots.colours import PLAIN, add_colour_bar
 from chemodg.plots.fields import colour_scales, panels_of, record_panel
-from chemodg.plots.maps import Cut, Map
+from chemodg.plots.maps import Cut, Map, moved_near
 from chemodg.plots.numbers import record_field
 from chemodg.plots.ranges import set_range
 from chemodg.plots.style import Drawing, columns_for, new_panels, wrap_and_escape
 from chemodg.plots.subject import Subject, capped_times, evenly_spaced, joined
-from chemodg.plots.windows import Peak, Window
+from chemodg.plots.windows import Window
 from chemodg.results import trust, words
 from chemodg.results.run import Run
 from chemodg.study.appearance import Contoured
@@ -82,15 +82,18 @@ def draw_mesh(
     record_panel(axes_row[0], panel, run, time)
     assert isinstance(scene, Map)
     values, edges = scene.values(panel.name, panel.field), _edges(run, time, scene)
-    peak, widest = Peak.of(scene.corners, values), scene.extent.min() / 2
-    closest = min(scene.closeup(peak).reach, widest / 4)
+    (centred, peak), widest = scene.about_peak(values), scene.extent.min() / 2
+    around = moved_near(edges, peak.location, scene.periods)
+    closest = min(centred.closeup(peak).reach, widest / 4)
     reaches = [float(f"{x:.1g}") for x in np.geomspace(closest, widest, len(axes_row))[::-1]]
-    windows: list[Window | None] = [Window.about(peak.location, x, scene.corners) for x in reaches]
+    windows: list[Window | None] = [
+        Window.about(peak.location, x, centred.corners) for x in reaches
+    ]
     if len(axes_row) > 1:
         windows[0] = None  # the first view shows the whole domain
     for axes, reach, window in zip(axes_row, reaches, windows, strict=True):
-        scene.paint(axes, values, colours, window)
-        near = edges[window.touches(edges)] if window else edges
+        (centred if window else scene).paint(axes, values, colours, window)
+        near = around[window.touches(around)] if window else edges
         width = float(np.clip(12 / math.sqrt(len(near) + 1), 0.05, 0.45))
         lines = LineCollection(list(near), colors="white", linewidths=width, alpha=0.8)
         lines.set_rasterized(len(near) > 20_000)

@@ -5,6 +5,7 @@ or a view of the part of a 3D domain below such a section.
 """
 
 from functools import cached_property
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,20 +41,21 @@ def scene_for(
     is_smooth: bool = False,
     symmetry: str | None = None,
     plane: cut.Plane | None = None,
+    periods: Sequence[float] = (),
 ) -> Scene:
     """Return an object that draws fields on this mesh, chosen by its dimension and the `view`.
 
     `view` is "map", "surface" or "cut", and `plane` is where a 3D mesh is cut. If `is_smooth`, the
     density u is given at the vertices like the other fields, and an inset may magnify it without
-    limit. Otherwise u is constant on each cell.
+    limit. Otherwise u is constant on each cell. `periods` are those of a periodic domain.
     """
     if cells.shape[1] == 2:
         return Profile(points[:, 0])
     if cells.shape[1] == 4:
-        return (Cut if view == "cut" else HalfSolid)(points, cells, is_smooth, plane)
+        return (Cut if view == "cut" else HalfSolid)(points, cells, is_smooth, plane, periods)
     sheet = cut.Sheet.of_vertices(cells, np.arange(len(cells)))
     labels = ("x", "z") if symmetry == "axial" else ("x", "y")
-    return (Surface if view == "surface" else Map)(points, sheet, is_smooth, labels)
+    return (Surface if view == "surface" else Map)(points, sheet, is_smooth, labels, periods)
 
 
 class Profile:

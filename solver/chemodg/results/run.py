@@ -13,6 +13,7 @@ from chemodg.arrays import Array
 from chemodg.cf_metadata import with_long_names
 from chemodg.errors import InputError, Problem
 from chemodg.fem.lines import box_of
+from chemodg.fem.periodicity import wrapped
 from chemodg.fem.piecewise import Piecewise
 from chemodg.parsing.spelling import suggestion
 from chemodg.results import profiles, trust, words
@@ -88,11 +89,14 @@ class Run:
         """Evaluate the named field at points of shape (n, dimension), with NaN outside the domain.
 
         `time` is a snapshot time, by default the last. In the upwind DG scheme, the density u is
-        constant on each cell, and u_lumped is its continuous projection.
+        constant on each cell, and u_lumped is its continuous projection. Along a periodic axis, any
+        coordinate is inside the domain.
         """
         coordinates, domain = self._as_points(points), self.case.domain
         solution, flat = self.solution(time), coordinates.reshape(-1, self.dimension)
         slack = SLACK["straight" if solution.cells.is_straight else "curved"]
+        if domain.periodic_axes:
+            flat = wrapped(flat, domain.corners[0], domain.periods)
         if domain.is_round:
             slack = SLACK["round"]
             is_inside = np.linalg.norm(flat, axis=1, keepdims=True) <= domain.radius * (1 + 1e-12)

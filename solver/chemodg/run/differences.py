@@ -15,6 +15,7 @@ import numpy as np
 from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.variables import controlled_variables
+from chemodg.fem.periodicity import shortest
 from chemodg.results.magnitudes import NEAR_ZERO
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.outcome import Outcome
@@ -110,7 +111,8 @@ def differences(
     if earlier.status == later.status == "stopped":
         ending = abs(ends[0] / ends[1] - 1)
         if earlier.peak_location and later.peak_location:
-            distance = np.linalg.norm(np.subtract(earlier.peak_location, later.peak_location))
+            offset = np.subtract(earlier.peak_location, later.peak_location)
+            distance = np.linalg.norm(shortest(offset, case.domain.periods))
             in_place = distance / volume ** (1 / len(later.peak_location))
             # Of two equal peaks, either may be the first to blow up. The fields then still agree.
             in_fields = BEFORE_BLOW_UP * throughout.values[-1:].max(initial=0)

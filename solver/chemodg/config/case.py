@@ -193,7 +193,7 @@ def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[
         "boundary": bool(boundary.rules) and "boundary conditions",
         "domain.shape": domain and domain.shape == "interval" and "an interval",
         "domain.symmetry": domain and domain.symmetry and "a symmetry",
-        "domain.periodic": getattr(domain, "periodic", None) and "periodic boundaries",
+        "domain.periodic": domain and domain.periodic and "periodic boundaries",
     }
     return {key: phrase for key, phrase in features.items() if isinstance(phrase, str)}
 

@@ -225,7 +225,7 @@ def _check_domain(domain: Domain, traits: EngineTraits) -> Iterator[Problem]:
     for a mesh file that cannot be used.
     """
     needed = set() if domain.file else {"radius"} if domain.is_round else {"lower", "upper"}
-    allowed = needed | ({"file"} if domain.file else {"shape", "size"})
+    allowed = needed | {"periodic"} | ({"file"} if domain.file else {"shape", "size"})
     allowed |= {"size"} if traits.refines_mesh else set()
     allowed |= {"symmetry"} if domain.is_round else set()
     if domain.symmetry == "axial" and domain.shape == "disk":

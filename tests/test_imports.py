@@ -8,7 +8,7 @@ from chemodg.fingerprint import modules
 ORDER = """
     arrays limits console errors files locks cache fingerprint cf_metadata hdf5 stack launcher
     startup loading forking parallel compiled jit petsc
-    symbolic fem model parsing config mesh study theory equations discrete equilibria results
+    symbolic fem model parsing data config mesh study theory equations discrete equilibria results
     engines run plots report pipeline describe api cli aliases __init__ __main__
 """.split()  # noqa: SIM905
 GRAPH = {name: module.imports for name, module in modules().items()}

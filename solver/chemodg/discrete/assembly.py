@@ -21,11 +21,13 @@ from chemodg.discrete.dolfinx_mesh import DolfinxMesh
 from chemodg.discrete.elements import basix_order
 from chemodg.discrete.forms import CELLS, Form, Forms, MeanForms, Structure
 from chemodg.discrete.jacobian import SparseJacobian
+from chemodg.discrete.sampled import Sampled
 from chemodg.fem.bisection import Forest
+from chemodg.fem.cells import Cells
 from chemodg.jit import form_cache
 from chemodg.parallel import Comm
 from chemodg.symbolic.evaluation import TINY, evaluate
-from chemodg.symbolic.expressions import TIME, Expression
+from chemodg.symbolic.expressions import TIME, Expression, names
 
 _OPTIMISED = ["-O3", "-g0"]
 # The time that DOLFINx takes to number disjoint cells grows as their square. Up to this many, such
@@ -132,6 +134,13 @@ class Assembler:
         self._numbers, self._means, self._shifts, self._floors = (constants[c].value for c in used)
         self.diffusivity_floors = constants[symbols.diffusivity_floors].value
         self.diffusivity_floors[:] = TINY
+        self._sampled = {}
+        if symbols.sampled:
+            polynomials = dolfinx.fem.functionspace(mesh.mesh, symbols.sampled_element)
+            self._sampled = {f: dolfinx.fem.Function(polynomials) for f in symbols.sampled}
+        coefficients = {symbols.sampled[f]: function for f, function in self._sampled.items()}
+        coefficients[symbols.y] = mesh.y
+        self._sampled_for: dict[Sampled, dict[str, float]] = {}
         self.set_parameters(self.boundary.system.parameters)
 
         kinds = dolfinx.fem.IntegralType
@@ -142,8 +151,10 @@ class Assembler:
             subdomains[kinds.exterior_facet] = list(enumerate(tagged))
 
         def on_mesh(form: Form, space: Any = mesh.functions) -> Form:
-            spaces, state = [space] * form.ufcx_form.rank, {symbols.y: mesh.y}
-            return dolfinx.fem.create_form(form, spaces, mesh.mesh, subdomains, state, constants)
+            spaces = [space] * form.ufcx_form.rank
+            return dolfinx.fem.create_form(
+                form, spaces, mesh.mesh, subdomains, coefficients, constants
+            )
 
         points = mesh.at_points.dofmap
         self._points = _as_slice(points.list[mesh.integrated].ravel())
@@ -247,6 +258,19 @@ class Assembler:
         for k, scalar in scalars.items():
             self._numbers[k] = evaluate(scalar, {**self._parameters, TIME: time})
 
+    def _set_sampled(self, time: float) -> None:
+        """Fill the coefficient of each sampled function, unless its variables are as they were."""
+        known, space = {**self._parameters, TIME: time}, self.space
+        for function, coefficient in self._sampled.items():
+            constants = {name: known[name] for name in names(function.expression) & known.keys()}
+            if self._sampled_for.get(function) != constants:
+                self._sampled_for[function], leaves = constants, self._mesh.cells
+                cells = Cells(space.forest.coordinates[:, leaves], space.symmetry)
+                values = function.polynomials(cells, space.element, constants)
+                dofs = coefficient.function_space.dofmap.list[: len(leaves)]
+                order = basix_order(self.forms.symbols.sampled_element)
+                coefficient.x.array[dofs] = values[:, order]
+
     def _set_point(self, time: float, values: Array, floors: Array | float) -> None:
         """Set the time and the nodal values in the forms, and evaluate the spatial means in them.
 
@@ -257,6 +281,7 @@ class Assembler:
         self._state[:] = values.take(self._indices)
         self._floors[:], self._means[:] = floors, 0
         self._set_numbers(self.forms.symbols.scalars_in_time, time)
+        self._set_sampled(time)
         for k, mean in enumerate(self._mean_forms):
             self._means[k] = self._assemble_mean(mean.integral)
 

@@ -1,6 +1,6 @@
 """The translation of a system's expression trees into UFL.
 
-The result holds none of the user's names or numbers, so one compilation serves a whole sweep.
+The result holds none of the user's names, numbers or data, so one compilation serves a whole sweep.
 """
 
 import operator
@@ -8,11 +8,14 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial, reduce
 from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from ufl.algorithms.analysis import extract_constants
 
 from chemodg.discrete.degenerate_diffusion import regularised
+from chemodg.discrete.elements import CELL_NAMES
+from chemodg.discrete.sampled import Sampled
 from chemodg.fem.symmetry import Symmetry
 from chemodg.model.positivity import GUARD, PositivityGuard
 from chemodg.model.system import System
@@ -20,17 +23,21 @@ from chemodg.symbolic.calculus import flux_terms, is_vector
 from chemodg.symbolic.evaluation import TINY, evaluate
 from chemodg.symbolic.expressions import (
     AXES,
+    POSITION,
     RADIUS,
     TIME,
     ZERO,
     Call,
     Expression,
     Name,
+    Number,
     names,
     operations,
     subexpressions,
 )
 from chemodg.symbolic.overflow import without_overflow
+from chemodg.symbolic.special import BESSEL, check_bessel_functions
+from chemodg.symbolic.tabulated import Table, tables
 
 Expr = Any  # of UFL
 _ROUNDER = 1.5 * 2**52  # adding and then subtracting this rounds a float to a whole number
@@ -57,7 +64,20 @@ def _tanh(x: Expr) -> Expr:
     return ufl.conditional(ufl.gt(abs(x), -np.log(TINY)), ufl.sign(x), ufl.tanh(x))
 
 
-_SAME_IN_UFL = "exp ln sign sin cos tan sinh cosh asin acos atan atan2"
+def _erfc(x: Expr) -> Expr:
+    """Return erfc(x), which UFL lacks, to a relative error of 10⁻¹¹.
+
+    In the tail, where 1 − erf(x) would lose its digits, it is Laplace's continued fraction.
+    """
+    denominator = far = ufl.max_value(x, 2.5)
+    for k in range(25, 0, -1):
+        denominator = far + k / 2 / denominator
+    tail = ufl.exp(-(far**2)) / np.sqrt(np.pi) / denominator
+    return ufl.conditional(ufl.gt(x, 2.5), tail, 1 - ufl.erf(x))
+
+
+_SAME_IN_UFL = "exp ln sign sin cos tan sinh cosh asin acos atan atan2 erf"
+_BESSEL_IN_C = {"besselj": ufl.bessel_J, "bessely": ufl.bessel_Y}
 POLYNOMIAL: dict[str, Callable[..., Expr]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -74,6 +94,7 @@ OPERATIONS: dict[str, Callable[..., Expr]] = {
     "log10": lambda x: ufl.ln(x) / np.log(10),
     "abs": abs,
     "tanh": _tanh,
+    "erfc": _erfc,
     "sqrt": lambda x: ufl.sqrt(_nonzero(x)),
     "norm": lambda x: ufl.sqrt(_nonzero(ufl.dot(x, x))),
     "^": lambda x, power: _nonzero(x) ** power,
@@ -99,7 +120,7 @@ class Symbols:
     """The UFL objects that stand for a system's fields, means and numbers.
 
     Forms can be differentiated with respect to the variables in `values`, `gradients` and
-    `mean_variables`. The assembler fills the coefficient `y` and the UFL constants.
+    `mean_variables`. The assembler fills the coefficients `y` and `sampled`, and the UFL constants.
     """
 
     def __init__(
@@ -111,6 +132,13 @@ class Symbols:
         self.gradients = [ufl.variable(ufl.grad(field)) for field in self.y]
         parts = _innermost_first(velocities, system.formulas)
         means = [part for part in parts if isinstance(part, Call) and part.operation == "mean"]
+
+        # The functions that C cannot evaluate, each with its discontinuous coefficient.
+        self.sampled: dict[Sampled, Expr] = {}
+        degree = space.ufl_element().degree
+        self.sampled_element = basix.ufl.element(
+            "DG", CELL_NAMES[len(symmetry.axes)], degree, basix.LagrangeVariant.equispaced
+        )
 
         # The subexpressions in the parameters and t alone. Python evaluates them into `numbers`.
         self.scalars: list[Expression] = [ZERO]
@@ -171,7 +199,16 @@ class Symbols:
             if expression not in self.scalars:
                 self.scalars.append(expression)
             return self.numbers[self.scalars.index(expression)]
+        if self._is_sampled(expression):
+            return self._coefficient(Sampled(expression))
         match expression:
+            case Call(Table(name=name, interpolant=data, axis=int(axis)), coordinates):
+                potential = Sampled(Call(Table(name, data), coordinates), is_differentiated=True)
+                return self.embedded(ufl.grad(self._coefficient(potential)))[axis]
+            case Call(operation, (order, argument)) if operation in BESSEL:
+                check_bessel_functions(expression, fields)
+                assert isinstance(order, Number)
+                return _BESSEL_IN_C[operation](int(order.value), translate(argument))
             case Name(name) if name in fields:
                 return self.values[fields.index(name)]
             case Name(name) if name == RADIUS:
@@ -199,6 +236,26 @@ class Symbols:
         """Return whether an expression is a scalar that depends on the parameters and t alone."""
         is_scalar = not operations(expression) & {"vector", "mean"}
         return is_scalar and names(expression) <= {*self.system.parameters, TIME}
+
+    def _is_sampled(self, expression: Expression) -> bool:
+        """Return whether a scalar holds data or a Bessel function, but no field and no gradient.
+
+        A factor of t is split off if it can be, so that the rest is sampled once for each mesh.
+        """
+        data, used = tables(expression), operations(expression)
+        if not (data or used & BESSEL.keys()) or used & {"vector", "mean"}:
+            return False
+        variables = POSITION | ({TIME} if getattr(expression, "operation", "") in BESSEL else set())
+        is_given = names(expression) <= {*self.system.parameters, *variables}
+        return is_given and all(table.axis is None for table in data)
+
+    def _coefficient(self, function: Sampled) -> Expr:
+        if function not in self.sampled:
+            space = ufl.FunctionSpace(
+                self.y.ufl_function_space().ufl_domain(), self.sampled_element
+            )
+            self.sampled[function] = ufl.Coefficient(space)
+        return self.sampled[function]
 
     def _integer_value(self, exponent: Expression) -> int | None:
         """Return an exponent's value if it is an integer below 100 in size, or else None.

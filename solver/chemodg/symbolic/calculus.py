@@ -52,7 +52,11 @@ _ELEMENTARY_DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
     "asin": lambda x: ONE / call("sqrt", ONE - x**2),
     "acos": lambda x: -(ONE / call("sqrt", ONE - x**2)),
     "atan": lambda x: ONE / (ONE + x**2),
+    "erf": lambda x: Number(2 / math.sqrt(math.pi)) * call("exp", -(x**2)),
+    "erfc": lambda x: Number(-2 / math.sqrt(math.pi)) * call("exp", -(x**2)),
 }
+# The signs in 2 f′(n, x) = ±f(n − 1, x) ± f(n + 1, x), for each Bessel function f of order n.
+_BESSEL_SIGNS = {"besselj": (1, -1), "bessely": (1, -1), "besseli": (1, 1), "besselk": (-1, -1)}
 
 
 def derivative_order(expression: Expression, fields: Collection[str]) -> float:
@@ -207,6 +211,12 @@ def partial_derivative(expression: Expression, name: str) -> Expression:
             return _call("-", _call("*", b, da), _call("*", a, db)) / (a**2 + b**2)
         case "where":
             return call("where", a, *derivatives[1:])
+        case _ if operation in _BESSEL_SIGNS:
+            if da != ZERO:
+                raise ValueError(f"the order of {operation} must be a constant")
+            neighbours = (call(operation, _call("-", a, Number(k)), b) for k in (1, -1))
+            twice = signed_sum(zip(_BESSEL_SIGNS[operation], neighbours, strict=True))
+            return _call("*", twice / 2, db)
         case "min" | "max":
             return reduce(
                 lambda rest, pair: call("where", call("==", pair[0], expression), pair[1], rest),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from chemodg.symbolic.expressions import REDUCTIONS, Call, Expression, Name, Number
 from chemodg.symbolic.overflow import without_overflow
+from chemodg.symbolic.special import SPECIAL_FUNCTIONS
 from chemodg.symbolic.tabulated import Table
 
 _UNARY_FUNCTIONS = "exp log log10 sqrt abs sign floor ceil sin cos tan sinh cosh tanh"
@@ -26,6 +27,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "min": (lambda *terms: reduce(np.minimum, terms), None),
     "max": (lambda *terms: reduce(np.maximum, terms), None),
     "where": (np.where, 3),
+    **SPECIAL_FUNCTIONS,
 }
 TINY = 1e-100  # replaces 0 where a formula, or its derivative, is undefined at 0
 HUGE = 1e70  # a value above this threshold indicates a division by TINY
@@ -150,5 +152,5 @@ def constant_folded(operation: str, *arguments: Expression) -> Expression:
 
         function = operator.pow if operation == "^" else getattr(mpmath, operation)
         with mpmath.workprec(200):
-            value = float(function(*map(mpmath.mpf, numbers)))
+            value = float(mpmath.re(function(*map(mpmath.mpf, numbers))))
     return Number(value)

@@ -24,10 +24,11 @@ from chemodg.symbolic.expressions import (
     replaced,
     subexpressions,
 )
+from chemodg.symbolic.special import BESSEL, bessel_bounds
 from chemodg.symbolic.tabulated import Table
 
 # The operations that are nondecreasing in every argument.
-_MONOTONE = "+ positive exp log ln log10 sqrt sign floor ceil sinh tanh asin atan min max"
+_MONOTONE = "+ positive exp log ln log10 sqrt sign floor ceil sinh tanh asin atan erf min max"
 # The interval on which a function is defined, where that is not the whole real line.
 _DOMAINS = dict.fromkeys(("log", "ln", "log10", "sqrt"), (0, np.inf))
 _DOMAINS |= dict.fromkeys(("asin", "acos"), (-1, 1))
@@ -178,7 +179,7 @@ def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
     if operation in _MONOTONE.split():
         return Interval(*(f(*ends) for ends in zip(a, *others, strict=True)))
     match operation:
-        case "negative" | "acos":
+        case "negative" | "acos" | "erfc":
             return Interval(f(a.high), f(a.low))
         case "-" | "*" | "<" | "<=" | ">" | ">=":
             return Interval.hull(*(f(x, y) for x in a for y in b))
@@ -199,6 +200,8 @@ def _apply(operation: str, a: Interval, *others: Interval) -> Interval:
             return Interval(low, np.where(_meets(a, argmax, 2 * np.pi), 1, ends.high))
         case "tan":
             return Interval(*map(f, a)).replaced_where(_meets(a, np.pi / 2, np.pi))
+        case _ if operation in BESSEL:
+            return Interval(*bessel_bounds(operation, a.low, *b)).replaced_where(a.low != a.high)
         case "atan2":
             corners = Interval.hull(*(f(y, x) for y in a for x in b))
             return corners.replaced_where(a.contains(0) & (b.low <= 0), -np.pi, np.pi)

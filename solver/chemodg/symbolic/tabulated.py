@@ -28,7 +28,7 @@ class Interpolant(Protocol):
 
     @property
     def spacing(self) -> float:
-        """A typical distance between the points at which the data are given."""
+        """A typical distance between the data's points, or 0 if they are smooth at that scale."""
 
     @property
     def integral(self) -> float | None:
@@ -105,6 +105,12 @@ def tabulated(name: str, interpolant: Interpolant, coordinates: Sequence[Express
 def tables(expression: Expression) -> list[Table]:
     """Return the data, and the derivatives of data, that occur in an expression."""
     return sorted(part for part in operations(expression) if isinstance(part, Table))
+
+
+def finest_spacing(*expressions: Expression) -> float:
+    """Return the least positive spacing of the data in some expressions, or 0 if there is none."""
+    spacings = (table.interpolant.spacing for e in expressions for table in tables(e))
+    return min(filter(None, spacings), default=0.0)
 
 
 def _as_points(coordinates: Sequence[Any]) -> tuple[Array, tuple[int, ...]]:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from chemodg.symbolic.expressions import Call, Expression, Number
 from chemodg.symbolic.printing import ATOM_PRECEDENCE, Printer
+from chemodg.symbolic.special import BESSEL
 
 
 class TeXPrinter(Printer):
@@ -47,6 +48,10 @@ class TeXPrinter(Printer):
                 return f"{self.text(base, ATOM_PRECEDENCE)}^{{{exponent}}}"
             case Call("sqrt", (inner,)):
                 return rf"\sqrt{{{self.text(inner)}}}"
+            case Call(operation, (order, inner)) if operation in BESSEL:
+                letter = operation[-1].upper()
+                subscript = self.text(order).replace(r"\dfrac", r"\frac")
+                return f"{letter}_{{{subscript}}}{self.brackets(self.text(inner))}"
             case Call("abs" | "norm", (inner,)):
                 return self.brackets(self.text(inner), "||")
         return super().unbracketed(expression, context)

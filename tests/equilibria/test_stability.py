@@ -166,7 +166,8 @@ def test_the_solver_agrees(equation):
         (typed("u_t = Δu + u(x − u)"), "depends on the position"),
         (typed("u_t = Δu − t u"), "depends on the time"),
         (typed("u_t = Δu − u_x"), "a direction"),
-        (typed("u_t = u_xx + 2 u_yy", domain="rectangle"), "a direction"),
+        (typed("u_t = u_xx + 2 u_yy", domain="disk"), "a direction"),
+        (typed("u_t = u_xx + (u_y)_x + u_yy", domain="rectangle"), "a direction"),
         (typed("u_t = Δu − sqrt(u)", 0), "no derivative"),
         (case(model={"c": 1, "gamma": 1}), "no derivative"),
         (

@@ -7,16 +7,20 @@ perturbation x·φ obey
 
 M is the diagonal matrix of the factors of the time derivatives, J the Jacobian of the sources with
 respect to the fields, and D that of the fluxes with respect to the gradients of the fields.
+
+In a box, the equations may also single out a direction. For the wave vector k, the term k²D is then
+kᵀDk − i k·A, where D is a tensor of diffusivities and A holds the velocities of advection. That
+keeps the modes apart if the equations are symmetric under reflection of each axis with a boundary.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.equilibria.derivatives import (
     analysis_error,
     derivative_wrt_field,
@@ -38,6 +42,19 @@ from chemodg.symbolic.expressions import POSITION, ZERO, names, operations
 # A growth rate counts as 0 below this fraction of a reference rate: the mode's frequency, plus the
 # least nonzero rate at which a field would change if it were not coupled to the others.
 ROUNDING = 1e-9
+DIRECTIONS = 4  # the search for the fastest direction tries wave vectors of integers up to this
+
+
+class Transport(NamedTuple):
+    """The linearised terms with derivatives, in equations that single out a direction."""
+
+    diffusion: Array  # ∂(flux i)/∂(∇ field j), as (i, j, axis of the gradient, axis of the flux)
+    advection: Array  # the factor of ∇(field j) in equation i, as (i, j, axis)
+
+    def symbol(self, k: Array) -> np.ndarray:
+        """Return the matrices i k·A − kᵀDk by which the terms act on waves with the vectors k."""
+        damping = np.einsum("ijab,ka,kb->kij", self.diffusion, k, k)
+        return 1j * np.einsum("ija,ka->kij", self.advection, k) - damping
 
 
 @dataclass(frozen=True)
@@ -58,16 +75,23 @@ class Dispersion:
     )
     invariant_count: int  # the number of zero eigenvalues at k = 0 due to conservation, as of mass
     is_dirichlet: bool  # whether the modes satisfy Dirichlet rather than Neumann conditions
+    transport: Transport | None = None  # in place of D, if the equations single out a direction
 
     @classmethod
     def of(
-        cls, system: System, means: Mapping[str, float], dimension: int, is_near: bool = False
+        cls,
+        system: System,
+        means: Mapping[str, float],
+        dimension: int,
+        is_near: bool = False,
+        bounded_axes: Collection[int] | None = None,
     ) -> Self:
         """Find the uniform steady state of a system, and return the linearisation about it.
 
         Derivatives in `system` must already have been expanded by the chain rule. The search starts
         from `means`, the means of the initial data, and `is_near` asserts that they are close to
-        the state. Raises `InputError`, with the reason, if the analysis does not apply.
+        the state. For a box, `bounded_axes` are those that are not periodic. Raises `InputError`,
+        with the reason, if the analysis does not apply.
         """
         if not system.is_autonomous or any(names(f) & POSITION for f in system.formulas):
             where = "the position" if system.is_autonomous else "the time"
@@ -80,7 +104,7 @@ class Dispersion:
             [e.source for e in system.equations], system, state, vary_means=False
         )
         uniform = jacobian_at_state(steady_residuals(system), system, state, vary_means=True)
-        diffusion = _diffusion(system, values_at(system, state), dimension)
+        diffusion, transport = _transport(system, values_at(system, state), dimension, bounded_axes)
         if not np.isfinite([reaction, uniform, diffusion]).all():
             raise analysis_error("the equations have no derivative at the uniform steady state")
         time_factors = time_factors_at(system, state)
@@ -95,23 +119,43 @@ class Dispersion:
             uniform,
             count_invariants(system, state),
             bool(boundary_values),
+            transport,
         )
 
     def leading_eigenvalues(self, wavenumbers: Array) -> np.ndarray:
         """Return the linearised system's eigenvalue of greatest real part for each wavenumber.
 
         The real part is the growth rate, and is exactly 0 for a mode that is neutral up to
-        rounding. The imaginary part is the angular frequency, taken as nonnegative.
+        rounding. The imaginary part is the angular frequency, taken as nonnegative. Where the
+        direction of a wave matters, the result is that of the fastest among many directions.
         """
-        k = np.reshape(wavenumbers, (-1, 1, 1))
-        matrices = np.where(k, self.reaction - k**2 * self.diffusion, self.uniform_mode_jacobian)
+        k = np.ravel(wavenumbers)
+        if self.transport is None:
+            return self._leading(-(k[:, None, None] ** 2) * self.diffusion, k == 0)
+        dimension = self.transport.advection.shape[2]
+        steps = np.array(list(product(range(-DIRECTIONS, DIRECTIONS + 1), repeat=dimension)))
+        steps = steps[len(steps) // 2 :]  # the opposite wave has the conjugate eigenvalues
+        steps = steps[np.gcd.reduce(np.abs(steps), axis=1) == 1]
+        rates = np.array([self.of_waves(np.outer(k, x / np.linalg.norm(x))) for x in steps])
+        return rates[rates.real.argmax(axis=0), np.arange(len(k))]
+
+    def of_waves(self, wave_vectors: Array) -> np.ndarray:
+        """Return the `leading_eigenvalues` of waves with these vectors, (waves, dimension)."""
+        if self.transport is None:
+            return self.leading_eigenvalues(np.linalg.norm(wave_vectors, axis=1))
+        return self._leading(self.transport.symbol(wave_vectors), ~wave_vectors.any(axis=1))
+
+    def _leading(self, symbols: np.ndarray, is_uniform: Mask) -> np.ndarray:
+        """Return each mode's leading eigenvalue, given the matrix of its terms with derivatives."""
+        matrices = self.reaction + symbols
+        matrices[is_uniform] = self.uniform_mode_jacobian
         try:
             spectra = finite_eigenvalues(matrices, self.time_coefficients).astype(complex)
         except np.linalg.LinAlgError:
             raise analysis_error(
                 "at the uniform steady state, an elliptic equation is singular"
             ) from None
-        for row in np.flatnonzero(k == 0):
+        for row in np.flatnonzero(is_uniform):
             spectra[row, np.argsort(np.abs(spectra[row]))[: self.invariant_count]] = 0
         leading = spectra[np.arange(len(spectra)), spectra.real.argmax(axis=1)]
         evolving = np.flatnonzero(self.time_coefficients)
@@ -161,31 +205,42 @@ def _dirichlet_values(system: System) -> dict[str, float]:
     return values
 
 
-def _diffusion(system: System, values: Mapping[str, float], dimension: int) -> Array:
-    """Return the diffusion matrix D[i, j] = ∂(flux i)/∂(∇ field j) at a uniform state.
+def _transport(
+    system: System,
+    values: Mapping[str, float],
+    dimension: int,
+    bounded_axes: Collection[int] | None,
+) -> tuple[Array, Transport | None]:
+    """Return the diffusion matrix D[i, j] = ∂(flux i)/∂(∇ field j) along x, at a uniform state.
 
-    D is all NaN if a formula is not differentiable at zero gradient. Raises `InputError` if the
-    linearised equations are anisotropic or contain advection.
+    If the linearised equations are anisotropic or contain advection, all their terms with
+    derivatives are returned too. D is all NaN if a formula is not differentiable at zero gradient.
+    Raises `InputError` if those terms mix the modes: along one of a box's `bounded_axes`, or in a
+    domain that is no box, for which that argument is None.
     """
     count = len(system.fields)
-    flux_jacobian = np.zeros((count, count, dimension, 3))
-    source_jacobian = np.zeros((count, count, dimension))
-    drifts = [evaluate(equation.flux, values) for equation in system.equations]
+    tensor = np.zeros((count, count, dimension, dimension))
+    by_field, by_gradient = np.zeros((2, count, count, dimension))
+
+    def components(vector: Array) -> Array:
+        return np.broadcast_to(np.ravel(vector), 3)[:dimension]
+
     for (i, equation), (j, field) in product(enumerate(system.equations), enumerate(system.fields)):
-        drifts.append(derivative_wrt_field(equation.flux, field, values))
+        flux, source = equation.flux, equation.source
+        by_field[i, j] = np.nan_to_num(components(derivative_wrt_field(flux, field, values)))
         for axis in range(dimension):
-            flux_jacobian[i, j, axis] = derivative_wrt_gradient(
-                equation.flux, field, axis, values
-            ).ravel()
-            source_jacobian[i, j, axis] = derivative_wrt_gradient(
-                equation.source, field, axis, values
-            ).item()
-    if not (np.isfinite(flux_jacobian).all() and np.isfinite(source_jacobian).all()):
-        return np.full((count, count), np.nan)
-    diffusion = flux_jacobian[:, :, 0, 0]
-    is_isotropic = np.allclose(
-        flux_jacobian, diffusion[..., None, None] * np.eye(dimension, 3), atol=0
-    )
-    if not is_isotropic or any(np.nan_to_num(drift).any() for drift in (*drifts, source_jacobian)):
+            tensor[i, j, axis] = components(derivative_wrt_gradient(flux, field, axis, values))
+            by_gradient[i, j, axis] = derivative_wrt_gradient(source, field, axis, values).item()
+    if not (np.isfinite(tensor).all() and np.isfinite(by_gradient).all()):
+        return np.full((count, count), np.nan), None
+    diffusion = tensor[:, :, 0, 0]
+    fluxes = np.nan_to_num([components(evaluate(e.flux, values)) for e in system.equations])
+    has_drift = by_field.any(axis=(0, 1)) | by_gradient.any(axis=(0, 1)) | fluxes.any(axis=0)
+    is_isotropic = np.allclose(tensor, diffusion[..., None, None] * np.eye(dimension), atol=0)
+    if is_isotropic and not has_drift.any():
+        return diffusion, None
+    is_coupled = tensor.any(axis=(0, 1)) & ~np.eye(dimension, dtype=bool)
+    is_directed = has_drift | is_coupled.any(axis=0) | is_coupled.any(axis=1)
+    if bounded_axes is None or is_directed[list(bounded_axes)].any():
         raise analysis_error("the equations single out a direction, so they mix the domain's modes")
-    return diffusion
+    return diffusion, Transport(tensor, by_field + by_gradient)

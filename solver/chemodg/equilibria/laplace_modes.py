@@ -29,23 +29,25 @@ MAX_BESSEL_ARGUMENT = (
 class Modes(NamedTuple):
     """Eigenmodes of the Laplacian on a domain, in order of increasing wavenumber k.
 
-    On a disk or a ball, modes that are rotated copies of each other are listed once.
+    Modes that are rotated or translated copies of each other are listed once.
     """
 
     wavenumbers: Array
-    # One row of indices for each mode. For a box, they count the half waves along each axis. For a
-    # disk, they count nodal diameters (for a ball, the degree of the spherical harmonic) and nodal
-    # circles. For a mesh file, the one index is the position of the mode in the spectrum.
+    # One row of indices for each mode. For a box, they count the half waves along each axis, or
+    # the whole waves along a periodic one. For a disk, they count nodal diameters (for a ball, the
+    # degree of the spherical harmonic) and nodal circles. For a mesh file, the one index is the
+    # position of the mode in the spectrum.
     numbers: Indices
     cutoff: float  # the wavenumber up to which the list is complete
 
 
-def modes_of(domain: Domain, is_dirichlet: bool, cutoff: float) -> Modes:
+def modes_of(domain: Domain, is_dirichlet: bool, cutoff: float, signed: bool = False) -> Modes:
     """Return the Laplacian's Dirichlet or Neumann eigenmodes with wavenumbers up to `cutoff`.
 
     The wavenumber is the k in −Δφ = k²φ. The lowest few modes are included even if they exceed the
     cutoff. If there are too many to list, the list stops early, and the result's own `cutoff` says
-    up to which wavenumber it is complete.
+    up to which wavenumber it is complete. If `signed`, waves such as (1, 2) and (1, −2), which are
+    mirror images on a periodic domain, are both listed.
     """
     if domain.file:
         return _of_file(domain, is_dirichlet, cutoff)
@@ -56,7 +58,12 @@ def modes_of(domain: Domain, is_dirichlet: bool, cutoff: float) -> Modes:
         is_radial = Symmetry.of(domain.symmetry, domain.dimension).is_a_line
         modes = _of_unit_ball(domain.dimension, is_dirichlet, is_radial, scaled_cutoff)
         return Modes(modes.wavenumbers / domain.radius, modes.numbers, modes.cutoff / domain.radius)
-    return _of_box(np.ptp(domain.corners, axis=0), is_dirichlet, cutoff)
+    return _of_box(domain, is_dirichlet, cutoff, signed)
+
+
+def wavenumber_spacings(domain: Domain) -> Array:
+    """Return the spacing of the components of a box's wave vectors: π/L, or 2π/L if periodic."""
+    return np.where(domain.periods, 2 * np.pi, np.pi) / np.ptp(domain.corners, axis=0)
 
 
 def _sorted(wavenumbers: Array, numbers: Indices, cutoff: float) -> Modes:
@@ -69,22 +76,26 @@ def _sorted(wavenumbers: Array, numbers: Indices, cutoff: float) -> Modes:
     return Modes(wavenumbers[order], numbers[order], cutoff)
 
 
-def _of_box(lengths: Array, is_dirichlet: bool, cutoff: float) -> Modes:
+def _of_box(domain: Domain, is_dirichlet: bool, cutoff: float, signed: bool) -> Modes:
     """Return the wavenumbers and indices of the Laplacian's eigenmodes on a box, up to `cutoff`.
 
     The cutoff is raised or lowered if that gives too few or too many modes. The modes are products
-    of sines under a Dirichlet condition, and of cosines under a Neumann one.
+    of sines under a Dirichlet condition, of cosines under a Neumann one, and of exp(ikx) along
+    periodic axes. If `signed`, k takes both signs along all those axes but the first.
     """
-    lowest = np.linalg.norm(np.pi / lengths) if is_dirichlet else 0.0
-    least_span = MIN_MODES ** (1 / len(lengths)) * 1.5 * np.pi / lengths.max()
-    cutoff = max(cutoff, math.hypot(lowest, least_span))
-    while np.prod(cutoff * lengths / np.pi + 1) > MAX_MODES["box"]:
+    spacings, is_periodic = wavenumber_spacings(domain), np.array(domain.periods) > 0
+    firsts = 1 * (is_dirichlet & ~is_periodic)
+    least_span = MIN_MODES ** (1 / len(spacings)) * 1.5 * spacings.min()
+    cutoff = max(cutoff, math.hypot(*firsts * spacings, least_span))
+    while np.prod(cutoff / spacings + 1) > MAX_MODES["box"]:
         cutoff *= 0.9
+    lasts = np.ceil(cutoff / spacings).astype(int)
+    firsts = np.where(signed & is_periodic & (is_periodic.cumsum() > 1), -lasts, firsts)
     axes = [
-        np.arange(int(is_dirichlet), cutoff * length / np.pi + 1).astype(int) for length in lengths
+        sorted(range(a, b + 1), key=lambda n: n < 0) for a, b in zip(firsts, lasts, strict=True)
     ]
-    numbers = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(lengths))
-    return _sorted(np.linalg.norm(np.pi * numbers / lengths, axis=1), numbers, cutoff)
+    numbers = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(spacings))
+    return _sorted(np.linalg.norm(numbers * spacings, axis=1), numbers, cutoff)
 
 
 @lru_cache(maxsize=32)

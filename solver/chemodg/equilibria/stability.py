@@ -12,7 +12,7 @@ from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
 from chemodg.equilibria.derivatives import analysis_error
 from chemodg.equilibria.dispersion import Dispersion
-from chemodg.equilibria.laplace_modes import Modes, modes_of
+from chemodg.equilibria.laplace_modes import Modes, modes_of, wavenumber_spacings
 from chemodg.equilibria.mixing import mixed_value
 from chemodg.mesh.survey import survey
 from chemodg.model.system import System
@@ -51,7 +51,9 @@ class Stability:
                 for name, x in near.dispersion.state.items()
             }
         self.case = case
-        self.dispersion = Dispersion.of(system, start, geometry.dimension, bool(near))
+        is_a_box = not (case.domain.file or case.domain.is_round)
+        bounded = [n for n, x in enumerate(case.domain.periods) if not x] if is_a_box else None
+        self.dispersion = Dispersion.of(system, start, geometry.dimension, bool(near), bounded)
         self.extent = float(np.ptp(geometry.points, axis=0).max())
 
     @cached_property
@@ -72,7 +74,7 @@ class Stability:
         Modes too numerous to list lie close together, so they are represented by a dense sample of
         wavenumbers. These have −1 in place of the integer indices that identify a mode.
         """
-        listed = modes_of(self.case.domain, self.dispersion.is_dirichlet, self.cutoff)
+        listed = self.modes_up_to(self.cutoff)
         if listed.cutoff >= self.cutoff and listed.wavenumbers.any():
             return listed
         dense = np.geomspace(listed.cutoff, max(self.cutoff, 2 * listed.cutoff), WAVENUMBER_SAMPLES)
@@ -85,7 +87,23 @@ class Stability:
 
         Its real part is the growth rate, and its imaginary part the angular frequency.
         """
-        return self.dispersion.leading_eigenvalues(self.modes.wavenumbers)
+        return self.eigenvalues_of(self.modes)
+
+    def modes_up_to(self, cutoff: float) -> Modes:
+        """Return the domain's modes that may differ in growth, as far as they can be listed."""
+        is_directed = self.dispersion.transport is not None
+        return modes_of(self.case.domain, self.dispersion.is_dirichlet, cutoff, is_directed)
+
+    def eigenvalues_of(self, modes: Modes) -> np.ndarray:
+        """Return the linearised system's eigenvalue of greatest real part for each of the modes."""
+        if self.dispersion.transport is None:
+            return self.dispersion.leading_eigenvalues(modes.wavenumbers)
+        is_listed = modes.numbers[:, 0] >= 0
+        wave_vectors = modes.numbers[is_listed] * wavenumber_spacings(self.case.domain)
+        rates = self.dispersion.of_waves(wave_vectors)
+        if is_listed.all():
+            return rates
+        return np.r_[rates, self.dispersion.leading_eigenvalues(modes.wavenumbers[~is_listed])]
 
     @cached_property
     def fastest(self) -> int:
@@ -108,8 +126,8 @@ class Stability:
     def label(self, row: int) -> str:
         """Return the indices of the Laplacian eigenmode at position `row` as text, like "(7, 1)".
 
-        On a box, they count half waves along each axis. The result is "" if that entry is only a
-        sampled wavenumber, which has no indices.
+        On a box, they count half waves along each axis, or whole waves along a periodic one. The
+        result is "" if that entry is only a sampled wavenumber, which has no indices.
         """
         numbers = self.modes.numbers[row].tolist()
         return "" if numbers[0] < 0 else str(tuple(numbers) if len(numbers) > 1 else numbers[0])

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from chemodg.equilibria import summary
-from chemodg.equilibria.laplace_modes import modes_of
 from chemodg.equilibria.stability import Stability
+from chemodg.mesh.survey import dimension_of
 from chemodg.plots.marks import OUTLINED
 from chemodg.plots.numbers import record
 from chemodg.plots.ranges import set_range
@@ -52,6 +52,8 @@ def stability_figure(spec: StabilityFigure, results: Results) -> Drawing:
         set_range(axes, spec.limits())
         figure.legend(loc="outside right center")
         sentences.insert(0, "A mode with −Δφ = k²φ grows as exp(growth × t).")
+        if any(x.dispersion.transport and dimension_of(x.case.domain) > 1 for x in lines.values()):
+            sentences.insert(1, "A curve shows the waves of the direction that grows fastest.")
     else:
         axes.text(0.5, 0.5, wrap_and_escape(sentences[0], 70), ha="center", va="center")
         axes.set_axis_off()
@@ -71,12 +73,11 @@ def _draw_growth_rates(axes: Axes, lines: dict[str, Stability]) -> None:
     k, colours = np.linspace(0, k_max, 600)[1:], line_colours(len(lines))
     for n, (setting, analysis) in enumerate(lines.items()):
         label = wrap_and_escape(setting or "any wave", 28) if n < MOST_LABELS else ""
-        wavenumbers = modes_of(
-            analysis.case.domain, analysis.dispersion.is_dirichlet, k_max
-        ).wavenumbers
-        wavenumbers = np.unique(wavenumbers[wavenumbers <= k_max])[:MOST_DOTS]
-        for x, is_mode in ((k, False), (wavenumbers, True)):
-            growth = analysis.dispersion.leading_eigenvalues(x).real
+        modes = analysis.modes_up_to(k_max)
+        dots = np.unique(np.c_[modes.wavenumbers, analysis.eigenvalues_of(modes).real], axis=0)
+        dots = dots[dots[:, 0] <= k_max][:MOST_DOTS]
+        curve = k, analysis.dispersion.leading_eigenvalues(k).real
+        for (x, growth), is_mode in ((curve, False), (dots.T, True)):
             style = (
                 {"linestyle": "", "marker": ".", "markersize": 4} if is_mode else {"label": label}
             )

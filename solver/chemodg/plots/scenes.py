@@ -4,8 +4,8 @@ A field is drawn as a radial profile, a colour map, a surface plot, a plane sect
 or a view of the part of a 3D domain below such a section.
 """
 
-from functools import cached_property
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np

@@ -13,12 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from chemodg.arrays import Array, Indices
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.fem import lagrange
 from chemodg.fem.bisection import Forest
 from chemodg.fem.cells import Cells, Samples
 from chemodg.fem.element import Element, Quadrature
 from chemodg.fem.maximum import extrema_of_cubics, maximise
+from chemodg.fem.periodicity import nearest_images
 
 
 class FunctionSpace:
@@ -87,6 +88,19 @@ class FunctionSpace:
         nodes = self.element.nodes[self.element.facet_nodes[sides]]
         points = lagrange.resample(self.forest.coordinates[:, cells], nodes)
         return self.symmetry.embed(np.moveaxis(points, 0, -1))
+
+    def jumps_at_seam(self, function: Callable[[Array], Array]) -> Mask:
+        """Return the cells at a periodic seam across which a function of position jumps."""
+        forest, has_jump = self.forest, np.zeros(len(self.dofmap), bool)
+        if not len(forest.seam):
+            return has_jump
+        cells, sides = np.divmod(forest.seam, self.element.dimension + 1)
+        points = self.facet_points(cells[:, 0], sides[:, 0])
+        images = nearest_images(points, forest.centres[cells[:, 1], None], forest.base.periods)
+        one, other = (function(np.concatenate(x)).reshape(len(cells), -1) for x in (points, images))
+        rounding = 1e-9 * np.abs(function(forest.centres)).max()
+        has_jump[cells[(np.abs(one - other) > rounding).any(axis=1)]] = True
+        return has_jump
 
     def on_cells(self, values: Array) -> Array:
         """Return the polynomials of functions on each cell, (..., cells, nodes of a cell)."""

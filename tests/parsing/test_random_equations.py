@@ -163,6 +163,7 @@ def test_any_text_is_read_or_refused(text, place):
 @pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"sign", "floor", "ceil", "where"}))
 def test_the_chain_rule(name):
     arguments = "u^v/3" if FUNCTIONS[name][1] == 1 else "u^v/3, v/(2 + u)"
+    arguments = "1.5, u^v/3" if name.startswith("bessel") else arguments
     formula = EquationReader("uv", ()).formula(f"{name}({arguments})")
     for variable in "uv":
         at = {"u": np.array([0.4, 1.3]), "v": 1.7}

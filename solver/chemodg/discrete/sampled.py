@@ -9,7 +9,7 @@ Data whose gradient is needed are interpolated at the nodes instead. That interp
 so a velocity ∇f remains a gradient, and its integral along a path has no cumulative error.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.tabulated import finest_spacing
 
 SAMPLES_PER_DATUM = 4  # the least number of quadrature points for each value in the data
-MOST_SAMPLES = 4e6  # of those points, in the whole mesh
+MOST_SAMPLES = 1e6  # of a composite rule, in the whole mesh
 
 
 class Sampled(NamedTuple):
@@ -42,7 +42,9 @@ class Sampled(NamedTuple):
             return self._values(cells.lattice(element.degree), constants)
         polynomials = np.empty((len(cells), len(element.nodes)))
         plain = quadrature_for(element.dimension, element.degree + 1)
-        for chosen, rule in composite_rules(cells, plain, finest_spacing(self.expression)):
+        parts = parts_for_data(cells, plain, finest_spacing(self.expression))
+        for count in np.unique(parts).tolist():
+            chosen, rule = parts == count, plain.composite(count)
             some = Cells(cells.coordinates[:, chosen], cells.symmetry)
             values = self._values(Samples(some, rule.points, rule.weights), constants)
             projection = projected(element, rule, values)
@@ -60,22 +62,18 @@ class Sampled(NamedTuple):
         return np.broadcast_to(values, coordinates[0].size).reshape(coordinates.shape[1:])
 
 
-def composite_rules(
-    cells: Cells, rule: Quadrature, spacing: float
-) -> Iterator[tuple[Indices, Quadrature]]:
-    """Yield groups of cells, each with a composite of `rule` that sees all data of this spacing.
+def parts_for_data(cells: Cells, rule: Quadrature, spacing: float) -> Indices:
+    """Return into how many parts to cut each cell's edges, for `rule` to see data of this spacing.
 
-    A spacing of 0, which stands for a smooth function, gives the rule itself for all cells.
+    A spacing of 0 stands for a smooth function, which needs no composite rule.
     """
-    parts = np.ones(len(cells), int)
-    if spacing:
-        centre = np.full((1, cells.dimension + 1), 1 / (cells.dimension + 1))
-        sizes = np.abs(lagrange.jacobian_determinant(cells.coordinates, centre))[:, 0]
-        wanted = SAMPLES_PER_DATUM * sizes * rule.weights.sum() / spacing**cells.dimension
-        wanted /= max(wanted.sum() / MOST_SAMPLES, 1)
-        parts = np.ceil((wanted / len(rule.weights)) ** (1 / cells.dimension)).astype(int)
-    for count in np.unique(parts).tolist():
-        yield np.flatnonzero(parts == count), rule.composite(count)
+    if not spacing:
+        return np.ones(len(cells), int)
+    centre = np.full((1, cells.dimension + 1), 1 / (cells.dimension + 1))
+    sizes = np.abs(lagrange.jacobian_determinant(cells.coordinates, centre))[:, 0]
+    wanted = SAMPLES_PER_DATUM * sizes * rule.weights.sum() / spacing**cells.dimension
+    wanted /= max(wanted.sum() / MOST_SAMPLES, 1)
+    return np.ceil((wanted / len(rule.weights)) ** (1 / cells.dimension)).astype(int)
 
 
 def projected(element: Element, rule: Quadrature, samples: Array) -> Array:

@@ -107,6 +107,13 @@ def tables(expression: Expression) -> list[Table]:
     return sorted(part for part in operations(expression) if isinstance(part, Table))
 
 
+def stored_integral(expression: Expression) -> float | None:
+    """Return the integral that a projection must keep, if an expression is data that have one."""
+    if isinstance(expression, Call) and isinstance(expression.operation, Table):
+        return expression.operation.interpolant.integral
+    return None
+
+
 def finest_spacing(*expressions: Expression) -> float:
     """Return the least positive spacing of the data in some expressions, or 0 if there is none."""
     spacings = (table.interpolant.spacing for e in expressions for table in tables(e))

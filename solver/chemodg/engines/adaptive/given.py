@@ -6,7 +6,9 @@ time. Where a field cannot be factored out, as in exp(−u − x²), it is froze
 
 A function's error is measured relative to its own L¹ norm, in which a thin layer may count for
 nothing. So the terms and branches of a function are given functions too, and so is the reciprocal
-of a diffusivity, whose integral is the resistance of a layer.
+of a diffusivity, whose integral is the resistance of a layer. Data from outside have
+no terms to take apart, so their deviation from their median stands in for those, and for their
+gradient.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -47,8 +49,10 @@ from chemodg.symbolic.expressions import (
 )
 from chemodg.symbolic.intervals import Interval, bounding_boxes, bounds
 from chemodg.symbolic.printing import Printer
+from chemodg.symbolic.tabulated import Table, tables, tabulated
 
 INDEPENDENT = POSITION | {TIME}  # the names of the independent variables
+LEAST_CONTRAST = 1e-6  # of data over their median, so that the rounding of a constant is no feature
 
 
 class GivenFunction(NamedTuple):
@@ -57,6 +61,7 @@ class GivenFunction(NamedTuple):
     expression: Expression
     label: str  # names the formula for the user, as in "sin(x) in the equation for u"
     group: str | None = None  # of the facets on which it applies, or None in the whole domain
+    is_diffusivity: bool = False  # or the reciprocal of one
 
     @property
     def varies_in_space(self) -> bool:
@@ -82,6 +87,8 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
             functions += _labelled(separated(formula, typical), place)
         for a in _labelled(separated(diffusivity, typical), place):
             reciprocal = ONE / a.expression
+            if tables(a.expression):
+                functions.append(a := a._replace(is_diffusivity=True))
             if a.varies_in_space and _is_bounded(reciprocal, base, case.time.end):
                 functions += [a, a._replace(expression=reciprocal)]
         for k, condition in enumerate(equation.boundary):
@@ -92,7 +99,7 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
 
 def initial_functions(case: Case, system: System, base: BaseMesh) -> list[GivenFunction]:
     """Return the given functions in the initial data. Their `noise` is frozen at its maximum."""
-    data = {name: _initial_formula(case, name) for name in _evolving_fields(system)}
+    data = {name: initial_formula(case, name) for name in _evolving_fields(system)}
     functions = [GivenFunction(f, initial_label(case, name)) for name, f in data.items()]
     return _with_parts(functions, base, case.time.end)
 
@@ -234,7 +241,7 @@ def _frozen(formula: Expression, typical: Mapping[str, float]) -> Expression:
     return replaced(formula, values)
 
 
-def _initial_formula(case: Case, field: str) -> Expression:
+def initial_formula(case: Case, field: str) -> Expression:
     """Return a field's initial data as a function of position alone, with 1 for the `noise`."""
     constants = case.data.parameters | {"noise": 1.0}
     formula = substitute(parse(case.data.formula(field)).expression, constants)
@@ -246,7 +253,7 @@ def _typical_values(case: Case, system: System, base: BaseMesh) -> dict[str, flo
     centres = base.symmetry.embed(base.coordinates.mean(axis=2).T)
     typical = dict.fromkeys(system.fields, 1.0)
     for name in _evolving_fields(system):
-        formula = _initial_formula(case, name)
+        formula = initial_formula(case, name)
         samples = evaluate_or_zero(formula, coordinate_values(centres), len(centres))
         typical[name] = float(np.abs(samples).mean()) or 1.0
     return typical
@@ -278,10 +285,33 @@ def _with_parts(functions: list[GivenFunction], base: BaseMesh, end: float) -> l
     is_capped = np.linalg.norm(base.coordinates, axis=0).max() < (1 + RADIUS_TOLERANCE) * radius
     capped = call("min", Name(RADIUS), (1 - ROUNDING) * radius)
     cap: dict[Expression, Expression] = {Name(RADIUS): capped} if is_capped else {}
-    distinct: dict[tuple[Expression, str | None], GivenFunction] = {}
-    for whole, label, group in functions:
-        for part in (whole, *(p for p in parts(whole) if _is_bounded(p, base, end))):
-            if names(part):
-                function = GivenFunction(replaced(part, cap), label, group)
-                distinct.setdefault((part, group), function)
+    distinct: dict[tuple[Expression, str | None, bool], GivenFunction] = {}
+    for whole, label, group, is_diffusivity in functions:
+        pieces = _without_gradients_of_data(whole)
+        pieces += [p for piece in pieces for p in parts(piece) if _is_bounded(p, base, end)]
+        for part in filter(names, pieces + _deviations_of_data(whole, base)):
+            function = GivenFunction(
+                replaced(part, cap), label, group, is_diffusivity and part == whole
+            )
+            distinct.setdefault((part, *function[2:]), function)
     return list(distinct.values())
+
+
+def _without_gradients_of_data(function: Expression) -> list[Expression]:
+    """Return the largest subexpressions that hold no derivative of data, which has no bounds."""
+    if isinstance(function, Call) and any(table.axis is not None for table in tables(function)):
+        return [p for argument in function.arguments for p in _without_gradients_of_data(argument)]
+    return [function]
+
+
+def _deviations_of_data(function: Expression, base: BaseMesh) -> list[Expression]:
+    """Return each of the data in a function, less nearly their median over the mesh."""
+    deviations = []
+    for part in dict.fromkeys(subexpressions(function)):
+        match part:
+            case Call(Table(name=name, interpolant=interpolant), coordinates):
+                data = tabulated(name, interpolant, coordinates)
+                centres = coordinate_values(base.symmetry.embed(base.coordinates.mean(axis=2).T))
+                median = float(np.median(evaluate(data, centres)))
+                deviations.append(data - (1 - LEAST_CONTRAST) * median)
+    return deviations

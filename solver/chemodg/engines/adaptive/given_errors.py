@@ -29,8 +29,9 @@ SURVEYED_TIMES = 64  # at which a function's height is sampled over a whole run
 class Samples:
     """A function's values at the quadrature points of some simplices, from `start` to `stop`.
 
-    The two times may be equal. Differences below `floor` are taken as no error, and `faintest` is
-    the least height, relative to the function's mean magnitude, of a feature that is sought.
+    The two times may be equal. Differences below `floor`, which may have a value for each simplex,
+    are taken as no error. `faintest` is the least height, relative to the function's mean
+    magnitude, of a feature that is sought.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Samples:
         simplices: Simplices,
         span: tuple[float, float],
         faintest: float,
-        floor: float = 0.0,
+        floor: Array | float = 0.0,
     ) -> None:
         self.function, self.simplices, self.span = function, simplices, span
         start, stop = span
@@ -51,8 +52,8 @@ class Samples:
         self.weights *= simplices.symmetry.weight(points[..., 0])
         self.volumes = self.weights.sum(axis=1)
         self.norm = self._integrals(np.abs(self.values)).sum() + NONZERO
-        self.floor = floor
-        self.slack = floor + faintest * self.norm / (self.volumes.sum() + NONZERO)
+        self.floor = np.broadcast_to(floor, len(self.volumes))
+        self.slack = self.floor + faintest * self.norm / (self.volumes.sum() + NONZERO)
         self.is_in_doubt = False  # whether a search has ended without an answer
 
     def errors_in_space(self) -> Array:
@@ -97,12 +98,13 @@ class Samples:
         return self.in_time.weights @ np.einsum("tsp,sp->ts", values, self.weights)
 
     def _misfits(self, residuals: Array) -> Array:
-        return self._integrals(np.maximum(np.abs(residuals) - self.floor, 0))
+        return self._integrals(np.maximum(np.abs(residuals) - self.floor[:, None], 0))
 
     def _widened(self, seen: Interval) -> Interval:
         """Return the range that a smooth function's bounds may have, given its `seen` range."""
         with np.errstate(invalid="ignore", over="ignore"):
-            margins = tuning.HIDDEN_RANGE * (seen.high - seen.low) + self.slack
+            slack = np.resize(self.slack, len(seen.low))  # repeated, if there are several times
+            margins = tuning.HIDDEN_RANGE * (seen.high - seen.low) + slack
             return Interval(seen.low - margins, seen.high + margins)
 
     def _hidden(self, simplices: Simplices, spans: Array, seen: Interval) -> Array:

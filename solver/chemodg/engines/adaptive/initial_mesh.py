@@ -15,6 +15,7 @@ from chemodg.config.engines import DEGREE
 from chemodg.discrete.boundary import coverage, with_boundary_groups
 from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.elements import lagrange_element
+from chemodg.discrete.partitions import Partitions
 from chemodg.engines.adaptive.adaptation import (
     adapted_space,
     bisections_for_size,
@@ -23,6 +24,7 @@ from chemodg.engines.adaptive.adaptation import (
 from chemodg.engines.adaptive.given import (
     GivenFunction,
     equation_functions,
+    initial_formula,
     initial_functions,
     initial_label,
 )
@@ -38,6 +40,7 @@ from chemodg.engines.adaptive.resolution import (
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.base import BaseMesh
+from chemodg.fem.bernstein import lifted_to_nonnegative
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import Facets
@@ -45,6 +48,7 @@ from chemodg.model.system import System
 from chemodg.parsing.formula import parse
 from chemodg.symbolic.expressions import ONE, Expression
 from chemodg.symbolic.printing import InputPrinter, Printer
+from chemodg.symbolic.tabulated import stored_integral, tables
 
 
 class Projection(NamedTuple):
@@ -73,11 +77,12 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     while (bisections := bisections_for_size(forest, case.domain.size)).max() > 0:
         forest = forest.adapted(np.where(bisections > 0, np.clip(bisections, 1, 3), 0).astype(int))
     mesh.move_to(forest)
-    case = _with_data_for_unknowns(case, system)
+    posed, case = case, _with_data_for_unknowns(case, system)
     mesh.resolve(initial_functions(case, system, base))
     data = InitialConditions(case, system, base)
     values, smoothed = mesh.project(data)
     values = _with_exact_contents(mesh.space, values, data, case.scheme.accuracy)
+    values = _faithful_to_outside_data(posed, mesh.space, values, data)
     of_time = [function for function in functions if function.varies_in_time]
     unresolved = list(dict.fromkeys(mesh.unresolved))
     return Projection(mesh.space, values, smoothed, of_time, unresolved, mesh.exhausted)
@@ -113,6 +118,23 @@ def _with_exact_contents(
         fit = CellwiseFit(weighted, plain.quadrature, samples, plain.scales)
         projected = weighted.project(fit.limited(is_rough | is_cut), fit.integrals)
         values[n] = data.with_fronts(fit, projected, tolerances)[0][n]
+    return values
+
+
+def _faithful_to_outside_data(
+    case: Case, space: FunctionSpace, values: Array, data: InitialConditions
+) -> Array:
+    """Remove the undershoots of nonnegative data from outside, and restore a restart's mass."""
+    system, values = data.system, values.copy()
+    for n in np.flatnonzero(data.evolves).tolist():
+        formula = initial_formula(case, system.fields[n])
+        if tables(formula):
+            integrals, mass = Partitions(system, space).integrals(n), stored_integral(formula)
+            mass = values[n] @ integrals if mass is None else mass
+            if data.is_nonnegative(n, space):
+                values[n] = lifted_to_nonnegative(space, values[n])
+            shape = np.abs(values[n])
+            values[n] += (mass - values[n] @ integrals) * shape / (shape @ integrals or 1)
     return values
 
 
@@ -170,7 +192,8 @@ class _Mesh:
         allowed = allowed_error(accuracy, self.dimension, in_data=True)
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
-            errors = fit.errors / tolerances.space
+            is_noise = fit.errors * fit.scales < data.noise_floors(space)
+            errors = np.where(is_noise, 0, fit.errors / tolerances.space)
             # No mesh makes the error at a jump small, except in L¹.
             is_rough = (errors.max(axis=0) > 1) & (
                 data.cells_at_jumps(space) | (refinable(space.forest) == 0)

@@ -1,26 +1,34 @@
 """The L² projection of initial data onto a mesh, with estimates of its error."""
 
+from functools import partial
+
 import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.elements import quadrature_for
+from chemodg.discrete.sampled import MOST_SAMPLES, parts_for_data, projected
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
+from chemodg.engines.adaptive.given import initial_formula
 from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_scales
 from chemodg.engines.adaptive.near_poles import NearPole
 from chemodg.engines.adaptive.noise import Noise
+from chemodg.engines.adaptive.roughness import noise_floor
+from chemodg.engines.adaptive.search import Simplices
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
+from chemodg.fem.cells import Cells
 from chemodg.fem.element import Quadrature
 from chemodg.fem.space import FunctionSpace
 from chemodg.model.poles import poles_of
 from chemodg.model.system import System
 from chemodg.parsing.formula import parse
 from chemodg.symbolic.intervals import Interval, bounding_boxes, may_have_cusp, may_jump
+from chemodg.symbolic.tabulated import finest_spacing
 
-MOST_PARTS, MOST_SAMPLES = 8, 1e6  # of a composite rule: along a cell's edge, and in the whole mesh
+MOST_PARTS = 8  # along a cell's edge, in the composite rule for a jump
 
 
 class CellwiseFit:
@@ -36,7 +44,7 @@ class CellwiseFit:
         self.space, self.quadrature, self.samples = space, quadrature, samples
         self.weights = weights = space.samples(quadrature).weights
         self.integrals = (samples * weights).sum(axis=(1, 2)) * space.volume / weights.sum()
-        self.scales, polynomials = scales, _projected(space, quadrature, samples)
+        self.scales, polynomials = scales, projected(space.element, quadrature, samples)
         residuals = np.abs(samples - lagrange.resample(polynomials, quadrature.points))
         # A jump along facets leaves each cell's own data smooth, but neighbours disagree.
         gaps = np.abs(polynomials - space.on_cells(space.averaged(polynomials))).max(axis=2)
@@ -76,21 +84,14 @@ class CellwiseFit:
         averages = np.array([moments(function) for function in self.samples]) / moments(np.ones(1))
         kept = 1 - is_replaced @ hats.T
         samples = kept * self.samples + is_replaced * averages @ hats.T
-        return _projected(self.space, self.quadrature, samples)
-
-
-def _projected(space: FunctionSpace, quadrature: Quadrature, samples: Array) -> Array:
-    """Return the L² projection of samples at a rule's points onto each cell's polynomials."""
-    element, offsets = space.element, samples[..., :1]
-    loads = lagrange.basis(element.degree, quadrature.points).T * quadrature.weights
-    return offsets + (samples - offsets) @ np.linalg.solve(element.mass, loads).T
+        return projected(self.space.element, self.quadrature, samples)
 
 
 class InitialConditions:
     """The initial data of all fields. Those of elliptic fields are 0."""
 
     def __init__(self, case: Case, system: System, base: BaseMesh) -> None:
-        self.system, self.data, self.end = system, case.data, case.time.end
+        self.case, self.system, self.data, self.end = case, system, case.data, case.time.end
         self.parameters, self.evolves = case.data.parameters, np.array(system.time_coefficients) > 0
         self.expressions = [
             parse(self.data.formula(name) if evolves else 0).expression
@@ -103,15 +104,15 @@ class InitialConditions:
         """Return the data's L² projection onto each cell's polynomials, with its errors.
 
         Data that have `jumps` get a composite rule. The errors of a plain one would move mass along
-        a jump, which diffusion does not undo.
+        a jump, which diffusion does not undo. So do data from outside that are finer than the mesh.
         """
         dimension = space.element.dimension
         quadrature = quadrature_for(dimension, space.element.degree + 2)
-        if jumps:
+        cells = Cells(space.forest.coordinates, space.symmetry)
+        parts = int(parts_for_data(cells, quadrature, finest_spacing(*self.expressions)).max())
+        if (parts := max(parts, MOST_PARTS * jumps)) > 1:
             affordable = MOST_SAMPLES / (len(space.dofmap) * len(quadrature.weights))
-            quadrature = quadrature.composite(
-                int(np.clip(affordable ** (1 / dimension), 1, MOST_PARTS))
-            )
+            quadrature = quadrature.composite(int(np.clip(affordable ** (1 / dimension), 1, parts)))
         coordinates = space.samples(quadrature).coordinates[: space.symmetry.dimension]
         points = coordinates.reshape(len(coordinates), -1).T
         samples = np.array([self._evaluate(n, points) for n in range(len(self.expressions))])
@@ -119,8 +120,20 @@ class InitialConditions:
         scales = error_scales(space, samples, tolerances)
         for pole in self.poles:
             near = NearPole(pole, self.system, space, 0.0)
-            scales = np.minimum(scales, near.scales(_projected(space, quadrature, samples)))
+            scales = np.minimum(scales, near.scales(projected(space.element, quadrature, samples)))
         return CellwiseFit(space, quadrature, samples, scales)
+
+    def noise_floors(self, space: FunctionSpace) -> Array:
+        """Return the height of the noise in data from outside that is averaged, (fields, cells)."""
+        floors, cells = np.zeros((len(self.evolves), len(space.dofmap))), Simplices.of(space.forest)
+        for n in np.flatnonzero(self.evolves):
+            function = initial_formula(self.case, self.system.fields[n])
+            floors[n] = noise_floor(function, cells, self.case.scheme.accuracy)
+        return floors
+
+    def is_nonnegative(self, n: int, space: FunctionSpace) -> bool:
+        """Return whether the initial data of field n are nonnegative at the nodes of a space."""
+        return bool(self._evaluate(n, space.symmetry.embed(space.points)).min() >= 0)
 
     def cells_at_jumps(self, space: FunctionSpace) -> Mask:
         """Return the cells at or beside which the initial data may be discontinuous."""
@@ -134,7 +147,7 @@ class InitialConditions:
         """
         data, boxes = self.expressions[n], self._boxes(n, space)
         jumps = may_jump(data, boxes) | may_have_cusp(data, boxes)
-        return np.broadcast_to(jumps, len(space.dofmap)).astype(bool)
+        return space.jumps_at_seam(partial(self._evaluate, n)) | jumps
 
     def with_fronts(
         self, fit: CellwiseFit, values: Array, tolerances: Tolerances

@@ -15,6 +15,7 @@ from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.adaptation import adapted_space
 from chemodg.engines.adaptive.given import GivenFunction
 from chemodg.engines.adaptive.given_errors import Samples, survey
+from chemodg.engines.adaptive.roughness import noise_floor
 from chemodg.engines.adaptive.search import Simplices
 from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.bisection import Forest
@@ -128,7 +129,7 @@ class Resolver:
         """Return samples of function n within a span of time, at whose ends it may jump.
 
         Errors far below the function's mean height do not count. In a very short step they may be
-        higher, since they have less time to act.
+        higher, since they have less time to act. Nor does the noise in data, once it has its cells.
         """
         tolerance = tuning.FAINT * self.accuracy
         floor = tolerance * self.mean_heights[n]
@@ -136,7 +137,9 @@ class Resolver:
             floor *= max(1, self.accuracy * self.end / (stop - start))
         margin = min(tuning.INSTANT * self.end, (stop - start) / 4)
         span = start + margin, stop - margin
-        return Samples(self.functions[n].expression, simplices, span, tolerance, floor)
+        function, _, _, is_diffusivity = self.functions[n]
+        noise = noise_floor(function, simplices, self.accuracy, start, is_diffusivity)
+        return Samples(function, simplices, span, tolerance, floor + noise)
 
     def _marks(self, n: int, forest: Forest, start: float, stop: float) -> Indices:
         """Return how often to bisect each cell for function n, which is 0 in all if it is resolved.

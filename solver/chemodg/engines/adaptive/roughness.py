@@ -1,0 +1,58 @@
+"""The noise in data from outside, which the mesh averages where it cannot afford to resolve it.
+
+As in wavelet denoising, its level is the median magnitude of high differences at the data's own
+spacing. That is about 0 for smooth data, and a narrow feature or an edge does not raise it. Noise
+is resolved as a formula is, until it has taken a number of cells that grows as the tolerance falls.
+So the runs of a sequence differ in how much of it they resolve, and show whether it matters.
+"""
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.engines.adaptive import tuning
+from chemodg.engines.adaptive.search import Simplices
+from chemodg.fem.cells import gauss_rule
+from chemodg.model.sampling import coordinate_values
+from chemodg.symbolic.evaluation import evaluate_or_zero
+from chemodg.symbolic.expressions import Expression
+from chemodg.symbolic.tabulated import finest_spacing
+
+NOISE_CELLS = {1: 500, 2: 250, 3: 500}  # that noise may take, at the reference accuracy
+NOISE_HEIGHT = 8  # over the median difference; for Gaussian noise, about four standard deviations
+STEPS_ACROSS = 12  # a cell, at least: the differences of a cubic's misfit are then far below it
+DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which vanishes for cubics, and has norm 1
+
+
+def noise_floor(
+    function: Expression,
+    simplices: Simplices,
+    accuracy: float,
+    time: float = 0.0,
+    is_diffusivity: bool = False,
+) -> Array:
+    """Return for each simplex the height of a function's noise, or 0 if that is to be resolved.
+
+    To average a diffusivity a with the noise σ is wrong by about (σ/a)², however fine the noise is.
+    So only as much of it is ignored as the accuracy allows.
+    """
+    floors, dimension = np.zeros(len(simplices.cells)), simplices.dimension
+    if not (dimension and (spacing := finest_spacing(function))):
+        return floors
+    ratio, measures = accuracy / tuning.REFERENCE_ACCURACY, simplices.measures()
+    allowance = NOISE_CELLS[dimension] / ratio ** (min(dimension, 2) / 2)
+    is_small = measures <= measures.sum() / allowance
+    if is_small.sum() < allowance / 2:
+        return floors
+
+    points = simplices.taken(is_small).points(gauss_rule(dimension, 7 - dimension)[0])
+    steps = np.maximum(spacing, np.ptp(points, axis=1).max(axis=1) / STEPS_ACROSS)
+    offsets = np.outer(np.arange(-2, 3), steps)[..., None, None]
+    for direction in simplices.symmetry.embed(np.eye(len(simplices.nodes))):
+        stencils = (points + offsets * direction).reshape(-1, len(direction))
+        values = evaluate_or_zero(function, coordinate_values(stencils, time), len(stencils))
+        values = values.reshape(len(DIFFERENCE), *points.shape[:2])
+        heights = NOISE_HEIGHT * np.median(np.abs(np.tensordot(DIFFERENCE, values, 1)), axis=1)
+        if is_diffusivity:
+            heights = np.minimum(heights, accuracy**0.5 * np.median(np.abs(values[2]), axis=1))
+        floors[is_small] = np.maximum(floors[is_small], heights)
+    return floors

@@ -20,6 +20,7 @@ from chemodg.config.engines import (
 )
 from chemodg.config.initial import Initial, InitialData
 from chemodg.config.model import Model
+from chemodg.config.parametric import Parametric
 from chemodg.config.quantities import read_quantities
 from chemodg.config.value_types import (
     NUMBER_OR_TEXT,
@@ -198,10 +199,9 @@ def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[
     return {key: phrase for key, phrase in features.items() if isinstance(phrase, str)}
 
 
-class Case(Section):
+class Case(Parametric):
     """One simulation: its model, domain, boundary and initial data, times, method and output."""
 
-    model: Model = Model()
     domain: Domain
     boundary: Boundary = Boundary()
     initial: Initial
@@ -260,7 +260,7 @@ class Case(Section):
     def unused(self) -> set[str]:
         """The config keys, such as "model.gamma", whose values cannot affect this case's result."""
         unused_in_model = self.model.unused.difference(*map(names, self.quantity_formulas.values()))
-        keys = {f"model.{key}" for key in unused_in_model}
+        keys = {f"model.{key}" for key in unused_in_model - self.parameters_in_formulas}
         evolving = self.model.evolving
         keys |= {f"initial.{name}" for name in self.initial.formulas if name not in evolving}
         if not self.has_noise:
@@ -269,7 +269,7 @@ class Case(Section):
 
     def resolved(self) -> dict[str, dict[str, Any]]:
         """Return the case as nested dictionaries of plain values, with every default filled in."""
-        data = self.model_dump(mode="json", exclude_none=True)
+        data = self.with_formulas(self.model_dump(mode="json", exclude_none=True))
         if not self.domain.is_round:
             del data["domain"]["radius"]
         if not data["domain"].get("periodic"):

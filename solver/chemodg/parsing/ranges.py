@@ -60,17 +60,20 @@ _RANGES: dict[str, Callable[..., list[float]]] = {"range": arange} | {
 }
 
 
-def expand_ranges(value: Any, most: int = limits.RUNS) -> list[Any]:
+def expand_ranges(
+    value: Any, most: int = limits.RUNS, number: Callable[[str], float] | None = None
+) -> list[Any]:
     """Return a config value as a list, with each range such as "linspace(0, 1, 11)" expanded.
 
     A single value becomes a list of one. `most` is the config key's limit on the number of values.
-    It is used only in messages, and the caller must enforce it.
+    It is used only in messages, and the caller must enforce it. `number` evaluates a range's
+    arguments, which by default are constant.
     """
     values = value if isinstance(value, list | tuple) else [value]
     expanded: list[Any] = []
     for item in values:
         try:
-            expanded += _expanded(item)
+            expanded += _expanded(item, number or _number)
         except _CountError:
             raise _CountError(most) from None
         if len(expanded) > len(values) + limits.RUNS:
@@ -78,7 +81,7 @@ def expand_ranges(value: Any, most: int = limits.RUNS) -> list[Any]:
     return expanded
 
 
-def _expanded(item: Any) -> list[Any]:
+def _expanded(item: Any, number: Callable[[str], float]) -> list[Any]:
     """Return the numbers of a range such as "arange(0, 1, 0.1)", or [item] for any other item."""
     call = _CALL.fullmatch(item.strip()) if isinstance(item, str) else None
     if not call or call[1] not in _RANGES:
@@ -90,7 +93,7 @@ def _expanded(item: Any) -> list[Any]:
     if len(texts) != 3:
         arguments = "start, stop, step" if is_stepped else "first, last, count"
         raise ValueError(f"write {call[1]}({arguments}), with decimal points")
-    return _RANGES[call[1]](*map(_number, texts))
+    return _RANGES[call[1]](*map(number, texts))
 
 
 def _number(text: str) -> float:

@@ -45,11 +45,13 @@ def why_not_a_number(case: Case, key: str) -> str:
 def with_parameter_values(case: Case, values: Mapping[str, float]) -> Case:
     """Return a copy of a case with new `values` for the given keys, and with no snapshots.
 
-    Raise `InputError` for a value outside its key's range.
+    Formulas in `domain` and `time` follow the parameters, unless their own keys are among the
+    `values`. Raise `InputError` for a value outside its key's range.
     """
     case, problems = case.with_values("time", snapshots=()), list[Problem]()
-    for key, value in values.items():
-        section, _, name = path_of(key).partition(".")
+    paths = {path_of(key): value for key, value in values.items()}
+    for path, value in sorted(paths.items(), key=lambda item: not item[0].startswith("model.")):
+        section, _, name = path.partition(".")
         old = getattr(case, section)
         data = old.model_dump(exclude_unset=section != "model")
         is_user_defined = section == "model" and name in case.model.own
@@ -57,6 +59,8 @@ def with_parameter_values(case: Case, values: Mapping[str, float]) -> Case:
         prefix = "" if section == "model" else section
         if new := validate(type(old), data, prefix, Path(), problems):
             case = case.model_copy(update={section: new})
+    if case.domain.shape and any(a >= b for a, b in zip(*case.domain.corners, strict=True)):
+        problems.append(Problem("domain.upper", "must be greater than lower in every coordinate"))
     if problems:
         raise InputError(*problems)
     return case

@@ -20,6 +20,7 @@ from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
 from chemodg.config.initial import Initial
 from chemodg.config.model import Model
+from chemodg.config.parametric import KEYS, Evaluation
 from chemodg.config.validation import keys_of, validate
 from chemodg.config.value_types import NAME_PATTERN, Section
 from chemodg.console import say
@@ -171,6 +172,13 @@ def build_case(
     data, earlier_count = known_keys(data, list(SECTIONS), problems), len(problems)
     sections: dict[str, Any] = {}
     for name, section in SECTIONS.items():
+        if name == "domain":  # the model is known by now
+            evaluation = Evaluation(data, sections["model"])
+            data = evaluation.data
+            problems += evaluation.problems
+        if name in KEYS and name in evaluation.failed:
+            sections[name] = None
+            continue
         given = data.get(name, {})
         mistakes: list[Problem] = []
         sections[name] = validate(section, given, name, folder, mistakes)
@@ -195,7 +203,9 @@ def build_case(
         problems += check_case(
             model, domain, sections["initial"], scheme, boundary, sections["time"], output
         )
-    return _with_default_epsilon(Case(**sections)) if len(problems) == earlier_count else None
+    if len(problems) > earlier_count:
+        return None
+    return _with_default_epsilon(Case(**sections).remembering(evaluation))
 
 
 def _with_default_epsilon(case: Case) -> Case:

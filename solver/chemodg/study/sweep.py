@@ -103,11 +103,13 @@ def experiment(
 def _value_of(case: Case, key: str, folder: Path) -> Value:
     """Return a swept key's value in a validated case, where 1, 1.0 and 2/2 have become equal.
 
-    A file path is returned relative to `folder`, and a list as text.
+    A file path is returned relative to `folder`, and a list as text. A formula in the parameters
+    stays one, since its value may differ along another swept key.
     """
     section, _, name = path_of(key).partition(".")
     constants = case.model.constants if section == "model" else {}
     value = (getattr(case, section).model_dump() | constants)[name]
+    value = case.formulas.get(path_of(key), value)
     if isinstance(value, Path):
         return os.path.relpath(value, folder.resolve())
     if isinstance(value, Value):

@@ -63,7 +63,7 @@ class Branch:
     """
 
     def __init__(self, start: Stability, vary: str) -> None:
-        self.case = start.case
+        self.case = start.case.with_fixed("time")
         self.vary = vary
         self.origin = variable_parameters(start.case)[path_of(vary)]
         # The result at each parameter value tried, or None if there is no steady state.

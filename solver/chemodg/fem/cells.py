@@ -50,7 +50,7 @@ class Cells:
         cells, rows = self._candidates(points, slack)
         nodes = self.coordinates[:, cells]
         origins = nodes[..., :1]  # so that rounding is relative to the cell's size
-        local, errors = _inverse_map(nodes - origins, points[rows] - origins[..., 0].T)
+        local, errors = inverse_map(nodes - origins, points[rows] - origins[..., 0].T)
         depths = np.where(errors < 1e-6, local.min(axis=1), -np.inf)
         order = np.argsort(depths)
         order = order[depths[order] >= -slack][::-1]
@@ -179,7 +179,7 @@ def evaluated(polynomials: Array, points: Array) -> Array:
     return lagrange.resample(polynomials, points[:, None])[..., 0]
 
 
-def _inverse_map(nodes: Array, targets: Array) -> tuple[Array, Array]:
+def inverse_map(nodes: Array, targets: Array) -> tuple[Array, Array]:
     """Find the barycentric coordinates of each target in its own cell, by Newton's method.
 
     `nodes` is (d, targets, nodes of a cell). Also returns the size of the last Newton step.

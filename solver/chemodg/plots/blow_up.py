@@ -118,8 +118,8 @@ def draw_peak_profiles(axes: Axes, run: Run, is_rescaled: bool = True, name: str
     name = name or run.leading
     section = Section(run, run.profiles, "") if run.profiles else Section.of(run)
     shapes = [
-        one_sided_profile(profile.coordinates, values, *locate_peak(profile.coordinates, values))
-        for profile, values in zip(section.profiles, section.field(name), strict=True)
+        one_sided_profile(p.coordinates, values, *locate_peak(p.coordinates, values), section.reach)
+        for p, values in zip(section.profiles, section.field(name), strict=True)
     ]
     times = [p.time for p, x in zip(section.profiles, shapes, strict=True) if half_width(*x) > 0]
     shapes = [shape for shape in shapes if half_width(*shape) > 0]

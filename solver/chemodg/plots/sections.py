@@ -68,6 +68,12 @@ class Section(NamedTuple):
         """The values at each time of the field that blows up, or else of the density."""
         return self.field(self.run.leading)
 
+    @property
+    def reach(self) -> float:
+        """How far from a peak its profile is drawn: not so far as to meet its periodic image."""
+        domain = self.run.case.domain
+        return np.ptp(domain.corners, axis=0).max() / 2 if domain.periodic_axes else np.inf
+
     def magnified(self) -> Self:
         """Return these profiles as functions of distance from the final peak, for a log axis.
 
@@ -80,13 +86,13 @@ class Section(NamedTuple):
         if has_spikes or not np.isfinite(last).any():
             return self
         peak, side = locate_peak(coordinates, last)
-        distances, values = one_sided_profile(coordinates, last, peak, side)
+        distances, values = one_sided_profile(coordinates, last, peak, side, self.reach)
         is_narrow = half_width(distances, values) < NARROW * np.ptp(coordinates)
         has_second_peak = values[-1] > values[0] / 2  # at the far end of the line
         if not is_narrow or has_second_peak:
             return self
         profiles = [
-            Profile(p.time, *one_sided_profile(p.coordinates, p.values, peak, side))
+            Profile(p.time, *one_sided_profile(p.coordinates, p.values, peak, side, self.reach))
             for p in self.profiles
         ]
         axis = "r" if self.axis == "r" and peak == 0 else "distance from the last peak"
@@ -128,14 +134,16 @@ def locate_peak(coordinates: Array, values: Array) -> tuple[float, int]:
 
 
 def one_sided_profile(
-    coordinates: Array, values: Array, top: float, side: int
+    coordinates: Array, values: Array, top: float, side: int, reach: float = np.inf
 ) -> tuple[Array, Array]:
     """Return the part of a profile on one side of the coordinate `top`, as distances and values.
 
-    `side` is +1 for larger coordinates and −1 for smaller ones. The distances from `top` ascend.
+    `side` is +1 for larger coordinates and −1 for smaller ones. The distances from `top` ascend,
+    up to `reach`.
     """
-    rows = np.flatnonzero(side * (coordinates - top) >= 0)[::side]
-    return side * (coordinates[rows] - top), values[..., rows]
+    distances = side * (coordinates - top)
+    rows = np.flatnonzero((distances >= 0) & (distances <= reach))[::side]
+    return distances[rows], values[..., rows]
 
 
 def half_width(distances: Array, values: Array) -> float:

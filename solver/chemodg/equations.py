@@ -1,14 +1,17 @@
 """Write out a case's equations, boundary conditions and parameters for the user to check."""
 
 from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from chemodg.config.case import Case
+from chemodg.config.data import DataSource
 from chemodg.config.model import Model
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.boundary import Facets
 from chemodg.model.printing import SystemPrinter, lines
 from chemodg.model.system import Equation, System
+from chemodg.parsing.definitions import Definition
 from chemodg.parsing.spelling import symbol
 from chemodg.study.system import system_of
 from chemodg.symbolic.expressions import RADIUS, ZERO, Expression, Name, names
@@ -55,11 +58,11 @@ def conditions(case: Case, style: SystemPrinter) -> Iterator[Condition]:
     """Yield the conditions that complete a case's equations, written in the given `style`.
 
     These are the boundary conditions (including the default of no flux), any zero-mean constraints,
-    and the definition of r if a formula uses it.
+    the definition of r if a formula uses it, and where the case's data come from.
     """
     for equation in style.system.equations:
         is_piecewise = any(condition.where is not None for condition in equation.boundary)
-        for formula, where in style.conditions(equation):
+        for formula, where in style.conditions(equation) if case.domain.has_boundary else ():
             if isinstance(where, Expression):
                 yield Condition(formula, "on the boundary where", style.text(where))
             elif where is not None:
@@ -76,6 +79,17 @@ def conditions(case: Case, style: SystemPrinter) -> Iterator[Condition]:
             yield Condition(f"{mean} = 0", words)
     if any(RADIUS in names(formula) for formula in style.system.formulas):
         yield Condition(style.text(Name(RADIUS)), "is the distance from the origin")
+    for name, source in case.sources.items():
+        if f"data.{name}" not in case.unused:
+            yield Condition(style.name(name), _origin(source))
+
+
+def _origin(source: DataSource) -> str:
+    """Return words that say where data come from, such as "is read from food.csv"."""
+    path = source.file or source.run or Path()
+    field = f"the field {source.field} of " if source.field else ""
+    time = f" at t = {source.time:g}" if isinstance(source.time, float) else ""
+    return f"is read from {field}{'the run ' * bool(source.run)}{path.name}{time}"
 
 
 def _has_unmatched_boundary(case: Case, equation: Equation) -> bool:
@@ -89,8 +103,11 @@ def _has_unmatched_boundary(case: Case, equation: Equation) -> bool:
 
 
 def parameters(model: Model, symbolic: Collection[str] = ()) -> str:
-    """Return the user-defined parameters not named in `symbolic`, as text like "a = 1, b = 2"."""
-    given = {name: value for name, value in model.own.items() if name not in symbolic}
-    return ", ".join(
-        f"{symbol(k)} = {x if isinstance(x, str) else f'{x:g}'}" for k, x in given.items()
-    )
+    """Return the user-defined parameters not named in `symbolic`, and then the definitions.
+
+    The text is like "a = 1, b = 2, f(s) = s/(1 + s)".
+    """
+    given = {symbol(name): value for name, value in model.own.items() if name not in symbolic}
+    for name, arguments, text in model.scope.definitions:
+        given[Definition(symbol(name), tuple(map(symbol, arguments)), text).head] = text
+    return ", ".join(f"{k} = {x if isinstance(x, str) else f'{x:g}'}" for k, x in given.items())

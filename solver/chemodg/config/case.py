@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import yaml
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from chemodg import limits
 from chemodg.config.boundary import Boundary
+from chemodg.config.data import DataSource
 from chemodg.config.domain import Domain
 from chemodg.config.engines import (
     ENGINES,
@@ -34,7 +37,9 @@ from chemodg.config.value_types import (
     numbers,
 )
 from chemodg.fem.symmetry import Symmetry
+from chemodg.parsing.equations import EquationReader
 from chemodg.symbolic.expressions import Expression, names
+from chemodg.symbolic.tabulated import tables
 
 LOOSEST_ACCURACY = 0.1  # the greatest `scheme.accuracy` that a case may ask for
 
@@ -183,6 +188,17 @@ class Output(Section):
     """Extra quantities to record at each step, by name: formulas such as integral(u^2)^0.5."""
 
 
+class Data(Section):
+    """The section `data` of a case: a source of a field from outside, under each name."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, DataSource] = Field(init=False)
+
+    @property
+    def sources(self) -> dict[str, DataSource]:
+        return dict(self.__pydantic_extra__)
+
+
 def extensions(model: Model, domain: Domain | None, boundary: Boundary) -> dict[str, str]:
     """Return the features of a case that go beyond the problem of the paper (arXiv:2501.13216).
 
@@ -204,10 +220,22 @@ class Case(Parametric):
 
     domain: Domain
     boundary: Boundary = Boundary()
+    sources: dict[str, DataSource] = Field(default_factory=dict, alias="data")
+    """Fields from outside by name, for use in any formula: files, or snapshots of earlier runs."""
     initial: Initial
     time: Time
     scheme: Scheme = Scheme()
     output: Output = Output()
+
+    def model_post_init(self, context: Any) -> None:
+        """Let the model's formulas use the case's data and symmetry."""
+        self.__dict__["model"] = self.model.within(self.domain, self.sources)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a copy with the sections in `update` replaced, which are not validated."""
+        copy = super().model_copy(update=update, deep=deep)
+        copy.__dict__["model"] = copy.model.within(copy.domain, copy.sources)
+        return copy
 
     @property
     def engine(self) -> str:
@@ -263,9 +291,24 @@ class Case(Parametric):
         keys = {f"model.{key}" for key in unused_in_model - self.parameters_in_formulas}
         evolving = self.model.evolving
         keys |= {f"initial.{name}" for name in self.initial.formulas if name not in evolving}
+        if self.sources:
+            used = {table.name for formula in self._formulas_in_use() for table in tables(formula)}
+            keys |= {f"data.{name}" for name in self.sources.keys() - used}
         if not self.has_noise:
             keys.add("initial.seed")
         return keys | (OPTIONAL_KEYS - {*self.traits.keys, "scheme.truncated"})
+
+    def _formulas_in_use(self) -> list[Expression]:
+        """Return the formulas of the equations, conditions, initial data and quantities."""
+        model = self.model
+        formulas = [*model.system().formulas, *self.quantity_formulas.values()]
+        formulas += map(self.data.expression, model.evolving)
+        reader = EquationReader(model.fields, model.own, model.scope)
+        for rule in (rule for rules in self.boundary.rules.values() for rule in rules):
+            for text in filter(None, (rule.value, rule.flux, rule.where)):
+                with suppress(ValueError):  # `where` may name a physical group
+                    formulas.append(reader.formula(text))
+        return formulas
 
     def resolved(self) -> dict[str, dict[str, Any]]:
         """Return the case as nested dictionaries of plain values, with every default filled in."""

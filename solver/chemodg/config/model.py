@@ -10,16 +10,25 @@ local:     τ v_t = Δv − a v + f₁(u)            τ w_t = Δw − d w + f₂
 nonlocal:      0 = Δv − mean f₁(u) + f₁(u)         0 = Δw − mean f₂(u) + f₂(u)
 """
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, ValidationInfo, field_validator, model_serializer, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from chemodg import limits
+from chemodg.config.data import DataSource
+from chemodg.config.domain import Domain
 from chemodg.config.value_types import (
     AtLeastOne,
     ModelFormula,
@@ -27,14 +36,21 @@ from chemodg.config.value_types import (
     Number,
     Positive,
     Section,
+    TensorText,
     Text,
 )
+from chemodg.errors import InputError, Problem
+from chemodg.fem.symmetry import Symmetry
 from chemodg.model.attraction_repulsion import attraction_repulsion_system
+from chemodg.model.radial import without_cancelled_terms
 from chemodg.model.system import System
-from chemodg.parsing.equations import read_equations
-from chemodg.parsing.formula import parse
+from chemodg.parsing.definitions import EMPTY_SCOPE, Scope, read_definition
+from chemodg.parsing.equations import read_equations, read_plain
 from chemodg.parsing.names import parameter_values
-from chemodg.symbolic.expressions import Name, call
+from chemodg.symbolic.calculus import DERIVATIVES
+from chemodg.symbolic.evaluation import evaluate
+from chemodg.symbolic.expressions import AXES, Call, Expression, Name, call, names, operations
+from chemodg.symbolic.tabulated import tabulated
 
 
 @dataclass(frozen=True)
@@ -53,6 +69,7 @@ class Signal:
     n: float
     f: float | str
     parameters: dict[str, float]
+    expression: Expression  # f, with the definitions in it written out
 
     @property
     def zero_mean(self) -> bool:
@@ -65,15 +82,17 @@ class Signal:
     @cached_property
     def exponent(self) -> float | None:
         """The value of the parameter p if the signal's production rate is `u**p`, or else None."""
-        base, _, power = str(self.f).partition(" ** ")
-        return self.parameters.get(power) if base == "u" else None
+        match self.expression:
+            case Call("^", (Name("u"), Name(power))):
+                return self.parameters.get(power)
+        return None
 
     def production(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the production rate f(u) at the densities `u`. The result may be `u` itself."""
         if self.exponent is not None:
             with np.errstate(all="ignore"):
                 return u if self.exponent == 1 else np.power(u, self.exponent)
-        values = parse(self.f)({**self.parameters, "u": u})
+        values = np.asarray(evaluate(self.expression, {**self.parameters, "u": u}), dtype=float)
         return values if values.shape == u.shape else np.full_like(u, values)
 
 
@@ -87,6 +106,9 @@ class Model(Section):
         default_factory=dict, alias="parameters", max_length=limits.PARAMETERS
     )
     """Your own constants by name, for use in the model, initial data and boundary conditions."""
+    definitions: dict[str, TensorText] = Field(default_factory=dict, max_length=limits.DEFINITIONS)
+    """Named expressions, such as γ: exp(-v), and functions, such as f(s): s/(1 + s), for use in
+    any formula."""
     equations: dict[str, Text] | None = Field(default=None, min_length=1, max_length=limits.FIELDS)
     """An equation for each field, under its name. These replace the built-in model."""
     kind: Literal["local", "nonlocal"] = "local"
@@ -134,6 +156,18 @@ class Model(Section):
     diffusion_w: Positive = 1
     """A factor on the diffusion of w."""
 
+    # What the other sections of the case add to the meaning of formulas. See `within`.
+    _setting: Scope = PrivateAttr(EMPTY_SCOPE)
+
+    @field_validator("definitions")
+    @classmethod
+    def _normalise_heads(cls, given: dict[str, str]) -> dict[str, str]:
+        """Return the definitions under keys that are spaced alike, such as "f(a, b)"."""
+        definitions = {read_definition(head, text).head: text for head, text in given.items()}
+        if len(definitions) < len(given):
+            raise ValueError("a function is defined twice")
+        return definitions
+
     @model_validator(mode="before")
     @classmethod
     def _nonlocal_signals_are_elliptic(cls, data: Any) -> Any:
@@ -152,6 +186,7 @@ class Model(Section):
         """Serialise only the keys that apply: the typed equations, or the built-in model's keys."""
         keys = (
             *(["parameters"] if self.own else ()),
+            *(["definitions"] if self.definitions else ()),
             *(["equations"] if self.is_typed else MODEL_KEYS),
         )
         return {key: value for key, value in dump(self).items() if key in keys}
@@ -160,6 +195,30 @@ class Model(Section):
     def is_typed(self) -> bool:
         """Whether the user wrote out the equations, instead of using the built-in model."""
         return self.equations is not None
+
+    @property
+    def scope(self) -> Scope:
+        """The definitions and the data that formulas may use."""
+        definitions = tuple(read_definition(*item) for item in self.definitions.items())
+        return self._setting._replace(definitions=definitions) if definitions else self._setting
+
+    def within(self, domain: Domain | None, sources: Mapping[str, DataSource]) -> Self:
+        """Return the model as part of a case, whose formulas may use its data and its symmetry.
+
+        No data are read. If the domain is not known, the data are only names of functions of x.
+        """
+        axes = tuple(map(Name, AXES[: domain.dimension] if domain and domain.shape else AXES))
+        data = tuple(
+            (name, tabulated(name, source.interpolant(domain, name), axes) if domain else axes[0])
+            for name, source in sources.items()
+        )
+        is_radial = domain and domain.is_round and Symmetry.of(domain.symmetry, len(axes)).is_a_line
+        setting = Scope((), data, len(axes) if is_radial else 0)
+        if setting == self._setting:
+            return self
+        model = self.model_copy()
+        model._setting = setting
+        return model
 
     @property
     def constants(self) -> dict[str, float]:
@@ -180,14 +239,34 @@ class Model(Section):
         constant. Raise `InputError` for typed equations that cannot be parsed.
         """
         if self.equations:
-            return System(read_equations(self.equations, self.own), self.parameters)
+            scope = self.scope
+            system = System(read_equations(self.equations, self.own, scope), self.parameters)
+            if not scope.radial_dimension:
+                return system
+            fixed = {k: x for k, x in system.parameters.items() if k not in varying}
+            equations = (without_cancelled_terms(e, fixed) for e in system.equations)
+            return replace(system, equations=tuple(equations))
         f1, f2 = (
-            call(key, Name("u")) if key in varying else parse(getattr(self, key)).expression
-            for key in ("f1", "f2")
+            call(key, Name("u")) if key in varying else self.production(key) for key in ("f1", "f2")
         )
         return attraction_repulsion_system(
             self.parameters, self.kind == "local", f1, f2, varying, held
         )
+
+    def production(self, key: str) -> Expression:
+        """Return the built-in model's "f1" or "f2", written out, or raise `InputError`."""
+        parameters = (*PARAMETERS, *self.own)
+        try:
+            rate = read_plain(getattr(self, key), ("u",), tuple("uvw"), parameters, self.scope)
+            if self.definitions or self.scope.data:
+                is_local = not operations(rate) & {*DERIVATIVES, "∂t", "∂r", "mean"}
+                if not (is_local and names(rate) <= {"u", *parameters}):
+                    raise ValueError(
+                        "it may depend only on u and parameters; for more, type model.equations"
+                    )
+        except ValueError as error:
+            raise InputError(Problem(f"model.{key}", str(error))) from None
+        return rate
 
     @property
     def fields(self) -> list[str]:
@@ -211,9 +290,10 @@ class Model(Section):
     def signals(self) -> list[Signal]:
         """The built-in model's chemical signals: the attractant v, and the repellent w if ξ > 0."""
         a, d = (self.a, self.d) if self.kind == "local" else (0.0, 0.0)
-        v = Signal("v", self.tau, self.diffusion_v, a, self.chi, self.n2, self.f1, self.parameters)
-        w = Signal("w", self.tau, self.diffusion_w, d, -self.xi, self.n3, self.f2, self.parameters)
-        return [v, w] if self.xi > 0 else [v]
+        v = "v", self.tau, self.diffusion_v, a, self.chi, self.n2, self.f1, self.parameters
+        w = "w", self.tau, self.diffusion_w, d, -self.xi, self.n3, self.f2, self.parameters
+        signals = [Signal(*v, self.production("f1"))]
+        return [*signals, Signal(*w, self.production("f2"))] if self.xi > 0 else signals
 
     @property
     def evolving(self) -> list[str]:
@@ -239,15 +319,19 @@ class Model(Section):
         ):
             if absent:
                 unused |= keys
-        return unused.difference(*(parse(signal.f).names for signal in self.signals))
+        return unused.difference(*(names(signal.expression) for signal in self.signals))
 
     def replace(self, **values: float | str) -> Self:
         """Return a validated copy of the model with new values for the given parameters."""
         own = {key: values.pop(key, x) for key, x in self.own.items()}
-        return self.model_validate(self.model_dump() | {"parameters": own} | values)
+        model = self.model_validate(self.model_dump() | {"parameters": own} | values)
+        model._setting = self._setting
+        return model
 
 
 _ATTRIBUTES = {field.alias or name: name for name, field in Model.model_fields.items()}
 # The config keys of the built-in model, and those of them that are numbers.
-MODEL_KEYS = tuple(key for key in _ATTRIBUTES if key not in ("parameters", "equations"))
+MODEL_KEYS = tuple(
+    key for key in _ATTRIBUTES if key not in ("parameters", "definitions", "equations")
+)
 PARAMETERS = tuple(key for key in MODEL_KEYS if key not in ("kind", "f1", "f2"))

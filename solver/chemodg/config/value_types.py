@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from chemodg import limits
-from chemodg.parsing.formula import parse
+from chemodg.parsing.formula import needs_model, parse
 from chemodg.parsing.ranges import expand_ranges
 
 NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
@@ -52,12 +52,14 @@ def formula_in(names: Collection[str] | None) -> Callable[[Any], float | str]:
 
     The validator returns a float for a constant formula, and otherwise the formula's normalised
     text. If `names` is None, any variables are accepted: they depend on the model, and
-    `study.checks` checks them later.
+    `study.checks` checks them later. A formula that may call the model's functions stays as it is.
     """
 
     def validate(value: Any) -> float | str:
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise ValueError(f"expected a number{'' if names == () else ' or a formula'}")
+        if names is None and needs_model(str(value)):
+            return str(value)
         formula = parse(str(value))
         formula.require_names(formula.names if names is None else names)
         if formula.names:
@@ -68,6 +70,13 @@ def formula_in(names: Collection[str] | None) -> Callable[[Any], float | str]:
         return number
 
     return validate
+
+
+def _list_as_text(value: Any) -> Any:
+    """Return a list of formulas, or of such lists, as text in square brackets."""
+    if not isinstance(value, list):
+        return value
+    return f"[{', '.join(str(_list_as_text(item)) for item in value)}]"
 
 
 number = formula_in(())
@@ -81,6 +90,10 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(number), NUMBER_OR_TEXT]
 SizeFormula = Annotated[float | str, BeforeValidator(formula_in(COORDINATES))]
 ModelFormula = Annotated[float | str, BeforeValidator(formula_in(None))]
 Text = Annotated[str, NUMBER_OR_TEXT]
+# The text of a scalar, a vector or a matrix. The last two may also be given as YAML lists.
+TensorText = Annotated[
+    str, BeforeValidator(_list_as_text), WithJsonSchema({"type": ["number", "string", "array"]})
+]
 # Names become folders, files and Snakemake targets.
 NAME_PATTERN = r"^\w[\w.-]{0,79}$"
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]

@@ -5,6 +5,7 @@ The output is Unicode text that the parser can read back.
 
 from collections.abc import Iterator
 
+from chemodg.model.matrices import as_product
 from chemodg.model.system import Equation, System
 from chemodg.symbolic.calculus import ALONG
 from chemodg.symbolic.expressions import (
@@ -18,7 +19,7 @@ from chemodg.symbolic.expressions import (
     operations,
     terms,
 )
-from chemodg.symbolic.printing import Printer, SignedTerms, Spelling
+from chemodg.symbolic.printing import PRECEDENCE, Printer, SignedTerms, Spelling
 
 
 def lines(system: System, spell: Spelling = str) -> Iterator[str]:
@@ -32,6 +33,23 @@ class SystemPrinter(Printer):
     def __init__(self, system: System, spell: Spelling = str) -> None:
         super().__init__(spell)
         self.system = system
+
+    def unbracketed(self, expression: Expression, context: int) -> str:
+        """Return the text of an expression, in which a matrix stands before its vector."""
+        if product := as_product(expression):
+            rows, vector = product
+            return self.product(
+                call("vector", *(call("vector", *row) for row in rows)), vector, False
+            )
+        return super().unbracketed(expression, context)
+
+    def precedence(self, expression: Expression) -> int:
+        """Return the precedence of an expression's outermost operation. Greater binds tighter."""
+        return PRECEDENCE["*"] if as_product(expression) else super().precedence(expression)
+
+    def is_open_ended(self, expression: Expression) -> bool:
+        """Return whether a factor printed after an expression could be misread as part of it."""
+        return bool(as_product(expression)) or super().is_open_ended(expression)
 
     def equation(self, equation: Equation) -> str:
         """Return an equation as one line, such as "u_t = Δu − χ ∇·(u ∇v)"."""

@@ -56,6 +56,21 @@ def diffusivity(equation: Equation, values: Mapping[str, Any], gradient: Any = 1
     return np.take_along_axis(by_axis, np.abs(by_axis).argmax(axis=0)[None], axis=0)[0]
 
 
+def diffusivity_matrices(
+    equation: Equation, values: Mapping[str, Any], count: int, dimension: int
+) -> Array:
+    """Return the matrix of an equation's diffusivities at each of `count` points of a state.
+
+    Its column j is the change of the flux when the field's gradient is the unit vector of axis j.
+    """
+    base_flux = evaluate(equation.flux, values)
+    columns = [
+        evaluate(equation.flux, {**values, f"∇{equation.field}": axis[:, None]}) - base_flux
+        for axis in np.eye(3)[:dimension]
+    ]
+    return np.array([np.broadcast_to(c, (3, count))[:dimension] for c in columns]).T
+
+
 class LinearisationAtZero:
     """The growth rate and diffusivity of a field where it is nearly 0, by finite differences.
 

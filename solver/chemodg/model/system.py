@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal, Self
 
+from chemodg.model.matrices import by_entries
 from chemodg.model.partition import ChangeOfUnknowns
 from chemodg.symbolic.calculus import diffusivities, expanded
 from chemodg.symbolic.evaluation import evaluate
@@ -225,7 +226,9 @@ class System:
 def _expanded(equations: tuple[Equation, ...], dimension: int) -> tuple[Equation, ...]:
     """Return equations with the chain rule applied. The cases of a sweep share the result."""
     fields = [equation.field for equation in equations]
-    return tuple(e.map_formulas(lambda f: expanded(f, fields, dimension)) for e in equations)
+    return tuple(
+        e.map_formulas(lambda f: expanded(by_entries(f), fields, dimension)) for e in equations
+    )
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from chemodg.symbolic.expressions import ONE, ZERO, Expression, Number
@@ -12,20 +13,22 @@ COMMA_ADVICE = "a decimal comma, or a comma outside a function; write decimals w
 # The advice for a formula with an index in square brackets.
 INDEX_ADVICE = "nothing has an index; the coordinates are x, y and z"
 # Matches a module prefix such as "np." or "std::".
-MODULE_PREFIX = r"\b(?:(?:np|numpy|[mM]ath|ufl|sp|sympy)\.|std::)(?=[A-Za-z])"
+MODULE_PREFIX = (
+    r"\b(?:(?:(?:scipy\.|sp\.)?special|np|numpy|[mM]ath|mpmath|ufl|sp|sympy)\.|std::)(?=[A-Za-z])"
+)
 _COMPARISON = r"(?:[<>≤≥≠]|[=!]=)"
 # Matches |x| or |x − x₀|, with Unicode or TeX bars.
 _BARRED_X = r"(\||‖|\\+l?[vV]ert)\s*x(\s*[-−]\s*[\w₀]+)?\s*(\\+right)?(\||‖|\\+r?[vV]ert)"
 # Other languages' names of functions, each with its name here.
-_SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")}
-_SYNONYMS |= {"fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow", "fmin": "min"}
-_SYNONYMS |= {"fmax": "max", "minimum": "min", "ifelse": "where", "conditional": "where"}
-_SYNONYMS |= {"Heaviside": "heaviside", "max_value": "max", "min_value": "min"}
+SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")}
+SYNONYMS |= {"fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow", "fmin": "min"}
+SYNONYMS |= {"fmax": "max", "minimum": "min", "ifelse": "where", "conditional": "where"}
+SYNONYMS |= {"Heaviside": "heaviside", "max_value": "max", "min_value": "min"}
 # Regular expressions and their replacements, which are applied in order.
 _REWRITES = (
     (r"\b(?:np|numpy)\.maximum\b", "max"),  # a plain `maximum` is the maximum over the domain
     (MODULE_PREFIX, ""),
-    (rf"\b({'|'.join(_SYNONYMS)})(?=\()", lambda match: _SYNONYMS[match[1]]),
+    (rf"\b({'|'.join(SYNONYMS)})(?=\()", lambda match: SYNONYMS[match[1]]),
     (r"\bx\[\s*([012])\s*\]", lambda match: "xyz"[int(match[1])]),
     (r"((?<![\w.])\d+\.)(?=[*/^])|\.(?=[*/^])", r"\1"),  # MATLAB's .* but not the point of 2.*x
     (r"~=", "!="),
@@ -69,6 +72,34 @@ SHORTHANDS: dict[str, tuple[Callable[..., Expression], int]] = {
     "log2": (lambda f, a: f("/", f("log", a), Number(math.log(2))), 1),
     "sech": (lambda f, a: f("/", ONE, f("cosh", a)), 1),
     "heaviside": (lambda f, a, at_0: f("where", f("==", a, ZERO), at_0, f(">", a, ZERO)), 2),
+}
+
+
+def _special(
+    name: str, order: tuple[int, ...], f: Callable[..., Expression], *x: Any
+) -> Expression:
+    return f(name, *(Number(float(n)) for n in order), *x)
+
+
+# The spellings of the special functions, as in `SHORTHANDS`. A case may use each of these names for
+# something of its own, and otherwise it is known only before a bracket.
+SPECIAL_SPELLINGS: dict[str, tuple[Callable[..., Expression], int]] = {
+    spelling: (partial(_special, name, ()), 1)
+    for name in ("erf", "erfc")
+    for spelling in (name, name.capitalize())
+}
+SPECIAL_SPELLINGS |= {
+    spelling.format(kind, kind.upper()): (partial(_special, f"bessel{kind}", ()), 2)
+    for kind in "jyik"
+    for spelling in ("bessel{0}", "Bessel{1}", "bessel{1}", "bessel_{1}", "{0}v", "{0}n")
+    if spelling.format(kind, "") != "in"
+}
+SPECIAL_SPELLINGS |= {
+    spelling: (partial(_special, f"bessel{kind}", (order,)), 1)
+    for kind in "jyik"
+    for order in range(10)
+    for spelling in (f"{kind.upper()}{order}", f"{kind.upper()}_{order}", f"{kind}{min(order, 1)}")
+    if spelling[-1] == str(order)
 }
 
 

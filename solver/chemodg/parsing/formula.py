@@ -16,12 +16,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chemodg import limits
-from chemodg.parsing.dialects import COMMA_ADVICE, SHORTHANDS, Unreadable, translated
+from chemodg.parsing.dialects import (
+    COMMA_ADVICE,
+    SHORTHANDS,
+    SPECIAL_SPELLINGS,
+    Unreadable,
+    translated,
+)
 from chemodg.parsing.notation import in_python
 from chemodg.parsing.spelling import GREEK, as_product, suggestion, to_ascii
-from chemodg.parsing.tokens import Vocabulary
+from chemodg.parsing.tokens import PRIME, Vocabulary
 from chemodg.symbolic.evaluation import FUNCTIONS, OPERATIONS, constant_folded, evaluate
-from chemodg.symbolic.expressions import Expression, Name, Number, names
+from chemodg.symbolic.expressions import Expression, Name, Number, call, names
+from chemodg.symbolic.special import SPECIAL_FUNCTIONS
 
 Values = Mapping[str, ArrayLike]  # a scalar or an array for each variable
 
@@ -33,17 +40,29 @@ _OPERATIONS: dict[type[ast.AST], str] = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
     ast.Not: "not", ast.And: "and", ast.Or: "or",
 }  # fmt: skip
+_NEVER_CALLED = ("x", "pi", "π", "and", "or", "not", "if", "else")  # though a bracket may follow
 _LOGIC = re.compile(r"\b(?:and|or|not)\b")
 # The NumPy implementation of each permitted operator of Python's syntax.
 OPERATORS = {node: OPERATIONS[operation] for node, operation in _OPERATIONS.items()}
+# The functions whose names no case may use for anything else, each with its number of arguments.
+COMMON_FUNCTIONS = {
+    name: count
+    for name, (_, count) in (FUNCTIONS | SHORTHANDS).items()
+    if name not in SPECIAL_SPELLINGS
+}
+CALLED = "()"  # ends the operation that stands for a call of a definition, until it is written out
 
 
 class Reader:
     """A converter from Python syntax to an `Expression`, which evaluates constant parts.
 
     It accepts only arithmetic, comparisons and mathematical functions, and otherwise raises
-    `ValueError`.
+    `ValueError`. `model_names` are the names that a case declares, which hide special functions of
+    the same name. Those of them that are `defined` may be called, and such a call stays a node.
     """
+
+    def __init__(self, model_names: Collection[str] = (), defined: Collection[str] = ()) -> None:
+        self.model_names, self.defined = model_names, defined
 
     def tree(self, source: str, text: str) -> ast.expr:
         """Return Python's syntax tree of `source`. `text` is what the user typed, for messages."""
@@ -71,6 +90,10 @@ class Reader:
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return Number(float(str(value)))
+            case ast.Call(ast.Name(id=name), [_, *_] as arguments, []) if (
+                name.rstrip("_") in self.defined
+            ):
+                return self.call_defined(name, read(*arguments))
             case ast.Name(id=name):
                 return self.name("lambda" if name == "lambda_" else name)
             case ast.UnaryOp(op, operand) if type(op) in _OPERATIONS:
@@ -89,6 +112,8 @@ class Reader:
                 return self._call("heaviside", *read(argument), Number(0.5))
             case ast.Call(ast.Name(id=name), arguments, []):
                 self._check_function(name, len(arguments))
+                if name in SPECIAL_SPELLINGS:
+                    return SPECIAL_SPELLINGS[name][0](self.apply, *read(*arguments))
                 return self._call(name, *read(*arguments))
             case ast.Tuple():
                 raise ValueError(COMMA_ADVICE)
@@ -107,7 +132,17 @@ class Reader:
 
         None means two or more arguments.
         """
-        return {name: count for name, (_, count) in (FUNCTIONS | SHORTHANDS).items()}
+        return COMMON_FUNCTIONS
+
+    def optional_functions(self) -> dict[str, int | None]:
+        """Return the functions whose names a case may use otherwise, if this case does not."""
+        return {
+            k: count for k, (_, count) in SPECIAL_SPELLINGS.items() if k not in self.model_names
+        }
+
+    def call_defined(self, name: str, arguments: list[Expression]) -> Expression:
+        """Return the node for a call of a definition, whose `name` may end in primes."""
+        return call(name + CALLED, *arguments)
 
     def _call(self, name: str, *arguments: Expression) -> Expression:
         """Return the node for a function call, expanding a shorthand such as hypot or clip."""
@@ -117,10 +152,14 @@ class Reader:
 
     def _check_function(self, name: str, count: int) -> None:
         """Raise `ValueError` unless `name` is a known function that takes `count` arguments."""
-        known = self.functions()
+        known = self.functions() | self.optional_functions()
+        if name.endswith(PRIME):
+            raise ValueError("only a function under model.definitions may have a prime")
         if name not in known:
-            is_symbol = count == 1 and (len(name) == 1 or name in GREEK.values())
-            hint = f"; a product is {name}*(…)" if is_symbol else suggestion(name, known)
+            is_symbol = len(name) == 1 or name in GREEK.values() or name in self.model_names
+            listed = [*self.defined, *self.functions(), *SPECIAL_FUNCTIONS]
+            hint = f"; a product is {name}*(…)" if is_symbol and count == 1 else ""
+            hint = hint or suggestion(name, listed)
             raise ValueError(f"unknown function {name!r}{hint}")
         expected = known[name]
         if count != (expected or max(count, 2)):
@@ -157,12 +196,16 @@ class Formula:
     """A parsed formula that can be evaluated on arrays.
 
     `expression` is its tree, `text` its canonical spelling, and `names` the variables that it uses.
+    `model_names` and `defined` are as for a `Reader`.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(
+        self, text: str, model_names: Collection[str] = (), defined: Collection[str] = ()
+    ) -> None:
         check_text(text)
-        tree = _tree(text)
-        self.expression = Reader().read(tree)
+        reader = Reader(model_names, defined)
+        tree = _tree(text, reader)
+        self.expression = reader.read(tree)
         self.names = names(self.expression)
         self.text = re.sub(r"\blambda_\b", "lambda", ast.unparse(tree))
 
@@ -183,19 +226,17 @@ class Formula:
             raise ValueError(f"unknown name {name!r} in {self.text!r}{hint}")
 
 
-def _tree(text: str) -> ast.expr:
+def _tree(text: str, reader: Reader) -> ast.expr:
     """Return the syntax tree of a formula written in Python or in notation like 2x and e^{-x}."""
-    reader = Reader()
     source = translated(text)
     with suppress(Unreadable):
         tree = reader.tree(to_ascii(source).replace("^", "**"), text)
         is_run_together = re.search(r"[^\W_]π|π[^\W\d_]|[²³]{2}", source)  # as πx and 10²³
         if not is_run_together and not any(map(_is_misread_notation, ast.walk(tree))):
             return tree
+    called = [*reader.defined, *reader.optional_functions()]
     try:
-        source = in_python(
-            Vocabulary((), (), reader.functions(), accepts_unknown_names=True).tokens(source)
-        )
+        source = in_python(Vocabulary((), (), reader.functions(), True, (), called).tokens(source))
     except ValueError as error:
         raise Unreadable(text, str(error)) from None
     return reader.tree(source.replace("norm(", "abs(").replace("@", "*"), text)
@@ -212,9 +253,22 @@ def _is_misread_notation(node: ast.AST) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str | float) -> Formula:
+def parse(
+    text: str | float, model_names: tuple[str, ...] = (), defined: tuple[str, ...] = ()
+) -> Formula:
     """Return the cached `Formula` for a text or a number. Raises `ValueError` for bad input."""
-    return Formula(str(text))
+    return Formula(str(text), model_names, defined)
+
+
+@lru_cache(maxsize=1024)
+def needs_model(text: str) -> bool:
+    """Return whether a formula can be read only once the names that its case declares are known.
+
+    That is so if a bracket follows a word such as f or k1, which may be a function or a factor.
+    """
+    check_text(text)
+    words = re.findall(r"(?<![^\W\d])([^\W\d]\w*)['′’}]*\s*\(", translated(text))
+    return not {*COMMON_FUNCTIONS, *_NEVER_CALLED}.issuperset(words)
 
 
 def at_points(

@@ -8,14 +8,18 @@ from graphlib import CycleError, TopologicalSorter
 
 from chemodg import limits
 from chemodg.errors import InputError, Problem
-from chemodg.parsing.formula import parse
+from chemodg.parsing.definitions import Scope
+from chemodg.parsing.dialects import SYNONYMS
+from chemodg.parsing.formula import COMMON_FUNCTIONS, parse
 from chemodg.symbolic.evaluation import FUNCTIONS, evaluate_exactly
+from chemodg.symbolic.special import SPECIAL_FUNCTIONS
 
 # The operators that equations may use, each with its number of arguments.
 OPERATORS = {"grad": 1, "div": 1, "laplace": 1, "dot": 2, "norm": 1, "mean": 1}
 # The names that no field or parameter may have, each with what it means already.
 _RESERVED = {
-    **dict.fromkeys([*FUNCTIONS, *OPERATORS, "integral", "maximum"], "a function"),
+    **dict.fromkeys(FUNCTIONS.keys() - SPECIAL_FUNCTIONS.keys(), "a function"),
+    **dict.fromkeys([*OPERATORS, "integral", "maximum"], "a function"),
     **dict.fromkeys(set(keyword.kwlist) - {"lambda"}, "a reserved word"),
     **dict.fromkeys(("noise", "seed", "parameters", "equations"), "a reserved word"),
     "x": "a coordinate",
@@ -54,6 +58,35 @@ def check_names(
                 yield Problem(key, "a field has this name")
 
 
+def check_scope(
+    scope: Scope, fields: Collection[str], parameters: Collection[str]
+) -> Iterator[Problem]:
+    """Yield an input error for each name of a definition or of data that is invalid or in use.
+
+    A function's argument may have the name of a field, a parameter or a coordinate, as in γ(v).
+    """
+    taken = dict.fromkeys(parameters, "a parameter") | dict.fromkeys(fields, "a field")
+    entries = [(d.key[:80], d.name, d.arguments, "a definition") for d in scope.definitions]
+    entries += [(f"data.{name[:40]}", name, (), "other data") for name, _ in scope.data]
+    for key, name, arguments, meaning in entries:
+        causes = [why_name_is_invalid(name, fields)]
+        if name in taken:
+            causes.append(f"{taken[name]} has the name {name}; choose another")
+        if arguments and name in (*COMMON_FUNCTIONS, *SYNONYMS):
+            causes.append(f"{name} is a function; choose another name")
+        if len(set(arguments)) < len(arguments):
+            causes.append("two of its arguments have the same name")
+        if len(arguments) > limits.ARGUMENTS:
+            causes.append(f"a function may have at most {limits.ARGUMENTS} arguments")
+        for argument in arguments:
+            causes.append("" if argument in ("x", "t") else why_name_is_invalid(argument, fields))
+            if argument in scope.names:
+                causes.append(f"its argument {argument} hides what has that name; choose another")
+        if cause := next(filter(None, causes), ""):
+            yield Problem(key, cause)
+        taken[name] = meaning
+
+
 def why_name_is_invalid(name: str, fields: Collection[str]) -> str:
     """Return the reason why `name` cannot be a variable in formulas, or "" if it can.
 
@@ -89,8 +122,12 @@ def parameter_values(parameters: Mapping[str, float | str]) -> dict[str, float]:
 
     Raises `InputError` for a circular definition, an unknown name or a value that is not finite.
     """
-    formulas = {name: parse(text) for name, text in parameters.items() if isinstance(text, str)}
-    values = {name: x for name, x in parameters.items() if not isinstance(x, str)}
+    formulas, values = {}, {name: x for name, x in parameters.items() if not isinstance(x, str)}
+    for name in filter(lambda name: name not in values, parameters):
+        try:
+            formulas[name] = parse(parameters[name], tuple(parameters))
+        except ValueError as error:
+            raise InputError(Problem(f"model.parameters.{name}", str(error))) from None
     try:
         order = list(TopologicalSorter({k: f.names for k, f in formulas.items()}).static_order())
     except CycleError as error:

@@ -8,7 +8,7 @@ from chemodg.parsing.tokens import Token
 
 # The Python function that stands for each partial derivative, as _dx for ∂x. These names cannot
 # clash with a user's, which start with a letter.
-DERIVATIVES = {f"_d{variable}": f"∂{variable}" for variable in "txyz"}
+DERIVATIVES = {f"_d{variable}": f"∂{variable}" for variable in "txyzr"}
 # The Python function that stands for each prefix operator.
 _PREFIXES = {"∇": "grad", "∇²": "laplace", "Δ": "laplace", "√": "sqrt"}
 # The closing bracket for each opening one.
@@ -62,7 +62,7 @@ class _Rewriter:
                 after_factor = False
                 continue
             if after_factor:
-                if token.kind == "number" or (is_open and not _is_derivative(token)):
+                if token.kind == "number" or (is_open and not is_derivative(token)):
                     raise ValueError(
                         f"what stands before {token.text!r} can be read in two ways; "
                         "write * and brackets there"
@@ -149,7 +149,7 @@ class _Rewriter:
         if kind != "number" and self.next.text == "(" and self._holds_an_argument(kind):
             raise ValueError(
                 f"{text}(…) reads as a function, which {text} is not. Write the function out, "
-                f"or {text}*(…) for a product"
+                f"or define it under model.definitions, or write {text}*(…) for a product"
             )
         return repr(float(text)).replace("inf", "1e999") if kind == "number" else text
 
@@ -166,28 +166,33 @@ class _Rewriter:
             return all(token.kind != "field" for token in inside)
         is_needed = signs - {"^", "|"} or self.ahead[-len(inside) - 3 :][0].kind == "suffix"
         factors = sum(token.kind in ("field", "name") for token in inside)
-        return not (is_needed or factors > 1 or _is_derivative(inside[0]))
+        return not (is_needed or factors > 1 or is_derivative(inside[0]))
 
     def _bracket(self) -> tuple[list[Token], set[str]]:
         """Return the tokens in the upcoming brackets, and the operators not nested deeper in them.
 
         No token is consumed.
         """
-        inside = []
-        signs = set()
-        depth = 0
-        for token in reversed(self.ahead[:-1]):
-            step = (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
-            depth += step
-            if depth < 0:
-                break
-            inside.append(token)
-            if token.kind == "sign" and not (depth or step):
-                signs.add(token.text)
-        return inside, signs
+        return bracketed(self.ahead[::-1])
 
 
-def _is_derivative(token: Token) -> bool:
+def bracketed(tokens: list[Token]) -> tuple[list[Token], set[str]]:
+    """Return the tokens in the bracket that `tokens` begin with, and its outermost operators."""
+    inside = []
+    signs = set()
+    depth = 0
+    for token in tokens[1:]:
+        step = (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+        depth += step
+        if depth < 0:
+            break
+        inside.append(token)
+        if token.kind == "sign" and not (depth or step):
+            signs.add(token.text)
+    return inside, signs
+
+
+def is_derivative(token: Token) -> bool:
     """Return whether a token is a differential operator, such as grad, ∇, Δ or ∂."""
     return token.text in ("grad", "div", "laplace") or token.text.startswith(tuple("∇Δ∂"))
 

@@ -29,7 +29,7 @@ _SQUARED = r"\^(?:2|[({]2[)}])"
 # and Leibniz notation such as ∂u/∂t to the forms that `_TOKEN` matches.
 _REWRITES = (
     (f"([{_SUPERSCRIPTS}]+)", r"^(\1)"),
-    (r"([ₜₓ]+|₊)", r"_\1"),
+    (r"([ₜₓᵣ]+|₊)", r"_\1"),
     (r"(?<=[₀-₉])(?=[^\W\d_])", " "),
     (r"(?s).+", lambda m: unicodedata.normalize("NFKC", m[0]).translate(_TRANSLATION)),
     (r"\\(?:left|right|[bB]igg?[lr]?|q?quad)\b", ""),
@@ -42,23 +42,25 @@ _REWRITES = (
     (r"\*\*", "^"),
     (rf"(?<=[∂∇])\s*{_SQUARED}", "²"),
     (rf"Δ\s*{_SQUARED}", "ΔΔ"),
-    (rf"∂²_([txyz])|∂_([txyz]){_SQUARED}", r"∂_\1\1\2\2 "),
-    (rf"⁄\{{\s*([∂d]²?\s*{_OPERAND})\s*\}}\{{\s*([∂d]\s*[txyz](?:{_SQUARED})?)\s*\}}", r"\1/\2"),
-    (r"⁄\{\s*∂\s*\}\{\s*∂\s*([txyz])\s*\}|∂\s*/\s*∂\s*([txyz])\b", r"∂_\1\2 "),
-    (rf"∂²\s*({_OPERAND})\s*/\s*∂\s*([txyz]){_SQUARED}", r" \1_\2\2"),
-    (rf"∂\s*({_OPERAND})\s*/\s*∂\s*([txyz])\b", r" \1_\2"),
+    (rf"∂²_([txyzr])|∂_([txyzr]){_SQUARED}", r"∂_\1\1\2\2 "),
+    (rf"⁄\{{\s*([∂d]²?\s*{_OPERAND})\s*\}}\{{\s*([∂d]\s*[txyzr](?:{_SQUARED})?)\s*\}}", r"\1/\2"),
+    (r"⁄\{\s*∂\s*\}\{\s*∂\s*([txyzr])\s*\}|∂\s*/\s*∂\s*([txyzr])\b", r"∂_\1\2 "),
+    (rf"∂²\s*({_OPERAND})\s*/\s*∂\s*([txyzr]){_SQUARED}", r" \1_\2\2"),
+    (rf"∂\s*({_OPERAND})\s*/\s*∂\s*([txyzr])\b", r" \1_\2"),
     (r"\(\s*(\[[^\[\]]*\])\s*·\s*∇\s*\)", r"\1·∇"),
 )
 # Matches one token. The name of the group that matches is its kind.
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<prefix>∇\s*[·.]|∇²|[∇Δ√]|∂_?[txyz]+(?=\W)|∂_?[txyz])"
-    r"|(?P<suffix>_[txyz]+\b|_\+)"
-    r"|(?P<word>[^\W\d_Δ][^\WΔ]*)"
+    r"|(?P<prefix>∇\s*[·.]|∇²|[∇Δ√]|∂_?(?:[txyz]+|r+)(?=\W)|∂_?[txyzr])"
+    r"|(?P<suffix>_[txyzr]+\b|_\+)"
+    r"|(?P<word>[^\W\d_Δ][^\WΔ]*)(?P<primes>['′’]*)"
     r"|(?P<sign>[<>=!]=|[-+*/%·^<>=,|()\[\]{}⁄]))"
 )
 # Matches an e that could be either Euler's number or a power of ten, as in 2e, 1e^-5 and 1 e-5.
 _BARE_E = r"(?<![\w.])[\d.]+(?:\s*e(?:(?![\w^]|[-+]\d)|\^(?:[-+]?\d|[({][-+]?\d+[)}]))|\s+e[-+]\d)"
+# What stands for the prime of f′ in a function's name. No user's name has two underscores in a row.
+PRIME = "__"
 _KEYWORDS = ("and", "or", "not", "if", "else")
 # Matches one Greek letter with its subscript, or a run of other characters.
 _GREEK_APART = re.compile("[{0}](?:_?[0-9]+|_[A-Za-z]+)?|[^{0}]+".format("".join(GREEK)))
@@ -79,6 +81,8 @@ class Vocabulary(NamedTuple):
     others: Collection[str]  # the names of parameters, coordinates and constants
     functions: Collection[str]
     accepts_unknown_names: bool = False  # whether an unknown word is accepted as a name
+    varying: Collection[str] = ()  # those of the `others` that have derivatives, as in γ_x
+    called: Collection[str] = ()  # the names that are functions only before a bracket
 
     def tokens(self, text: str) -> list[Token]:
         """Split Unicode or TeX text into tokens. Raises `ValueError` for unknown words."""
@@ -94,13 +98,27 @@ class Vocabulary(NamedTuple):
             match = _TOKEN.match(text, position)
             if not match:
                 raise ValueError(f"cannot read {text[position:].strip()[:20]!r}")
-            kind = str(match.lastgroup)
+            kind = "word" if match["word"] else str(match.lastgroup)
             position = match.end()
             first, *rest = (
                 self._words(match[kind]) if kind == "word" else [Token(kind, match[kind])]
             )
             tokens += [first._replace(is_spaced=match[0][0].isspace()), *rest]
-        return tokens
+            if match["primes"]:
+                primed = tokens[-1].text + PRIME * len(match["primes"])
+                tokens[-1] = tokens[-1]._replace(kind="called", text=primed)
+        following = [token.text for token in tokens[1:]]
+        return list(map(self._called_or_name, tokens, [*following, ""]))
+
+    def _called_or_name(self, token: Token, following: str) -> Token:
+        """Return one of the `called` names as a function if a bracket follows, else as a name."""
+        if token.kind != "called":
+            return token
+        if following in ("(", "{"):
+            return token._replace(kind="function")
+        if token.text.rstrip("_") not in (*self.fields, *self.others):
+            self._replace(called=())._words(token.text)  # raises the error for an unknown name
+        return token._replace(kind="name")
 
     def _time_derivative(self, match: re.Match[str]) -> str:
         """Return "u_t" for a regular-expression match of du/dt, where u is any field's name.
@@ -126,7 +144,8 @@ class Vocabulary(NamedTuple):
         """
         word = to_ascii(typed)
         names = [*self.fields, *self.others]
-        kinds = {"field": self.fields, "name": names, "function": self.functions, "sign": _KEYWORDS}
+        kinds = {"called": self.called, "field": self.fields, "name": names}
+        kinds |= {"function": self.functions, "sign": _KEYWORDS}
         for kind, known in kinds.items():
             if word in known:
                 return [Token(kind, word)]
@@ -135,11 +154,12 @@ class Vocabulary(NamedTuple):
             if len(pieces) == 1:
                 return [Token("name", word)]
             return [token for piece in pieces for token in self._words(piece)]
-        constants = set(self.others) - set("xyzr")
-        match = re.fullmatch(r"(.+)(_[txyz]+)", typed)
-        if match and to_ascii(match[1]) not in constants:
-            return [*self._words(match[1]), Token("suffix", match[2])]
+        constants = set(self.others) - {*"xyzr", *self.varying}
+        match = re.fullmatch(r"(.+)(_[txyzr]+)", typed)
         pieces = _GREEK_APART.findall(typed)
+        ends_in_name = match and "r" in match[2] and to_ascii(pieces[-1]) in names  # as in χk_r
+        if match and to_ascii(match[1]) not in constants and not ends_in_name:
+            return [*self._words(match[1]), Token("suffix", match[2])]
         if len(pieces) == 1 and len(set(word) & set(self.fields)) == len(word):
             pieces = list(word)
         if len(pieces) > 1:

@@ -15,7 +15,6 @@ from chemodg.config.domain import Domain
 from chemodg.equations import conditions, parameters, printable_system
 from chemodg.model.printing import SystemPrinter
 from chemodg.model.tex import SystemTeXPrinter
-from chemodg.parsing.formula import parse
 from chemodg.parsing.spelling import symbol
 from chemodg.report.embedding import data_url
 from chemodg.results import words
@@ -68,7 +67,7 @@ def problem_of(experiment: Experiment, searched: Collection[str] = ()) -> Typese
         left = f"{symbol(name)}(t = 0)"
         if f"initial.{name}" in swept:
             return TeXFormula([], f"{left} = initial.{name}")
-        expression = parse(case.data.formula(name)).expression
+        expression = case.data.written_out(name)
         # A term needs brackets only if it is negative and follows another sign.
         signed = [
             (sign, tex.text(x, 2 if n or sign < 0 else 1))
@@ -113,7 +112,7 @@ def _domain(domain: Domain) -> str:
             for a, b in zip(*domain.corners, strict=True)
         )
         text = f"the {domain.shape} {' × '.join(sides)}"
-    return text + f" with {domain.symmetry} symmetry" * bool(domain.symmetry)
+    return text + domain.qualifier
 
 
 @cache

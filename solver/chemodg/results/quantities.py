@@ -12,6 +12,8 @@ from chemodg.fem.lagrange import resample
 from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.survey import dimension_of
 from chemodg.model.positivity import GUARD, PositivityGuard
+from chemodg.model.sampling import coordinate_values
+from chemodg.study.probes import CURVED_SLACK, ROUNDING, point_of
 from chemodg.study.system import random_states_of, system_of
 from chemodg.symbolic.calculus import expanded
 from chemodg.symbolic.evaluation import TINY, evaluate
@@ -27,12 +29,14 @@ from chemodg.symbolic.expressions import (
     call,
     grad,
     pointwise_names,
+    replaced,
     subexpressions,
 )
 
 QUADRATURE_FRACTION = (
     0.1  # the fraction of the accuracy that the quadrature of an integral may use up
 )
+SLIVER = 0.3  # of a cell: how far outside all cells a point of the domain may lie
 
 
 class Quantities:
@@ -42,9 +46,10 @@ class Quantities:
         system, dimension = system_of(case), dimension_of(case.domain)
         self.fields, self.parameters = system.fields, case.model.parameters
         self.formulas = {
-            name: expanded(formula, self.fields, dimension)
+            name: _defined_at_origin(expanded(formula, self.fields, dimension), dimension)
             for name, formula in case.quantity_formulas.items()
         }
+        self.domain = case.domain
         self.nonnegative = {equation.field for equation in system.equations if equation.nonnegative}
         self.tolerance = QUADRATURE_FRACTION * case.scheme.accuracy
         self.symmetry, self.random_states = case.symmetry(dimension), random_states_of(case, system)
@@ -82,10 +87,10 @@ class Quantities:
         known: dict[str, float],
         reduced: dict[Expression, Number],
     ) -> Expression:
-        """Return the formula with each integral, mean and maximum of `solution` evaluated.
+        """Return the formula with each integral, mean, maximum and point value evaluated.
 
         `known` holds the values of named scalars, such as parameters, and `reduced` caches the
-        integrals, means and maxima already evaluated.
+        reductions of `solution` that have been evaluated already.
         """
         if not isinstance(formula, Call):
             return formula
@@ -96,8 +101,34 @@ class Quantities:
         if formula.operation not in REDUCTIONS:
             return Call(formula.operation, tuple(arguments))
         if formula not in reduced:
-            reduced[formula] = Number(self._reduce(formula, arguments[0], solution, known))
+            reduce = self._at_point if formula.operation == "at" else self._reduce
+            reduced[formula] = Number(reduce(formula, arguments[0], solution, known))
         return reduced[formula]
+
+    def _at_point(
+        self, probe: Call, operand: Expression, solution: Piecewise, known: dict[str, float]
+    ) -> float:
+        """Return the value of `operand` at the point of `probe`, with arguments as for `_reduce`.
+
+        Under a symmetry, the fields' gradients are rotated from the mesh to that point.
+        """
+        point = point_of(probe, self.parameters, self.domain)
+        on_mesh = self.symmetry.reduce(point[None])
+        # Straight or curved cells may leave out a sliver along a curved boundary.
+        for slack in (ROUNDING, CURVED_SLACK, SLIVER):
+            [cell], inside = solution.cells.locate(on_mesh, slack)
+            if cell >= 0:
+                break
+        else:
+            return math.nan
+        part = solution.restricted(np.array([cell]))
+        samples = Samples(part.cells, inside, np.zeros(1))
+        values = self._values(operand, self._guarded_fields(operand), part, samples)
+        start, end = (np.pad(p, (0, 3 - len(p))) for p in (self.symmetry.embed(on_mesh)[0], point))
+        values = _rotated(values, _reflection(start, end))
+        return float(
+            np.ravel(evaluate(operand, values | coordinate_values(point[None]) | known))[0]
+        )
 
     def _reduce(
         self, reduction: Call, operand: Expression, solution: Piecewise, known: dict[str, float]
@@ -181,11 +212,33 @@ def _uncancelled(formula: Expression) -> Expression:
             return _uncancelled(a) + _uncancelled(b)
         case Call("/" | "^" as operation, (a, b)):
             return call("abs", call(operation, _uncancelled(a), b))
+        case Call("at", (a, _)):
+            return call("maximum", _uncancelled(a))
         case Call(operation, arguments) if operation in ("*", "abs", "sqrt", *REDUCTIONS):
             return call(operation, *map(_uncancelled, arguments))
         case Call("negative" | "positive", (a,)):
             return _uncancelled(a)
     return call("abs", formula)
+
+
+def _defined_at_origin(formula: Expression, dimension: int) -> Expression:
+    """Return an expanded formula in which ∇r, and so a radial derivative, is 0 at the origin."""
+    direction = expanded(grad(Name(RADIUS)), (), dimension)
+    if direction not in subexpressions(formula):
+        return formula
+    position = call("vector", *map(Name, AXES[:dimension]))
+    return replaced(formula, {direction: position / call("max", Name(RADIUS), TINY)})
+
+
+def _reflection(start: Array, end: Array) -> Array | None:
+    """Return the reflection that swaps two points equally far from the origin, or None if equal.
+
+    It is a symmetry of radial fields, and also of axial ones if the points have the same z.
+    """
+    normal = end - start
+    if np.linalg.norm(normal) <= ROUNDING * np.linalg.norm(end):
+        return None
+    return np.eye(3) - 2 * np.outer(normal, normal) / (normal @ normal)
 
 
 def _is_cellwise(solution: Piecewise) -> bool:

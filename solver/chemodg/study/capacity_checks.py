@@ -100,14 +100,15 @@ def _wrong_sign(case: Case, equation: Equation, system: System) -> str:
     place = _where_not_positive(fixed, system.parameters | coordinate_values(inside), inside)
     used = names(divisor).intersection(system.fields)
     if divisor != ONE and used <= set(case.model.evolving):
-        facets = Facets(base_mesh(case.domain))
-        on_boundary = facets.points.reshape(-1, dimension)
         times = np.zeros(1) if used else np.linspace(0, case.time.end, len(inside))
-        for points, values in (
-            (inside, initial_state(case, system, inside) | {TIME: times}),
-            (inside, initial_state(case, system, inside)),
-            (on_boundary, _boundary_state(case, system, facets)),
-        ):
+        at_first = initial_state(case, system, inside)
+        states = [(inside, at_first | {TIME: times}), (inside, at_first)]
+        if case.domain.has_boundary:
+            facets = Facets(base_mesh(case.domain))
+            states.append(
+                (facets.points.reshape(-1, dimension), _boundary_state(case, system, facets))
+            )
+        for points, values in states:
             place = place or _where_not_positive(at_start(case, system, divisor), values, points)
     if not place:
         return ""

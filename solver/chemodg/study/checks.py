@@ -4,27 +4,36 @@ Each section has already been validated on its own. These checks run before any 
 yield a `Problem` (a config key and what is wrong with its value) for each mistake.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from chemodg import limits
 from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
+from chemodg.config.data import DataSource
 from chemodg.config.engines import ENGINES, GENERAL_ENGINE, NODES_PER_CELL, EngineTraits
 from chemodg.config.initial import Initial, InitialData
-from chemodg.config.model import MODEL_KEYS, PARAMETERS, Model
-from chemodg.config.quantities import read_quantities
-from chemodg.config.value_types import COORDINATES
+from chemodg.config.model import MODEL_KEYS, Model
+from chemodg.config.quantities import check_definitions, read_quantities
 from chemodg.errors import InputError, Problem
+from chemodg.mesh.base import base_mesh
 from chemodg.mesh.readers import check_file
 from chemodg.mesh.survey import least_cells, survey
-from chemodg.parsing.formula import parse
-from chemodg.parsing.names import check_names, check_unambiguous
+from chemodg.parsing.names import check_names, check_scope
 from chemodg.parsing.spelling import suggestion
 from chemodg.study import domain_checks
 from chemodg.study.capacity_checks import check_capacities
-from chemodg.study.system import check_dimension, initial_range, system_of
+from chemodg.study.probes import check_points
+from chemodg.study.system import (
+    boundary_conditions,
+    check_dimension,
+    initial_range,
+    keys_of_formulas,
+    system_of,
+)
+from chemodg.symbolic.expressions import names
+from chemodg.symbolic.special import check_bessel_functions
 
 
 def check_case(
@@ -35,12 +44,16 @@ def check_case(
     boundary: Boundary | None = None,
     time: Time | None = None,
     output: Output | None = None,
+    sources: Mapping[str, DataSource] | None = None,
+    sample: bool = True,
 ) -> Iterator[Problem]:
     """Yield the mistakes that show when a case's sections are taken together.
 
     Pass None for a section that failed its own validation. A check is skipped if it depends on a
-    missing section, or on an earlier check that failed.
+    missing section, or on an earlier check that failed. Without `sample`, so are those that read
+    the `sources` of data or evaluate formulas.
     """
+    model = model.within(domain, sources or {})
     traits, boundary = ENGINES[scheme.engine], boundary or Boundary()
     if scheme.truncated and "scheme.truncated" not in traits.keys:
         yield Problem("scheme.truncated", f"the {scheme.engine} engine has no truncated scheme")
@@ -55,7 +68,7 @@ def check_case(
     yield from (*in_engine, *in_model, *in_domain)
     if in_engine or in_model:
         return
-    in_initial = list(_check_initial(model, initial)) if initial else []
+    in_initial = list(dict.fromkeys(_check_initial(model, initial))) if initial else []
     yield from in_initial
     if time:
         yield from _check_stop_above(model, time)
@@ -66,14 +79,21 @@ def check_case(
     if domain is None or in_domain:
         return
     yield from _problems(_check_size(model, domain, scheme))
-    if initial is None:
+    in_sources = list(_check_sources(sources, domain)) if sources and sample else []
+    yield from in_sources
+    if initial is None or in_sources:
+        return
+    time, data = time or Time(end=1), dict(sources or {})
+    case = Case(
+        model=model, domain=domain, boundary=boundary, data=data, initial=initial, time=time
+    )
+    if not sample:
+        yield from _check_boundary_formulas(case)
         return
     readable = [name for name in model.evolving if f"initial.{name}" not in dict(in_initial)]
     in_data = _problems(_check_initial_values(model, initial, domain, readable))
-    yield from in_data
+    yield from (problem for problem in dict.fromkeys(in_data) if problem not in in_initial)
     if not in_initial and not in_data:
-        time = time or Time(end=1)
-        case = Case(model=model, domain=domain, boundary=boundary, initial=initial, time=time)
         yield from _problems(_check_system(case))
         if traits.assumes_radial_symmetry:
             yield from check_radial(model, domain, initial)
@@ -82,7 +102,7 @@ def check_case(
 def check_whole(case: Case) -> Iterator[Problem]:
     """Yield the inconsistencies between the sections (model, domain, …) of a built `Case`."""
     sections = case.model, case.domain, case.initial, case.scheme, case.boundary, case.time
-    return check_case(*sections, case.output)
+    return check_case(*sections, case.output, case.sources)
 
 
 def _problems(check: Iterator[Problem]) -> list[Problem]:
@@ -111,7 +131,12 @@ def _check_model(model: Model) -> Iterator[Problem]:
     Raises `InputError` if the user's equations cannot be parsed.
     """
     reserved = () if model.is_typed else (*MODEL_KEYS, *"uvw")
-    if mistakes := list(check_names(model.equations or (), model.own, reserved)):
+    fields, parameters = model.equations or "uvw", [*model.own, *reserved]
+    if mistakes := (
+        list(check_names(model.equations or (), model.own, reserved))
+        or list(check_scope(model.scope, list(fields), parameters))
+        or check_definitions(model)
+    ):
         yield from mistakes
         return
     if model.is_typed:
@@ -123,36 +148,60 @@ def _check_model(model: Model) -> Iterator[Problem]:
             yield Problem(f"model.{key}", cause)
     else:
         for key in ("f1", "f2"):
-            yield from _check_names(f"model.{key}", getattr(model, key), ("u", *PARAMETERS), model)
+            try:
+                model.production(key)
+            except InputError as error:
+                yield from error.problems
+        _ = model.constants  # raises `InputError` for a parameter that cannot be evaluated
+        return
     model.system()  # raises `InputError` if the equations cannot be parsed
-
-
-def _check_names(
-    key: str, formula: float | str, known: Collection[str], model: Model
-) -> Iterator[Problem]:
-    """Yield a mistake under `key` if a formula uses an unknown or ambiguous name.
-
-    The formula may use the names in `known` and the user's own parameters.
-    """
-    try:
-        check_unambiguous(formula, {*model.own, *model.fields} & {*known, "e"})
-        parse(formula).require_names([*known, *model.own])
-    except ValueError as error:
-        yield Problem(key, str(error))
 
 
 def _check_initial(model: Model, initial: Initial) -> Iterator[Problem]:
     """Yield the mistakes in the `initial` section: a missing density, unknown fields and names."""
-    fields, given = InitialData.of(initial, model).fields, initial.model_fields_set
-    density = fields[0]
-    if density not in given and density in model.evolving:
-        yield Problem(f"initial.{density}", "this key is required")
-    for name, formula in initial.formulas.items():
+    data, given = InitialData.of(initial, model), initial.model_fields_set
+    fields, evolving = data.fields, model.evolving
+    if fields[0] not in given and fields[0] in evolving:
+        yield Problem(f"initial.{fields[0]}", "this key is required")
+    for name in initial.formulas:
         if name in fields:
-            yield from _check_names(f"initial.{name}", formula, (*COORDINATES, "noise"), model)
+            yield from _problems(_check_references(data, name, model, evolving))
         elif name in given:
             cause = "the model has no such field" if model.is_typed else "unknown key"
             yield Problem(f"initial.{name}", f"{cause}{suggestion(name, [*fields, 'seed'])}")
+
+
+def _check_references(
+    data: InitialData, name: str, model: Model, evolving: list[str]
+) -> Iterator[Problem]:
+    """Yield a mistake if a field's initial formula uses a field that has no initial data.
+
+    Raises `InputError` if the formula cannot be read, or refers to itself through others.
+    """
+    lacking = sorted(names(data.written_out(name)).intersection(data.fields) - set(evolving))
+    for other in lacking if name in evolving else ():
+        cause = f"it uses {other}, which has no initial data: its equation has no time derivative"
+        if other not in model.fields:
+            cause = f"it uses {other}, which is not computed, since xi is 0"
+        yield Problem(f"initial.{name}", cause)
+    if name in evolving and not lacking:
+        data.expression(name)
+
+
+def _check_sources(sources: Mapping[str, DataSource], domain: Domain) -> Iterator[Problem]:
+    """Read the data from outside, and yield a mistake for each source that cannot be used."""
+    for name, source in sources.items():
+        try:
+            source.check(domain, name, base_mesh(domain) if domain.file else None)
+        except ValueError as error:
+            yield Problem(f"data.{name}", str(error))
+
+
+def data_notices(case: Case) -> Iterator[Problem]:
+    """Yield the notices on a valid case's data from outside, each under the key of its source."""
+    for name, source in case.sources.items():
+        mesh = base_mesh(case.domain) if case.domain.file else None
+        yield from (Problem(f"data.{name}", n) for n in source.check(case.domain, name, mesh))
 
 
 def _check_stop_above(model: Model, time: Time) -> Iterator[Problem]:
@@ -178,7 +227,8 @@ def _check_quantities(
     """
     formulas = {f"output.quantities.{k}": f for k, f in read_quantities(texts, model).items()}
     if domain:
-        yield from check_dimension(formulas.items(), model.fields, survey(domain).dimension)
+        misfits = list(check_dimension(formulas.items(), model.fields, survey(domain).dimension))
+        yield from misfits or check_points(formulas, model.parameters, domain)
 
 
 def _check_size(model: Model, domain: Domain, scheme: Scheme) -> Iterator[Problem]:
@@ -198,6 +248,14 @@ def _check_size(model: Model, domain: Domain, scheme: Scheme) -> Iterator[Proble
         yield Problem("domain.size" if domain.size else "domain.file", cause)
 
 
+def _check_boundary_formulas(case: Case) -> Iterator[Problem]:
+    """Yield the mistakes in the text of the boundary conditions."""
+    try:
+        boundary_conditions(case)
+    except InputError as error:
+        yield from error.problems
+
+
 def _check_system(case: Case) -> Iterator[Problem]:
     """Yield the mistakes that show when the equations are posed on the case's domain.
 
@@ -211,10 +269,16 @@ def _check_system(case: Case) -> Iterator[Problem]:
             f"the domain is disconnected, in {components} pieces, but signals of zero mean, "
             "as in the nonlocal model, need one piece",
         )
+    for key, formula in keys_of_formulas(case, system) if case.traits.refines_mesh else ():
+        try:
+            check_bessel_functions(formula, system.fields)
+        except ValueError as error:
+            yield Problem(key, str(error))
     yield from domain_checks.check_boundary_conditions(case, system)
     yield from domain_checks.check_symmetry(case, system)
     if case.model.is_typed:
         yield from check_capacities(case, system)
+        yield from domain_checks.check_matrices(case, system)
         yield from domain_checks.check_finite_at_start(case, system)
 
 

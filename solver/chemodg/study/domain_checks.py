@@ -13,8 +13,15 @@ from chemodg.fem.symmetry import Symmetry
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.boundary import Facets
 from chemodg.mesh.survey import survey
-from chemodg.model.sampling import RandomStates, coordinate_values, equal_up_to_rounding
+from chemodg.model.matrices import has_matrix
+from chemodg.model.sampling import (
+    RandomStates,
+    coordinate_values,
+    diffusivity_matrices,
+    equal_up_to_rounding,
+)
 from chemodg.model.system import Equation, System
+from chemodg.study.initial_state import initial_state
 from chemodg.study.system import keys_of_formulas, random_states_of
 from chemodg.symbolic.calculus import derivative_order
 from chemodg.symbolic.evaluation import HUGE, TINY, evaluate
@@ -30,6 +37,10 @@ def check_boundary_conditions(case: Case, system: System) -> Iterator[Problem]:
     A condition must suit its field's equation, apply to some facet, and have finite data at t = 0.
     A purely advected field must have a condition on its inflow boundary.
     """
+    if not case.domain.has_boundary:
+        cause = "the domain is periodic along every axis, so it has no boundary"
+        yield from (Problem(f"boundary.{field}", cause) for field in case.boundary.rules)
+        return
     has_advected_field = any(
         e.flux == ZERO and derivative_order(e.source, system.fields) > 0 for e in system.equations
     )
@@ -51,7 +62,8 @@ def check_boundary_conditions(case: Case, system: System) -> Iterator[Problem]:
                 cause = "its equation has no flux; write its transport under div, or give a value"
                 yield Problem(f"{key}.flux", cause)
             elif not facets.matches(condition.where, system.parameters).any():
-                yield Problem(f"{key}.where", "it matches no facet of the boundary")
+                note = ", to which periodic sides do not belong" * bool(case.domain.periodic_axes)
+                yield Problem(f"{key}.where", f"it matches no facet of the boundary{note}")
             elif not len(points):
                 cause = "it matches no facet that the field's other conditions leave to it"
                 yield Problem(key, cause)
@@ -112,6 +124,34 @@ def check_finite_at_start(case: Case, system: System) -> Iterator[Problem]:
         )
         if key.startswith("model.equations") and can_evaluate:
             yield from _check_finite(key, evaluate(formula, values), samples.points)
+
+
+def check_matrices(case: Case, system: System) -> Iterator[Problem]:
+    """Yield a mistake for each field whose matrix of diffusivities is negative in some direction.
+
+    The matrix is tested at the initial data. Where it depends on an elliptic field, that is 1.
+    """
+    if not any(has_matrix(equation.flux) for equation in system.equations):
+        return
+    points = survey(case.domain).points
+    values = initial_state(case, system, points)
+    values |= {name: 1.0 for name in system.fields if name not in case.model.evolving}
+    solved = system.expanded(points.shape[1])
+    for typed, equation in zip(system.equations, solved.equations, strict=True):
+        if not has_matrix(typed.flux):
+            continue
+        matrices = np.nan_to_num(diffusivity_matrices(equation, values, *points.shape))
+        eigenvalues, directions = np.linalg.eigh(matrices / 2 + matrices.mT / 2)
+        is_backward = eigenvalues[:, 0] < -1e-9 * np.abs(matrices).max(axis=(1, 2))
+        if is_backward.any():
+            n = np.flatnonzero(is_backward)[0]
+            cause = (
+                f"its matrix of diffusivities has the eigenvalue {eigenvalues[n, 0]:.3g} at "
+                f"{format_point(points[n])}, so {equation.field} diffuses backwards along "
+                f"{format_point(directions[n, :, 0] + 0.0)}. Its symmetric part must be positive "
+                "semidefinite"
+            )
+            yield Problem(f"model.equations.{equation.field}", cause)
 
 
 def _check_finite(key: str, values: Array, points: Array) -> Iterator[Problem]:

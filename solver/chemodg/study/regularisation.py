@@ -18,8 +18,8 @@ from chemodg.model.advection import velocity
 from chemodg.model.partition import ChangeOfUnknowns, differentiated_operands
 from chemodg.model.sampling import Values, equal_up_to_rounding
 from chemodg.model.system import Equation
-from chemodg.parsing.formula import parse
 from chemodg.study.initial_state import at_start, initial_state
+from chemodg.study.seams import seam_notices
 from chemodg.study.suggestions import quoted, small_parameter
 from chemodg.study.system import keys_of_formulas, random_states_of, system_of
 from chemodg.symbolic.calculus import ALONG, derivative_order, expanded
@@ -135,8 +135,10 @@ class _Adviser:
             *np.broadcast_arrays(*(evaluate(flow, states | {u: k * states[u]}) for k in (1, 2)))
         )
         cause = self._mismatch(equation, solved)
-        if not cause and steps(parse(self.case.data.formula(u)).expression, {*"xyzr"}):
+        if not cause and steps(self.case.data.expression(u), POSITION):
             cause = f"initial.{u} has a jump that stays sharp"
+        if not cause and any(key == f"initial.{u}" for key, _ in seam_notices(self.case)):
+            cause = f"initial.{u} jumps at the periodic seam, and that stays sharp"
         if not cause and not is_linear:
             cause = f"its speed depends on {u}, so that a shock can form"
         if cause:
@@ -208,6 +210,8 @@ class _Adviser:
 
         `solved` is the field's equation with the chain rule applied.
         """
+        if not self.case.domain.has_boundary:
+            return ""
         facets, u = Facets(base_mesh(self.case.domain)), equation.field
         points, normals = (a.reshape(-1, a.shape[2]) for a in (facets.points, facets.normals))
         chosen = facets.condition_indices(equation.boundary, self.system.parameters).ravel()

@@ -1,5 +1,6 @@
 """Build a case's symbolic `System` of PDEs from its model, boundary conditions and domain."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -13,12 +14,13 @@ from chemodg.config.initial import InitialData
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.survey import cached_by_domain, survey
+from chemodg.model.matrices import as_product
 from chemodg.model.normalisation import fixes_constant, normalised
 from chemodg.model.sampling import RandomStates
 from chemodg.model.system import BoundaryCondition, System
 from chemodg.parsing.equations import EquationReader
 from chemodg.parsing.names import check_unambiguous
-from chemodg.parsing.spelling import suggestion
+from chemodg.parsing.spelling import suggestion, to_ascii
 from chemodg.study.capacity_checks import check_partitions
 from chemodg.symbolic.calculus import DERIVATIVES, derivative_order, expanded
 from chemodg.symbolic.expressions import (
@@ -30,6 +32,7 @@ from chemodg.symbolic.expressions import (
     operations,
     subexpressions,
 )
+from chemodg.symbolic.tabulated import Table
 
 SAMPLE_POINTS = 2_000  # the number of random points at which a system's formulas are sampled
 
@@ -44,7 +47,7 @@ def system_of(case: Case, varying: Collection[str] = ()) -> System:
     """
     if not (case.model.is_typed or case.boundary.rules):
         return case.model.system(varying)
-    conditions = _boundary_conditions(case)
+    conditions = boundary_conditions(case)
     with_fixed_constant = [name for name in conditions if fixes_constant(name, conditions[name])]
     system = case.model.system(varying, with_fixed_constant)
     equations = tuple(replace(e, boundary=conditions.get(e.field, ())) for e in system.equations)
@@ -129,7 +132,7 @@ def check_dimension(
 @lru_cache(maxsize=256)
 def _misfits(formula: Expression, fields: tuple[str, ...], dimension: int) -> tuple[str, ...]:
     """Return each reason why a formula in these fields does not fit the spatial dimension."""
-    used = {word[-1] for word in names(formula) & POSITION}
+    used = {word[-1] for word in _coordinates_in(formula)}
     used |= {word[-1] for word in operations(formula) if word.startswith(("∂", "along"))}
     causes = [
         f"the domain has {dimension} dimension(s), so there is no {axis}"
@@ -137,6 +140,10 @@ def _misfits(formula: Expression, fields: tuple[str, ...], dimension: int) -> tu
     ]
     for part in subexpressions(formula):
         match part:
+            case Call("at", (_, Call(_, coordinates))) if len(coordinates) != dimension:
+                return (f"a point needs {dimension} coordinate(s) here, not {len(coordinates)}",)
+            case Call("vector", rows) if len(rows) != dimension and as_product(part):
+                return (f"a matrix needs {dimension} row(s) here, not {len(rows)}",)
             case Call("vector", components) if len(components) != dimension:
                 causes.append(
                     f"a vector needs {dimension} component(s) here, not {len(components)}"
@@ -148,11 +155,19 @@ def _misfits(formula: Expression, fields: tuple[str, ...], dimension: int) -> tu
     return tuple(causes)
 
 
-def _boundary_conditions(case: Case) -> dict[str, tuple[BoundaryCondition, ...]]:
+def _coordinates_in(formula: Expression) -> set[str]:
+    """Return the coordinates in a formula, apart from the arguments of data."""
+    if not isinstance(formula, Call):
+        return names(formula) & POSITION
+    arguments = () if isinstance(formula.operation, Table) else formula.arguments
+    return set().union(*map(_coordinates_in, arguments))
+
+
+def boundary_conditions(case: Case) -> dict[str, tuple[BoundaryCondition, ...]]:
     """Parse the `boundary` section, and return each field's conditions, or raise `InputError`."""
     fields = case.model.fields
     by_field, problems = {}, []
-    reader = EquationReader(fields, case.model.constants)
+    reader = EquationReader(fields, case.model.constants, case.model.scope)
     for field, entries in case.boundary.rules.items():
         conditions = []
         if field not in fields:
@@ -199,7 +214,8 @@ def _boundary_part(text: str, case: Case, reader: EquationReader) -> Expression 
     groups = list(base_mesh(case.domain).groups) if case.domain.file else []
     if text in groups:
         return text
-    if not set(text) & set("<>=≤≥≠"):
+    is_defined = any(word in reader.defined for word in re.findall(r"\w+", to_ascii(text)))
+    if not (is_defined or set(text) & set("<>=≤≥≠")):
         hint = suggestion(text, groups) or "; this domain has no groups of facets"
         raise ValueError(
             f"{text[:60]!r} is no physical group, and no condition such as x < 0.5{hint}"

@@ -6,13 +6,14 @@ import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case, Domain
+from chemodg.config.initial import values_at
 from chemodg.fem.cells import Cells, Samples
 from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.base import base_mesh
 from chemodg.mesh.build import mesh_fingerprint
 from chemodg.mesh.scripts import is_script
 from chemodg.mesh.survey import survey
-from chemodg.parsing.formula import at_points, parse
+from chemodg.symbolic.expressions import Expression, names
 
 TOLERANCE = 1e-6  # the relative tolerance of the adaptive quadrature
 MOST_CELLS = 50_000  # a mesh file with more cells is only sampled, not integrated cell by cell
@@ -37,9 +38,11 @@ def mean_of(case: Case, field: str) -> float:
     formula = case.data.formula(field)
     if not isinstance(formula, str):
         return formula
-    used = {name: x for name, x in case.model.constants.items() if name in parse(formula).names}
+    expression = case.data.expression(field)
+    values = case.model.constants | dict.fromkeys(case.data.noises(field), 0.0)
+    used = {name: x for name, x in values.items() if name in names(expression)}
     domain = case.domain.model_copy(update={"size": None})
-    return _mean(formula, tuple(used.items()), domain, mesh_fingerprint(domain))
+    return _mean(expression, tuple(used.items()), domain, mesh_fingerprint(domain))
 
 
 @lru_cache(maxsize=8)
@@ -51,7 +54,7 @@ def _quadrature_mesh(domain: Domain, fingerprint: str) -> Piecewise:
 
 @lru_cache(maxsize=256)
 def _mean(
-    formula: str, parameters: tuple[tuple[str, float], ...], domain: Domain, fingerprint: str
+    formula: Expression, parameters: tuple[tuple[str, float], ...], domain: Domain, fingerprint: str
 ) -> float:
     """Return the mean of a formula over a domain. `fingerprint` only keys the cache.
 
@@ -59,15 +62,15 @@ def _mean(
     a large mesh file, it is a weighted average over sample points instead.
     """
     quadrature = survey(domain)
-    values = dict(parameters, noise=0.0)
-    sampled = at_points(formula, quadrature.points, values)
+    values = dict(parameters)
+    sampled = values_at(formula, quadrature.points, values)
     mean_magnitude = np.average(np.abs(sampled), weights=quadrature.weights)
     if not is_small(domain):
         return float(np.average(sampled, weights=quadrature.weights))
 
     def integrand(_: Piecewise, samples: Samples) -> Array:
         points = samples.coordinates.reshape(3, -1).T[:, : quadrature.dimension]
-        return np.reshape(at_points(formula, points, values), samples.coordinates.shape[1:])
+        return np.reshape(values_at(formula, points, values), samples.coordinates.shape[1:])
 
     cells = _quadrature_mesh(domain, fingerprint)
     mean = cells.integral(integrand, TOLERANCE) / cells.volume

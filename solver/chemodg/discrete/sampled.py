@@ -16,18 +16,16 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from chemodg.arrays import Array, Indices
+from chemodg.arrays import Array
 from chemodg.discrete.elements import CELL_NAMES, quadrature_for
 from chemodg.fem import lagrange
 from chemodg.fem.cells import Cells, Samples
+from chemodg.fem.composite import parts_for_data
 from chemodg.fem.element import Element, Quadrature
 from chemodg.model.sampling import coordinate_values
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.tabulated import finest_spacing
-
-SAMPLES_PER_DATUM = 4  # the least number of quadrature points for each value in the data
-MOST_SAMPLES = 1e6  # of a composite rule, in the whole mesh
 
 
 class Sampled(NamedTuple):
@@ -60,20 +58,6 @@ class Sampled(NamedTuple):
         position = coordinate_values(coordinates.reshape(3, -1).T)
         values = evaluate(self.expression, {**position, **constants})
         return np.broadcast_to(values, coordinates[0].size).reshape(coordinates.shape[1:])
-
-
-def parts_for_data(cells: Cells, rule: Quadrature, spacing: float) -> Indices:
-    """Return into how many parts to cut each cell's edges, for `rule` to see data of this spacing.
-
-    A spacing of 0 stands for a smooth function, which needs no composite rule.
-    """
-    if not spacing:
-        return np.ones(len(cells), int)
-    centre = np.full((1, cells.dimension + 1), 1 / (cells.dimension + 1))
-    sizes = np.abs(lagrange.jacobian_determinant(cells.coordinates, centre))[:, 0]
-    wanted = SAMPLES_PER_DATUM * sizes * rule.weights.sum() / spacing**cells.dimension
-    wanted /= max(wanted.sum() / MOST_SAMPLES, 1)
-    return np.ceil((wanted / len(rule.weights)) ** (1 / cells.dimension)).astype(int)
 
 
 def projected(element: Element, rule: Quadrature, samples: Array) -> Array:

@@ -14,10 +14,15 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.config.model import Signal
 from chemodg.engines.interface import Forcing, InPlaceRestore
+from chemodg.engines.restart import mass_correction
 from chemodg.errors import RunError
-from chemodg.mesh.simplices import centroids
+from chemodg.fem.cells import gauss_rule
+from chemodg.fem.composite import affordable_composite
+from chemodg.fem.element import Quadrature
+from chemodg.mesh.simplices import centroids, signed_volumes
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm, DistributedVector, allreduce, collective_errors
+from chemodg.symbolic.tabulated import tables
 
 
 class FixedMeshEngine(InPlaceRestore, ABC):
@@ -112,11 +117,13 @@ class FixedMeshEngine(InPlaceRestore, ABC):
 
     def initial(self, name: str) -> Array:
         """Return a field's initial values on this rank: u at centroids, or v or w at vertices."""
+        if name == "u" and tables(self.case.data.expression(name)):
+            return self._averaged_density()
         with collective_errors(self.comm):
             if name == "u":
                 return self.case.data.sample(name, self._centroids(), self.cell_ids)
             points = self.mesh["points"][self.vertex_ids]
-            return self.case.data.sample(name, points, self.vertex_ids)
+            return self.case.data.sample(name, points, self.vertex_ids, self.mesh["cells"])
 
     def forcing_at(self, name: str, at_time: float) -> Array | float:
         """Return the extra source term of field `name` at the cell centroids, or 0 for none."""
@@ -136,6 +143,23 @@ class FixedMeshEngine(InPlaceRestore, ABC):
         start = time.perf_counter()
         yield
         self.seconds[name] += time.perf_counter() - start
+
+    def _averaged_density(self) -> Array:
+        """Return the cell averages of an initial density from outside, with a restart's mass.
+
+        Such data may be finer than the mesh, so the cells of a small one get a composite rule.
+        """
+        dimension, cells = self.mesh.dimension, self.mesh["cells"].take(self.cell_ids, axis=0)
+        rule = affordable_composite(Quadrature(3, *gauss_rule(dimension, 2)), self.mesh.cells)
+        corners, u = self.mesh["points"][cells], np.zeros(len(cells))
+        with collective_errors(self.comm):
+            for group in np.split(np.arange(len(rule.weights)), 2**dimension):
+                points = (rule.points[group] @ corners).reshape(-1, dimension)
+                values = self.case.data.sample("u", points, self.cell_ids.repeat(len(group)))
+                u += values.reshape(-1, len(group)) @ rule.weights[group] / rule.weights.sum()
+        volumes = np.abs(signed_volumes(self.mesh["points"], cells))
+        [mass] = allreduce(self.comm, MPI.SUM, float(volumes @ u))
+        return u * mass_correction(self.case, mass)
 
     def _centroids(self) -> Array:
         return centroids(self.mesh["points"], self.mesh["cells"].take(self.cell_ids, axis=0))

@@ -19,12 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chemodg.config.case import Case
+from chemodg.config.initial import InitialData
 from chemodg.discrete.boundary import group_name
 from chemodg.fem.base import BaseMesh
 from chemodg.mesh.boundary import RADIUS_TOLERANCE, ROUNDING
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
-from chemodg.parsing.formula import parse
 from chemodg.symbolic.calculus import diffusivities, is_vector
 from chemodg.symbolic.evaluation import DISCONTINUOUS, evaluate, evaluate_or_zero
 from chemodg.symbolic.expressions import (
@@ -99,9 +99,16 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
 
 def initial_functions(case: Case, system: System, base: BaseMesh) -> list[GivenFunction]:
     """Return the given functions in the initial data. Their `noise` is frozen at its maximum."""
-    data = {name: initial_formula(case, name) for name in _evolving_fields(system)}
+    unknowns = case.data.of_unknowns(system)
+    data = {name: initial_formula(unknowns, name) for name in _evolving_fields(system)}
     functions = [GivenFunction(f, initial_label(case, name)) for name, f in data.items()]
     return _with_parts(functions, base, case.time.end)
+
+
+def initial_formula(data: InitialData, field: str) -> Expression:
+    """Return a field's initial data as a function of position alone, with 1 for any `noise`."""
+    constants = data.parameters | dict.fromkeys(data.noises(field), 1.0)
+    return substitute(data.expression(field), constants)
 
 
 def initial_label(case: Case, field: str) -> str:
@@ -241,19 +248,12 @@ def _frozen(formula: Expression, typical: Mapping[str, float]) -> Expression:
     return replaced(formula, values)
 
 
-def initial_formula(case: Case, field: str) -> Expression:
-    """Return a field's initial data as a function of position alone, with 1 for the `noise`."""
-    constants = case.data.parameters | {"noise": 1.0}
-    formula = substitute(parse(case.data.formula(field)).expression, constants)
-    return replaced(formula, {Name(name.removeprefix("@")): Name(name) for name in POSITION})
-
-
 def _typical_values(case: Case, system: System, base: BaseMesh) -> dict[str, float]:
     """Return the mean magnitude of each field's initial data, or 1 if that is 0 or it has none."""
     centres = base.symmetry.embed(base.coordinates.mean(axis=2).T)
     typical = dict.fromkeys(system.fields, 1.0)
     for name in _evolving_fields(system):
-        formula = initial_formula(case, name)
+        formula = initial_formula(case.data, name)
         samples = evaluate_or_zero(formula, coordinate_values(centres), len(centres))
         typical[name] = float(np.abs(samples).mean()) or 1.0
     return typical

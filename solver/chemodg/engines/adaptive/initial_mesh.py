@@ -45,9 +45,8 @@ from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import Facets
 from chemodg.model.system import System
-from chemodg.parsing.formula import parse
-from chemodg.symbolic.expressions import ONE, Expression
-from chemodg.symbolic.printing import InputPrinter, Printer
+from chemodg.symbolic.expressions import Expression
+from chemodg.symbolic.printing import Printer
 from chemodg.symbolic.tabulated import stored_integral, tables
 
 
@@ -77,26 +76,14 @@ def initial_projection(case: Case, system: System, base: BaseMesh) -> Projection
     while (bisections := bisections_for_size(forest, case.domain.size)).max() > 0:
         forest = forest.adapted(np.where(bisections > 0, np.clip(bisections, 1, 3), 0).astype(int))
     mesh.move_to(forest)
-    posed, case = case, _with_data_for_unknowns(case, system)
     mesh.resolve(initial_functions(case, system, base))
     data = InitialConditions(case, system, base)
     values, smoothed = mesh.project(data)
     values = _with_exact_contents(mesh.space, values, data, case.scheme.accuracy)
-    values = _faithful_to_outside_data(posed, mesh.space, values, data)
+    values = _faithful_to_outside_data(case, mesh.space, values, data)
     of_time = [function for function in functions if function.varies_in_time]
     unresolved = list(dict.fromkeys(mesh.unresolved))
     return Projection(mesh.space, values, smoothed, of_time, unresolved, mesh.exhausted)
-
-
-def _with_data_for_unknowns(case: Case, system: System) -> Case:
-    """Return the case with each field's initial data divided by its partition coefficient."""
-    text = InputPrinter().text
-    quotients = {
-        e.field: f"({text(parse(case.data.formula(e.field)).expression)})/({text(e.partition)})"
-        for e in system.equations
-        if e.partition != ONE and e.field in case.model.evolving
-    }
-    return case.with_values("initial", **quotients) if quotients else case
 
 
 def _with_exact_contents(
@@ -127,7 +114,7 @@ def _faithful_to_outside_data(
     """Remove the undershoots of nonnegative data from outside, and restore a restart's mass."""
     system, values = data.system, values.copy()
     for n in np.flatnonzero(data.evolves).tolist():
-        formula = initial_formula(case, system.fields[n])
+        formula = initial_formula(case.data, system.fields[n])
         if tables(formula):
             integrals, mass = Partitions(system, space).integrals(n), stored_integral(formula)
             mass = values[n] @ integrals if mass is None else mass

@@ -7,7 +7,7 @@ import numpy as np
 from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
 from chemodg.discrete.elements import quadrature_for
-from chemodg.discrete.sampled import MOST_SAMPLES, parts_for_data, projected
+from chemodg.discrete.sampled import projected
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.given import initial_formula
@@ -20,15 +20,14 @@ from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.cells import Cells
+from chemodg.fem.composite import MOST_PARTS, affordable_composite, parts_for_data
 from chemodg.fem.element import Quadrature
 from chemodg.fem.space import FunctionSpace
 from chemodg.model.poles import poles_of
 from chemodg.model.system import System
-from chemodg.parsing.formula import parse
+from chemodg.symbolic.expressions import ZERO
 from chemodg.symbolic.intervals import Interval, bounding_boxes, may_have_cusp, may_jump
 from chemodg.symbolic.tabulated import finest_spacing
-
-MOST_PARTS = 8  # along a cell's edge, in the composite rule for a jump
 
 
 class CellwiseFit:
@@ -88,13 +87,14 @@ class CellwiseFit:
 
 
 class InitialConditions:
-    """The initial data of all fields. Those of elliptic fields are 0."""
+    """The initial data of all unknowns. Those of elliptic fields are 0."""
 
     def __init__(self, case: Case, system: System, base: BaseMesh) -> None:
-        self.case, self.system, self.data, self.end = case, system, case.data, case.time.end
+        self.system, self.data, self.end = system, case.data.of_unknowns(system), case.time.end
+        self.accuracy = case.scheme.accuracy
         self.parameters, self.evolves = case.data.parameters, np.array(system.time_coefficients) > 0
         self.expressions = [
-            parse(self.data.formula(name) if evolves else 0).expression
+            self.data.expression(name) if evolves else ZERO
             for name, evolves in zip(system.fields, self.evolves, strict=True)
         ]
         self.poles = poles_of(system)
@@ -111,8 +111,7 @@ class InitialConditions:
         cells = Cells(space.forest.coordinates, space.symmetry)
         parts = int(parts_for_data(cells, quadrature, finest_spacing(*self.expressions)).max())
         if (parts := max(parts, MOST_PARTS * jumps)) > 1:
-            affordable = MOST_SAMPLES / (len(space.dofmap) * len(quadrature.weights))
-            quadrature = quadrature.composite(int(np.clip(affordable ** (1 / dimension), 1, parts)))
+            quadrature = affordable_composite(quadrature, len(cells), parts)
         coordinates = space.samples(quadrature).coordinates[: space.symmetry.dimension]
         points = coordinates.reshape(len(coordinates), -1).T
         samples = np.array([self._evaluate(n, points) for n in range(len(self.expressions))])
@@ -127,8 +126,8 @@ class InitialConditions:
         """Return the height of the noise in data from outside that is averaged, (fields, cells)."""
         floors, cells = np.zeros((len(self.evolves), len(space.dofmap))), Simplices.of(space.forest)
         for n in np.flatnonzero(self.evolves):
-            function = initial_formula(self.case, self.system.fields[n])
-            floors[n] = noise_floor(function, cells, self.case.scheme.accuracy)
+            function = initial_formula(self.data, self.system.fields[n])
+            floors[n] = noise_floor(function, cells, self.accuracy)
         return floors
 
     def is_nonnegative(self, n: int, space: FunctionSpace) -> bool:
@@ -163,19 +162,19 @@ class InitialConditions:
     def _evaluate(self, n: int, points: Array) -> Array:
         if not self.evolves[n]:
             return np.zeros(len(points))
-        return self.data.at(self.system.fields[n], points, self._noise(n, points))
+        return self.data.at(self.system.fields[n], points, self._noises(n, points))
 
     def _boxes(self, n: int, space: FunctionSpace) -> dict[str, Interval]:
         """Return the range of each variable in field n's formula over each cell's bounding box."""
         points = space.symmetry.embed(np.moveaxis(space.forest.coordinates, 0, -1))
+        noises = self._noises(n, space.forest.coordinates.mean(axis=2).T)
         boxes = bounding_boxes(points, self.parameters)
-        boxes = {name.removeprefix("@"): box for name, box in boxes.items()}
-        centres = space.forest.coordinates.mean(axis=2).T
-        return boxes | {"noise": Interval.hull(self._noise(n, centres))}
+        return boxes | {name: Interval.hull(values) for name, values in noises.items()}
 
-    def _noise(self, n: int, points: Array) -> Array | float:
-        """Return the `noise` in field n's initial formula at these points, or 0 if it has none."""
-        name = self.system.fields[n]
-        if not (self.evolves[n] and self.data.has_noise(name)):
-            return 0.0
-        return self.noise.values(self.data.generator(name), points)
+    def _noises(self, n: int, points: Array) -> dict[str, Array]:
+        """Return the values at these points of each `noise` in field n's initial formula."""
+        owners = self.data.noises(self.system.fields[n]) if self.evolves[n] else {}
+        return {
+            name: self.noise.values(self.data.generator(owner), points)
+            for name, owner in owners.items()
+        }

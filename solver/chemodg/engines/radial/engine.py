@@ -20,6 +20,7 @@ from chemodg.engines.elementary import production
 from chemodg.engines.interface import STOP_FACTOR, Forcing, InPlaceRestore
 from chemodg.engines.radial import stage as shells
 from chemodg.engines.radial.grid import graded_grid, narrowest_peak, signal_attraction_rate
+from chemodg.engines.restart import mass_correction
 from chemodg.errors import RunError
 from chemodg.parallel import Comm, DistributedVector
 
@@ -92,6 +93,7 @@ class RadialEngine(InPlaceRestore):
         ]
         # The last three time levels of u, newest first, and the steps between them, or 0 for none.
         self.u = np.tile(case.data.sample("u", self.points), (3, 1))
+        self.u *= mass_correction(case, self.grid.volumes @ self.u[0])
         self.steps = np.zeros(2)
         self.limit = np.array([1e-9 * case.time.end])
         # Two time levels of each signal. The extra last entry is its split-off mean.

@@ -243,7 +243,8 @@ class Model(Section):
             system = System(read_equations(self.equations, self.own, scope), self.parameters)
             if not scope.radial_dimension:
                 return system
-            fixed = {k: x for k, x in system.parameters.items() if k not in varying}
+            moving = {*varying, *(k for k, x in self.own.items() if varying and isinstance(x, str))}
+            fixed = {name: x for name, x in system.parameters.items() if name not in moving}
             equations = (without_cancelled_terms(e, fixed) for e in system.equations)
             return replace(system, equations=tuple(equations))
         f1, f2 = (

@@ -149,7 +149,9 @@ class _RadialForm:
         [factors_of_a] = a
         weight = _sum(self._derivative(a), _product(a, _power(R, -1), _number(self.dimension - 1)))
         varying = [factor for factor, _ in factors_of_a if not self._is_uniform(factor)]
-        is_weight = all(map(_is_power_of_r, varying)) and dict(factors_of_a).get(R, 0) <= 0
+        is_weight = all(map(_is_power_of_r, varying)) and not (
+            varying and _is_regular(factors_of_a)
+        )
         term = _product(a, self._polynomial(call(RADIAL, inner)), _number(-1))
         parts = self._released(self._polynomial(inner))
         flux_terms, left_over = [flux], [rest, term]

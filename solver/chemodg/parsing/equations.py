@@ -170,7 +170,12 @@ class EquationReader(Reader):
 
     def mistakes_in_definitions(self) -> Iterator[Problem]:
         """Yield a mistake for each definition that cannot be read, with scalars or with vectors."""
-        errors = {d: error for d in self.definitions.values() if (error := self._mistake(d))}
+        errors = {}
+        for definition in self.definitions.values():
+            if error := self._mistake(definition):
+                errors[definition] = error
+            if self._is_exhausted:  # then each further one could take as long
+                break
         for definition, error in errors.items():
             if error.definition == definition:
                 yield Problem(definition.key, error.cause)
@@ -191,9 +196,14 @@ class EquationReader(Reader):
                     return None
                 except DefinitionError as error:
                     errors.append(error)
-                    if len(self._values) >= limits.FORMULA_NODES:
-                        return error
+                    if self._is_exhausted:
+                        return DefinitionError(definition, error.cause)
         return errors[0]
+
+    @property
+    def _is_exhausted(self) -> bool:
+        """Whether the present formula has called its definitions too often."""
+        return len(self._values) >= limits.FORMULA_NODES
 
     def _tokens(self, text: str) -> list[Token]:
         """Validate a formula's text, translate other languages' syntax, and return its tokens."""
@@ -252,7 +262,7 @@ class EquationReader(Reader):
         """
         if token.kind != "name" or token.text not in self.defined or not following:
             return False
-        if following[0].text != "(" or following[0].is_spaced:
+        if following[0].text != "(" or following[0].is_spaced or token.text in self._arguments:
             return False
         inside, signs = bracketed(following)
         used = {t.text for t in inside} & self._variables_in(self.name(token.text)).keys()
@@ -357,7 +367,7 @@ class EquationReader(Reader):
         key = definition.name, tuple(arguments)
         if key not in self._values:
             try:
-                if len(self._values) >= limits.FORMULA_NODES:
+                if self._is_exhausted:
                     raise too_large()
                 inner = self._inside(definition, arguments)
                 value = inner._expression(
@@ -386,12 +396,13 @@ class EquationReader(Reader):
         """The variables whose names now stand for something else, as v does in γ(v) for γ(u)."""
         pairs = ((self._variable(name), value) for name, value in self._arguments.items())
         hidden = {variable.name for variable, value in pairs if variable and variable != value}
-        return hidden | POSITION if hidden & POSITION else hidden
+        if RADIUS in hidden:
+            return hidden | POSITION
+        return hidden | {RADIUS} if hidden & POSITION else hidden
 
     def _unhidden(self, name: str, value: Expression) -> Expression:
         """Return the value of a name, unless it depends on a variable that an argument hides."""
-        is_axis = getattr(value, "name", "") in AXES and "r" not in self._arguments
-        if self._arguments and not is_axis and names(value) & self._hidden:
+        if self._arguments and names(value) & self._hidden:
             raise ValueError(
                 f"{name} depends on a variable whose name an argument has, and would not follow "
                 "that argument. Write it in terms of the arguments, or rename them"

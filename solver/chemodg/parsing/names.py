@@ -63,7 +63,7 @@ def check_scope(
 ) -> Iterator[Problem]:
     """Yield an input error for each name of a definition or of data that is invalid or in use.
 
-    A function's argument may have the name of a field, a parameter or a coordinate, as in γ(v).
+    A function's argument is its own, and may have a name that is in use, as in γ(v).
     """
     taken = dict.fromkeys(parameters, "a parameter") | dict.fromkeys(fields, "a field")
     entries = [(d.key[:80], d.name, d.arguments, "a definition") for d in scope.definitions]
@@ -78,10 +78,7 @@ def check_scope(
             causes.append("two of its arguments have the same name")
         if len(arguments) > limits.ARGUMENTS:
             causes.append(f"a function may have at most {limits.ARGUMENTS} arguments")
-        for argument in arguments:
-            causes.append("" if argument in ("x", "t") else why_name_is_invalid(argument, fields))
-            if argument in scope.names:
-                causes.append(f"its argument {argument} hides what has that name; choose another")
+        causes += (why_name_is_invalid(a, fields) for a in arguments if a not in ("x", "t"))
         if cause := next(filter(None, causes), ""):
             yield Problem(key, cause)
         taken[name] = meaning

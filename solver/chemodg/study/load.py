@@ -15,7 +15,7 @@ from typing import Any
 
 from chemodg import limits
 from chemodg.config.boundary import Boundary
-from chemodg.config.case import Case, Domain, Output, Scheme, Time, extensions
+from chemodg.config.case import Case, Data, Domain, Output, Scheme, Time, extensions
 from chemodg.config.documents import merge, read_document, tidy
 from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
 from chemodg.config.initial import Initial
@@ -47,6 +47,7 @@ SECTIONS: dict[str, type[Section]] = {
     "model": Model,
     "domain": Domain,
     "boundary": Boundary,
+    "data": Data,
     "initial": Initial,
     "time": Time,
     "scheme": Scheme,
@@ -188,12 +189,14 @@ def build_case(
             wrong = {problem.key.split(".")[1] for problem in mistakes if "." in problem.key}
             rest = dict.fromkeys(wrong - {"seed"}, 1) if section is Initial else {}
             rest |= {key: value for key, value in given.items() if key not in wrong}
-            if wrong & {"parameters", "equations"} and section is Model:
+            declares = wrong & {"parameters", "definitions", "equations"} and section is Model
+            if declares or section is Data:
                 check = False  # without them, every name in a formula would be reported
                 continue
             sections[name] = validate(section, rest, name, folder, [])
     model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
     domain, boundary = sections["domain"], sections["boundary"] or Boundary()
+    sources = sections["data"] = (sections["data"] or Data()).sources
     has_no_size = domain and domain.shape and not domain.size
     output = sections["output"] or Output()
     needs_adaptive_engine = has_no_size or extensions(model, domain, boundary) or output.quantities
@@ -201,7 +204,7 @@ def build_case(
         scheme = sections["scheme"] = scheme.model_copy(update={"engine": GENERAL_ENGINE})
     if check:
         problems += check_case(
-            model, domain, sections["initial"], scheme, boundary, sections["time"], output
+            model, domain, sections["initial"], scheme, boundary, sections["time"], output, sources
         )
     if len(problems) > earlier_count:
         return None

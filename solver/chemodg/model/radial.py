@@ -81,7 +81,7 @@ def in_cartesian_form(residual: Expression, fields: Collection[str], dimension: 
 
 
 def without_cancelled_terms(equation: Equation, parameters: Mapping[str, float]) -> Equation:
-    """Return an equation without the sources in 1/r that vanish for these parameters' values.
+    """Return an equation without the sources that cancel for these parameters' values.
 
     In a ball, u_rr + (n − 1) u_r/r leaves the source (n − 3) u_r/r, and conserves mass if n = 3.
     """
@@ -89,7 +89,7 @@ def without_cancelled_terms(equation: Equation, parameters: Mapping[str, float])
     def vanishes(term: Expression) -> bool:
         sums = (f for power, f in factors(term) if power > 0 and len(terms(f)) > 1)
         constants = (f for f in sums if names(f) <= parameters.keys() and is_polynomial(f))
-        return RADIUS in names(term) and any(evaluate(f, parameters) == 0 for f in constants)
+        return any(evaluate(f, parameters) == 0 for f in constants)
 
     kept = [(sign, term) for sign, term in terms(equation.source) if not vanishes(term)]
     is_changed = len(kept) < len(terms(equation.source))

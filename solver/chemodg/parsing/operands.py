@@ -18,7 +18,7 @@ def checked_call(operation: str, *arguments: Expression) -> Expression:
     match operation, vectors:
         case "vector", [True]:  # square brackets that only group
             return first
-        case "vector", [True, *_] if all(vectors) and not any(map(is_matrix, arguments)):
+        case "vector", [True, *_] if not any(map(is_matrix, arguments)):
             if not square_rows(arguments):
                 raise ValueError("a matrix is square, and lists its rows, as in [[a, b], [c, d]]")
         case _ if any(vectors) and any(map(is_matrix, arguments)):

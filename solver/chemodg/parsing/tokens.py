@@ -55,7 +55,7 @@ _TOKEN = re.compile(
     r"|(?P<prefix>∇\s*[·.]|∇²|[∇Δ√]|∂_?(?:[txyz]+|r+)(?=\W)|∂_?[txyzr])"
     r"|(?P<suffix>_[txyzr]+\b|_\+)"
     r"|(?P<word>[^\W\d_Δ][^\WΔ]*)(?P<primes>['′’]*)"
-    r"|(?P<sign>[<>=!]=|[-+*/%·^<>=,|()\[\]{}⁄]))"
+    r"|(?P<sign>[<>=!]=|[-+*/%·@^<>=,|()\[\]{}⁄]))"
 )
 # Matches an e that could be either Euler's number or a power of ten, as in 2e, 1e^-5 and 1 e-5.
 _BARE_E = r"(?<![\w.])[\d.]+(?:\s*e(?:(?![\w^]|[-+]\d)|\^(?:[-+]?\d|[({][-+]?\d+[)}]))|\s+e[-+]\d)"

@@ -94,7 +94,7 @@ def check_case(
     in_data = _problems(_check_initial_values(model, initial, domain, readable))
     yield from (problem for problem in dict.fromkeys(in_data) if problem not in in_initial)
     if not in_initial and not in_data:
-        yield from _problems(_check_system(case))
+        yield from _problems(_check_system(case, traits))
         if traits.assumes_radial_symmetry:
             yield from check_radial(model, domain, initial)
 
@@ -256,7 +256,7 @@ def _check_boundary_formulas(case: Case) -> Iterator[Problem]:
         yield from error.problems
 
 
-def _check_system(case: Case) -> Iterator[Problem]:
+def _check_system(case: Case, traits: EngineTraits) -> Iterator[Problem]:
     """Yield the mistakes that show when the equations are posed on the case's domain.
 
     They concern the domain's connectedness, the boundary conditions, the declared symmetry, the
@@ -269,7 +269,7 @@ def _check_system(case: Case) -> Iterator[Problem]:
             f"the domain is disconnected, in {components} pieces, but signals of zero mean, "
             "as in the nonlocal model, need one piece",
         )
-    for key, formula in keys_of_formulas(case, system) if case.traits.refines_mesh else ():
+    for key, formula in keys_of_formulas(case, system) if traits.refines_mesh else ():
         try:
             check_bessel_functions(formula, system.fields)
         except ValueError as error:
@@ -279,6 +279,7 @@ def _check_system(case: Case) -> Iterator[Problem]:
     if case.model.is_typed:
         yield from check_capacities(case, system)
         yield from domain_checks.check_matrices(case, system)
+        yield from domain_checks.check_centre(case, system)
         yield from domain_checks.check_finite_at_start(case, system)
 
 

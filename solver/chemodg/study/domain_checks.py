@@ -16,7 +16,9 @@ from chemodg.mesh.survey import survey
 from chemodg.model.matrices import has_matrix
 from chemodg.model.sampling import (
     RandomStates,
+    Values,
     coordinate_values,
+    diffusivity,
     diffusivity_matrices,
     equal_up_to_rounding,
 )
@@ -25,10 +27,11 @@ from chemodg.study.initial_state import initial_state
 from chemodg.study.system import keys_of_formulas, random_states_of
 from chemodg.symbolic.calculus import derivative_order
 from chemodg.symbolic.evaluation import HUGE, TINY, evaluate
-from chemodg.symbolic.expressions import ZERO, names, operations
+from chemodg.symbolic.expressions import RADIUS, ZERO, Name, grad, names, operations, subexpressions
 
 # A point is on the inflow boundary if the inward velocity exceeds this fraction of the top speed.
 INFLOW_FRACTION = 0.05
+NEAR_CENTRE = 1e-9  # of the radius: where only a radial equation's terms in 1/r count
 
 
 def check_boundary_conditions(case: Case, system: System) -> Iterator[Problem]:
@@ -134,8 +137,7 @@ def check_matrices(case: Case, system: System) -> Iterator[Problem]:
     if not any(has_matrix(equation.flux) for equation in system.equations):
         return
     points = survey(case.domain).points
-    values = initial_state(case, system, points)
-    values |= {name: 1.0 for name in system.fields if name not in case.model.evolving}
+    values = _first_guess(case, system, points)
     solved = system.expanded(points.shape[1])
     for typed, equation in zip(system.equations, solved.equations, strict=True):
         if not has_matrix(typed.flux):
@@ -152,6 +154,36 @@ def check_matrices(case: Case, system: System) -> Iterator[Problem]:
                 "semidefinite"
             )
             yield Problem(f"model.equations.{equation.field}", cause)
+
+
+def check_centre(case: Case, system: System) -> Iterator[Problem]:
+    """Yield a mistake for each radial equation that needs a condition at r = 0, which has none.
+
+    That is so if it diffuses there as u_rr + (n − 1) u_r/r does for n < 2.
+    """
+    dimension, direction = case.model.scope.radial_dimension, grad(Name(RADIUS))
+    if not (dimension and any(direction in subexpressions(e.source) for e in system.equations)):
+        return
+    radii, step = NEAR_CENTRE * case.domain.radius * np.array([1, 2]), 1 / case.domain.radius
+    values = _first_guess(case, system, np.outer(radii, np.eye(1, dimension)))
+    for equation in system.expanded(dimension).equations:
+        u, sloped = equation.field, values | {f"∇{equation.field}": step * np.eye(3, 1)}
+        with np.errstate(all="ignore"):
+            speeds = (evaluate(equation.source, sloped) - evaluate(equation.source, values)) / step
+            n, further = dimension + radii * speeds / diffusivity(equation, values, step)
+        if np.isfinite(n) and np.isclose(n, further, atol=1e-6) and (n := round(n, 3) + 0.0) < 2:
+            cause = (
+                f"at the centre it diffuses as {u}_rr + (n − 1) {u}_r/r with n = {n:g}. For n < 2 "
+                "that needs a condition at r = 0, which a disk or ball does not have. Is a term "
+                "missing? For a slab, write x for r on an interval"
+            )
+            yield Problem(f"model.equations.{u}", cause)
+
+
+def _first_guess(case: Case, system: System, points: Array) -> Values:
+    """Return the variables' values at points at t = 0, with 1 for each elliptic field."""
+    elliptic = set(system.fields) - set(case.model.evolving)
+    return initial_state(case, system, points) | dict.fromkeys(elliptic, 1.0)
 
 
 def _check_finite(key: str, values: Array, points: Array) -> Iterator[Problem]:

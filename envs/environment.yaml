@@ -12,6 +12,7 @@ dependencies:
   - python-gmsh >=4.14
   - occt * novtk_* # gmsh's geometry kernel, without VTK and Qt
   # The package's other dependencies, as in pyproject.toml.
+  - charset-normalizer >=3.4
   - filelock >=4.2
   - h5py >=3.12.1
   - ipykernel >=6.29

@@ -22,3 +22,4 @@ NAME_LENGTH = 24  # characters in the name of a field, parameter or quantity
 DATA_VALUES = 25_000_000  # in an array, an image or a variable under `data`
 DATA_POINTS = 500_000  # scattered points under `data`, which are triangulated
 TABLE_BYTES = 100_000_000  # in a text file under `data`
+TABLE_LINES = 2_000_000

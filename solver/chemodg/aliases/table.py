@@ -293,7 +293,7 @@ NAMES: dict[str, dict[str, str]] = {
     "report.films": {"embedded": "report.embedding:data_url"},
     "results.collect": {"PER_RUN": "config.variables:PER_RUN"},
     "results.findings": {"MOST_STRETCHES": "MOST_RANGES", "of_a_run": "describe_run"},
-    "results.frames": {"FLAT_CELLS": "PLOT_CELLS"},
+    "results.frames": {"FLAT_CELLS": "PLOT_CELLS", "times": "data.frames:times"},
     "results.history": {"needs_of": "traits_of", "wavers": "disagrees_with_coarser_run"},
     "results.magnitudes": {
         "Height": "Magnitude",

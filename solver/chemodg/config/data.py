@@ -1,24 +1,22 @@
 """An entry of the `data` section of a case: a field that is read from a file or an earlier run."""
 
 import os
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from chemodg import limits
 from chemodg.config.domain import Domain
-from chemodg.config.value_types import Number, Section, Text
+from chemodg.config.value_types import NUMBER_OR_TEXT, Number, Section, Text, number
 from chemodg.data import given_arrays
-from chemodg.data.fields import DataField, load
+from chemodg.data.embedding import COORDINATES
+from chemodg.data.fields import READERS, DataField, content_digest, load
 from chemodg.data.region import Region
-from chemodg.data.source import Source, Stamp, stamp_of
+from chemodg.data.run_folder import HISTORY
+from chemodg.data.source import Source, Stamp
 from chemodg.fem.base import BaseMesh
-from chemodg.fingerprint import digest, file_digest
+from chemodg.fingerprint import digest
 from chemodg.symbolic.tabulated import Interpolant
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".nc", ".npy", ".npz", ".png", ".jpg", ".tif")
 
 
 class DataSource(Section):
@@ -32,8 +30,8 @@ class DataSource(Section):
     field: Text | None = None
     """The run's field, or the file's column or variable. The default is the one that has the data's
     own name, or else the run's density or the file's only one."""
-    time: Number | None = None
-    """The time of the snapshot; the last by default."""
+    time: Annotated[Literal["end"] | float, NUMBER_OR_TEXT] | None = None
+    """The time of the snapshot; the last by default. With end, a run must have one at its end."""
     coordinates: tuple[Text, ...] | None = None
     """The file's own names for x, y and z, such as [lon, lat]."""
     axes: tuple[Literal["x", "y", "z", "r", "-x", "-y", "-z"], ...] | None = None
@@ -47,6 +45,8 @@ class DataSource(Section):
     centred: bool | None = None
     """Whether such an array's values lie at the centres of cells, as an image's do by default, and
     not at nodes that include the boundary."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of a table in which it cannot be told from a separator of thousands."""
 
     # Sources differ if the file changed between them, so that nothing cached for one is reused.
     _stamp: Stamp = PrivateAttr(())
@@ -59,7 +59,7 @@ class DataSource(Section):
             return {"file": given}
         if isinstance(given, str | os.PathLike):
             path = _absolute(Path(given), info)
-            is_file = path.is_file() or (path.suffix.lower() in SUFFIXES and not path.is_dir())
+            is_file = path.is_file() or (path.suffix.lower() in READERS and not path.is_dir())
             return {"file" if is_file else "run": given}
         return {"run": given} if hasattr(given, "folder") else given
 
@@ -76,12 +76,25 @@ class DataSource(Section):
     @field_validator("file", "run")
     @classmethod
     def _resolve_path(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        return path and _absolute(path, info)
+        path = path and _absolute(path, info)
+        return path.parent if path and info.field_name == "run" and path.name == HISTORY else path
 
     @field_validator("coordinates", "axes", "lower", "upper", mode="before")
     @classmethod
     def _wrap_single_entry(cls, given: Any) -> Any:
         return [given] if isinstance(given, int | float | str) else given
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _number_or_end(cls, time: Any) -> Any:
+        return time if time is None or time == "end" else number(time)
+
+    @field_validator("axes")
+    @classmethod
+    def _distinct(cls, axes: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if axes is not None and "".join(sorted(a.lstrip("-") for a in axes)) not in COORDINATES:
+            raise ValueError("expected x, y and z, or r, each once, as in [y, x]")
+        return axes
 
     @model_validator(mode="after")
     def _file_or_run(self) -> Self:
@@ -90,12 +103,28 @@ class DataSource(Section):
         self._stamp = self._source().stamp
         return self
 
-    def interpolant(self, domain: Domain, name: str = "") -> Interpolant:
+    def within(self, mesh: BaseMesh) -> Self:
+        """Return the source with `lower` and `upper` at their defaults for a domain from a file.
+
+        `mesh` is that domain's base mesh. The corners also tell the readers its dimension.
+        """
+        if self.run:
+            return self
+        region = Region().with_mesh(mesh)
+        corners = {"lower": self.lower or region.lower, "upper": self.upper or region.upper}
+        return self.model_copy(update=corners)
+
+    def interpolant(
+        self, domain: Domain, name: str = "", samples_centroids: bool = False
+    ) -> Interpolant:
         """Return the field as a function on a domain. It reads the data when it is first used.
 
-        `name` is the data's name in the case, which is the default of `field`.
+        `name` is the data's name in the case, which is the default of `field`. With
+        `samples_centroids`, a density that a run stored for each cell has those values at the
+        centroids, so that an engine on the same fixed mesh continues exactly.
         """
-        return DataField(self._source(name), _region(domain))
+        source = self._source(name)._replace(samples_centroids=samples_centroids and not self.file)
+        return DataField(source, _region(domain))
 
     def check(
         self, domain: Domain, name: str = "", mesh: BaseMesh | None = None
@@ -106,26 +135,21 @@ class DataSource(Section):
         data's name in the case. A domain from a file needs its base `mesh`.
         """
         region = _region(domain)
-        return load(self._source(name), region.with_mesh(mesh) if mesh and domain.file else region)[
-            1
-        ]
+        region = region.with_mesh(mesh) if mesh and domain.file else region
+        return load(self._source(name), region)[1]
 
     def fingerprint(self) -> str:
-        """Return a hash of the data's content and of the keys that say how to read them."""
+        """Return a hash of the data's content and of the keys that say how to read them.
+
+        Raise `ValueError` if the file or the snapshot does not exist.
+        """
         keys = self.model_dump(mode="json", exclude={"file", "run"}, exclude_none=True)
-        return digest(keys, _content_digest(self._source()))
+        return digest(keys, content_digest(self._source()))
 
     def _source(self, name: str = "") -> Source:
         """Return what the readers need, with the stamp that the data have now."""
-        path = self.file or self.run or Path()
         keys = {key: value for key, value in self if key not in ("file", "run")}
-        stamp = stamp_of(path if self.file else path / "history.nc")
-        return Source(path, self.file is None, name, stamp=stamp, **keys)
-
-
-@lru_cache(maxsize=limits.RUNS)
-def _content_digest(source: Source) -> str:
-    return file_digest(source.path / "history.nc" if source.is_run else source.path)
+        return Source(self.file or self.run or Path(), self.file is None, name, **keys).current()
 
 
 def _absolute(path: Path, info: ValidationInfo) -> Path:

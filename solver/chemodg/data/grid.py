@@ -14,17 +14,14 @@ class GridField:
     """The multilinear interpolant of `nodal` values on a grid with the ascending `lines`.
 
     Its values are means of the nodal ones, so it has no new extrema. Beyond the grid it takes the
-    value at the nearest point. Its methods are those of `symbolic.tabulated.Interpolant`.
+    value at the nearest point.
     """
-
-    integral = None
 
     def __init__(self, lines: Sequence[Array], nodal: Array) -> None:
         from scipy.interpolate import RegularGridInterpolator
 
         self.lines, self.nodal = lines, nodal
         self._lower, self._upper = np.array([line[[0, -1]] for line in lines]).T
-        self.spacing = min(float(np.diff(line).mean()) for line in lines)
         self._interpolator = RegularGridInterpolator(tuple(lines), nodal, bounds_error=False)
 
     def values(self, points: Array) -> Array:

@@ -1,17 +1,20 @@
 """`Source`, which says where a field's data are and how to read them, and their versions."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from chemodg import limits
 from chemodg.arrays import Array
+from chemodg.data.run_folder import HISTORY
 from chemodg.parsing.spelling import suggestion, to_ascii
 
 Stamp = tuple[int, ...]
+PLACEMENT_KEYS = ("axes", "lower", "upper", "centred")  # of an array without coordinates
 
 
 class Source(NamedTuple):
@@ -21,12 +24,14 @@ class Source(NamedTuple):
     is_run: bool = False
     name: str = ""
     field: str | None = None
-    time: float | None = None
+    time: float | Literal["end"] | None = None
     coordinates: tuple[str, ...] | None = None
     axes: tuple[str, ...] | None = None
     lower: tuple[float, ...] | None = None
     upper: tuple[float, ...] | None = None
     centred: bool | None = None
+    decimal: str | None = None
+    samples_centroids: bool = False  # whether the user of the data keeps a value for each cell
     stamp: Stamp = ()  # tells the versions of the file apart, so that no cache serves an old one
 
     def chosen_field(self, fields: Sequence[str], default: str | None = None) -> str:
@@ -48,7 +53,7 @@ class Source(NamedTuple):
         Raise `ValueError` if none matches.
         """
         distinct = np.unique(times)
-        if self.time is None:
+        if self.time is None or self.time == "end":
             return float(distinct[-1])
         nearest = float(distinct[np.abs(distinct - self.time).argmin()])
         if abs(nearest - self.time) > 5e-6 * abs(nearest):
@@ -56,13 +61,17 @@ class Source(NamedTuple):
             raise ValueError(f"it has no snapshot at t = {self.time:.7g}, only at {there}")
         return nearest
 
+    def current(self) -> Self:
+        """Return this source with the stamp that its file or run has now."""
+        return self._replace(stamp=_stamp_of(self.path / HISTORY if self.is_run else self.path))
+
     def refuse_keys(self, reason: str, *keys: str) -> None:
         """Raise `ValueError` if one of `keys` is given, since it has no effect for `reason`."""
         if given := [key for key in keys if getattr(self, key) is not None]:
             raise ValueError(f"{reason}, so the key `{given[0]}` does not apply")
 
 
-def stamp_of(path: Path) -> Stamp:
+def _stamp_of(path: Path) -> Stamp:
     """Return numbers that change whenever a file does, or none if it does not exist."""
     try:
         status = path.stat()
@@ -90,6 +99,19 @@ def listed(items: Sequence[str]) -> str:
 def shown(path: Path) -> str:
     """Return a path for a message: relative to the working folder, if it lies in that."""
     return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn any error in the block into a `ValueError` that says that `what` cannot be read.
+
+    A damaged file makes libraries raise errors of many kinds, from XML to zlib.
+    """
+    try:
+        yield
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise ValueError(f"{what} cannot be read: {cause}") from None
 
 
 def require_few_values(count: int) -> None:

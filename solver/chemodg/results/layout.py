@@ -8,11 +8,9 @@ from pathlib import Path
 
 from chemodg.config.case import Domain
 from chemodg.config.engines import ReferenceRun, chosen_reference
+from chemodg.data.run_folder import FAILED_HISTORY as FAILED_HISTORY
 from chemodg.fingerprint import digest
 from chemodg.study.sweep import spell
-
-# A failed run's history has a name of its own, since Snakemake deletes a failed job's outputs.
-FAILED_HISTORY = "history.failed.nc"
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,12 @@
-"""Write and read a run's snapshots: its fields at the times `time.snapshots`.
+"""Write a run's snapshots, its fields at the times `time.snapshots`, for `Snapshots` to read.
 
-On a fixed mesh, one HDF5 file holds the mesh and one more holds each snapshot, and an XDMF file
-lists them as a time series for ParaView. On a changing mesh, `chemodg.results.frames` stores each
-snapshot with its own mesh. Throughout, `run` is the run's folder.
+`data.snapshots` describes the files. Throughout, `run` is the run's folder.
 """
 
 import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
@@ -18,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chemodg import hdf5
+from chemodg.data.snapshots import INDEX, Geometry, hdf5_file, open_hdf5
+from chemodg.data.snapshots import Snapshots as Snapshots
 from chemodg.files import atomic, write_text
 from chemodg.results import frames
 
@@ -26,20 +25,10 @@ if TYPE_CHECKING:
 else:
     h5py = hdf5.load("h5py")
 
-FOLDER, INDEX = frames.FOLDER, "snapshots.xdmf"
+FOLDER = frames.FOLDER
 INDEXES = (INDEX, frames.INDEX)
 FORMAT_VERSION = 1
-Geometry = tuple[NDArray[np.float64], NDArray[np.integer]]  # points and cells
 _TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
-
-
-def _file(run: Path, index: int | None = None) -> Path:
-    """Return the path of the HDF5 file of snapshot number `index`, or of the mesh for None."""
-    return run / FOLDER / ("mesh.h5" if index is None else f"{index:04}.h5")
-
-
-def _open(path: Path) -> h5py.File:
-    return h5py.File(path, locking=False)
 
 
 def _write(path: Path, arrays: dict[str, NDArray], attributes: dict, **filters: Any) -> None:
@@ -63,7 +52,7 @@ def write_geometry(run: Path, points: NDArray, cells: NDArray) -> None:
     """Write the fixed mesh that all snapshots in the folder `run` share."""
     points = np.pad(points, ((0, 0), (0, max(0, 2 - points.shape[1]))))
     arrays = {"points": points, "cells": cells.astype(np.int32)}
-    _write(_file(run), arrays, {}, compression="gzip", compression_opts=1, shuffle=True)
+    _write(hdf5_file(run), arrays, {}, compression="gzip", compression_opts=1, shuffle=True)
 
 
 def write_fields(
@@ -71,7 +60,7 @@ def write_fields(
 ) -> None:
     """Write the fields at `time` as snapshot number `index`, in the dtype `precision`."""
     arrays = {name: values.astype(precision) for name, values in fields.items()}
-    _write(_file(run, index), arrays, {"time": time})
+    _write(hdf5_file(run, index), arrays, {"time": time})
 
 
 def has_foreign_files(run: Path) -> bool:
@@ -91,7 +80,7 @@ def are_whole(run: Path, count: int) -> bool:
         return True
     try:
         for index in (None, *range(count)):
-            with _open(_file(run, index)) as file:
+            with open_hdf5(hdf5_file(run, index)) as file:
                 for dataset in file.values():
                     dataset[()]  # reading verifies the checksum
     except (OSError, KeyError, RuntimeError, TypeError):
@@ -122,7 +111,7 @@ def write_index(run: Path, count: int) -> list[Path]:
     root = ElementTree.Element("Xdmf", Version="3.0")
     series = add(add(root, "Domain"), "Grid", GridType="Collection", CollectionType="Temporal")
     for index in range(count):
-        with _open(_file(run)) as mesh, _open(_file(run, index)) as fields:
+        with open_hdf5(hdf5_file(run)) as mesh, open_hdf5(hdf5_file(run, index)) as fields:
             grid = add(series, "Grid", Name="mesh", GridType="Uniform")
             add(grid, "Time", Value=repr(float(fields.attrs["time"])))
             cells, corners = mesh["cells"].shape
@@ -138,7 +127,7 @@ def write_index(run: Path, count: int) -> list[Path]:
                 )
     ElementTree.indent(root)
     write_text(run / INDEX, ElementTree.tostring(root, "unicode", xml_declaration=True))
-    return [_file(run, index) for index in (None, *range(count))]
+    return [hdf5_file(run, index) for index in (None, *range(count))]
 
 
 @dataclass(frozen=True)
@@ -200,54 +189,3 @@ class ChangingMeshWriter:
 
 
 SnapshotWriter = FixedMeshWriter | ChangingMeshWriter
-
-
-@dataclass(frozen=True)
-class Snapshots:
-    """Reads the fields that a run saved in the folder `run`, one snapshot at a time."""
-
-    run: Path
-
-    @cached_property
-    def has_frames(self) -> bool:
-        """Whether each snapshot has its own mesh, with all fields piecewise polynomials on it."""
-        return (self.run / frames.INDEX).exists()
-
-    @cached_property
-    def times(self) -> list[float]:
-        if self.has_frames:
-            return frames.times(self.run)
-        if not (self.run / INDEX).exists():
-            return []
-        return [float(t.attrib["Value"]) for t in ElementTree.parse(self.run / INDEX).iter("Time")]
-
-    @cached_property
-    def geometry(self) -> Geometry:
-        """The points and cells of the mesh; of the last snapshot's mesh if the mesh changes."""
-        if self.has_frames:
-            return self.frame(self.times[-1])[:2]
-        with _open(_file(self.run)) as file:
-            return file["points"][()], file["cells"][()]
-
-    def frame(self, time: float) -> frames.Frame:
-        """Read the mesh and fields of the snapshot at `time`, for a run whose mesh changes."""
-        return frames.read(self.run, self.times.index(time))
-
-    def stored_as(self, name: str) -> str:
-        """Return the name under which the snapshot files hold a field.
-
-        On a changing mesh u is already continuous, so its projection u_lumped is u itself.
-        """
-        return name.removesuffix("_lumped") if self.has_frames else name
-
-    def read(self, name: str, time: float) -> NDArray[np.float64]:
-        """Return the values of the named field in the snapshot at `time`.
-
-        On a fixed mesh, the density u has a value for each cell, and its continuous projection
-        u_lumped and the signals v and w have one for each vertex. On a changing mesh, every field
-        has a value for each Lagrange node.
-        """
-        if self.has_frames:
-            return self.frame(time).fields[self.stored_as(name)]
-        with _open(_file(self.run, self.times.index(time))) as file:
-            return file[name][()].astype(float)

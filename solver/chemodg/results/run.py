@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from chemodg.arrays import Array
 from chemodg.cf_metadata import with_long_names
+from chemodg.data.run_folder import why_not_a_run
 from chemodg.errors import InputError, Problem
 from chemodg.fem.lines import box_of
 from chemodg.fem.periodicity import wrapped
@@ -19,7 +20,6 @@ from chemodg.parsing.spelling import suggestion
 from chemodg.results import profiles, trust, words
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import HISTORY, case_of, read_netcdf
-from chemodg.results.layout import FAILED_HISTORY
 from chemodg.results.singularity import leading_field
 from chemodg.results.snapshots import Snapshots
 
@@ -40,7 +40,7 @@ class Run:
     def __init__(self, folder: Path, history: xr.Dataset | None = None) -> None:
         self.folder = folder.parent if folder.name == HISTORY else folder
         if not (self.folder / HISTORY).is_file():
-            raise self._error("", _why_not_a_run(self.folder))
+            raise self._error("", why_not_a_run(self.folder))
         self.history = read_netcdf(self.folder / HISTORY) if history is None else history
         self.snapshots = Snapshots(self.folder)
         self.case, self.dimension = case_of(self.history), int(self.history.attrs["dimension"])
@@ -204,20 +204,3 @@ class Run:
 
     def _error(self, key: str, cause: str) -> InputError:
         return InputError(Problem(key, cause), source=str(self.folder))
-
-
-def _why_not_a_run(path: Path) -> str:
-    """Return an error message that says why `path` is not the folder of a finished run."""
-    wanted = f"expected a run's folder, which holds {HISTORY}"
-    if not path.exists():
-        return f"there is no such folder; {wanted}"
-    if path.is_file():
-        return f"{wanted}, and not a file. `chemodg.open_results` takes a study's YAML file"
-    if (path / FAILED_HISTORY).exists():
-        return f"this run failed; its history so far is {FAILED_HISTORY}, and its log says why"
-    if (path / ".partial").is_dir():
-        return "this run has not finished; start it again, and it resumes"
-    for depth in range(1, 6):
-        if history := next(path.glob("*/" * depth + HISTORY), None):
-            return f"{wanted}, such as {history.parent}"
-    return wanted

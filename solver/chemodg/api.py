@@ -41,7 +41,8 @@ def solve(
 ) -> xr.Dataset:
     """Solve a case in time, and return its history: scalars such as max u and the mass.
 
-    - `case`: the problem, as a dict or as the path of a YAML file.
+    - `case`: the problem, as a dict or as the path of a YAML file. Its `initial` may be an earlier
+      run, as its folder or as a `Run`.
     - `output`: a folder for the history, the snapshots of the fields and the checkpoint. A run
       resumes from the checkpoint if the folder has one. By default no results are written.
     - `comm`: the MPI ranks that solve the case together; all ranks by default. They must all pass
@@ -75,6 +76,7 @@ def sweep(
     values: Mapping[str, Any],
     workers: int | None = None,
     output: str | PathLike[str] | None = None,
+    chain: str | Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Solve a case for every combination of some values, on several cores, and gather the runs.
 
@@ -84,6 +86,8 @@ def sweep(
     - `output`: a folder for `histories.nc`, the runs' logs, and each run's own folder
       `runs/<label>`, which `open_run` opens. Its finished runs are reused, and interrupted ones
       resume. By default no results are written.
+    - `chain`: a swept key along which each run starts from the end of the one before, or what an
+      experiment has under `chain`, such as `{"along": "chi", "back": True}` for hysteresis.
 
     The dataset is like a study's `histories.nc`. It has a dimension for each swept key, and `time`.
     Its coordinate `run` holds the labels. A run that fails is named on standard error, and has the
@@ -102,7 +106,7 @@ def sweep(
     folder = None if output is None else _as_path(output, "a folder for the output")
     if folder and folder.is_file():
         raise InputError(Problem("output", f"{folder} is a file, and not a folder"))
-    experiment = load_sweep(case, values)
+    experiment = load_sweep(case, values, chain)
 
     from chemodg.pipeline.sweep import solve_sweep
 

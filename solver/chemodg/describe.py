@@ -1,13 +1,13 @@
 """The output of `chemodg check`: the equations, linear stability, known theory, and the jobs."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
 from chemodg import theory
 from chemodg.config.case import Case
 from chemodg.config.keys import why_not_a_number
-from chemodg.equations import conditions, parameters, printable_system
+from chemodg.equations import conditions, equations, parameters, printable_system
 from chemodg.equilibria import summary
 from chemodg.errors import InputError, Problem
 from chemodg.mesh.means import mean_of, volume_of
@@ -57,12 +57,16 @@ def _study(study: Study, vary: list[str]) -> Iterator[str]:
     for experiment in study.experiments.values():
         swept = [path_of(key).removeprefix("model.") for key in experiment.sweep]
         yield from ("", f"Experiment {experiment.name}:")
-        yield from (f"  {line}" for line in _problem(experiment.base, swept))
+        problem = _problem(experiment.base, swept, has_data=experiment.base_origins is None)
+        yield from (f"  {line}" for line in problem)
         for key, values in experiment.sweep.items():
             yield f"  {key} in {', '.join(map(_short, values))}"
+        if chain := experiment.chain:
+            formulas = "".join(f", with {symbol(k)}(0) = {x}" for k, x in chain.initial.items())
+            yield f"  along {chain.along}, each run starts from the end of the one before{formulas}"
         yield from (f"  {line}" for line in _stability(experiment, study, vary))
         for label, case in experiment.runs.items():
-            first, *rest = _run(case, experiment.ranks)
+            first, *rest = _run(case, experiment.ranks, experiment.origins.get(label))
             yield from (f"  {experiment.name}/{label}: {first}", *(f"    {line}" for line in rest))
     plan = Plan(study)
     counts = ", ".join(f"{len(jobs)} {rule}" for rule, jobs in plan.jobs.items() if jobs)
@@ -70,32 +74,44 @@ def _study(study: Study, vary: list[str]) -> Iterator[str]:
     yield f"Results go to {plan.layout.root}/."
 
 
-def _problem(case: Case, swept: Collection[str] = ()) -> Iterator[str]:
+def _problem(case: Case, swept: Collection[str] = (), has_data: bool = True) -> Iterator[str]:
     """Yield lines with a case's equations, boundary and initial conditions, domain and times.
 
-    The parameters in `swept` appear as symbols, since their values differ between runs.
+    The parameters in `swept` appear as symbols, since their values differ between runs. Unless the
+    case `has_data` yet, the conditions are left out, since their standard form depends on those.
     """
-    style = SystemPrinter(printable_system(case, swept), symbol)
-    yield from map(style.equation, style.system.equations)
-    yield from (" ".join(condition).rstrip() for condition in conditions(case, style))
+    if has_data:
+        style = SystemPrinter(printable_system(case, swept), symbol)
+        yield from map(style.equation, style.system.equations)
+        yield from (" ".join(condition).rstrip() for condition in conditions(case, style))
+    else:
+        yield from equations(case.model, swept)
+        yield "with data from other runs, which are checked when its own jobs start"
     for name in case.model.evolving:
         yield f"{symbol(name)}(0) = {_short(case.data.formula(name))}"
     if values := parameters(case.model, swept):
         yield f"with {values}"
     domain = case.domain.file or f"the {case.domain.shape}"
-    symmetry = f" with {case.domain.symmetry} symmetry" if case.domain.symmetry else ""
+    normal = ", with outward normal ν" if case.domain.has_boundary else ""
     step = "auto" if "time.step" in case.unused else _short(case.time.step)
-    yield f"on {domain}{symmetry}, with outward normal ν, until t = {case.time.end:g}; step {step}"
+    end = case.formulas.get("time.end") or _short(case.time.end)
+    yield f"on {domain}{case.domain.qualifier}{normal}, until t = {end}; step {step}"
 
 
-def _run(case: Case, ranks: int = 1) -> Iterator[str]:
-    """Yield a line with a run's engine, resolution and memory, and then what theorems predict."""
+def _run(case: Case, ranks: int = 1, origins: Mapping[str, str] | None = None) -> Iterator[str]:
+    """Yield a line with a run's engine, resolution and memory, and then what theorems predict.
+
+    For a run that takes data from others, its `origins` are named in place of the predictions.
+    """
     dimension, resolution = dimension_of(case.domain), ""
     if case.traits.has_prepared_mesh:
         resolution = f"about {float(f'{survey(case.domain).cells:.2g}'):,.0f} cells, "
     elif case.traits.controls_accuracy:
         resolution = f"accuracy {case.scheme.accuracy:g}, "
     yield f"{case.engine} engine, {resolution}{resources.solve_mb(case, ranks):,} MB of memory"
+    if origins:
+        yield f"from {', '.join(dict.fromkeys(origins.values()))}"
+        return
     volume = volume_of(case.domain)
     mass = volume * mean_of(case, case.model.fields[0])
     findings = theory.findings(case, dimension, volume, mass)
@@ -110,7 +126,8 @@ def _stability(experiment: Experiment, study: Study, vary: list[str]) -> Iterato
     """
     figures = (f for f in study.figures.values() if isinstance(f, StabilityFigure))
     asked = [*vary, *(f.vary for f in figures if f.vary and f.experiment == experiment.name)]
-    runs = islice(experiment.runs.items(), MOST_LINEARISED)
+    with_data = (run for run in experiment.runs.items() if run[0] not in experiment.origins)
+    runs = islice(with_data, MOST_LINEARISED)
     analyses = summary.stability_of_cases(
         {settings(experiment.values_of(k)): case for k, case in runs}
     )

@@ -117,3 +117,22 @@ def test_mesh_size(run_here):
     peaks = [float(results.history(*run)["u_max"].max()) for run in results.runs]
     assert peaks[1] > 2.5 * peaks[0]
     assert peaks[3] == pytest.approx(peaks[2], rel=0.25)
+
+
+@pytest.mark.slow
+def test_hysteresis(run_here):
+    """At χ = 1.3, between the fold and the loss of stability, the aggregate has max u = 0.5905."""
+    few = {"line": {"sweep": {"chi": [1.2, 1.3, 1.6]}}}
+    results = run_here(EXAMPLES / "hysteresis.yaml", experiments=few)
+    table = pd.read_csv(results.layout.figure("loop", "csv"))
+    maxima = table.set_index(["direction", "chi"])["u_max"]
+    assert maxima["up"][[1.2, 1.3]].tolist() == pytest.approx([0.08, 0.08], rel=0.01)
+    assert maxima["down"][[1.2, 1.3]].tolist() == pytest.approx([0.08, 0.5905], rel=0.01)
+    assert "chain" in render(results)
+
+
+@pytest.mark.slow
+def test_shear(run_here):
+    coarse = {"critical-shear": {"between": [10, 30], "precision": 0.4, "limit": 300}}
+    results = run_here(EXAMPLES / "shear.yaml", thresholds=coarse)
+    assert verdicts(results) == ["blow-up", "blow-up", "bounded"]

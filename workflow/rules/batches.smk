@@ -8,7 +8,7 @@ rule:
     name:
         "solve/batch"
     input:
-        mesh=study.needs("solve/batch"),
+        mesh_and_origins=study.needs("solve/batch"),
         trigger=study.trigger("solve/batch"),
     output:
         marker=touch(batches.marker("{name}", "{number}")),

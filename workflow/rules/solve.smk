@@ -1,7 +1,7 @@
 rule solve:
     """Solve one run. Its checkpoint is not declared as an output, so it survives a failed job."""
     input:
-        mesh=study.needs("solve"),
+        mesh_and_origins=study.needs("solve"),
         trigger=study.trigger("solve"),
     output:
         history=layout.history("{experiment}", "{run}"),
@@ -27,6 +27,7 @@ if study.outputs("verify"):
     rule verify:
         """Solve the case of one run with the adaptive engine, as a reference to check the run by."""
         input:
+            origins=study.needs("verify"),
             trigger=study.trigger("verify"),
         output:
             history=layout.history("{experiment}", "{run}", VERIFY),
@@ -49,6 +50,7 @@ if study.outputs("verify"):
 rule radial:
     """Solve the case of one run with the radial engine, as a reference to check the run by."""
     input:
+        origins=study.needs("radial"),
         trigger=study.trigger("radial"),
     output:
         history=layout.history("{experiment}", "{run}", radial=True),
@@ -66,6 +68,7 @@ rule radial:
 rule threshold:
     """Bisect for the value of a parameter that just keeps max u below a limit."""
     input:
+        origins=study.needs("threshold"),
         trigger=study.trigger("threshold"),
     output:
         brackets=layout.threshold("{name}"),

@@ -1,13 +1,15 @@
 """Load a YAML file as nested dictionaries, with keys spelt in ASCII and `extends` resolved."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from chemodg import limits
+from chemodg.config.restart import names_a_run
 from chemodg.config.yamlfile import read_yaml
 from chemodg.errors import InputError, Problem
 from chemodg.parsing.spelling import to_ascii
@@ -33,15 +35,25 @@ def read_document(path: Path, problems: list[Problem], depth: int = 0) -> dict[s
         raise InputError(Problem("extends", cause), source=str(path))
     inherited = read_document(parent, problems, depth + 1)
     inherited.pop("name", None)  # otherwise both studies would write to the same results folder
-    return merge(_rebase_files(inherited, os.path.relpath(parent.parent, path.parent)), data)
+    sections = (document.get("experiments") for document in (inherited, data))
+    experiments = {name for named in sections if isinstance(named, dict) for name in named}
+    folder = os.path.relpath(parent.parent, path.parent)
+    return merge(_rebase_files(inherited, folder, experiments), data)
 
 
 def tidy(data: Any, problems: list[Problem], path: tuple[str, ...] = ()) -> Any:
     """Return config data with Greek keys spelt in ASCII, and arrays and tuples turned into lists.
 
     A key given in two spellings, such as χ and chi, is reported in `problems`. `path` holds the
-    keys that lead to `data` in the document.
+    keys that lead to `data` in the document. An array under the section `data` stays one.
     """
+    if hasattr(data, "data_vars"):
+        cause = "expected a run's folder, or one array, and not a dataset. A history has no fields"
+        raise InputError(
+            Problem(".".join(path), f"{cause}; `chemodg.solve` saves them in `output`")
+        )
+    if isinstance(data, np.ndarray) and path[:1] == ("data",) and path[2:] in ((), ("file",)):
+        return data
     if isinstance(data, np.ndarray | np.generic):
         data = data.tolist()
     if isinstance(data, list | tuple):
@@ -79,15 +91,25 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
-def _rebase_files(data: Any, folder: str, key: str = "") -> Any:
-    """Return config data with `folder` prepended to the path of every mesh file.
+def _rebase_files(data: Any, folder: str, experiments: Collection[str], key: str = "") -> Any:
+    """Return config data with `folder` prepended to the path of every file and run.
 
     Paths are relative to their YAML file, so those inherited through `extends` must be adjusted.
-    `key` is the key under which `data` stands.
+    The names of the study's `experiments` and of their runs are no paths. `key` is the dotted key
+    under which `data` stands, without the name of its experiment.
     """
     if isinstance(data, dict):
-        return {name: _rebase_files(value, folder, name) for name, value in data.items()}
+        prefix = "" if key in ("", "sweep") else f"{key}."
+        return {
+            name: _rebase_files(
+                x, folder, experiments, "" if key == "experiments" else prefix + name
+            )
+            for name, x in data.items()
+        }
     if isinstance(data, list):
-        return [_rebase_files(item, folder, key) for item in data]
-    is_file = key in ("file", "domain.file") and isinstance(data, str)
-    return str(Path(folder) / Path(data).expanduser()) if is_file else data
+        return [_rebase_files(item, folder, experiments, key) for item in data]
+    is_file = re.fullmatch(r"(domain|data\.\w+)\.file", key)
+    is_run = re.fullmatch(r"initial(\.from)?|data\.\w+(\.run)?", key)
+    if isinstance(data, str) and (is_file or (is_run and not names_a_run(data, experiments))):
+        return str(Path(folder) / Path(data).expanduser())
+    return data

@@ -13,7 +13,7 @@ import shutil
 import uuid
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chemodg.files import atomic
@@ -96,9 +96,9 @@ class Batches:
     def plan(self, plan: Plan, due: Collection[Path], cores: int | None) -> None:
         """Plan the batches for those runs behind gates whose histories are `due`.
 
-        The runs of a batch have the same mesh, and are needed by the same jobs. So a target gets no
-        run that it does not need, and a failed run holds up only the jobs that need it. `cores` is
-        the number of local cores, or None on a cluster.
+        The runs of a batch have the same mesh and origins, and are needed by the same jobs. So a
+        target gets no run that it does not need, and a failed run holds up only the jobs that need
+        it. `cores` is the number of local cores, or None on a cluster.
         """
         self.planned = []
         gates = defaultdict(list)
@@ -108,7 +108,7 @@ class Batches:
         groups = defaultdict(list)
         for run in plan:
             if run.output in due and run.output in gates and run.output not in self._needed_alone:
-                groups[*gates[run.output], *(mesh.name for mesh in run.needs)].append(run)
+                groups[*gates[run.output], *(need.output for need in run.needs)].append(run)
         for runs in groups.values():
             seconds = sum(run.seconds - resources.USUAL_SECONDS["start"] for run in runs)
             count = cores or max(2, math.ceil(seconds / CLUSTER_SECONDS))
@@ -135,7 +135,7 @@ class Batches:
             marker,
             fingerprint="",
             stamp=marker.with_suffix(".txt"),  # never written, since a planned batch is always due
-            needs=runs[0].needs,
+            needs=[replace(need, needs=[], origins={}) for need in runs[0].needs],
             mem_mb=max(run.mem_mb for run in runs) + resources.SUPERVISOR_MB,
             minutes=resources.START_MINUTES + share * max(1, minutes_per_run),
             seconds=resources.USUAL_SECONDS["start"] + seconds,

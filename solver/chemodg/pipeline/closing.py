@@ -31,8 +31,28 @@ def closing_lines(plan: Plan, since: float | None = None) -> list[str]:
         lines += [f"FAILED {job.rule} {job.name}: {cause}", f"  log: {job.log}"]
     if more := len(failures[MOST_FAILURES:]):
         lines.append(f"{more} more jobs FAILED; see {plan.layout.root / 'logs'}")
+    lines += _held_up(plan, failures)
     if plan.jobs["report"][""].is_done and not failures:
         lines.append(f"The report is {plan.layout.report}")
+    return lines
+
+
+def _held_up(plan: Plan, failures: list[Job]) -> list[str]:
+    """Return a line for each failed run from which other jobs start, directly or not."""
+    failed = {job.output: job for job in failures}
+    causes = {
+        output: output for output in failed
+    }  # the failed run behind each job that is not done
+    held: dict[Path, list[Job]] = {}
+    for job in plan:  # each comes after its origins
+        origins = (causes[o.output] for o in job.origins.values() if o.output in causes)
+        if job.output not in failed and (cause := next(origins, None)):
+            causes[job.output] = cause
+            held.setdefault(cause, []).append(job)
+    lines = []
+    for cause, (first, *rest) in list(held.items())[:MOST_FAILURES]:
+        jobs = f"{first.rule} {first.name}" + (f" and {len(rest)} more" if rest else "")
+        lines.append(f"NOT RUN {jobs}, for lack of the failed run {failed[cause].name}")
     return lines
 
 

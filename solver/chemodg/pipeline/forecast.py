@@ -15,6 +15,7 @@ class Task(NamedTuple):
     name: str
     seconds: float = 1  # the duration predicted before any job has run
     cores: int = 1
+    followers: int = 0  # the most runs that must come after it, one by one
 
     def __str__(self) -> str:
         return f"{self.rule} {self.name}".strip()
@@ -71,7 +72,7 @@ class Forecast:
         """Return the estimated seconds from the time `now` until all jobs have finished.
 
         The estimate is the remaining work divided among the cores, but no less than the longest job
-        needs, however many cores are idle.
+        or chain of runs needs, however many cores are idle.
         """
         ratios = self._time_ratios()
 
@@ -87,7 +88,11 @@ class Forecast:
 
         remaining = {task: left(task, now - start) for task, start in self.running.items()}
         work = sum(seconds * min(task.cores, self.cores) for task, seconds in remaining.items())
-        longest = max(remaining.values(), default=0)
+        chains = [seconds + task.followers * expected(task) for task, seconds in remaining.items()]
+        chains += [
+            (1 + t.followers) * expected(t) for t, n in self._alike.items() if n and t.followers
+        ]
+        longest = max(chains, default=0)
         for rule, count in (+self.counts).items():
             tasks = {t: n for t, n in self._alike.items() if n and t.rule == rule}
             tasks = tasks or {Task(rule, ""): 1}

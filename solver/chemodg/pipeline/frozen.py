@@ -8,7 +8,9 @@ import json
 import os
 import pickle
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from zipfile import ZipFile
 
 from chemodg.config.engines import requested_references
 from chemodg.files import atomic, write_text
-from chemodg.pipeline.plan import RUN_RULES, Plan
+from chemodg.pipeline.plan import RUN_RULES, Job, Plan
 from chemodg.results.layout import mesh_label
 from chemodg.study.experiments import Experiment, Study
 from chemodg.study.figures import ThresholdFigure
@@ -27,8 +29,11 @@ VARIABLE = "CHEMODG_FROZEN_STUDY"
 _frozen_here: set[str] = set()  # the paths of the copies that this process wrote
 
 
-def freeze(study: Study, path: Path) -> None:
-    """Write a copy of a study to `path`, and point the jobs to it through the environment."""
+def freeze(study: Study, path: Path, plan: Plan | None = None) -> None:
+    """Write a copy of a study to `path`, and point the jobs to it through the environment.
+
+    The caller may pass the study's `plan`, if it has made it.
+    """
     write_text(path, json.dumps({"source": str(study.source), "data": study.data}))
     outline = copy(study)
     outline.experiments = {}
@@ -40,6 +45,9 @@ def freeze(study: Study, path: Path) -> None:
             cases = part.base, *map(part.base.as_reference, requested_references(part))
             for case in (case for case in cases if case.traits.has_prepared_mesh):
                 parts[f"mesh/{mesh_label(case.domain, study.source.parent)}"] = part
+    if any(experiment.origins for experiment in study.experiments.values()):
+        for origin in (origin for job in plan or Plan(study) for origin in job.origins.values()):
+            parts[f"origin/{origin.rule}/{origin.name}"] = replace(origin, needs=[], origins={})
     with atomic(path.with_suffix(".zip")) as draft, ZipFile(draft, "w") as archive:
         for key, content in parts.items():
             archive.writestr(key, pickle.dumps(content))
@@ -87,7 +95,7 @@ def plan_for(rule: str, name: str) -> Plan:
         subject: Any = next(iter((study.thresholds or study.figures).values()), None)
         experiment = study.experiments[subject.experiment if subject else name]
     study.experiments = {experiment.name: experiment}
-    return Plan(study, until=rule)
+    return Plan(study, until=rule, others=archive.origins_of(experiment))
 
 
 @lru_cache(maxsize=1)
@@ -116,6 +124,15 @@ class _Archive(Mapping[str, Experiment]):
     def load(self, key: str) -> Any:
         """Return the part that `freeze` stored under a key, or raise `KeyError`."""
         return pickle.loads(self._file.read(key))
+
+    def origins_of(self, experiment: Experiment) -> dict[tuple[str, str], Job]:
+        """Return the jobs of the runs from which an experiment takes data, by rule and name."""
+        jobs = {}
+        for name in {name for named in experiment.origins.values() for name in named.values()}:
+            for rule in RUN_RULES:
+                with suppress(KeyError):
+                    jobs[rule, name] = self.load(f"origin/{rule}/{name}")
+        return jobs
 
     def __getitem__(self, name: str) -> Experiment:
         if name not in self._loaded:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 
+from chemodg.config.case import Case
 from chemodg.config.engines import REFERENCE_RUNS
 from chemodg.console import say
 from chemodg.errors import InputError, Problem, RunError
@@ -19,7 +20,7 @@ from chemodg.pipeline.queues import Queue
 from chemodg.pipeline.ranks import relaunch
 from chemodg.pipeline.workers import Call, in_workers
 from chemodg.results.layout import FAILED_HISTORY
-from chemodg.study.load import naming_source
+from chemodg.study.load import complete_case, naming_source
 
 
 def run_job(rule: str, name: str, cores: int) -> None:
@@ -105,16 +106,18 @@ def _solve(plan: Plan, job: Job) -> None:
 
     experiment, label = job.name.split("/")
     case = plan.study.experiments[experiment].runs[label]
-    mesh = Mesh.open(job.needs[0].output) if job.needs else None
-    if not all(need.is_current for need in job.needs):
-        raise RunError("the mesh's file or code changed while the study ran; start it again")
+    reference = REFERENCE_RUNS.get(job.rule)
+    case = case.as_reference(reference) if reference else case
+    mesh = Mesh.open(job.needs[0].output) if case.traits.has_prepared_mesh else None
+    _require_current_inputs(job)
     failed = job.output.with_name(FAILED_HISTORY)
     on_root(world(), lambda: remove(failed))
     try:
-        reference = REFERENCE_RUNS.get(job.rule)
+        if label in plan.study.experiments[experiment].origins:
+            case = _with_origins(case, job, is_quiet=world().rank > 0)
         usage = recording_usage(plan.layout.benchmark(experiment, label), world())
         with nullcontext() if reference else usage:
-            solve_case(case.as_reference(reference) if reference else case, job.output.parent, mesh)
+            solve_case(case, job.output.parent, mesh)
     except RunError as error:
         if error.history is not None:
             on_root(world(), lambda: job.output.replace(failed))
@@ -122,6 +125,20 @@ def _solve(plan: Plan, job: Job) -> None:
     except InputError as error:
         problems = (Problem(f"experiments.{experiment}.{key}", why) for key, why in error.problems)
         raise InputError(*problems) from None
+
+
+def _require_current_inputs(job: Job) -> None:
+    """Raise `RunError` if a mesh or a run that a job reads is not the one that was planned."""
+    for need in job.needs:
+        if not need.is_current:
+            what = "the mesh's file" if need.rule == "mesh" else f"the data of {need.name}"
+            raise RunError(f"{what} or code changed while the study ran; start it again")
+
+
+def _with_origins(case: Case, job: Job, is_quiet: bool = False) -> Case:
+    """Return a job's case, reading the runs from which it takes data, and checked against them."""
+    folders = {name: origin.output.parent for name, origin in job.origins.items()}
+    return complete_case(case, folders, is_quiet)
 
 
 def _threshold(plan: Plan, job: Job) -> None:
@@ -132,7 +149,14 @@ def _threshold(plan: Plan, job: Job) -> None:
     from chemodg.run.threshold import search
 
     threshold = plan.study.thresholds[job.name]
-    write_netcdf(search(threshold, plan.study.experiments[threshold.experiment].base), job.output)
+    experiment = plan.study.experiments[threshold.experiment]
+    base = experiment.base
+    if experiment.base_origins is not None:
+        _require_current_inputs(job)
+        base = _with_origins(base, job)
+        if mistakes := list(threshold.mistakes(base)):
+            raise InputError(*(Problem(f"thresholds.{job.name}.{k}", x) for k, x in mistakes))
+    write_netcdf(search(threshold, base), job.output)
 
 
 def _collect(plan: Plan, job: Job) -> None:

@@ -133,8 +133,10 @@ class LogHandler(LogHandlerBase):
         batches = (self.batches and self.batches.planned) or []
         batched = {run.output for batch in batches for run in batch.runs}
         due = []
+        followers = self.plan.followers() if self.plan else {}
         for job in (*(self.plan or ()), *(job for batch in batches for job in batch.jobs)):
-            task = self.tasks[str(job.log)] = Task(job.rule, job.name, job.seconds, job.ranks)
+            task = Task(job.rule, job.name, job.seconds, job.ranks, followers.get(job.output, 0))
+            self.tasks[str(job.log)] = task
             if not (job.is_current or job.output in batched):
                 due.append(task)
         shared = [

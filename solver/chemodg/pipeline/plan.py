@@ -4,7 +4,7 @@ A job's fingerprint is a digest of the settings, code and upstream jobs on which
 A job runs again when its fingerprint changes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from chemodg.study.figures import (
     SweepFigure,
     ThresholdFigure,
 )
+from chemodg.study.origins import in_order
 from chemodg.study.thresholds import Threshold
 
 RUN_RULES = ("solve", *REFERENCE_RUNS)  # the rules whose jobs each solve one run
@@ -61,6 +62,8 @@ class Job:
     side_files: list[Path] = field(default_factory=list)  # side files, which no rule declares
     seconds: float = resources.USUAL_SECONDS["job"]  # the predicted duration
     log: Path = Path()
+    # Those of `needs` that are runs from which it takes data, by the names of its case's sources.
+    origins: dict[str, "Job"] = field(default_factory=dict)
 
     @property
     def is_current(self) -> bool:
@@ -102,18 +105,22 @@ class Job:
 class Plan:
     """All jobs of a study, as `jobs[rule][name]`. The name of a run's job is `experiment/label`."""
 
-    def __init__(self, study: Study, until: str = "report") -> None:
+    def __init__(
+        self, study: Study, until: str = "report", others: Mapping[tuple[str, str], Job] = {}
+    ) -> None:
         """Plan the jobs of a study, at least as far as the rule `until`.
 
         The rules that come after `until` in `RULES` may be left without jobs. A running job passes
-        its own rule, since it needs nothing of later ones.
+        its own rule, since it needs nothing of later ones. If `study` is only a part of one,
+        `others` has the jobs of the runs outside it from which it takes data, by rule and name.
         """
         self.study = study
         self.layout = Layout.of(study.name)
         self.lock = self.layout.root / ".lock"
         self.jobs: dict[str, dict[str, Job]] = {rule: {} for rule in RULES}
         self.domains: dict[str, Domain] = {}  # by the names of their mesh jobs
-        for experiment in study.experiments.values():
+        self._others = others
+        for experiment in in_order(study.experiments):
             self._add_experiment(experiment)
         if RULES.index(until) < RULES.index("threshold"):
             return
@@ -126,6 +133,15 @@ class Plan:
 
     def __iter__(self) -> Iterator[Job]:
         return (job for jobs in self.jobs.values() for job in jobs.values())
+
+    def followers(self) -> dict[Path, int]:
+        """Return, by a run's output, the length of the longest chain of jobs that start from it."""
+        counts: dict[Path, int] = {}
+        for job in reversed(list(self)):  # each comes before its origins
+            for origin in job.origins.values():
+                length = 1 + counts.get(job.output, 0)
+                counts[origin.output] = max(length, counts.get(origin.output, 0))
+        return counts
 
     def _add_summary_and_report(self) -> None:
         """Add the jobs that write the table of all runs and the HTML report."""
@@ -151,26 +167,51 @@ class Plan:
         self._add("report", "", self.layout.report, contents, needs, seconds=seconds)
 
     def _add(
-        self, rule: str, name: str, output: Path, settings: Any, needs: list[Job], **estimates: Any
+        self,
+        rule: str,
+        name: str,
+        output: Path,
+        settings: Any,
+        needs: list[Job],
+        origins: Mapping[str, Job] = {},
+        **estimates: Any,
     ) -> Job:
         """Add and return a job whose fingerprint covers `settings` and the upstream jobs `needs`.
 
-        `estimates` are the job's resources, as fields of `Job`.
+        It also needs its `origins`, the runs that its case's sources read. `estimates` are the
+        job's resources, as fields of `Job`.
         """
+        if origins:
+            settings = settings, {source: job.fingerprint for source, job in origins.items()}
+            needs = [*needs, *{job.output: job for job in origins.values()}.values()]
         fingerprint = digest(settings, [(job.name, job.fingerprint) for job in needs])
         stamp = self.layout.root / ".stamps" / f"{Path(rule, name)}.txt"
         job = self.jobs[rule][name] = Job(
             rule, name, output, fingerprint, stamp, needs, **estimates
         )
-        job.log = self.layout.log(rule, name)
+        job.log, job.origins = self.layout.log(rule, name), dict(origins)
         return job
+
+    def _origins(self, rule: str, named: Mapping[str, str] | None) -> dict[str, Job]:
+        """Return the jobs of the `named` runs, from which a job of this rule takes data.
+
+        A reference run starts from a reference run of its own kind, where there is one.
+        """
+
+        def job_of(run: str) -> Job:
+            keys = (rule, run), ("solve", run)
+            return next(
+                filter(None, (self.jobs[r].get(n) or self._others.get((r, n)) for r, n in keys))
+            )
+
+        return {source: job_of(run) for source, run in (named or {}).items()}
 
     def _add_mesh(self, domain: Domain) -> Job:
         """Return the job that meshes a domain, adding it unless another run has the same mesh."""
         label = mesh_label(domain, self.study.source.parent)
         if label not in self.domains:
             self.domains[label] = domain
-            estimates = {
+            estimates: dict[str, Any] = {
                 "mem_mb": resources.mesh_mb(domain),
                 "minutes": resources.mesh_minutes(domain),
                 "seconds": resources.mesh_seconds(domain),
@@ -189,12 +230,15 @@ class Plan:
             }
             for rule, case in ({"solve": main_case} | references).items():
                 ranks = experiment.ranks if case.traits.is_parallel else 1
+                origins = self._origins(rule, experiment.origins.get(label))
+                meshes = [self._add_mesh(case.domain)] if case.traits.has_prepared_mesh else []
                 job = self._add(
                     rule,
                     f"{experiment.name}/{label}",
                     self.layout.history(experiment.name, label, REFERENCE_RUNS.get(rule)),
-                    run_fingerprint(case),
-                    [self._add_mesh(case.domain)] if case.traits.has_prepared_mesh else [],
+                    run_fingerprint(case, origins),
+                    meshes,
+                    origins,
                     mem_mb=resources.solve_mb(case, ranks),
                     minutes=resources.solve_minutes(case, ranks),
                     seconds=resources.solve_seconds(case, ranks),
@@ -209,20 +253,23 @@ class Plan:
 
     def _add_threshold(self, name: str, search: Threshold) -> None:
         """Add the job that runs `search`, a bisection for a parameter's critical value."""
-        base = self.study.experiments[search.experiment].base
+        experiment = self.study.experiments[search.experiment]
+        base, origins = experiment.base, self._origins("solve", experiment.base_origins)
         solver = search.solver(base)
         trials = [
             search.case(base, setting, search.between[1], solver) for setting in search.settings
         ]
-        settings = [search.model_dump(), list(map(run_fingerprint, trials))]
+        settings = [search.model_dump(), [run_fingerprint(case, origins) for case in trials]]
         settings.append(module_digest(_THRESHOLD_MODULE))
         searches = len(trials) * max(1, len(search.limits))
-        estimates = {
+        estimates: dict[str, Any] = {
             "mem_mb": max(Job.mem_mb, resources.solve_mb(trials[0], 1)),
             "minutes": resources.search_minutes(trials[0], searches),
             "seconds": resources.search_seconds(trials[0], searches),
         }
-        self._add("threshold", name, self.layout.threshold(name), settings, [], **estimates)
+        self._add(
+            "threshold", name, self.layout.threshold(name), settings, [], origins, **estimates
+        )
 
     def _add_figure(self, name: str, figure: Figure) -> None:
         """Add the job that draws a figure, which depends on the runs or threshold that it shows."""
@@ -237,9 +284,10 @@ class Plan:
             needs = self._runs("solve", experiment, figure.where)
             if isinstance(figure, OF_FOLDERS):
                 cases = list(experiment.select_runs(figure.where).values())
-            elif isinstance(figure, StabilityFigure):  # it depends on the cases, not on their runs
+            elif isinstance(figure, StabilityFigure):  # it depends on the cases, not their runs
                 settings.append([job.fingerprint for job in needs])
-                needs = []
+                origins = (origin for job in needs for origin in job.origins.values())
+                needs = list({origin.output: origin for origin in origins}.values())
             elif not isinstance(figure, ConvergenceFigure):
                 options = figure if isinstance(figure, HistoryFigure | SweepFigure) else experiment
                 for reference in requested_references(options):

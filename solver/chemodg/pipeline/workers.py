@@ -37,12 +37,13 @@ class Call(NamedTuple):
     log: Path
 
 
-def in_workers(calls: Iterable[Call], count: int) -> Generator[tuple[Call, Any]]:
+def in_workers(calls: Iterable[Call | None], count: int) -> Generator[tuple[Call, Any]]:
     """Make calls in at most `count` processes, and yield each call with its result as it ends.
 
     The result of a call that fails, or that crashes its process, is an `InputError` or `RunError`,
-    which its log states too. A call is taken from `calls` only when a worker is free for it. The
-    workers end when the generator is closed, or when this process ends.
+    which its log states too. A call is taken from `calls` only when a worker is free for it, and
+    None there means that the next must wait for one to end. The workers end when the generator is
+    closed, or when this process ends.
     """
     waiting = iter(calls)
     workers: list[_Worker] = []

@@ -79,6 +79,7 @@ class Workflow:
         self._plan_for = cache(frozen.plan_for)
         self._batches = Batches(STATE / "sweeps" / self.study.name)
         self._rules: set[str] = set()  # the rules that the Snakefile has defined
+        self._with_needs: set[str] = set()  # those of them that have the input `needs`
         self._running = ExitStack()
         if plan:  # only our logger reads this
             logger.info("", extra={"event": PLANNED, "plan": plan, "batches": self._batches})
@@ -114,16 +115,19 @@ class Workflow:
         A mesh that is merely rebuilt, with the same fingerprint, does not outdate its runs. In a
         workflow that has batches, a gate stands for the histories of a large sweep.
         """
+        self._with_needs.add(rule)
 
         def paths(wildcards: Any) -> list[Any]:
             job = self.job(rule, wildcards)
             if any(need.rule == VERIFY.key for need in job.needs):
                 self._require_verify()
-            mark = ancient if rule == "solve" and job.is_current else str
+            meshes = {need.output for need in job.needs if need.rule == "mesh"}
+            old = meshes if rule == "solve" and job.is_current else ()
             gates = gates_of(job) if BATCH in self._rules else {}
             gated = {run.output for runs in gates.values() for run in runs}
             files = [need.output for need in job.needs if need.output not in gated]
-            return [mark(str(file)) for file in (*files, *map(self._batches.gate, gates))]
+            files += map(self._batches.gate, gates)
+            return [ancient(str(file)) if file in old else str(file) for file in files]
 
         return paths
 
@@ -150,17 +154,20 @@ class Workflow:
 
     @cached_property
     def _due(self) -> set[Path]:
-        """The histories of the runs that are missing, outdated or forced."""
-        settings = self._snakemake.dag_settings
-        return {
-            run.output
-            for rule in RUN_RULES
-            for run in self.plan.jobs[rule].values()
-            if settings.forceall
-            or rule in settings.forcerun
-            or run.output in self._forced
-            or not run.is_done
-        }
+        """The histories of the runs that are missing, outdated, forced or older than an origin."""
+        settings, due = self._snakemake.dag_settings, set[Path]()
+        for rule in RUN_RULES:
+            is_forced = settings.forceall or rule in settings.forcerun
+            for run in self.plan.jobs[rule].values():  # each comes after its origins
+                origins = [origin.output for origin in run.origins.values()]
+                if (
+                    is_forced
+                    or run.output in self._forced
+                    or not run.is_done
+                    or any(file in due or _is_newer(file, run.output) for file in origins)
+                ):
+                    due.add(run.output)
+        return due
 
     @cached_property
     def _forced(self) -> set[Path]:
@@ -206,13 +213,19 @@ class Workflow:
 
         The input is a file that is newer than every output. For jobs that are up to date, and not
         forced by a short name, it is marked `ancient`, so that Snakemake ignores its time.
+
+        In a workflow of an earlier release, only `solve` has an input for the runs from which a job
+        takes data. Its other rules get them here.
         """
         self._rules.add(rule)
 
         def path(wildcards: Any) -> Any:
             job = self.job(rule, wildcards)
             is_due = not job.is_current or job.output in self._forced
-            return str(TRIGGER) if is_due else ancient(str(TRIGGER))
+            trigger = str(TRIGGER) if is_due else ancient(str(TRIGGER))
+            if job.origins and rule not in self._with_needs:
+                return [trigger, *(str(need.output) for need in job.needs)]
+            return trigger
 
         return path
 
@@ -324,6 +337,10 @@ class Workflow:
             atexit.register(print, "\n".join(lines), file=sys.stderr)
 
 
+def _is_newer(file: Path, other: Path) -> bool:
+    return file.stat().st_mtime > other.stat().st_mtime
+
+
 def _outputs_file() -> Path:
     """Return the path of the JSON file that lists the frozen study's outputs, by rule and job."""
     return Path(os.environ[frozen.VARIABLE]).with_suffix(".outputs")
@@ -351,7 +368,7 @@ def _plan(settings: ConfigSettings) -> Plan | None:
     plan = Plan(load_study(*paths, overrides=settings.config))
     _refuse_another_study(plan)
     version = digest(plan.study.data, str(paths[0]))
-    frozen.freeze(plan.study, copies / f"{digest(plan.study.name)}-{version}.json")
+    frozen.freeze(plan.study, copies / f"{digest(plan.study.name)}-{version}.json", plan)
     outputs = {
         rule: {name: str(job.output) for name, job in jobs.items()}
         for rule, jobs in plan.jobs.items()

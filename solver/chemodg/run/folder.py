@@ -16,6 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from chemodg.config.case import Case
+from chemodg.config.restart import key_of_source
 from chemodg.console import say
 from chemodg.engines.interface import Engine, InPlaceRestore
 from chemodg.errors import InputError, Problem
@@ -86,7 +87,14 @@ class RunFolder:
             yield on_root(self.comm, acquire)
 
     def _refuse_to_overwrite(self) -> None:
-        """Raise `InputError` if the results would replace files that no earlier run wrote."""
+        """Raise `InputError` if the results would replace files that no earlier run wrote.
+
+        Nor may they replace the run from which this one takes data.
+        """
+        for name, source in self.case.sources.items():
+            if source.run in (self.path.resolve(), self.path.resolve() / HISTORY):
+                cause = f"the results would replace this run, {source.run}; choose another output"
+                raise InputError(Problem(key_of_source(name, source), cause))
         case = self.path / CASE
         is_users_case = case.exists() and not case.read_bytes().startswith(_RESOLVED.encode())
         belongs_to_user = {

@@ -58,7 +58,7 @@ def _check_item(
     if (experiment := study.experiments.get(item.experiment)) is None:
         return
     if isinstance(item, Threshold):
-        yield from item.mistakes(experiment.base)
+        yield from item.mistakes(experiment.base, sample=experiment.base_origins is None)
         return
     if mistakes := list(_check_where(item.where, experiment)):
         yield from mistakes
@@ -140,7 +140,7 @@ def _check_variable(
     known = [f"{name}_{kind}" for name in fields for kind in ("max", "min", "mass")]
     if fields[0] == "u":
         known.append("u_lumped_max")
-    known += ["mass", "peak_cells", "unknowns"]
+    known += ["mass", "peaks", "peak_cells", "unknowns"]
     known += [f"peak_{axis}" for axis in "xyz"[: max(dimension_of(c.domain) for c in cases)]]
     of_any_engine = [*cases[0].quantities, *others]
     known += of_any_engine

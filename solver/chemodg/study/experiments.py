@@ -6,7 +6,7 @@ keys. Each combination of swept values is a point, and each distinct computation
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +18,7 @@ from chemodg.config.engines import VERIFY
 from chemodg.config.value_types import Name, Section, Value, Where
 from chemodg.config.variables import REFINEMENT_KEYS
 from chemodg.parsing.formula import parse
+from chemodg.study.chains import Chain
 from chemodg.study.claims import Claim
 from chemodg.study.default_figures import suitable_figures
 from chemodg.study.figures import Figure, HistoryFigure, OfSnapshots, ThresholdFigure
@@ -37,6 +38,9 @@ class ExperimentOptions(Section):
     """A sentence or two of plain text on what sets this experiment apart, for the report."""
     sweep: Where = Field(default_factory=dict)
     """Lists of values, by model key or by a path such as domain.size. Every combination is run."""
+    chain: Chain | None = None
+    """Start each run of the sweep from the end of the one before. A swept key alone is short for
+    {along: KEY}."""
     radial: bool = False
     """Also solve each run with the radial engine, as a reference to compare with."""
     verify: bool = False
@@ -80,6 +84,10 @@ class Experiment:
     """A parameter sweep over one case, expanded into its points and runs.
 
     Points that differ only in keys with no effect on the result share a run.
+
+    `origins` has the label of each run that takes data from other runs of the study. It gives
+    these as `experiment/label`, by the names of the sources. The checks of such a run that need the
+    data are made when its job starts.
     """
 
     name: str
@@ -91,6 +99,19 @@ class Experiment:
     ranks: int
     verify: bool = False
     description: str = ""
+    origins: dict[str, dict[str, str]] = field(default_factory=dict)
+    chain: Chain | None = None
+
+    @property
+    def earlier(self) -> list[str]:
+        """The names of the other experiments from whose runs this one takes data."""
+        runs = (run for named in self.origins.values() for run in named.values())
+        return [name for name in dict.fromkeys(r.split("/")[0] for r in runs) if name != self.name]
+
+    @property
+    def base_origins(self) -> dict[str, str] | None:
+        """The origins of the case `base`, or None if it names no run of the study."""
+        return self.origins.get(self.points[0].label)
 
     @property
     def base(self) -> Case:
@@ -144,11 +165,26 @@ class Experiment:
         """Return the cases, by run label, at the sweep's points selected by `where`."""
         return {point.label: self.runs[point.label] for point in self.select(where)}
 
+    def labels_at(self, values: Mapping[str, Value]) -> list[str]:
+        """Return the labels of the runs at which some of the swept keys have these `values`."""
+        if (keys := tuple(values)) not in self._labels_by_keys:
+            index = self._labels_by_keys[keys] = {}
+            for point in self.points:
+                index.setdefault(tuple(point.values[k] for k in keys), {})[point.label] = None
+        return list(self._labels_by_keys[keys].get(tuple(values.values()), ()))
+
+    @cached_property
+    def _labels_by_keys(self) -> dict[tuple[str, ...], dict[tuple[Value, ...], dict[str, None]]]:
+        """The cache of `labels_at`: for some swept keys, the labels by those keys' values."""
+        return {}
+
     def single_runs(self) -> Iterator[tuple[str, "Experiment"]]:
         """Yield each run's label, with an experiment that has only that run."""
         for label, point in {point.label: point for point in self.points}.items():
             sweep = {key: [value] for key, value in point.values.items()}
-            yield label, replace(self, sweep=sweep, points=[point], runs={label: self.runs[label]})
+            origins = {label: self.origins[label]} if label in self.origins else {}
+            runs = {label: self.runs[label]}
+            yield label, replace(self, sweep=sweep, points=[point], runs=runs, origins=origins)
 
     def values_of(self, label: str) -> dict[str, Value]:
         """Return the swept values of the run `label`, omitting keys with no effect on that run."""
@@ -159,7 +195,7 @@ class Experiment:
         """The result of `values_of` for each label."""
         by_run: dict[str, dict[str, Value]] = {}
         for point in self.points:
-            unused = unused_keys(self.runs[point.label], self.verify)
+            unused = set() if self.origins else unused_keys(self.runs[point.label], self.verify)
             used = {k: x for k, x in point.values.items() if not {k, f"model.{k}"} & unused}
             by_run.setdefault(point.label, used)
         return by_run

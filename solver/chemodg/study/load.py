@@ -5,15 +5,15 @@ values. The `load` functions read files. The `build` functions validate plain da
 mistakes in a list, so that a single `InputError` can report them all.
 """
 
-import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from chemodg import limits
+from chemodg.config import restart
 from chemodg.config.boundary import Boundary
 from chemodg.config.case import Case, Data, Domain, Output, Scheme, Time, extensions
 from chemodg.config.documents import merge, read_document, tidy
@@ -28,8 +28,9 @@ from chemodg.errors import InputError, Problem
 from chemodg.mesh.survey import dimension_of, survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
-from chemodg.study import sweep
-from chemodg.study.checks import check_case, check_whole
+from chemodg.study import chains, origins, sweep
+from chemodg.study.checks import _check_sources as check_sources
+from chemodg.study.checks import check_case, check_engine, check_whole, data_notices
 from chemodg.study.cross_references import check_references
 from chemodg.study.experiments import (
     OTHER_NOISE,
@@ -38,6 +39,7 @@ from chemodg.study.experiments import (
     Study,
     StudyOptions,
 )
+from chemodg.study.seams import seam_notices
 from chemodg.study.system import initial_range
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
@@ -73,18 +75,33 @@ def load_case(source: Source) -> Case:
     problems: list[Problem] = []
     with naming_source(source):
         data, folder = _read_case(source, problems, "`chemodg solve`")
-        case = build_case(merge({}, data), folder, problems)
+        case, _ = _build_run(restart.in_long_form(merge({}, data)), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
-    for notice in ambiguous_formulas(data, case):
+    for notice in (*ambiguous_formulas(data, case), *_notices_on_data([case])):
         say(f"notice: {notice}")
     return case
 
 
-def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
+def complete_case(case: Case, folders: Mapping[str, Path], is_quiet: bool = False) -> Case:
+    """Return a study's case as it is solved, once the runs from which it takes data exist.
+
+    `folders` has those runs, by the names of the sources. The checks that need their fields are
+    made now, and raise `InputError`. Notices are printed unless `is_quiet`.
+    """
+    case = origins.reading(case, folders)
+    if problems := _check_with_data(case):
+        raise InputError(*problems)
+    for notice in () if is_quiet else _notices_on_data([case]):
+        say(f"notice: {notice}")
+    return _with_default_epsilon(case)
+
+
+def load_sweep(source: Source, values: Mapping[str, Any], chain: Any = None) -> Experiment:
     """Return the validated experiment that sweeps a case over the `values` of some of its keys.
 
-    `values` is what a study has under `sweep`. Raises `InputError` with all the mistakes.
+    `values` and `chain` are what a study has under `sweep` and `chain`. Raises `InputError` with
+    all the mistakes.
     """
     problems: list[Problem] = []
     with naming_source(source):
@@ -94,12 +111,12 @@ def load_sweep(source: Source, values: Mapping[str, Any]) -> Experiment:
             raise InputError(Problem("sweep", cause))
         lists = {key: _as_list(key, given) for key, given in values.items()}
         entry = merge({}, known_keys(data, list(SECTIONS), problems))
-        entry |= tidy({"sweep": lists}, problems)
+        entry |= tidy({"sweep": lists, "chain": chain}, problems)
         mistakes: list[Problem] = []
         experiment = _build_experiment("sweep", entry, folder, mistakes, limits.RUNS, check=True)
         if experiment is None or problems:
             raise InputError(*dict.fromkeys([*problems, *mistakes]))
-    for notice in ambiguous_formulas(data, experiment.base):
+    for notice in (*ambiguous_formulas(data, experiment.base), *_notices_on_runs(experiment)):
         say(f"notice: {notice}")
     return experiment
 
@@ -160,15 +177,60 @@ def naming_source(source: Source) -> Iterator[None]:
         raise
 
 
+def _build_run(
+    data: dict[str, Any],
+    folder: Path,
+    problems: list[Problem],
+    check: bool = True,
+    experiments: Collection[str] = (),
+) -> tuple[Case | None, dict[str, str] | None]:
+    """Build a case that may take data from other runs, as `build_case` does.
+
+    Also return the runs of the study's `experiments` that it names, by the names of its sources, or
+    None if there are none. A case that names any is left for `complete_case` to finish.
+    """
+    earlier_count, given = len(problems), data.get("data")
+    if restart.is_restart(data):
+        data = restart.with_sources(data, problems)
+    named = origins.named_runs(data.get("data"), folder, [*experiments, chains.BEFORE])
+    if not named and data.get("data") is given:
+        return build_case(data, folder, problems, check), None
+    case = build_case(data, folder, problems, check, sample=False)
+    if case is None or len(problems) > earlier_count:
+        return None, None
+    case = restart.without_unused_runs(
+        case, {*named, *(case.sources.keys() - (given or {}).keys())}
+    )
+    named = {name: run for name, run in named.items() if name in case.sources}
+    if check:
+        known = {name: source for name, source in case.sources.items() if name not in named}
+        problems += origins.missing_runs(known, folder, experiments) or (
+            list(check_sources(known, case.domain)) if named else _check_with_data(case)
+        )
+    if len(problems) > earlier_count:
+        return None, None
+    return (case, named) if named else (_with_default_epsilon(case), None)
+
+
+def _check_with_data(case: Case) -> list[Problem]:
+    """Return the mistakes that show once a case's data are read, under the keys of its file."""
+    return list(dict.fromkeys(restart.as_written(case, check_whole(case))))
+
+
 def build_case(
-    data: dict[str, Any], folder: Path, problems: list[Problem], check: bool = True
+    data: dict[str, Any],
+    folder: Path,
+    problems: list[Problem],
+    check: bool = True,
+    sample: bool = True,
 ) -> Case | None:
     """Build a case from plain `data`, or add its mistakes to `problems` and return None.
 
     File paths are relative to `folder`. With `check`, the sections are also checked against each
     other and the domain. A case that names no engine gets the adaptive one if it has no mesh size,
     or uses features that the upwind DG scheme lacks. Unknown top-level keys are added to
-    `problems`, but do not prevent the case from being built.
+    `problems`, but do not prevent the case from being built. Without `sample`, nothing is done that
+    needs the values of the initial data.
     """
     data, earlier_count = known_keys(data, list(SECTIONS), problems), len(problems)
     sections: dict[str, Any] = {}
@@ -203,12 +265,14 @@ def build_case(
     if needs_adaptive_engine and not scheme.gives_engine and not scheme.truncated:
         scheme = sections["scheme"] = scheme.model_copy(update={"engine": GENERAL_ENGINE})
     if check:
+        initial, time = sections["initial"], sections["time"]
         problems += check_case(
-            model, domain, sections["initial"], scheme, boundary, sections["time"], output, sources
+            model, domain, initial, scheme, boundary, time, output, sources, sample
         )
     if len(problems) > earlier_count:
         return None
-    return _with_default_epsilon(Case(**sections).remembering(evaluation))
+    case = Case(**sections).remembering(evaluation)
+    return _with_default_epsilon(case) if sample else case
 
 
 def _with_default_epsilon(case: Case) -> Case:
@@ -258,11 +322,13 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
     for name, entry in entries.items():
         mistakes: list[Problem] = []
         max_points = limits.RUNS - sum(len(e.points) for e in experiments.values())
-        if experiment := _build_experiment(name, entry, source.parent, mistakes, max_points, check):
-            experiments[name] = experiment
+        built = _build_experiment(name, entry, source.parent, mistakes, max_points, check, entries)
+        if built:
+            experiments[name] = built
         for key, cause in mistakes:
             problems.append(Problem(f"experiments.{name}.{key}".rstrip("."), cause))
     if options is not None:
+        experiments = origins.linked(experiments, str(options.name), problems)
         study = Study(options, source, data, experiments)
         if check:
             problems += check_references(study, list(entries))
@@ -282,12 +348,19 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
 
 
 def _build_experiment(
-    name: str, data: Any, folder: Path, problems: list[Problem], max_points: int, check: bool
+    name: str,
+    data: Any,
+    folder: Path,
+    problems: list[Problem],
+    max_points: int,
+    check: bool,
+    experiments: Collection[str] = (),
 ) -> Experiment | None:
     """Build an experiment from its plain `data`, or add to `problems` and return None.
 
     The sweep may have at most `max_points` points. File paths are relative to `folder`. With
-    `check`, each case and its reference runs are also checked across sections.
+    `check`, each case and its reference runs are also checked across sections. Its cases may name
+    runs of the study's other `experiments`.
     """
     if not re.fullmatch(NAME_PATTERN, name) or name in RESERVED.split():
         cause = f"a name has only letters, digits and . _ -, and is none of: {RESERVED}"
@@ -298,24 +371,61 @@ def _build_experiment(
     data = known_keys(data, [*SECTIONS, *keys_of(ExperimentOptions)], problems)
     option_data = {key: data.pop(key) for key in keys_of(ExperimentOptions) if key in data}
     options = validate(ExperimentOptions, option_data, "", folder, problems) or ExperimentOptions()
+    data = restart.in_long_form(data)
     swept = sweep.usable_keys(options.sweep, SECTIONS, problems, data)
-    if (size := math.prod(map(len, swept.values()))) > max_points:
+    route = None
+    if options.chain and len(swept) == len(options.sweep):
+        route = chains.route_of(
+            options.chain, swept, sweep.names_under(data, "parameters"), problems
+        )
+    if (size := sweep.size_of(swept, route)) > max_points:
         cause = f"has {size:,} points; a study may have {limits.RUNS:,} in all"
         problems.append(Problem("sweep", cause))
-        swept = {key: values[:1] for key, values in swept.items()}
+        swept, route = {key: values[:1] for key, values in swept.items()}, None
 
     # A mistake in a swept value is reported under its key in the sweep.
     sweep_keys = {sweep.path_of(key): f"sweep.{key}" for key in swept}
-    cases = []
-    for point in sweep.combinations(data, swept):
+    runs = []
+    for step in sweep.steps(data, swept, route):
         mistakes: list[Problem] = []
-        if case := build_case(point, folder, mistakes, check):
-            cases.append(case)
-            if check:
-                for reference in requested_references(options):
+        case, named = _build_run(step.data, folder, mistakes, check, experiments)
+        if case:
+            runs.append(sweep.Run(step, case, named))
+            for reference in requested_references(options) if check else ():
+                if named:
+                    mistakes += check_engine(
+                        reference.engine, case.model, case.domain, case.boundary
+                    )
+                else:
                     mistakes += check_whole(case.as_reference(reference))
-        problems += [Problem(sweep_keys.get(key, key), cause) for key, cause in mistakes]
-    return None if problems else sweep.experiment(name, options, list(swept), cases, folder)
+        for source, run in (named or {}).items():
+            if case and run.partition("/")[0] == name:
+                cause = "an experiment cannot start from itself; for that, give it a `chain`"
+                mistakes.append(Problem(restart.key_of_source(source, case.sources[source]), cause))
+        for key, cause in mistakes:
+            is_chains = step.follows and key.startswith("initial.")
+            problems.append(
+                Problem(f"chain.{key}" if is_chains else sweep_keys.get(key, key), cause)
+            )
+    return None if problems else sweep.experiment(name, options, list(swept), runs, folder, route)
+
+
+def _notices_on_data(cases: Iterable[Case]) -> list[Problem]:
+    """Return the notices on the data from outside and the periodic seams of some valid cases.
+
+    Each notice on data is given once, and of those on seams only the first for each key.
+    """
+    on_data, on_seams = dict[Problem, None](), dict[str, Problem]()
+    for case in cases:
+        on_data |= dict.fromkeys(restart.as_written(case, data_notices(case)))
+        for notice in seam_notices(case):
+            on_seams.setdefault(notice.key, notice)
+    return [*on_data, *on_seams.values()]
+
+
+def _notices_on_runs(experiment: Experiment) -> list[Problem]:
+    """Return `_notices_on_data` for those of an experiment's runs whose data exist already."""
+    return _notices_on_data(x for k, x in experiment.runs.items() if k not in experiment.origins)
 
 
 def _notices(study: Study, dropped: list[str]) -> Iterator[Problem]:
@@ -329,6 +439,7 @@ def _notices(study: Study, dropped: list[str]) -> Iterator[Problem]:
         if experiment.references_differ:
             yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
         of_data = ambiguous_formulas(study.data["experiments"][name], experiment.base)
+        of_data += _notices_on_runs(experiment)
         yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in of_data)
         files = dict.fromkeys(case.domain for case in experiment.runs.values() if case.domain.file)
         of_meshes = (notice for domain in files for notice in survey(domain).notices)

@@ -137,7 +137,8 @@ class Threshold(Section):
         """
         if named := REFERENCE_RUNS_BY_ENGINE.get(self.engine):
             return named
-        if any(check_engine(RADIAL.engine, base.model, base.domain, base.boundary)):
+        # Data from outside may not exist yet, and are seldom radial up to rounding.
+        if base.sources or any(check_engine(RADIAL.engine, base.model, base.domain, base.boundary)):
             return VERIFY
         for case in self.samples(base):
             if any(check_radial(case.model, case.domain, case.initial)):
@@ -171,8 +172,11 @@ class Threshold(Section):
             return trial.model_copy(update={"domain": case.domain})
         return trial
 
-    def mistakes(self, base: Case) -> Iterator[Problem]:
-        """Yield the mistakes in the settings of this bisection, as applied to the case `base`."""
+    def mistakes(self, base: Case, sample: bool = True) -> Iterator[Problem]:
+        """Yield the mistakes in the settings of this bisection, as applied to the case `base`.
+
+        Without `sample`, the checks that evaluate the case's data are left out.
+        """
         keys = [("vary", self.vary), *(("against", key) for key in self.against)]
         keys += [(f"model.{key}", key) for key in self.model]
         problems = [
@@ -183,7 +187,12 @@ class Threshold(Section):
         if len(self.settings) > limits.RUNS:
             problems.append(Problem("against", f"has more than the limit of {limits.RUNS} values"))
         try:
-            yield from problems or self._mistakes_in_trials(base)
+            if problems:
+                yield from problems
+            elif sample:
+                yield from self._mistakes_in_trials(base)
+            else:
+                list(self.samples(base))  # raises for a value outside its key's range
         except InputError as error:
             yield from error.problems
 

@@ -124,7 +124,7 @@ def test_tables_gain_columns_and_users_keep_their_names(results, tmp_path):
     histories = read_histories(path)
     assert histories["accuracy_met"].dims == ("behaviour", "time")
     assert list(histories["results.accuracy_met"]) == [1, 0]
-    assert list(histories["results.behaviour"]) == ["", "irregular"]
+    assert list(histories["results.behaviour"]) == ["transient", "irregular"]
     assert "accurate_until" not in collect(results, "slow")
 
 

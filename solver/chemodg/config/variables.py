@@ -3,7 +3,7 @@
 Figures may refer to these names, and user-defined quantities may not reuse them.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 # Time series that do not depend on the model. {u} stands for the name of the cell density.
 _COMMON = {
@@ -17,12 +17,16 @@ _COMMON = {
     "step": "step that led to this time",
     "step_limit": "longest safe next step",
 }
+PEAKS = "peaks"  # the time series of the number of the density's local maxima
+RATES = {"periodic": "period", "travelling": "speed"}  # the result that goes with a behaviour
 # Results that are a single number for a whole run.
 OUTCOMES = {
     "peak": "highest max {u}",
     "blow_up_time": "time at which the run stops",
     "singular_time": "singular time T",
     "blow_up_rate": "blow-up rate p",
+    "period": "period",
+    "speed": "speed",
 }
 BEHAVIOUR = "behaviour"  # the result that is a word, which a figure of a sweep draws as a map
 # The fitted T and p of the blow-up law max u ~ (T − t)^(−p), with their errors.
@@ -41,6 +45,17 @@ PER_RUN = ("verdict", "status", "resolved_until", "cells", "longest_edge")
 # The attributes on a run's accuracy that the same dataset and the summary keep. These names are not
 # reserved: if a user's quantity or parameter has one, the attribute is called `results.<name>`.
 OF_ACCURACY = ("accuracy_met", "accurate_until", "field_error_estimate", "behaviour")
+# Those on its behaviour, which give way likewise, and are kept only if some run has them.
+OF_BEHAVIOUR = {
+    "behaviour_detail": "what qualifies the behaviour",
+    "behaviour_since": "time from which the behaviour was seen",
+    "period": "period",
+    "period_error": "absolute uncertainty of the period",
+    "speed": "speed of the wave",
+    "speed_error": "absolute uncertainty of the speed",
+    **{f"velocity_{axis}": f"{axis} component of an oblique wave's velocity" for axis in "xyz"},
+    "peaks_error": "uncertainty of the last number of peaks",
+}
 AXES = ("time", "row", "run")
 
 
@@ -60,7 +75,13 @@ def variables_of(
     }
     meanings |= {f"{name}_mass": f"mass of {name}" for name in fields}
     meanings |= {name: meaning.format(u=u) for name, meaning in _COMMON.items()}
+    meanings[peaks_name(quantities or ())] = f"number of peaks of {u}"
     return meanings | {name: name for name in quantities or ()}
+
+
+def peaks_name(taken: Container[str]) -> str:
+    """Return the name of the number of peaks, which gives way to those that a user has taken."""
+    return f"results.{PEAKS}" if PEAKS in taken else PEAKS
 
 
 def controlled_variables(fields: Sequence[str], quantities: Iterable[str]) -> list[str]:
@@ -68,6 +89,12 @@ def controlled_variables(fields: Sequence[str], quantities: Iterable[str]) -> li
     return [*(f"{name}_{kind}" for name in fields for kind in ("max", "mass")), *quantities]
 
 
+def is_outcome(name: str, quantities: Container[object]) -> bool:
+    """Return whether `name` is one of the `OUTCOMES`, and not one of a user's `quantities`."""
+    return name in OUTCOMES and name not in quantities
+
+
 def is_result_name(name: str, fields: Sequence[str]) -> bool:
     """Return whether `name` is reserved for a built-in result of a model with these `fields`."""
-    return name in (*variables_of(fields), "u_lumped_max", *OUTCOMES, *BLOW_UP_LAW, *PER_RUN, *AXES)
+    reserved = (*variables_of(fields), "u_lumped_max", *OUTCOMES, *BLOW_UP_LAW, *PER_RUN, *AXES)
+    return name in reserved and name not in (PEAKS, *RATES.values())

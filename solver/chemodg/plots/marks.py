@@ -43,6 +43,9 @@ ACCURATE_UNTIL = Mark(
 LIMITS = {"accurate": ACCURATE_UNTIL, "converged": CONVERGED_UNTIL, "resolved": RESOLVED_UNTIL}
 # The marker of a single value, such as a run's peak, that lies after the run's cross.
 INACCURATE = Mark("X", trust.INACCURATE, "A cross marks a value that misses its run's accuracy.")
+AVERAGED = Mark(
+    "*", "irregular", "A star marks the mean of an irregular run over time, with its spread."
+)
 UNRESOLVED = Mark(
     "o", "unresolved", "An open circle marks an unresolved run, which proves nothing."
 )
@@ -135,7 +138,9 @@ def _style_of(mark: Mark) -> dict[str, Any]:
 
 def in_order(marks: Iterable[Mark]) -> list[Mark]:
     """Return the markers in the fixed order in which legends and captions list them."""
-    return sorted(marks, key=[*LIMITS.values(), INACCURATE, UNRESOLVED, *ENDS.values()].index)
+    return sorted(
+        marks, key=[*LIMITS.values(), INACCURATE, AVERAGED, UNRESOLVED, *ENDS.values()].index
+    )
 
 
 def legend_handles(marks: Iterable[Mark]) -> list[Line2D]:

@@ -1,7 +1,7 @@
 """The figure of a sweep: one result of each run, against the swept keys."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from chemodg.config.engines import requested_references
 from chemodg.config.value_types import Value
-from chemodg.config.variables import BEHAVIOUR, OUTCOMES, variables_of
+from chemodg.config.variables import BEHAVIOUR, OUTCOMES, PEAKS, RATES, is_outcome, variables_of
 from chemodg.parsing.spelling import symbol
 from chemodg.plots.colours import ColourScale, add_colour_bar
 from chemodg.plots.curves import choose_scale
 from chemodg.plots.marks import (
+    AVERAGED,
     ENDS,
     INACCURATE,
     UNRESOLVED,
@@ -30,7 +32,7 @@ from chemodg.plots.numbers import record, with_swept
 from chemodg.plots.ranges import least_span_of_a_variable, norms, set_range
 from chemodg.plots.style import Drawing, line_colours, new_panels, wrap_and_escape
 from chemodg.plots.subject import footnote, joined
-from chemodg.results import trust, words
+from chemodg.results import behaviour, trust, words
 from chemodg.results.convergence import value_of
 from chemodg.results.history import case_of
 from chemodg.results.singularity import leading_variable
@@ -40,11 +42,16 @@ from chemodg.study.figures import MOST_CURVES, SweepFigure
 # The colour and the marker of each behaviour in a map. The markers serve a print in grey.
 BEHAVIOURS = {
     "bounded": ("#d2ecf9", "o"),
+    "uniform": ("#f5f2dc", "_"),
+    "steady": ("#a9d8b0", "D"),
+    "periodic": ("#f7e07e", "p"),
+    "travelling": ("#8fc1e8", ">"),
+    "transient": ("#d2ecf9", "."),
     "irregular": ("#d9c8ee", "*"),
     "blow-up": ("#f6b48c", "^"),
     "quenching": ("#f3c4dc", "v"),
     "collapsed": ("#fbe3b3", "s"),
-    "unresolved": ("#e4e4e4", "_"),
+    "unresolved": ("#e4e4e4", "x"),
 }
 MOST_TICKS = 8  # along each side of a map
 MOST_PANELS = 4  # of a figure that chooses its own variables
@@ -92,7 +99,9 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
         k: f"{x} at the end"
         for k, x in variables_of(experiment.fields, experiment.quantities).items()
     }
-    meanings |= {k: x.format(u=experiment.fields[0]) for k, x in OUTCOMES.items()}
+    meanings |= {
+        k: x.format(u=experiment.fields[0]) for k, x in OUTCOMES.items() if k not in meanings
+    }
     names = [meanings.get(variable, variable) for variable in variables]
     against = f"against {words.listed(map(symbol, [sweep.along, *sweep.others]))}"
     fixed = {
@@ -156,37 +165,65 @@ def _are_numbers(values: list[Value]) -> bool:
 def _telling_variables(sweep: _Sweep, quantities: list[str]) -> list[str]:
     """Return the variables that show the outcomes of a sweep best.
 
-    These are the behaviour if it differs over two keys, a last maximum if any run reaches its end,
-    the stopping time if any run stops, and then the user's quantities. The maximum is that of the
-    field that stops a run, or else of the density.
+    These are the behaviour if it differs, over two keys or among bounded runs; a last maximum if
+    any run reaches its end; the stopping time if any run stops; the user's quantities; and the
+    period, the speed and the peaks if the runs have several. The maximum is that of the field that
+    stops a run, or else of the density.
     """
     histories = [sample.history for sample in sweep.samples]
     has_stopped = [history.attrs["status"] == "stopped" for history in histories]
+    behaviours = Counter(map(trust.behaviour_of, histories))
+    of_bounded = behaviours.keys() & behaviour.MEANINGS.keys()
+    peaks = {_value(h, PEAKS) for h in histories if trust.behaviour_of(h) == "steady"}
     is_telling = {
-        BEHAVIOUR: bool(sweep.others) and len(set(map(trust.behaviour_of, histories))) > 1,
+        BEHAVIOUR: len(behaviours if sweep.others else of_bounded) > 1,
         leading_variable(histories[np.argmax(has_stopped)]): not all(has_stopped),
         "blow_up_time": any(has_stopped),
-        **dict.fromkeys(quantities, not all(has_stopped)),
+        **{name: behaviours[word] > 1 for word, name in RATES.items()},
+        PEAKS: len(peaks) > 1,
     }
-    return [variable for variable, tells in is_telling.items() if tells][:MOST_PANELS]
+    is_telling = {k: x for k, x in is_telling.items() if k not in quantities}
+    is_telling |= dict.fromkeys(quantities, not all(has_stopped))
+    order = sorted(is_telling, key=lambda k: k not in quantities and k in (*RATES.values(), PEAKS))
+    return [variable for variable in order if is_telling[variable]][:MOST_PANELS]
 
 
 def _value(history: xr.Dataset, variable: str) -> float:
     """Return a run's result, or its variable at the end time; NaN if the run has no such value.
 
-    The peak of a run that passes its stopping level is only that level, and so is NaN too.
+    The peak of a run that passes its stopping level is only that level, and so is NaN too. An
+    irregular run has the variable's mean over time.
     """
+    if _is_averaged(history, variable):
+        return behaviour.statistics(history, variable).mean
     is_cut_off = variable == "peak" and trust.outcome_of(history) == "blow-up"
     is_known = variable in OUTCOMES or variable in history
     return value_of(history, variable, None) if is_known and not is_cut_off else np.nan
 
 
-def _mark_of(history: xr.Dataset, value: float) -> Mark | None:
+def _is_averaged(history: xr.Dataset, variable: str) -> bool:
+    """Return whether a variable of a run is shown by its mean and its spread over time."""
+    return trust.behaviour_of(history) == "irregular" and variable in history
+
+
+def _uncertainty(history: xr.Dataset, variable: str) -> float:
+    """Return the half-length of a value's error bar, or NaN if it has none."""
+    if _is_averaged(history, variable):
+        return behaviour.statistics(history, variable).spread
+    is_rate = variable in RATES.values() and is_outcome(variable, history)
+    has_error = is_rate or variable == behaviour.peaks_variable(history)
+    return float(history.attrs.get(f"{variable}_error", np.nan)) if has_error else np.nan
+
+
+def _mark_of(history: xr.Dataset, variable: str, value: float) -> Mark | None:
     """Return the marker that qualifies a run's value or explains its absence, if any is needed."""
     outcome = trust.outcome_of(history)
     if outcome == "unresolved":
         return UNRESOLVED
-    if trust.is_inaccurate(history) and np.isfinite(value):
+    if _is_averaged(history, variable):
+        return AVERAGED
+    is_rate = variable in RATES.values() and is_outcome(variable, history)  # with its own error
+    if trust.is_inaccurate(history) and np.isfinite(value) and not is_rate:
         return INACCURATE
     return ENDS.get(outcome)
 
@@ -201,6 +238,9 @@ def _record(axes: Axes, sweep: _Sweep, variables: list[str]) -> None:
     }
     for variable in (variable for variable in variables if variable != BEHAVIOUR):
         columns[variable] = [_value(sample.history, variable) for sample in samples]
+        bars = [_uncertainty(sample.history, variable) for sample in samples]
+        if np.isfinite(bars).any():
+            columns.setdefault(f"{variable}_error", bars)
     record(
         axes, with_swept({k: [s.values[k] for s in samples] for k in samples[0].values}, columns)
     )
@@ -213,20 +253,28 @@ def _draw_curves(
     x, marks = _set_swept_axis(axes, sweep), set()
     rows = [[_value(sample.history, variable) for sample in row] for row in sweep.rows.values()]
     colours = line_colours(len(rows))
-    for values, colour in zip(rows, colours, strict=True):
+    for row, values, colour in zip(sweep.rows.values(), rows, colours, strict=True):
         axes.plot(x, values, "o-", color=colour, markersize=3.5)
+        bars = np.array([_uncertainty(sample.history, variable) for sample in row])
+        if np.isfinite(bars).any():
+            axes.vlines(x, values - bars, values + bars, color=colour, linewidth=0.8)
     axes.set_ylabel(wrap_and_escape(name, 40))
     axes.grid()
     if np.isfinite(rows).any():
         choose_scale([axes], spec.scale, _least_span(sweep, variable))
         set_range(axes, spec.limits(variable))
+        if (
+            variable == behaviour.peaks_variable(sweep.samples[0].history)
+            and axes.get_yscale() == "linear"
+        ):
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         axes.text(0.5, 0.5, "No run has this value.", ha="center", transform=axes.transAxes)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
     for n, (row, values) in enumerate(zip(sweep.rows.values(), rows, strict=True)):
         for position, sample, value in zip(x, row, values, strict=True):
-            if mark := _mark_of(sample.history, value):
+            if mark := _mark_of(sample.history, variable, value):
                 marks.add(mark)
                 if np.isfinite(value):
                     draw_mark(axes, position, value, mark, colours[n])
@@ -238,7 +286,7 @@ def _draw_curves(
 def _least_span(sweep: _Sweep, variable: str) -> float:
     """Return the smallest range in which to show a variable, so that no noise is magnified."""
     histories = [s.history for s in sweep.samples if np.isfinite(_value(s.history, variable))]
-    if variable in OUTCOMES:
+    if is_outcome(variable, histories[0]):
         return min(case_of(h).scheme.accuracy * abs(_value(h, variable)) for h in histories)
     return min(least_span_of_a_variable(history, variable) for history in histories)
 
@@ -278,7 +326,8 @@ def _set_map_axes(axes: Axes, sweep: _Sweep) -> None:
     """Label the axes of a map, which has a cell of equal size for each point of the sweep."""
     is_single = len(sweep.others) == 1
     axes.set_xticks(*_ticks(sweep.abscissae))
-    axes.set_yticks(*_ticks([key[0] for key in sweep.rows] if is_single else sweep.row_labels))
+    rows = [key[0] for key in sweep.rows] if is_single else sweep.row_labels
+    axes.set_yticks(*_ticks(rows) if sweep.others else ([], []))
     axes.set_xlabel(wrap_and_escape(symbol(sweep.along)))
     axes.set_ylabel(wrap_and_escape(symbol(sweep.others[0])) if is_single else "")
 
@@ -322,7 +371,7 @@ def _draw_map(
         add_colour_bar(figure, axes, ColourScale(norm), values, label=wrap_and_escape(name, 40))
     places: dict[Mark | None, list[tuple[int, int]]] = defaultdict(list)
     for (n, m), value in np.ndenumerate(values):
-        places[_mark_of(rows[n][m].history, value)].append((m, n))
+        places[_mark_of(rows[n][m].history, variable, value)].append((m, n))
     marks = {mark for mark in places if mark}
     for mark in marks:
         x, y = np.transpose(places[mark])

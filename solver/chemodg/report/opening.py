@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 from chemodg.parsing.spelling import symbol
 from chemodg.report.formulas import TeXFormula, TypesetProblem
 from chemodg.results import words
+from chemodg.results.behaviour import has_long_term_behaviour
 from chemodg.results.claims import Assessment
 from chemodg.results.conclusions import conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_thresholds
 from chemodg.results.findings import describe_experiment, titled
 from chemodg.results.outcomes import MISSES_ACCURACY, Grid, glossary, outcome_grid
 from chemodg.results.study import Results
-from chemodg.study.experiments import Experiment, Study
+from chemodg.study.experiments import Experiment
 
 
 class Card(NamedTuple):
@@ -57,7 +58,7 @@ def opening(
         outcome = " ".join(map(words.sentence, outcomes))
         cards.append(Card(experiment, problems[name], grid, "" if grid else outcome))
     return {
-        "question": study.description or _question(study),
+        "question": study.description or _question(results),
         "shared_equations": _shared_equations(list(problems.values())),
         "tally": tally(assessed) if study.claims else "",
         "conclusions": conclusions(assessed, study),
@@ -71,12 +72,17 @@ def opening(
     }
 
 
-def _question(study: Study) -> str:
+def _question(results: Results) -> str:
     """Return the question that the runs of a study answer, for a study with no description."""
+    study = results.study
     experiments = study.experiments.values()
     densities = dict.fromkeys(symbol(e.base.model.fields[0]) for e in experiments)
     keys = [key for e in experiments for key in (*e.varying({}), *study.searched(e.name))]
     question = f"Does {words.listed(densities, ' or ')} stay bounded, or does it blow up"
+    histories = [results.history(*run) for run in results.runs]
+    are_bounded = all(history.attrs["verdict"] == "bounded" for history in histories)
+    if are_bounded and any(map(has_long_term_behaviour, histories)):
+        question = f"What does {words.listed(densities, ' or ')} settle into"
     dependence = (
         f", and how does that depend on {words.listed(dict.fromkeys(map(symbol, keys)))}"
         if keys

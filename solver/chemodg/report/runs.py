@@ -7,8 +7,8 @@ import yaml
 
 from chemodg import theory
 from chemodg.parsing.spelling import symbol
-from chemodg.results import trust, words
-from chemodg.results.history import case_of, u_max
+from chemodg.results import behaviour, trust, words
+from chemodg.results.history import case_of, density_of, u_max
 from chemodg.results.outcomes import solver_of
 from chemodg.results.study import Results
 from chemodg.study.experiments import OTHER_NOISE, Experiment
@@ -62,20 +62,29 @@ def _solution(history: xr.Dataset, experiment: Experiment) -> dict[str, Any]:
     """
     accurate = trust.accurate_part(history)
     maxima, error = u_max(accurate), history.attrs.get("error_estimate")
+    is_told = trust.is_irregular(history) or behaviour.has_long_term_behaviour(history)
+    quantities = [name for name in experiment.quantities if name in history]
     return {
         "attrs": history.attrs,
         "solver": solver_of(history).removeprefix("the "),
         "outcome": trust.outcome_of(history),
-        "is_irregular": trust.is_irregular(history),
+        "behaviour": history.attrs["behaviour"] if is_told else "",
+        "long_term": words.sentence(text) if (text := behaviour.explanation(history)) else "",
+        "statistics": {
+            name: str(behaviour.statistics(history, variable))
+            for name, variable in {
+                "": f"{density_of(history)}_max",
+                **{q: q for q in quantities},
+            }.items()
+            if trust.is_irregular(history)
+        },
         "shortfall": trust.shortfall(history),
         "ends_inaccurate": trust.is_inaccurate(history),
         "peak": maxima.max(),
         "peak_time": accurate["time"].values[maxima.argmax()],
         "last": u_max(history)[-1],
         "error": "" if error is None else words.percent(error),
-        "quantities": {
-            q: history[q].values[[0, -1]] for q in experiment.quantities if q in history
-        },
+        "quantities": {name: history[name].values[[0, -1]] for name in quantities},
         "remark": words.sentence(history.attrs["explanation"].rstrip(".")),
     }
 

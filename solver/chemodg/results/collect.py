@@ -10,9 +10,20 @@ import xarray as xr
 
 from chemodg.cf_metadata import with_long_names
 from chemodg.config.engines import requested_references
-from chemodg.config.variables import AXES, BLOW_UP_LAW, OF_ACCURACY, OUTCOMES, PER_RUN, variables_of
+from chemodg.config.variables import (
+    AXES,
+    BLOW_UP_LAW,
+    OF_ACCURACY,
+    OF_BEHAVIOUR,
+    OUTCOMES,
+    PEAKS,
+    PER_RUN,
+    peaks_name,
+    variables_of,
+)
 from chemodg.files import write_text
 from chemodg.results import trust
+from chemodg.results.behaviour import has_long_term_behaviour, peaks_variable, statistics
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import FORMAT_VERSION, density_of, u_max
 from chemodg.results.study import Results
@@ -64,6 +75,11 @@ def combine(experiment: Experiment, by_label: Mapping[str, xr.Dataset]) -> xr.Da
     """
     histories = {label: by_label.get(label, _NO_HISTORY) for label in experiment.runs}
     meanings = variables_of(experiment.fields, experiment.quantities)
+    peaks = peaks_name({*experiment.quantities, *experiment.sweep})
+    meanings[peaks] = meanings.pop(peaks_name(experiment.quantities))
+    for label, history in histories.items():
+        if (name := peaks_variable(history)) not in ("", peaks):
+            histories[label] = history.drop_vars(peaks, errors="ignore").rename_vars({name: peaks})
     keys = [
         distinct_name(key, {*meanings, *PER_RUN, *AXES, *BLOW_UP_LAW}) for key in experiment.sweep
     ]
@@ -96,13 +112,17 @@ def combine(experiment: Experiment, by_label: Mapping[str, xr.Dataset]) -> xr.Da
         for attribute in BLOW_UP_LAW:
             values = [_attribute(histories[label], attribute) for label in labels.flat]
             variables[attribute] = keys, np.reshape(values, shape)
-    of_accuracy = {}
+    optional = {
+        k: x for k, x in OF_BEHAVIOUR.items() if any(k in h.attrs for h in histories.values())
+    }
     if any("accuracy_met" in h.attrs or "behaviour" in h.attrs for h in histories.values()):
-        for attribute in OF_ACCURACY:
-            variable = distinct_name(attribute, {*meanings, *keys}, "results")
-            values = [_attribute(histories[label], attribute) for label in labels.flat]
-            variables[variable] = keys, np.reshape(values, shape)
-            of_accuracy[variable] = _OF_ACCURACY[attribute]
+        optional = _OF_ACCURACY | optional
+    of_runs = {}
+    for attribute, meaning in optional.items():
+        variable = distinct_name(attribute, {*meanings, *keys}, "results")
+        values = [_attribute(histories[label], attribute) for label in labels.flat]
+        variables[variable] = keys, np.reshape(values, shape)
+        of_runs[variable] = meaning
     coordinates: dict[str, Any] = dict(
         zip(keys, map(_axis, experiment.sweep.values()), strict=True)
     )
@@ -114,7 +134,7 @@ def combine(experiment: Experiment, by_label: Mapping[str, xr.Dataset]) -> xr.Da
         for key, swept_key in zip(keys, experiment.sweep, strict=True)
     }
     return with_long_names(
-        xr.Dataset(variables, coordinates, attributes), meanings | _LONG_NAMES | of_accuracy | swept
+        xr.Dataset(variables, coordinates, attributes), meanings | _LONG_NAMES | of_runs | swept
     )
 
 
@@ -123,7 +143,7 @@ def _attribute(history: xr.Dataset, name: str) -> float | str:
 
     The estimated errors of a run that misses its accuracy are NaN too.
     """
-    if name == "behaviour":
+    if name in ("behaviour", "behaviour_detail"):
         return str(history.attrs.get(name, ""))
     is_void = name in _ERRORS and trust.misses_accuracy(history)
     return np.nan if is_void else history.attrs.get(name, np.nan)
@@ -149,7 +169,8 @@ def summary(results: Results) -> pd.DataFrame:
     The columns hold the swept values, the verdict, extreme and final values, the cost, and the
     outcome of each reference run. A swept key is left empty where the run does not depend on it,
     and so stands for several of its values. So are the extreme and final values and the estimated
-    errors of a run that ends inaccurate.
+    errors of a run that ends inaccurate. An irregular run has means and spreads over time in place
+    of final values.
     """
     experiments = results.study.experiments
     swept_keys = {key for experiment in experiments.values() for key in experiment.sweep}
@@ -182,7 +203,7 @@ def summary(results: Results) -> pd.DataFrame:
             distinct_name(f"{q}_end", row, "quantities"): float(end[q])
             for q in experiment.quantities
         }
-        row |= _if_accurate(history, values)
+        row |= _if_accurate(history, values) | _statistics(history, experiment, swept_keys)
         for reference in requested_references(experiment):
             reference_history = results.history(name, label, reference)
             outcome = _outcome(reference_history) | _optional_columns(reference_history)
@@ -213,8 +234,30 @@ def _outcome(history: xr.Dataset) -> dict[str, Any]:
 
 
 def _if_accurate(history: xr.Dataset, values: dict[str, float]) -> dict[str, float]:
-    """Return values that depend on the end of a run, or NaN for each if that is inaccurate."""
-    return dict.fromkeys(values, np.nan) if trust.is_inaccurate(history) else values
+    """Return values that depend on the end of a run, or NaN for each if that is inaccurate.
+
+    The final values of an irregular run say nothing either.
+    """
+    if trust.is_inaccurate(history):
+        return dict.fromkeys(values, np.nan)
+    is_irregular = trust.is_irregular(history)
+    return {k: np.nan if is_irregular and k.endswith("_end") else x for k, x in values.items()}
+
+
+def _statistics(
+    history: xr.Dataset, experiment: Experiment, swept: Collection[str]
+) -> dict[str, float]:
+    """Return the summary columns `<variable>_mean` and `_spread`, if a run is irregular."""
+    if not trust.is_irregular(history):
+        return {}
+    maxima = (f"{name}_max" for name in experiment.base.model.watched)
+    names = [*maxima, "mass", peaks_variable(history), *experiment.quantities]
+    return {
+        distinct_name(f"{name}_{kind}", swept, "results"): value
+        for name in names
+        if name in history
+        for kind, value in statistics(history, name)._asdict().items()
+    }
 
 
 def _accuracy_columns(
@@ -226,10 +269,15 @@ def _accuracy_columns(
     """
     if history.attrs.keys().isdisjoint(OF_ACCURACY):
         return {}
-    return {
-        distinct_name(prefix + key, swept, "results"): _attribute(history, key)
-        for key in OF_ACCURACY
-    }
+    keys = (*OF_ACCURACY, *(key for key in OF_BEHAVIOUR if key in history.attrs))
+    columns = {key: _attribute(history, key) for key in keys}
+    if name := peaks_variable(history):
+        is_known = has_long_term_behaviour(history) or not trust.is_inaccurate(history)
+        last = {PEAKS: history[name].values[-1], "peaks_error": columns.pop("peaks_error", np.nan)}
+        columns |= (
+            last if is_known and not trust.is_irregular(history) else dict.fromkeys(last, np.nan)
+        )
+    return {distinct_name(prefix + key, swept, "results"): x for key, x in columns.items()}
 
 
 def _optional_columns(history: xr.Dataset) -> dict[str, float | str]:

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from chemodg.arrays import Array
-from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS
+from chemodg.config.variables import OUTCOMES, REFINEMENT_KEYS, is_outcome
 from chemodg.errors import InputError, Problem
 from chemodg.parsing.spelling import suggestion
 from chemodg.results import trust
@@ -48,7 +48,7 @@ def convergence(
     pairs = sorted(zip(_sizes(histories, along), histories, strict=True), key=lambda p: -p[0])
     sizes, values = np.array([(h, value_of(history, variable, at)) for h, history in pairs]).T
     runs = [history for _, history in pairs]
-    time = None if variable in OUTCOMES else at
+    time = None if is_outcome(variable, runs[0]) else at
     is_inaccurate = np.array([trust.is_inaccurate(history, time) for history in runs])
     kept = np.flatnonzero(~is_inaccurate)
     orders, limits = np.full((2, len(runs)), np.nan)
@@ -100,7 +100,7 @@ def value_of(history: xr.Dataset, variable: str, at: float | None) -> float:
     unknown or no time step lands on `at`.
     """
     times, attributes = history["time"].values, history.attrs
-    if variable in OUTCOMES:
+    if is_outcome(variable, history):
         stop = times[-1] if attributes["status"] == "stopped" else math.nan
         computed = {"peak": u_max(history).max(), "blow_up_time": stop}
         return float(computed.get(variable, attributes.get(variable, math.nan)))

@@ -11,7 +11,7 @@ from chemodg.config.engines import ReferenceRun, requested_references
 from chemodg.config.keys import path_of, variable_parameters
 from chemodg.errors import format_point
 from chemodg.parsing.spelling import symbol
-from chemodg.results import trust, words
+from chemodg.results import behaviour, trust, words
 from chemodg.results.conclusions import assessments, conclusions, tally, tally_on_the_mesh
 from chemodg.results.critical_values import describe_thresholds
 from chemodg.results.growth_rates import other_power_laws
@@ -32,6 +32,7 @@ from chemodg.study.experiments import Experiment, Value
 MOST_EXPERIMENTS = 6  # the most experiments that the summary describes
 # The most parameter ranges that a sentence lists. With more, it only counts the runs by verdict.
 MOST_RANGES = 4
+MOST_DESCRIBED = 6  # the most runs whose behaviour a sentence gives one by one
 # The verb phrase for each outcome, in the singular and in the plural.
 VERBS = {
     "bounded": ("stays bounded", "stay bounded"),
@@ -148,7 +149,9 @@ def describe_run(history: xr.Dataset) -> str:
         return f"the run {VERBS[attributes['verdict']][0]}, and proves nothing after t = {until}"
     first, peak, last = (number(x, 4) for x in (maxima[0], maxima.max(), maxima[-1]))
     course = f"is at most {peak} and ends at {last}"
-    if peak == last:
+    if trust.is_irregular(history):
+        course = f"is at most {peak}"
+    elif peak == last:
         course = f"ends at {last}" if first == last else f"rises from {first} to {last}"
     error = "" if traits_of(history).estimates_error else ", with an error that is not measured"
     if has_died_out(maxima) and (
@@ -190,21 +193,88 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
             (f"at {settings(values[label])}, " if values[label] else "")
             + describe_run(history)
             + _other_maxima(history)
+            + _long_term(history)
         )
     by_setting = {settings(values[label]): history for label, history in histories.items()}
+    bounded = {
+        k: history for k, history in histories.items() if history.attrs["verdict"] == "bounded"
+    }
     clauses = [_describe_outcomes(experiment, histories, values)]
-    irregular = [setting for setting, history in by_setting.items() if trust.is_irregular(history)]
-    if 0 < len(irregular) <= trust.MOST_NAMED:
-        clauses.append(f"the solution is irregular for {listed(irregular, ' and for ')}")
-    elif irregular:
-        clauses.append(f"the solution is irregular in {len(irregular)} runs")
+    if any(map(behaviour.has_long_term_behaviour, bounded.values())):
+        if len(bounded) < len(histories):
+            clauses.append(_describe_behaviours(experiment, bounded, values, "it"))
+        else:
+            clauses = [_describe_behaviours(experiment, bounded, values, "the solution")]
+            extremes = _extremes(histories, values)
+            clauses.append(f"the runs have {extremes}" * bool(extremes))
+    elif len(bounded) == len(histories) and all("behaviour" in h.attrs for h in bounded.values()):
+        clauses.append("no run is seen to settle")
     return "; ".join(filter(None, [*clauses, trust.shortfalls(by_setting)]))
+
+
+def _long_term(history: xr.Dataset) -> str:
+    """Return a clause on what a run settles into, after a semicolon; or "" if that is not known."""
+    if trust.is_irregular(history):  # which the clause on its outcome has said
+        return f"; {behaviour.statistics_in_words(history)}"
+    return f"; {text}" if (text := behaviour.explanation(history)) else ""
+
+
+def _describe_behaviours(
+    experiment: Experiment,
+    histories: dict[str, xr.Dataset],
+    values: dict[str, dict[str, Value]],
+    subject: str,
+) -> str:
+    """Return a clause on what some bounded runs settle into. `values` are those of all the runs.
+
+    A few runs are named one by one. More are given by ranges of one swept key, or else counted.
+    """
+    predicates = {label: behaviour.predicate(history) for label, history in histories.items()}
+    groups: dict[str, list[str]] = {text: [] for text in predicates.values()}
+    if len(histories) <= MOST_DESCRIBED:
+        for label, text in predicates.items():
+            details = behaviour.particulars(histories[label])
+            groups[text].append(settings(values[label]) + f" ({details})" * (details not in text))
+        clauses = [f"{text} for {listed(runs, ' and for ')}" for text, runs in groups.items()]
+        return f"{subject} {listed(clauses, ', and ')}"
+    ranges = _ranges(experiment, {k: predicates.get(k, "") for k in values}, values, MOST_DESCRIBED)
+    counts = Counter(predicates.values()).most_common()
+    clauses = ranges or [f"{text} in {n} run{'s' * (n > 1)}" for text, n in counts]
+    steady = [h for h in histories.values() if trust.behaviour_of(h) == "steady"]
+    shortest = min((float(h["time"][-1]) - h.attrs["behaviour_since"] for h in steady), default=0)
+    seen = f"; each steady pattern was seen for a time of at least {number(shortest)}" * bool(
+        steady
+    )
+    return f"{subject} {listed(clauses, ', and ')}{seen}"
+
+
+def _ranges(
+    experiment: Experiment,
+    predicates: dict[str, str],
+    values: dict[str, dict[str, Value]],
+    most: int,
+) -> list[str]:
+    """Return clauses such as "blows up for c from 1 to 8", from each run's predicate by its label.
+
+    There are none unless one numeric key is swept and has at most `most` such ranges. A range whose
+    predicate is empty is left out.
+    """
+    keys = [k for k in experiment.sweep if len({swept.get(k) for swept in values.values()}) > 1]
+    if len(keys) != 1 or not all(
+        isinstance(swept.get(keys[0]), float) for swept in values.values()
+    ):
+        return []
+    rows = sorted((swept[keys[0]], predicates[label]) for label, swept in values.items())
+    intervals = [(text, [x for x, _ in run]) for text, run in groupby(rows, lambda row: row[1])]
+    clauses = [f"{text} for {among(keys[0], xs)}" for text, xs in intervals if text]
+    return clauses if len(clauses) <= most else []
 
 
 def _other_maxima(history: xr.Dataset) -> str:
     """Return a clause on the maxima of the further typed fields of a bounded run, or ""."""
     others = case_of(history).model.watched[1:]
-    if not others or history.attrs["verdict"] != "bounded" or trust.misses_accuracy(history):
+    is_unknown = trust.misses_accuracy(history) or trust.is_irregular(history)
+    if not others or history.attrs["verdict"] != "bounded" or is_unknown:
         return ""
     ends = {symbol(name): history[f"{name}_max"].values[[0, -1]] for name in others}
     return "; " + listed(
@@ -221,19 +291,14 @@ def _describe_outcomes(
     values for each outcome if that is brief. Otherwise it counts the runs by outcome.
     """
     verdicts = {label: trust.outcome_of(history) for label, history in histories.items()}
-    keys = [k for k in experiment.sweep if len({swept.get(k) for swept in values.values()}) > 1]
     counts = Counter(verdicts.values()).most_common()
     if len(counts) == 1:
         every = "both" if len(verdicts) == 2 else f"all {len(verdicts)}"
-        return f"{every} runs {VERBS[counts[0][0]][1]}{_extremes(histories, values)}"
-    if len(keys) == 1 and all(isinstance(swept.get(keys[0]), float) for swept in values.values()):
-        rows = sorted((swept[keys[0]], verdicts[label]) for label, swept in values.items())
-        intervals = [
-            (verdict, [x for x, _ in run]) for verdict, run in groupby(rows, lambda r: r[1])
-        ]
-        if len(intervals) <= MOST_RANGES:
-            clauses = (f"{VERBS[verdict][0]} for {among(keys[0], xs)}" for verdict, xs in intervals)
-            return f"the solution {listed(clauses, ', and ')}"
+        extremes = _extremes(histories, values)
+        return f"{every} runs {VERBS[counts[0][0]][1]}{f', with {extremes}' * bool(extremes)}"
+    predicates = {label: VERBS[verdict][0] for label, verdict in verdicts.items()}
+    if clauses := _ranges(experiment, predicates, values, MOST_RANGES):
+        return f"the solution {listed(clauses, ', and ')}"
     total = f" of {len(verdicts)} runs"
     return listed(
         f"{n}{total if row == 0 else ''} {VERBS[verdict][n > 1]}"
@@ -245,7 +310,8 @@ def _extremes(histories: dict[str, xr.Dataset], values: dict[str, dict[str, Valu
     """Return a phrase with the range of blow-up times, or of final maxima, of some runs.
 
     All the runs have the same verdict, and `values` holds the swept values of each. The phrase is
-    empty unless that verdict is blow-up or bounded. Runs that end inaccurate are left out.
+    empty unless that verdict is blow-up or bounded. Runs that end inaccurate, or are
+    irregular, are left out.
     """
     first = next(iter(histories.values()))
     if first.attrs["verdict"] == "blow-up":
@@ -257,12 +323,13 @@ def _extremes(histories: dict[str, xr.Dataset], values: dict[str, dict[str, Valu
     else:
         return ""
     accurate = [label for label in outcomes if not trust.is_inaccurate(histories[label])]
-    if not accurate:
+    regular = [label for label in accurate if not trust.is_irregular(histories[label])]
+    if not regular:
         return ""
-    ranked = sorted(accurate, key=outcomes.__getitem__)
+    ranked = sorted(regular, key=outcomes.__getitem__)
     least, most = ranked[0], ranked[-1]
     caveat = " where the accuracy is met" if len(accurate) < len(outcomes) else ""
     if number(outcomes[least]) == number(outcomes[most]):
-        return f", with {name} = {number(outcomes[most])}{caveat}"
+        return f"{name} = {number(outcomes[most])}{caveat}"
     low, high = (f"{number(outcomes[k])} ({settings(values[k])})" for k in (least, most))
-    return f", with {name} from {low} to {high}{caveat}"
+    return f"{name} from {low} to {high}{caveat}"

@@ -4,6 +4,7 @@ The format is classic NetCDF, which SciPy reads too. It does not use HDF5, and s
 locks.
 """
 
+from io import BytesIO
 from pathlib import Path
 
 import xarray as xr
@@ -24,7 +25,24 @@ def write_histories(histories: xr.Dataset, path: Path) -> None:
     histories.dump_to_store(NetCDF4DataStore(file))
     content = bytes(file.close())  # a copy: Python 3.12.1 can crash on collecting a memoryview
     with atomic(path) as draft:
-        draft.write_bytes(content)
+        draft.write_bytes(_without_padding(content))
+
+
+def _without_padding(content: bytes) -> bytes:
+    """Return a classic NetCDF file up to the end of its data, which is as far as SciPy reads.
+
+    netCDF4 rounds a file with a long header up to whole pages, which would hide a truncation.
+    """
+    ends = []
+
+    class Watched(BytesIO):
+        def read(self, size: int | None = -1) -> bytes:
+            part = super().read(size)
+            ends.append(self.tell())
+            return part
+
+    netcdf_file(Watched(content), mmap=False).close()
+    return content[: max(ends) + -max(ends) % 4]
 
 
 def read_histories(path: Path) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from chemodg.config.value_types import Value
 from chemodg.parsing.spelling import symbol
-from chemodg.results import trust, words
+from chemodg.results import behaviour, trust, words
 from chemodg.results.history import case_of, density_of, traits_of, u_max
 from chemodg.results.study import Results
 from chemodg.study.experiments import Experiment
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     marks: str  # `MISLEADS` and `MISSES_ACCURACY`, where they apply
     label: str  # of the first run
     solver: str  # as `solver_of` names it
-    detail: str = ""  # text that follows the word: the time of a blow-up, or the last maximum
+    detail: str = ""  # text that follows the word: the time of a blow-up, a period, or the like
 
 
 class Grid(NamedTuple):
@@ -81,21 +81,29 @@ def solver_of(history: xr.Dataset) -> str:
     return "the paper's scheme" if is_fixed else f"the {history.attrs['engine']} engine"
 
 
-def _cell(results: Results, experiment: Experiment, label: str, has_detail: bool) -> Cell:
-    """Return the outcome of the equations in one run, marked if a fixed mesh contradicts it."""
+def _cell(
+    results: Results, experiment: Experiment, label: str, has_detail: bool, has_behaviour: bool
+) -> Cell:
+    """Return the outcome of the equations in one run, marked if a fixed mesh contradicts it.
+
+    A bounded run is named by its behaviour if the grid `has_behaviour`.
+    """
     history, own = most_trusted(results, experiment, label), results.history(experiment.name, label)
     outcome, is_inaccurate = trust.outcome_of(history), trust.is_inaccurate(history)
     collapses = own.attrs["verdict"] == "collapsed" or own.attrs["status"] == "stopped"
     opposite = "bounded" if collapses else "blow-up"
     misleads = outcome == opposite and not traits_of(own).follows_blow_up
     detail = ""
-    if has_detail and not is_inaccurate and outcome == "bounded":
+    word = trust.behaviour_of(history) if has_behaviour else outcome
+    if has_detail and word in behaviour.MEANINGS:
+        detail = f", {text}" if (text := behaviour.particulars(history)) else ""
+    elif has_detail and not is_inaccurate and outcome == "bounded":
         u, last = symbol(density_of(history)), words.number(u_max(history)[-1])
         detail = f", ends at max {u} = {last}"
     elif has_detail and not is_inaccurate and history.attrs["verdict"] == "blow-up":
         detail = f" at t = {words.number(float(history['time'][-1]))}"
     marks = MISLEADS * misleads + MISSES_ACCURACY * is_inaccurate
-    return Cell(trust.behaviour_of(history), marks, label, solver_of(history), detail)
+    return Cell(word, marks, label, solver_of(history), detail)
 
 
 def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
@@ -114,7 +122,10 @@ def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
     row_values = list(product(*(values[key] for key in down)))
     column_values = values.get(across, [""])
     has_detail = not across and len(row_values) <= MOST_SEPARATE
-    cells = {label: _cell(results, experiment, label, has_detail) for label in experiment.runs}
+    # If no run has settled, the experiment asks only which of them stay bounded.
+    trusted = (most_trusted(results, experiment, label) for label in experiment.runs)
+    has_behaviour = any(map(behaviour.has_long_term_behaviour, trusted))
+    cells = {k: _cell(results, experiment, k, has_detail, has_behaviour) for k in experiment.runs}
 
     def outcome(row: tuple[Value, ...], column: Value) -> tuple[str, str]:
         return cells[labels[*row, column]][:2]
@@ -157,7 +168,10 @@ def meanings(histories: Iterable[xr.Dataset]) -> dict[str, str]:
     by_word: dict[str, list[xr.Dataset]] = {}
     for history in histories:
         by_word.setdefault(trust.outcome_of(history), []).append(history)
+        by_word.setdefault(trust.behaviour_of(history), [])
         by_word |= {"irregular": []} if trust.is_irregular(history) else {}
+    if by_word.keys() & behaviour.MEANINGS.keys() == {"transient"}:
+        del by_word["transient"]  # a word that the summary then does not use
     ends = words.span(case_of(history).time.end for history in by_word.get("bounded", ()))
     levels = words.span(
         level for h in by_word.get("blow-up", ()) for level in case_of(h).ceilings.values()
@@ -166,7 +180,7 @@ def meanings(histories: Iterable[xr.Dataset]) -> dict[str, str]:
         "bounded": f"shown only for the values tried, and only until t = {ends}",
         "blow-up": f"a resolved peak passes the stopping level, {levels}: evidence, not proof",
         "quenching": "the solution reaches a pole of its equations, and no field grows",
-        "irregular": "the solution amplifies every error, so no run can follow it for long",
+        **behaviour.MEANINGS,
         "collapsed": "the mass ends in a few cells of a fixed mesh, which sets the peak's height",
         "unresolved": "the run outgrew its mesh, steps or accuracy, and then proves nothing",
     }

@@ -75,9 +75,12 @@ def is_irregular(history: xr.Dataset) -> bool:
 
 
 def behaviour_of(history: xr.Dataset) -> str:
-    """Return one word for what a run shows: its outcome, or "irregular" for bounded chaos."""
+    """Return one word for what a run shows: its outcome, or what a bounded one settles into.
+
+    A history of an earlier release may only say "bounded".
+    """
     outcome = outcome_of(history)
-    return "irregular" if outcome == "bounded" and is_irregular(history) else outcome
+    return str(history.attrs.get("behaviour", outcome)) if outcome == "bounded" else outcome
 
 
 def qualified_outcome(history: xr.Dataset) -> str:

@@ -136,6 +136,7 @@ def _discretisation(history: xr.Dataset) -> str:
     domain, axes = case.domain, Symmetry.of(case.domain.symmetry, int(attributes["dimension"])).axes
     name, kind = domain.file.name if domain.file else domain.shape, _CELLS[len(axes)]
     name = f"{name} with {domain.symmetry} symmetry," if domain.symmetry else name
+    name = f"periodic {name}" if domain.periodic_axes else name
     if case.traits.controls_accuracy:
         return f"{name} of adaptive cubic {kind}, accuracy {number(case.scheme.accuracy)}"
     name = f"graded {name}" if isinstance(domain.size, str) else name

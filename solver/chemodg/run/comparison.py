@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from chemodg.config.case import Case
+from chemodg.run.behaviour.observer import Observer
 from chemodg.run.contraction import UNKNOWN_ORDER, Convergence
 from chemodg.run.differences import Differences
 from chemodg.run.folder import RunFolder
@@ -28,6 +29,7 @@ class Run(NamedTuple):
     folder: RunFolder | None
     tolerance: float
     unresolved: list[tuple[float, str]]  # for each formula that is: from when, and a sentence on it
+    observer: Observer | None = None
 
     @property
     def end(self) -> float:

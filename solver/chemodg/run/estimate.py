@@ -16,6 +16,7 @@ class Estimate(NamedTuple):
 
     attributes: dict[str, float | str]
     of_variables: dict[str, float]
+    other: Run | None = None  # the run at another resolution that gives them
 
 
 def estimate_of(
@@ -53,7 +54,7 @@ def estimate_of(
     # An error in the time of a blow-up shifts every series by as much.
     in_time = attributes["error_estimate"] if run.outcome.status == "stopped" else 0
     errors = {name: max(factor * x, float(in_time)) for name, x in found.of_series.items()}
-    return run, Estimate(attributes, errors)
+    return run, Estimate(attributes, errors, best.earlier)
 
 
 def _accurate_until(case: Case, comparisons: Sequence[Comparison]) -> float:

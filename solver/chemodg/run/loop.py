@@ -15,6 +15,7 @@ from chemodg.errors import RunError
 from chemodg.parallel import Comm, allreduce
 from chemodg.results.divergence import diverging_field
 from chemodg.results.magnitudes import nearest_to_ceiling
+from chemodg.run.behaviour.observer import Observer
 from chemodg.run.field_samples import FieldSamples
 from chemodg.run.folder import RunFolder
 from chemodg.run.outcome import Outcome
@@ -35,6 +36,7 @@ def march(
     should_stop: Callable[[Outcome], bool] = lambda outcome: False,
     samples: FieldSamples | None = None,
     is_repeated: bool = False,
+    observer: Observer | None = None,
 ) -> Outcome:
     """Advance an engine in time, and return the history and the reason why the loop ended.
 
@@ -43,10 +45,11 @@ def march(
     `folder`, it resumes from a checkpoint if there is one, and writes snapshots and checkpoints.
 
     A run that `is_repeated` at another resolution ends with a checkpoint, in case the next run is
-    interrupted. `samples` receives the fields that compare it with those other runs.
+    interrupted. `samples` receives the fields that compare it with those other runs, and
+    `observer` those that tell its behaviour.
     """
     control, ceilings = StepControl(case), case.ceilings
-    recorder = Recorder(case, engine, comm, folder, samples)
+    recorder = Recorder(case, engine, comm, folder, samples, observer)
     outcome = recorder.outcome
     if not recorder.resume():
         row = engine.measure()

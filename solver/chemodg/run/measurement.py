@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 from chemodg.arrays import Array, Indices
 from chemodg.config.case import Case
@@ -12,6 +13,17 @@ from chemodg.parallel import Comm, on_root
 from chemodg.results.quantities import Quantities
 
 NEARLY_UNIFORM = 0.1  # a field that varies by less than this fraction of its maximum has no peak
+
+
+class NodalFields(NamedTuple):
+    """A mesh as `Engine.geometry` gives it, and the model's fields at its nodes, in their order.
+
+    A field that is constant on each cell is replaced by its continuous projection.
+    """
+
+    points: Array
+    nodes: Indices  # the same object for as long as the mesh is the same
+    fields: list[Array]
 
 
 class Measurement:
@@ -85,12 +97,25 @@ class Measurement:
         fields = {name: field.gather(self.comm) for name, field in self.engine.fields().items()}
 
         def on_the_mesh() -> T:
-            if self._mesh is None or self.case.traits.refines_mesh:
-                points, nodes = self.engine.geometry()
-                if self._mesh is None or nodes is not self._mesh[1]:
-                    symmetry = self.case.symmetry(points.shape[1])
-                    self._mesh = Piecewise.of(points, nodes, {}, symmetry), nodes
-            mesh, nodes = self._mesh
-            return measure(mesh.holding(fields, nodes))
+            points, nodes = self._geometry()
+            if self._mesh is None or nodes is not self._mesh[1]:
+                symmetry = self.case.symmetry(points.shape[1])
+                self._mesh = Piecewise.of(points, nodes, {}, symmetry), nodes
+            return measure(self._mesh[0].holding(fields, nodes))
 
         return on_root(self.comm, on_the_mesh)
+
+    def read_nodal[T](self, measure: Callable[[NodalFields], T]) -> T:
+        """Do as `read` does, with the values at the nodes, which cost less on a large mesh."""
+        fields = self.engine.fields()
+        smooth = (fields.get(f"{name}_lumped", fields[name]) for name in self.case.model.fields)
+        gathered = [field.gather(self.comm) for field in smooth]
+        return on_root(self.comm, lambda: measure(NodalFields(*self._geometry(), gathered)))
+
+    def _geometry(self) -> tuple[Array, Indices]:
+        """Return the engine's mesh. A fixed one is asked for only once."""
+        return self.engine.geometry() if self.case.traits.refines_mesh else self._fixed_geometry
+
+    @cached_property
+    def _fixed_geometry(self) -> tuple[Array, Indices]:
+        return self.engine.geometry()

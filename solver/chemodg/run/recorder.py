@@ -16,6 +16,8 @@ from chemodg.errors import RunError
 from chemodg.fem.piecewise import Piecewise
 from chemodg.parallel import Comm, on_root
 from chemodg.results.magnitudes import nearest_to_ceiling
+from chemodg.run.behaviour.observer import Observer
+from chemodg.run.behaviour.trajectory import Trajectory
 from chemodg.run.dense_rows import DenseRows, Row
 from chemodg.run.field_samples import FieldSample, FieldSamples
 from chemodg.run.folder import RunFolder
@@ -28,7 +30,8 @@ from chemodg.study.regularisation import regularisation_advice
 class Recorder:
     """The keeper of all that a run records as it steps. All MPI ranks must call its methods.
 
-    Files are written only if there is a `folder`, and the fields are sampled only for `samples`.
+    Files are written only if there is a `folder`, and the fields are sampled only for `samples`
+    and an `observer`.
     """
 
     def __init__(
@@ -38,7 +41,9 @@ class Recorder:
         comm: Comm,
         folder: RunFolder | None = None,
         samples: FieldSamples | None = None,
+        observer: Observer | None = None,
     ) -> None:
+        self.observer = observer
         self.case, self.engine, self.folder, self.samples = case, engine, folder, samples
         self.measurement = Measurement(case, engine, comm)
         self.outcome = Outcome(density=case.model.fields[0])
@@ -58,6 +63,8 @@ class Recorder:
         vars(self.outcome).update(self.folder.ending)
         if self.samples:
             self.samples.restore(self.folder.extra)
+        if self.observer:
+            self.observer.restore(self.folder.extra)
         if self.dense_rows:
             for values in zip(*columns.values(), strict=True):
                 self.dense_rows.note_sizes(dict(zip(columns, values, strict=True)))
@@ -69,6 +76,7 @@ class Recorder:
             names = [field.name for field in fields(Outcome) if is_over and field.name != "columns"]
             self.folder.ending = {k: getattr(self.outcome, k) for k in [*names, "magnitudes"]}
             self.folder.extra = self.samples.state() if self.samples else {}
+            self.folder.extra |= self.observer.state() if self.observer else {}
             self.folder.save_checkpoint(self.engine, self.outcome.columns)
 
     def check_length(self) -> None:
@@ -123,11 +131,13 @@ class Recorder:
         rows, done = self.dense_rows.of_step(self.outcome.last(), row_at), 0.0
         if self.samples:
             self._compare(self.samples, now, step)
+        if self.observer:
+            self._observe_within(self.observer.trajectory, now, step)
         for fraction, inner_row in rows:
             if len(self.outcome.columns["time"]) > self.most_steps:
                 return  # and the time loop ends the run at the last row
             self._interpolate(fraction)
-            self._record(inner_row, (fraction - done) * step)
+            self._record(inner_row, (fraction - done) * step, ends_step=fraction == 1)
             done = fraction
         if self.samples:
             self._sample(self.samples, inner_row["time"], self.samples.count_step())
@@ -142,7 +152,7 @@ class Recorder:
         """Return an engine's diagnostics with the time and the user's quantities."""
         return {"time": now} | row | self.measurement.quantities(now)
 
-    def _record(self, row: Row, step: float) -> None:
+    def _record(self, row: Row, step: float, ends_step: bool = True) -> None:
         """Add a row to the history, and write the snapshot and the profile that are due with it."""
         now, has_passed = row["time"], nearest_to_ceiling(row, self.ceilings).ratio > 1
         self.replaced_rows += list(self.outcome.columns["time"][-1:]) == [now]
@@ -151,7 +161,11 @@ class Recorder:
             self.dense_rows.note_sizes(row)
         if self.folder and (now in self.snapshots or (self.snapshots and has_passed)):
             self.folder.save_snapshot(now, self.engine)
-        self._record_profile(is_last=now >= self.case.time.end or has_passed)
+        is_last = now >= self.case.time.end or has_passed
+        if self.observer:
+            is_output = is_last or now in self.snapshots
+            self.observer.note(self.measurement, self.outcome, is_output, ends_step)
+        self._record_profile(is_last)
 
     def _record_profile(self, is_last: bool) -> None:
         if self.folder and self.folder.series and self.snapshots:
@@ -166,6 +180,12 @@ class Recorder:
             row = self._completed(samples.next_time, self.engine.measure())
             samples.series.append([row[name] for name in self.controlled])
             samples.distances.append(self._read_beside_jumps(samples.compare))
+
+    def _observe_within(self, trajectory: Trajectory, now: float, step: float) -> None:
+        """Give a trajectory the states that it wants from within the `step` up to `now`."""
+        for fraction in trajectory.inner_fractions:
+            self._interpolate(fraction)
+            trajectory.note(self.measurement, self.outcome.columns, now - (1 - fraction) * step)
 
     def _sample(self, samples: FieldSamples, now: float, is_due: bool) -> None:
         """Sample the fields for the next run, if that `is_due` or `now` is an output time."""

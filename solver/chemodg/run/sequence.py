@@ -13,6 +13,7 @@ from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.parallel import Comm, on_root
 from chemodg.results.words import percent
+from chemodg.run.behaviour.classification import SETTLED, behaviour_of_run
 from chemodg.run.chaos import horizon, saturation_level
 from chemodg.run.comparison import PARTED, SENSITIVE, UNSTABLE, Comparison, Run
 from chemodg.run.contraction import LEAST_RATIO, stagnates
@@ -99,6 +100,9 @@ class RunSequence:
         last = Comparison.of(earlier, run, on_root(self.comm, compare), previous)
         self.comparisons.append(last)
         self.saturation = saturation_level(last)
+        # Runs also part for good over the phase of a cycle, which a sensitive start can amplify.
+        if self.saturation and on_root(self.comm, lambda: behaviour_of_run(run).word in SETTLED):
+            self.saturation = 0.0
         if last.is_complete and self.comm.rank == 0:
             name = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"
             say(f"{name}, has an estimated error of {percent(last.convergence.error)}")

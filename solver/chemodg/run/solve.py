@@ -37,6 +37,8 @@ from chemodg.results.history import make_history
 from chemodg.results.singularity import blow_up
 from chemodg.results.trust import outcome_of
 from chemodg.run import verdict
+from chemodg.run.behaviour.attributes import add_behaviour
+from chemodg.run.behaviour.observer import Observer
 from chemodg.run.comparison import Run
 from chemodg.run.estimate import Estimate
 from chemodg.run.field_samples import FieldSamples
@@ -103,6 +105,7 @@ def solve_case(
         history.attrs["nonnegative"] = int(system_of(case).equations[0].nonnegative)
         history.attrs |= verdict.judge(history)
         history.attrs |= _blow_up_attributes(history, outcome)
+        add_behaviour(history, run, estimate.other, comm)
         notices = [sentence for _, sentence in run.unresolved if not estimate.attributes]
         is_doubtful = (
             history.attrs["verdict"] == "unresolved" or "accuracy_obstacle" in history.attrs
@@ -119,6 +122,8 @@ def solve_case(
         raise error
     if comm.rank == 0:
         say(f"{outcome_of(history)}: {history.attrs['explanation']}")
+        if text := history.attrs.get("behaviour_explanation"):
+            say(f"{history.attrs['behaviour']}: {text}")
     return history
 
 
@@ -190,10 +195,14 @@ def _run(
     engine = make_engine(case.with_values("scheme", accuracy=tolerance), mesh, comm)
     is_repeated = bool(samples) or (case.traits.second_run is not None and not task)
     bar = Progress(case.time.end, task, case.model.fields[0]) if comm.rank == 0 else None
+    observer = Observer(case)
     with closing(bar) if bar else nullcontext() as progress:
-        outcome = march(case, engine, comm, folder, progress, should_stop, samples, is_repeated)
+        outcome = march(
+            case, engine, comm, folder, progress, should_stop, samples, is_repeated, observer
+        )
     engine.close()  # collective, so skipped after an error that other ranks may not have met
-    return Run(case, outcome, engine.facts(), folder, tolerance, getattr(engine, "unresolved", []))
+    unresolved = getattr(engine, "unresolved", [])
+    return Run(case, outcome, engine.facts(), folder, tolerance, unresolved, observer)
 
 
 def _run_at_tolerance(
@@ -245,4 +254,4 @@ def _estimate_by_second_run(
     second_case = second_case.with_values("output", quantities=None)
     run = _run(second_case, mesh, comm, folder and folder.for_second_run(), "error estimate: ")
     largest = verdict.largest_error(case)
-    return Estimate({**verdict.compare(first, run.outcome, largest, fraction=fraction)}, {})
+    return Estimate({**verdict.compare(first, run.outcome, largest, fraction=fraction)}, {}, run)

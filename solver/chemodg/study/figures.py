@@ -145,8 +145,8 @@ class SweepFigure(_OfRuns, Ranged):
     """Selects this kind of figure."""
     variable: _Variables = Field(default=[], max_length=limits.PANELS)
     """One or more of: a recorded variable, which is taken at the end time; peak, blow_up_time,
-    singular_time or blow_up_rate; and behaviour, which gives a map. By default they are chosen to
-    suit the runs' outcomes."""
+    singular_time, blow_up_rate, period or speed; and behaviour, which gives a map. By default they
+    are chosen to suit the runs' outcomes."""
     along: str | None = None
     """The swept key on the x axis; by default the numeric one with the most values."""
     radial: bool = False

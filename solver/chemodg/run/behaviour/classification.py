@@ -1,0 +1,44 @@
+"""The choice among the behaviours, for one run."""
+
+from collections.abc import Mapping, Sequence
+
+from chemodg.config.case import Case
+from chemodg.run.behaviour.course import GROWTH, Behaviour, Course
+from chemodg.run.behaviour.cycles import periodic
+from chemodg.run.behaviour.irregular import irregular
+from chemodg.run.behaviour.stationary import stationary
+from chemodg.run.behaviour.trajectory import States
+from chemodg.run.behaviour.waves import travelling
+from chemodg.run.comparison import Run
+
+SETTLED = ("uniform", "steady", "periodic", "travelling")
+
+
+def behaviour_of_run(run: Run) -> Behaviour:
+    """Return what a run has settled into. One that did not reach its end is `transient`."""
+    if not (run.observer and run.is_complete and run.outcome.status == "finished"):
+        return Behaviour("transient")
+    return classify(run.case, run.observer.trajectory.states(), run.outcome.columns)
+
+
+def classify(case: Case, states: States, columns: Mapping[str, Sequence[float]]) -> Behaviour:
+    """Return what a run that reached its end has settled into, from its states and its history."""
+    course = Course(case, states, columns)
+    if not course.is_sampled:
+        return Behaviour("transient", detail="too few steps to tell")
+    ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
+    if course.keeps_growing(ranges) or course.keeps_growing(magnitudes):
+        return irregular(course) or Behaviour("transient", detail="still growing")
+    # A wave on a periodic domain is periodic in time too. One between boundaries that is so, such
+    # as a wave train from an oscillating source, does not travel as a whole.
+    moving = (travelling, periodic) if any(states.grid.is_periodic) else (periodic, travelling)
+    for test in (stationary, *moving, irregular):
+        if behaviour := test(course):
+            return behaviour
+    sizes = (ranges if ranges[-1, 0] > course.rounding[0] else magnitudes)[:, 0]
+    trend = "changing"
+    if (GROWTH * sizes[1:] < sizes[:-1]).all():
+        trend = "decaying"
+    elif (sizes[-2:] > GROWTH * sizes[-3:-1]).all():
+        trend = "growing"
+    return Behaviour("transient", detail=f"still {trend}")

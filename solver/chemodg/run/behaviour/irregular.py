@@ -1,0 +1,48 @@
+"""The test for an irregular solution in one run: oscillations that last, and never repeat.
+
+`chemodg.run.chaos` has the test for sensitivity, which needs a sequence of runs. This one uses the
+extremes and the masses of the fields, which a mere drift of a pattern does not change.
+"""
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.run.behaviour.course import Behaviour, Course
+from chemodg.run.chaos import oscillations
+from chemodg.study.system import system_of
+
+FEWEST_OSCILLATIONS = 10  # in the run's second half
+STATIONARY = 1.5  # the largest ratio of the spreads in the last two quarters
+# The largest autocorrelation at any long lag. A few frequencies, even incommensurate, return to 1.
+RETURN = 0.6
+SAMPLES = 4096  # of a series over the second half
+UNEVEN = 0.2  # of the spread, by which successive maxima must typically differ
+
+
+def irregular(course: Course) -> Behaviour | None:
+    """Return the behaviour `irregular` if a run shows it, and else None.
+
+    Equations that depend on time may only be following their forcing, so they never do.
+    """
+    times = np.linspace(course.end / 2, course.end, SAMPLES)
+    series = (course.highs[0], course.lows[0], course.columns["mass"], *course.highs[1:])
+    late = np.array([np.interp(times, course.times, values) for values in series])
+    lively = [values for values in late if oscillations(values) >= FEWEST_OSCILLATIONS]
+    if lively and system_of(course.case).is_autonomous and all(map(_never_repeats, lively)):
+        return Behaviour("irregular", float(times[0]))
+    return None
+
+
+def _never_repeats(series: Array) -> bool:
+    """Return whether an evenly sampled series is statistically stationary, and has no rhythm."""
+    halves, spread = series.reshape(2, -1), series.std()
+    means, spreads = halves.mean(axis=1), halves.std(axis=1)
+    if np.ptp(means) > spread or spreads.max() > STATIONARY * spreads.min():
+        return False
+    inner = series[1:-1]
+    maxima = inner[(inner > series[:-2]) & (inner >= series[2:]) & (inner > series.mean())]
+    if len(maxima) < FEWEST_OSCILLATIONS or np.median(np.abs(np.diff(maxima))) < UNEVEN * spread:
+        return False
+    power = np.abs(np.fft.rfft((series - series.mean()) / spread, 2 * SAMPLES)) ** 2
+    correlation = np.fft.irfft(power)[:SAMPLES] / np.arange(SAMPLES, 0, -1)
+    return bool(correlation[SAMPLES // 8 : 2 * SAMPLES // 3].max() < RETURN)

@@ -1,0 +1,140 @@
+"""The test for a solution that has come to rest: a uniform state, or a steady pattern.
+
+A pattern's changes are measured against its own range, so that a small one that grows slowly has
+not settled. A field is uniform if its range is small and tends to 0, and its level has settled.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from chemodg.arrays import Array
+from chemodg.equilibria.dispersion import Dispersion
+from chemodg.equilibria.stability import Stability
+from chemodg.errors import InputError
+from chemodg.mesh.survey import dimension_of
+from chemodg.results.behaviour import DIES_OUT, TOLERANCE, UNSTABLE_STATE
+from chemodg.run.behaviour.course import Behaviour, Course, has_settled
+from chemodg.study.system import system_of
+
+# Changes that need not contract: those of a pattern over its range, which a new mesh causes, and
+# those of a uniform field over its magnitude.
+PATTERN_NOISE, LEVEL_NOISE = 1e-4, 1e-7
+SLOWED = 0.1  # a rate of change counts as noise only below this fraction of its mean over the run
+DECAY = 0.9  # the largest ratio of the sizes in successive eighths that shows decay
+# The least ratio of a rate of decay to that in the eighth before. A power of t has 0.85, and a
+# lower ratio shows that something else remains.
+SLOWING = 0.7
+WAVENUMBERS = np.r_[0, np.geomspace(1e-1, 1e5, 600)]  # times the domain's extent
+
+
+def stationary(course: Course) -> Behaviour | None:
+    """Return the behaviour `uniform` or `steady` if a run has it, and else None.
+
+    A run that is about to leave an unstable uniform state is `transient`.
+    """
+    fields = range(len(course.sizes))
+    ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
+    # A peak may fall far by spreading, so its mean is the size from which a field dies out.
+    means = np.where(course.is_evolving, np.abs(course.values).mean(axis=2).max(axis=0), np.inf)
+    has_died = [_vanishes(magnitudes[:, n], means[n], course.rounding[n]) for n in fields]
+    levels = course.magnitudes[:, -1]
+    is_flat = [
+        has_died[n] or _vanishes(ranges[:, n], levels[n], course.rounding[n]) for n in fields
+    ]
+
+    changes = _changes(course)
+    if course.keeps_growing(changes):
+        return None
+    scales = np.where(is_flat, np.where(has_died, means, levels), course.ranges[:, -1])
+    scales = np.maximum(scales, course.rounding / TOLERANCE)
+    distances = np.abs(course.values - course.values[-1]).max(axis=2)
+    for n in (n for n in fields if not has_died[n]):
+        if is_flat[n]:
+            moves, noise = _changes_of_level(course, n), LEVEL_NOISE
+        else:
+            moves, noise = changes[:, n], PATTERN_NOISE
+        # A run that is too short for anything to happen also changes little.
+        noise = min(noise, SLOWED * distances[:, n].max() / 4 / scales[n])
+        if not _comes_to_rest(moves / scales[n], max(noise, course.rounding[n] / scales[n])):
+            return None
+
+    is_far = (distances > TOLERANCE * scales).any(axis=1)
+    since = float(course.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
+    return _uniform(course, since, has_died) if all(is_flat) else Behaviour("steady", since)
+
+
+def _vanishes(sizes: Array, scale: float, rounding: float) -> bool:
+    """Return whether the `sizes` in the last eighths are small beside a `scale`, and tend to 0."""
+    first, second, last = sizes[-3:]
+    if last <= rounding:
+        return True
+    decays = last <= DECAY * second and second < first and _keeps_its_rate(first, second, last)
+    return bool(decays and last <= TOLERANCE * scale)
+
+
+def _keeps_its_rate(first: float, second: float, last: float) -> bool:
+    """Return whether three positive sizes in a row decay at a rate that hardly slows."""
+    return math.log(second / last) >= SLOWING * math.log(first / second)
+
+
+def _comes_to_rest(changes: Array, noise: float) -> bool:
+    """Return whether the relative `changes` in the last eighths show convergence, and no drift."""
+    first, second, last = changes[-3:] + 1e-300
+    return has_settled(second, last, noise) and (
+        last <= noise or _keeps_its_rate(first, second, last)
+    )
+
+
+def _per_eighth(course: Course, changes: Array) -> Array:
+    """Scale `changes`, (eighths, ...), from the times between states to exact eighths of a run."""
+    return (changes.T * course.end / 8 / np.diff(course.states.times[course.marks])).T
+
+
+def _changes(course: Course) -> Array:
+    """Return by how much each field varies at any point in each eighth, (eighths, fields)."""
+    parts = (course.values[a : b + 1] for a, b in pairwise(course.marks))
+    on_grid = np.array([np.ptp(part, axis=0).max(axis=1) for part in parts])
+    changes = np.max([on_grid, course.variation(course.highs), course.variation(course.lows)], 0)
+    if np.ptp(course.values[-1, 0]) < course.ranges[0, -1] / 2:  # a peak between the grid's points
+        travelled = np.cumsum(np.array(course.columns["change"]) * np.abs(course.highs[0]))
+        changes[:, 0] = np.maximum(changes[:, 0], course.variation(travelled))
+    return _per_eighth(course, changes)
+
+
+def _changes_of_level(course: Course, field: int) -> Array:
+    """Return by how much the mean of a uniform field varies in each eighth."""
+    name = f"{course.case.model.fields[field]}_mass" if field else "mass"
+    level = np.array(course.columns.get(name, course.highs[field]))
+    return _per_eighth(
+        course, course.variation(level * course.magnitudes[field, -1] / abs(level[-1]))
+    )
+
+
+def _uniform(course: Course, since: float, has_died: list[bool]) -> Behaviour | None:
+    """Return the behaviour of a run whose fields look uniform, in the light of linear stability."""
+    case, levels = course.case, (course.highs[:, -1] + course.lows[:, -1]) / 2
+    detail = DIES_OUT if has_died[0] and course.sizes[0] else ""
+    dimension = dimension_of(case.domain)
+    try:
+        system = system_of(case).expanded(dimension)
+        start = dict(zip(case.model.fields, (levels * ~np.array(has_died)).tolist(), strict=True))
+        dispersion = Dispersion.of(system, start, dimension, is_near=True)
+        extent = course.states.grid.spacing @ course.states.grid.shape
+        is_unstable = bool((dispersion.leading_eigenvalues(WAVENUMBERS / extent).real > 0).any())
+        if is_unstable:  # but the domain may have no mode of such a wavenumber
+            stability = Stability(case, system)
+            stability.dispersion = dispersion
+            is_unstable = stability.growth > 0
+    except InputError:  # the analysis does not apply
+        return Behaviour("uniform", since, detail=detail)
+    is_left = course.magnitudes[:, -1] > course.rounding
+    state = np.array([dispersion.state[name] for name in case.model.fields])
+    if (is_left & has_died & (np.abs(state) > TOLERANCE * course.magnitudes[:, -1])).any():
+        return None  # a field that has fallen far, but towards another value than 0
+    if not is_unstable:
+        return Behaviour("uniform", since, detail=detail)
+    if (course.ranges[:, -1] > course.rounding).any() or (is_left & has_died).any():
+        return Behaviour("transient", detail=f"near a uniform state that is {UNSTABLE_STATE}")
+    return Behaviour("uniform", since, detail=UNSTABLE_STATE)

@@ -1,0 +1,102 @@
+# Problems whose behaviour is known. `is` gives it, with any period, speed and final number of peaks,
+# and `why` its source. `domain` is the length of an interval, or a section. `quick` ones are tests.
+motility-0.3: &motility
+  equations: {u: u_t = Δ(u/(1 + exp(8*(v - 1)))) + μ*u*(1 - u), v: v_t = Δv + u - v}
+  parameters: {μ: 0.3}
+  domain: 12.566370614359172
+  initial: {u: 1 + 0.01*cos(x), v: 1 + 0.01*cos(x)}
+  end: 400
+  is: {behaviour: steady, peaks: 3}
+  why: collocation
+motility-0.4: {<<: *motility, parameters: {μ: 0.4}}
+motility-0.6: {<<: *motility, parameters: {μ: 0.6}, is: {behaviour: uniform, peaks: 0}, why: stable above μ = 0.5, quick: true}
+motility-0.49: {<<: *motility, parameters: {μ: 0.49}, initial: {u: 1 + 1e-4*cos(x), v: 1 + 1e-4*cos(x)}, is: {behaviour: transient}, why: grows at the rate 0.007, quick: true}
+ring:
+  equations: {u: u_t + 0.5*u_x = u_xx - 5*(u*v_x)_x + u*(1 - u), v: v_t = v_xx + u - v}
+  domain: {shape: interval, upper: [12], periodic: true}
+  initial: {u: 1 + 0.3*sin(4*pi*x/12) + 0.1*cos(2*pi*x/12), v: 1}
+  end: 100
+  is: {behaviour: travelling, speed: 0.2298, peaks: 2}
+  why: collocation
+oscillation:
+  equations: {u: u_t = 0.02*Δu + 1 - 4*u + u^2*v, v: v_t = 0.02*Δv + 3*u - u^2*v}
+  initial: {u: 1 + sin(2*pi*x), v: 3}
+  end: 200
+  is: {behaviour: periodic, period: 7.157}
+  why: collocation
+slow-front:
+  equations: u_t = Δu + u*(1 - u)*(u - 0.49)
+  domain: 100
+  initial: 1/(1 + exp((x - 20)/sqrt(2)))
+  end: 4000
+  is: {behaviour: travelling, speed: 0.01414214, peaks: 1}
+  why: c = √2(1/2 − a)
+chaos: &chaos
+  equations: {u: u_t = u_xx - 10*(u*v_x)_x + u*(1 - u), v: v_t = v_xx + u - v}
+  domain: 50
+  initial: {u: 1, v: 1 + 0.01*noise}
+  end: 500
+  is: {behaviour: irregular}
+  why: Painter and Hillen's chaos
+chaos-one-run: {<<: *chaos, scheme: {estimate: false}}
+
+heat: {equations: u_t = Δu, initial: 1 + cos(pi*x), end: 1, is: {behaviour: uniform, peaks: 0}, why: decays as exp(−π²t), quick: true}
+heat-early: {equations: u_t = Δu, initial: 1 + cos(3*pi*x), end: 0.01, is: {behaviour: transient, peaks: 2}, why: decays as exp(−9π²t), quick: true}
+an-instant: {equations: u_t = Δu, initial: 1 + cos(pi*x), end: 1e-7, is: {behaviour: transient}, why: nothing has had time to change, quick: true}
+extinction: {equations: u_t = Δu + 5*u, boundary: {u: {value: 0}}, initial: sin(pi*x), end: 3, is: {behaviour: uniform, peaks: 0}, why: 5 < π², quick: true}
+tiny-growth: {equations: u_t = Δu + 0.1*(u - mean(u)), domain: 20, initial: 1 + 1e-8*cos(pi*x/20), end: 20, is: {behaviour: transient}, why: grows at the rate 0.075, quick: true}
+hidden-growth: {equations: u_t = Δu + 0.1*(u - mean(u)), domain: 20, initial: 1 + 0.1*cos(pi*x/4) + 1e-7*cos(pi*x/20), end: 16, is: {behaviour: transient}, why: a decaying mode hides a growing one, quick: true}
+uniform-growth: {equations: u_t = Δu + 1e-5, initial: 1 + 0.1*cos(pi*x), end: 10, is: {behaviour: transient}, why: the mean grows for ever, quick: true}
+far-from-zero: {equations: u_t = Δu + 1 - u, initial: 1e4, end: 7, is: {behaviour: transient}, why: "falls to 10, on its way to 1", quick: true}
+invader: {equations: {u: u_t = Δu + u*(1 - u - w), w: w_t = Δw + w*(2 - u - w)}, initial: {u: 0.5, w: 1e-30}, end: 30, is: {behaviour: transient}, why: w grows from 1e-30, quick: true}
+unstable-equilibrium: {equations: {u: u_t = Δu - 10*div(u*grad(v)), v: v_t = Δv + u - v}, domain: 10, initial: {u: 1, v: 1}, end: 10, is: {behaviour: uniform, behaviour_detail: linearly unstable}, why: χ > 1 + k², quick: true}
+source: {equations: u_t = Δu - u + 2 + cos(4*pi*x), initial: 0, end: 30, is: {behaviour: steady, peaks: 3}, why: linear, quick: true}
+faint-pattern: {equations: u_t = Δu - u + 1 + 0.001*cos(x), domain: 6.283185307179586, initial: 2, end: 40, is: {behaviour: steady, peaks: 2}, why: "linear, with the amplitude 5e-4", quick: true}
+seam: {equations: u_t = Δu - u + 2 + cos(4*pi*x), domain: {shape: interval, periodic: true}, initial: 0, end: 30, is: {behaviour: steady, peaks: 2}, why: one peak lies on the seam, quick: true}
+metastable: {equations: u_t = 0.0004*Δu + u - u^3, initial: "where(abs(x - 0.45) < 0.25, 1, -1)", end: 200, is: {behaviour: steady, peaks: 1}, why: "the layers move at about exp(−28)"}
+drifting-layer: {equations: u_t = 0.003*Δu + u - u^3, initial: tanh((0.25 - x)/0.0775), end: 200, is: {behaviour: transient}, why: the layer creeps to the boundary, quick: true}
+slow-spike: {equations: {u: u_t = 0.1*Δu - div(u*grad(v)), v: v_t = Δv + u - v}, domain: 12, initial: {u: 4*exp(-4*(x - 5)^2)}, end: 2000, is: {behaviour: transient, peaks: 1}, why: the spike creeps to the boundary}
+
+uniform-cycle: {equations: {u: u_t = Δu + u - 2*v - (u^2 + v^2)*u, v: v_t = Δv + v + 2*u - (u^2 + v^2)*v}, initial: {u: 0.1, v: 0}, end: 40, is: {behaviour: periodic, period: 3.14159265, peaks: 0}, why: Hopf's normal form, quick: true}
+damped: {equations: {u: u_t = Δu - 0.002*u - v, v: v_t = Δv - 0.002*v + u}, initial: {u: 1, v: 0}, end: 100, is: {behaviour: transient}, why: decays by 18%, quick: true}
+damped-out: {equations: {u: u_t = Δu - 0.2*(u - 2) - v, v: v_t = Δv - 0.2*v + u - 2}, initial: {u: 3, v: 0}, end: 100, is: {behaviour: uniform}, why: decays by exp(−20), quick: true}
+damped-for-long: {equations: {u: u_t = Δu - 1e-4*u - v, v: v_t = Δv - 1e-4*v + u}, initial: {u: 1, v: 0}, end: 2000, is: {behaviour: transient}, why: decays by 0.06% in a cycle}
+forced: {equations: u_t = Δu - u + 2 + sin(3*t)*cos(pi*x), initial: 2, end: 20, is: {behaviour: periodic, period: 2.0943951}, why: the forcing's period, quick: true}
+subharmonic: {equations: u_t = Δu - u + 2 + sin(2*t) + 0.03*sin(t), initial: 2, end: 60, is: {behaviour: periodic, period: 6.2831853}, why: the forcing's full period, quick: true}
+two-frequencies: {equations: u_t = Δu - u + 2 + sin(t) + 0.3*sin(sqrt(2)*t), initial: 2, end: 400, is: {behaviour: transient}, why: quasi-periodic}
+beats:
+  equations: {u: u_t = Δu + v, v: v_t = Δv - u + w, w: w_t = Δw + q - v, q: q_t = Δq - w}
+  initial: {u: 1, v: 0, w: 0.3, q: 0}
+  end: 300
+  is: {behaviour: transient}
+  why: two incommensurate modes
+roessler-2: &roessler
+  equations: {u: u_t = Δu - v - w, v: v_t = Δv + u + 0.2*v, w: w_t = Δw + 0.2 + w*(u - c)}
+  parameters: {c: 3.5}
+  initial: {u: 1, v: 1, w: 0}
+  end: 400
+  is: {behaviour: periodic, period: 11.54522}
+  why: Rössler's cycle after one doubling
+roessler-4: {<<: *roessler, parameters: {c: 4}, is: {behaviour: periodic, period: 23.17700}, why: and after two}
+van-der-pol: {equations: {u: u_t = Δu + 10*(u - u^3/3 - v), v: v_t = Δv + u/10}, initial: {u: 2, v: 0}, end: 150, is: {behaviour: periodic, period: 19.07837}, why: relaxation oscillation at μ = 10}
+
+fisher: {equations: u_t = Δu + u*(1 - u), domain: 150, initial: "where(x < 5, 1, 0)", end: 50, is: {behaviour: travelling, speed: 2, peaks: 1}, why: "a pulled front, whose speed is 2 − 3/(2t)"}
+two-fronts: {equations: u_t = Δu + u*(1 - u)*(u - 0.25), domain: 120, initial: exp(-((x - 55)/6)^2), end: 100, is: {behaviour: travelling, speed: 0.35355339, peaks: 1}, why: c = √2(1/2 − a)}
+retreat: {equations: u_t = Δu + u*(1 - u)*(u - 0.75), domain: 60, boundary: {u: {value: 0}}, initial: 1/(1 + exp((x - 50)/sqrt(2))), end: 36, is: {behaviour: travelling, speed: -0.35355339, peaks: 1}, why: "two fronts move inward"}
+leftward: {equations: u_t = Δu + u*(1 - u)*(u - 0.25), domain: 60, initial: 1/(1 + exp((50 - x)/sqrt(2))), end: 80, is: {behaviour: travelling, speed: -0.35355339, peaks: 1}, why: c = √2(1/2 − a), quick: true}
+radial-front: {equations: u_t = Δu + u*(1 - u)*(u - 0.1), domain: {shape: disk, radius: 150, symmetry: radial}, initial: exp(-(r/8)^2), end: 200, is: {behaviour: travelling, speed: 0.56568542, peaks: 1}, why: c = √2(1/2 − a) − 1/r}
+spreading: {equations: u_t = Δu, domain: 100, boundary: {u: {value: 1, where: x < 1}}, initial: exp(-x^2), end: 100, is: {behaviour: transient}, why: spreads as √t, quick: true}
+fading-wave: {equations: u_t + u_x = 0.005*Δu, domain: {shape: interval, upper: [6.283185307179586], periodic: true}, initial: 2 + sin(x), end: 30, is: {behaviour: transient, peaks: 1}, why: decays by 14%, quick: true}
+surging-wave: {equations: {u: u_t + (1 + 0.5*sin(t))*u_x = Δu + 2*(u - mean(u))*(1 - mean((u - mean(u))^2))}, domain: {shape: interval, upper: [6.283185307179586], periodic: true}, initial: 2 + sin(x), end: 40, is: {behaviour: periodic, period: 6.2831853}, why: its speed oscillates}
+oblique:
+  equations: u_t + 0.3*u_x + 0.1*u_y = Δu + 4*(u - mean(u))*(1 - mean((u - mean(u))^2)) - 2*(u - 2 - sin(x + y - 0.4*t))
+  domain: {shape: rectangle, upper: [6.283185307179586, 6.283185307179586], periodic: true}
+  initial: 2 + sin(x + y)
+  end: 20
+  is: {behaviour: travelling, speed: 0.28284271, peaks: 1}
+  why: stripes that move along their normal
+planar-front: {equations: u_t = Δu + u*(1 - u)*(u - 0.25), domain: {shape: rectangle, upper: [8, 50]}, initial: 1/(1 + exp((y - 10)/sqrt(2))), end: 70, is: {behaviour: travelling, speed: 0.35355339, peaks: 1}, why: c = √2(1/2 − a)}
+ridge: {equations: u_t = 0.001*Δu - u + exp(-((r - 0.6)/0.1)^2), domain: {shape: disk}, initial: 0, end: 20, is: {behaviour: steady, peaks: 1}, why: a ring}
+spots: {equations: u_t = 0.01*Δu - u + 2 + cos(2*pi*x)*cos(2*pi*y), domain: {shape: rectangle}, initial: 0, end: 20, is: {behaviour: steady, peaks: 5}, why: four corners and the centre, quick: true}
+cube: {equations: u_t = 0.1*Δu - u + 2 + cos(pi*x)*cos(pi*y)*cos(pi*z), domain: {shape: box}, initial: 0, end: 20, is: {behaviour: steady, peaks: 4}, why: four of the corners}
+blow-up: {equations: u_t = Δu + u^2, initial: 1, end: 2, is: {behaviour: blow-up}, why: u = 1/(1 − t), quick: true}

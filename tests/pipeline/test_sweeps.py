@@ -43,7 +43,8 @@ def results(tmp_path_factory):
 def test_the_default_panels_show_the_exact_results(results):
     drawing = draw(results, "auto")
     behaviour, last, time = drawing.figure.axes
-    assert [text.get_text() for text in behaviour.get_legend().texts] == ["transient", "blow-up"]
+    legend = [text.get_text() for text in behaviour.get_legend().texts]
+    assert legend == ["uniform", "transient", "blow-up"]
     assert last.get_xscale() == "symlog"
     for b, maxima, times in zip((1, 2), last.lines, time.lines, strict=False):
         rates = b * np.array(RATES)

@@ -112,11 +112,8 @@ def combine(experiment: Experiment, by_label: Mapping[str, xr.Dataset]) -> xr.Da
         for attribute in BLOW_UP_LAW:
             values = [_attribute(histories[label], attribute) for label in labels.flat]
             variables[attribute] = keys, np.reshape(values, shape)
-    optional = {
-        k: x for k, x in OF_BEHAVIOUR.items() if any(k in h.attrs for h in histories.values())
-    }
-    if any("accuracy_met" in h.attrs or "behaviour" in h.attrs for h in histories.values()):
-        optional = _OF_ACCURACY | optional
+    present = {name for history in histories.values() for name in history.attrs}
+    optional = {k: x for k, x in (_OF_ACCURACY | OF_BEHAVIOUR).items() if k in present}
     of_runs = {}
     for attribute, meaning in optional.items():
         variable = distinct_name(attribute, {*meanings, *keys}, "results")
@@ -267,9 +264,7 @@ def _accuracy_columns(
 
     Their names begin with `prefix`, and give way to those of the `swept` keys.
     """
-    if history.attrs.keys().isdisjoint(OF_ACCURACY):
-        return {}
-    keys = (*OF_ACCURACY, *(key for key in OF_BEHAVIOUR if key in history.attrs))
+    keys = (key for key in (*OF_ACCURACY, *OF_BEHAVIOUR) if key in history.attrs)
     columns = {key: _attribute(history, key) for key in keys}
     if name := peaks_variable(history):
         is_known = has_long_term_behaviour(history) or not trust.is_inaccurate(history)

@@ -20,10 +20,10 @@ from chemodg.cf_metadata import with_long_names
 from chemodg.config.case import Case
 from chemodg.config.engines import ENGINES, EngineTraits
 from chemodg.config.variables import variables_of
+from chemodg.data.run_folder import HISTORY as HISTORY
 from chemodg.errors import InputError, Problem
 from chemodg.files import atomic
 
-HISTORY = "history.nc"
 FORMAT_VERSION = 2
 # Below this fraction of its maximum over time, what is left of a density may be rounding error.
 DIED_OUT = 1e-9

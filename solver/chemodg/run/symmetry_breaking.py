@@ -3,7 +3,6 @@
 import math
 
 from chemodg.config.case import Case
-from chemodg.parsing.formula import parse
 from chemodg.run.outcome import Outcome
 from chemodg.study.system import system_of
 from chemodg.symbolic.expressions import AXES, RADIUS, names
@@ -20,10 +19,8 @@ def may_break_symmetry(case: Case, outcome: Outcome) -> bool:
     domain = case.domain
     if outcome.status != "stopped" or domain.file or domain.symmetry or case.has_noise:
         return False
-    # A system marks its coordinates with @, which a formula of the initial data does not.
-    data = (parse(case.data.formula(field)).names for field in case.model.evolving)
-    used = {f"@{name}" for in_formula in data for name in in_formula}
-    used = used.union(*map(names, system_of(case).formulas))
+    formulas = *map(case.data.expression, case.model.evolving), *system_of(case).formulas
+    used = set[str]().union(*map(names, formulas))
     if domain.is_round:
         is_off_centre = math.hypot(*outcome.peak_location) > OFF_CENTRE * domain.radius
         return is_off_centre and used.isdisjoint(AXES)

@@ -88,7 +88,8 @@ def _origin(source: DataSource) -> str:
     """Return words that say where data come from, such as "is read from food.csv"."""
     path = source.file or source.run or Path()
     field = f"the field {source.field} of " if source.field else ""
-    time = f" at t = {source.time:g}" if isinstance(source.time, float) else ""
+    time = " at its end" if source.time else ""
+    time = f" at t = {source.time:g}" if isinstance(source.time, float) else time
     return f"is read from {field}{'the run ' * bool(source.run)}{path.name}{time}"
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case
+from chemodg.errors import InputError, Problem
 from chemodg.fem.cells import Samples
 from chemodg.fem.lagrange import resample
 from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.survey import dimension_of
 from chemodg.model.positivity import GUARD, PositivityGuard
 from chemodg.model.sampling import coordinate_values
+from chemodg.study.checks import check_quantities
 from chemodg.study.probes import CURVED_SLACK, ROUNDING, point_of
 from chemodg.study.system import random_states_of, system_of
 from chemodg.symbolic.calculus import expanded
@@ -203,6 +205,24 @@ class Quantities:
         ):
             return [(None, 1.0)]
         return list(self.symmetry.orbit())
+
+
+def value_of(formula: str, case: Case, solution: Piecewise, time: float) -> float:
+    """Return the value of a further quantity for a case's `solution` at `time`.
+
+    The formula may use the case's own quantities. Raises `InputError` if it is invalid.
+    """
+    name = "formula"
+    while name in (*case.quantities, *case.model.fields, *case.model.own, *case.model.scope.names):
+        name += "0"
+    texts = case.quantities | {name: formula}
+    try:
+        problems = tuple(check_quantities(texts, case.model, case.domain))
+    except InputError as error:
+        problems = error.problems
+    if problems:
+        raise InputError(*(Problem("", cause) for _, cause in problems))
+    return Quantities(case.with_values("output", quantities=texts)).of(solution, time)[name]
 
 
 def _uncancelled(formula: Expression) -> Expression:

@@ -74,12 +74,12 @@ def check_case(
         yield from _check_stop_above(model, time)
     if output and output.quantities:
         yield from _problems(
-            _check_quantities(output.quantities, model, None if in_domain else domain)
+            check_quantities(output.quantities, model, None if in_domain else domain)
         )
     if domain is None or in_domain:
         return
     yield from _problems(_check_size(model, domain, scheme))
-    in_sources = list(_check_sources(sources, domain)) if sources and sample else []
+    in_sources = list(check_sources(sources, domain)) if sources and sample else []
     yield from in_sources
     if initial is None or in_sources:
         return
@@ -188,7 +188,7 @@ def _check_references(
         data.expression(name)
 
 
-def _check_sources(sources: Mapping[str, DataSource], domain: Domain) -> Iterator[Problem]:
+def check_sources(sources: Mapping[str, DataSource], domain: Domain) -> Iterator[Problem]:
     """Read the data from outside, and yield a mistake for each source that cannot be used."""
     for name, source in sources.items():
         try:
@@ -217,7 +217,7 @@ def _check_stop_above(model: Model, time: Time) -> Iterator[Problem]:
             yield Problem(f"time.stop_above.{name}", cause)
 
 
-def _check_quantities(
+def check_quantities(
     texts: dict[str, str], model: Model, domain: Domain | None
 ) -> Iterator[Problem]:
     """Yield the mistakes in `output.quantities`, the user's formulas to record during a run.

@@ -29,8 +29,7 @@ from chemodg.mesh.survey import dimension_of, survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
 from chemodg.study import chains, origins, sweep
-from chemodg.study.checks import _check_sources as check_sources
-from chemodg.study.checks import check_case, check_engine, check_whole, data_notices
+from chemodg.study.checks import check_case, check_engine, check_sources, check_whole, data_notices
 from chemodg.study.cross_references import check_references
 from chemodg.study.experiments import (
     OTHER_NOISE,

@@ -15,7 +15,7 @@ experiments:
         v: 0 = v_xx + u − v
     domain: {shape: interval, upper: [L]}
     initial: {u: 0.08}
-    time: {end: 20000}
+    time: {end: 1e5}
     sweep:
       χ: linspace(1.15, 1.6, 10)
     chain:
@@ -25,5 +25,5 @@ experiments:
       initial: {u: old_u + 0.001*cos(pi*x/L)}
 
 figures:
-  loop: {kind: sweep, experiment: line, variable: u_max}
+  loop: {kind: sweep, experiment: line, variable: u_max, scale: linear}
   aggregate: {kind: profiles, experiment: line, where: {χ: 1.3, direction: down}}

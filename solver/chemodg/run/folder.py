@@ -92,7 +92,7 @@ class RunFolder:
         Nor may they replace the run from which this one takes data.
         """
         for name, source in self.case.sources.items():
-            if source.run in (self.path.resolve(), self.path.resolve() / HISTORY):
+            if source.run == self.path.resolve():
                 cause = f"the results would replace this run, {source.run}; choose another output"
                 raise InputError(Problem(key_of_source(name, source), cause))
         case = self.path / CASE

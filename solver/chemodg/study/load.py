@@ -25,6 +25,7 @@ from chemodg.config.validation import keys_of, validate
 from chemodg.config.value_types import NAME_PATTERN, Section
 from chemodg.console import say
 from chemodg.errors import InputError, Problem
+from chemodg.mesh.base import base_mesh
 from chemodg.mesh.survey import dimension_of, survey
 from chemodg.parsing.dialects import keys_that_may_mean_r
 from chemodg.parsing.spelling import suggestion
@@ -258,6 +259,10 @@ def build_case(
     model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
     domain, boundary = sections["domain"], sections["boundary"] or Boundary()
     sources = sections["data"] = (sections["data"] or Data()).sources
+    if sources and domain and domain.file:
+        with suppress(InputError):  # `check_case` reports a mesh that cannot be read
+            mesh = base_mesh(domain)
+            sources = sections["data"] = {name: x.within(mesh) for name, x in sources.items()}
     has_no_size = domain and domain.shape and not domain.size
     output = sections["output"] or Output()
     needs_adaptive_engine = has_no_size or extensions(model, domain, boundary) or output.quantities

@@ -8,6 +8,7 @@ import pytest
 
 from chemodg import limits
 from chemodg.config.domain import Domain
+from chemodg.data import delimited
 from data_sources import BOX, DISK, INTERVAL, RECTANGLE, assert_is_plane, plane, random_points, read
 
 X, Y = np.linspace(0, 2, 9), np.linspace(0, 1, 5)
@@ -72,6 +73,7 @@ FORMS = {
     "ParaView": text('"u","Points:0","Points:1","Points:2"', "{2},{0},{1},0"),
     "other names": text("a,b,c"),
     "Fortran": text("", "{0:.6E} {1:.6E} {2:.6E}").replace("E+00", "+000", 5).replace("E", "D"),
+    "fenced, with full-width digits": f"```csv\n{text()}\n```".replace("2", "２"),
     "Unicode minus": text().replace("-", "−"),
     "trailing delimiters": text("x,y,u,", "{0},{1},{2},"),
     "column of text": text("x,y,u,note", "{0},{1},{2},fine"),
@@ -107,6 +109,7 @@ def test_a_table_is_read_as_people_save_it(saved, form):
         "1.5\n2.5\n3.5",
         "u\n1,5\n2,5\n3,5",
         "1.5,2.5,3.5",
+        ",u\n0.0,1.5\n1.0,3.5",
         "0,0.5,1\n1.5,2.5,3.5",
         "u,1.5,2.5,3.5\nx,0,0.5,1",
         "t,x,u\n0,0,7\n0,1,7\n2,0,1.5\n2,1,3.5",
@@ -187,6 +190,11 @@ REFUSED = {
     "line 2: the value at x = 0.25, y = 0.25 is missing": matrix(MATRIX).replace(
         "0.75,1.25", "0.75,", 1
     ),
+    "all of its values are missing": text("x,y,v,food", "{0},{1},{2},"),
+    "line 2: it has 6 cells, but the table has 3": text().replace(".", ","),
+    "it has no column of values, only x": "x\n0\n1\n2",
+    "line 1: the value at x = 0, y = 0 is missing": matrix(MATRIX**2).removeprefix("2.25"),
+    "line 1: 'about 2.25' is not a number": "about " + matrix(MATRIX**2),
     "it has no rows of numbers": "x,y,u\n",
     "no rows of numbers": "",
     "it is not text": b"PK\3\4" + bytes(range(256)),
@@ -233,3 +241,12 @@ def test_a_large_table_is_refused(saved, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 20)
     with pytest.raises(ValueError, match=r"limit.* 20\b"):
         read(RECTANGLE, file=saved(text()))
+
+
+def test_a_sweep_of_the_domain_reads_a_file_once(saved, monkeypatch):
+    file, calls, read_text = saved(text()), [], delimited.read_text
+    monkeypatch.setattr(delimited, "read_text", lambda *a: calls.append(a) or read_text(*a))
+    for length in (1.5, 1.75, 2):
+        domain = Domain(shape="rectangle", upper=[length, 1])
+        assert_is_plane(read(domain, file=file)[0], domain)
+    assert len(calls) == 1

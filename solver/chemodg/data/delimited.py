@@ -15,7 +15,7 @@ from chemodg import limits
 from chemodg.arrays import Array
 
 DELIMITERS = "\t;|, "  # in the order of preference
-COMMENT = re.compile(r'\s*"?(?:#(?![A-Z]+[/!?])|%|//|!)+')  # a spreadsheet's #N/A is none
+COMMENT = re.compile(r'\s*"?(?:#(?![A-Z]+[/!?])|%|//|!|```)+')  # a spreadsheet's #N/A is none
 ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 SAMPLED_LINES = 200  # from which the delimiter is chosen
 MISSING = re.compile(r"(?i)|[+-]?(nan|inf|infinity)|#?n/?a|null|none|[-?.]+")
@@ -32,6 +32,7 @@ NUMBERS = {
 }
 # Typographic minus signs, spaces and apostrophes, and characters that cannot be seen.
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009’“”", '--   \'""', "\ufeff\u200b\x1a")
+_PLAIN |= {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}  # full-width forms
 
 
 class Row(NamedTuple):

@@ -62,7 +62,11 @@ def _file_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
     read, notices = READERS.get(source.path.suffix.lower(), read_table), list[str]()
     if read is not read_table:
         source.refuse_keys("it is not a text file", "decimal")
-    return interpolated(read(source, region, notices), region, notices, checks), notices
+    values = read(source, region, notices)
+    try:
+        return interpolated(values, region, notices, checks), notices
+    except ValueError as error:  # the cause may be an assumption about the file's layout
+        raise ValueError(". Note: ".join([str(error), *notices])) from None
 
 
 @lru_cache(maxsize=limits.RUNS)

@@ -11,7 +11,7 @@ import numpy as np
 
 from chemodg import limits
 from chemodg.arrays import Array, Indices, Mask
-from chemodg.data.embedding import COORDINATES, Embedded, reduced
+from chemodg.data.embedding import Embedded, reduced
 from chemodg.data.grid import GridField
 from chemodg.data.mesh_field import MeshField
 from chemodg.data.region import Region
@@ -44,7 +44,7 @@ def interpolated(data: Values, region: Region, notices: list[str], checks: bool)
 
 
 def _in_order(data: Values, region: Region) -> Values:
-    """Return the data with their coordinates in the order of one of `COORDINATES`.
+    """Return the data with their coordinates in the order of x, y, z or r, z.
 
     A constant coordinate that the region lacks, such as z in 2D, is left out.
     """
@@ -56,11 +56,11 @@ def _in_order(data: Values, region: Region) -> Values:
     kept = {axis: x for axis, x in data[0].items() if axis not in spare or np.ptp(x)}
     axes = "".join(sorted(kept))
     suitable = ["xyz"[: region.dimension], "r", "rz"][: 3 if region.dimension == 3 else 2]
-    if axes not in suitable or axes not in COORDINATES:
+    if axes not in suitable:
         needed = ", or ".join(" and ".join(", ".join(a).rsplit(", ", 1)) for a in suitable)
         raise ValueError(
             f"its coordinates are {', '.join(axes) or 'none'}, but a domain in {region.dimension}D "
-            f"needs {needed}"
+            f"needs {needed}; the key `coordinates` can name others"
         )
     coordinates = {axis: kept[axis] for axis in axes}
     if isinstance(data, Scattered):

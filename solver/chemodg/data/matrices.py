@@ -6,12 +6,13 @@ coordinates in its first row and column.
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from chemodg.arrays import Array, Indices
 from chemodg.data import delimited
-from chemodg.data.delimited import Row, is_number
+from chemodg.data.delimited import MISSING, Row, is_number
 from chemodg.data.plain_arrays import (
     as_columns,
     begins_with_coordinates,
@@ -26,27 +27,41 @@ from chemodg.data.values import Gridded, Values
 AMBIGUOUS = "Give its columns a header, such as x,y,u, or give `axes` if it is a matrix of values"
 
 
-def from_rows(
-    rows: list[Row], delimiter: str, source: Source, region: Region, notices: list[str]
-) -> Values:
-    """Return the field in rows of numbers, or raise `ValueError` if their layout is ambiguous."""
+class Matrix(NamedTuple):
+    """A table of numbers, with what its text says of its first row."""
+
+    table: Array
+    lines: Indices  # the number of each value's line in the file
+    corner: str  # the first cell. If it is no number, the table has NaN
+    has_column_numbers: bool  # whether the first row is the header 0, 1, 2, … of pandas
+
+
+def matrix_of(rows: list[Row], decimal: str | None, delimiter: str) -> Matrix:
+    """Return the numbers in rows. Raise `ValueError` for any other cell but the first."""
     rows = _rectangular(rows)
-    corner = rows[0].cells[0]
-    has_labels = not is_number(corner) and len(rows) > 2 and len(rows[0].cells) > 2
-    if has_labels:
-        rows[0] = Row(rows[0].line, ["", *rows[0].cells[1:]])
-    table = delimited.as_numbers(rows, range(len(rows[0].cells)), source.decimal, delimiter)
+    (line, first), width = rows[0], len(rows[0].cells)
+    if not is_number(first[0]) and min(len(rows), width) > 2:
+        rows[0] = Row(line, ["", *first[1:]])
+    table = delimited.as_numbers(rows, range(width), decimal, delimiter)
     lines = np.broadcast_to([[row.line] for row in rows], table.shape)
-    if has_labels and corner.lower() == "nan":  # a missing value, or NumPy's empty corner
-        has_labels = _is_monotone(table[0, 1:]) and _is_monotone(table[1:, 0])
-    if has_labels and _are_counts(table, source, region):
+    is_count = width > 3 and len(rows) > 1 and first == [str(n) for n in range(width)]
+    return Matrix(table, lines, first[0], is_count and not any(map(str.isdigit, rows[1].cells)))
+
+
+def from_matrix(matrix: Matrix, source: Source, region: Region, notices: list[str]) -> Values:
+    """Return the field in a table of numbers, or raise `ValueError` if its layout is ambiguous."""
+    table, lines, corner, has_column_numbers = matrix
+    has_corner = not is_number(corner) and min(table.shape) > 2
+    if has_corner and _are_counts(table, source, region):
         notices.append("its first row and column count the columns and rows, and are left out")
         table, lines = table[1:, 1:], lines[1:, 1:]
-    elif _counts_columns(rows):
+    elif has_column_numbers:
         notices.append("its first row counts the columns, and is left out")
         table, lines = table[1:], lines[1:]
-    elif has_labels or _has_coordinates_at_edges(table, region):
+    elif (has_corner and re.match(r"(?i)[xyzr]\b", corner)) or _has_coordinates(table, region):
         return _labelled(table, lines, corner, source, region, notices)
+    elif has_corner and not MISSING.fullmatch(corner):
+        raise ValueError(f"line {lines[0, 0]}: {corner[:40]!r} is not a number")
     return _unlabelled(table, lines, source, region, notices)
 
 
@@ -59,6 +74,8 @@ def _rectangular(rows: list[Row]) -> list[Row]:
             rows = [Row(rows[0].line, ["", *rows[0].cells]), *rows[1:]]
     rows = delimited.of_width(rows, width)
     used = [n for n in range(width) if any(row.cells[n] for row in rows)]
+    if len(used) > 4:  # a matrix has no columns that only set others apart
+        used = list(range(used[0], used[-1] + 1))
     return rows if len(used) == width else [Row(k, [cells[n] for n in used]) for k, cells in rows]
 
 
@@ -67,7 +84,7 @@ def _unlabelled(
 ) -> Values:
     """Return a table of numbers alone as columns of coordinates and values, or as a matrix."""
     source.refuse_keys("it has no columns with names", "coordinates")
-    if source.axes is not None or 1 in table.shape:
+    if source.axes is not None or 1 in table.shape or (*table.shape, region.dimension) == (3, 3, 2):
         return placed(table, source, region, notices, lines)
     if region.dimension == 1 and len(table) == 2 < table.shape[1]:
         table, lines = table.T, lines.T
@@ -110,21 +127,22 @@ def _labelled(
     return Gridded({axes[0]: table[1:, 0], axes[1]: table[0, 1:]}, table[1:, 1:], lines[1:, 1:])
 
 
-def _has_coordinates_at_edges(table: Array, region: Region) -> bool:
-    """Return whether the first row and column are coordinates, with any number in their corner.
+def _has_coordinates(table: Array, region: Region) -> bool:
+    """Return whether a matrix's first row and column are coordinates, whatever is in their corner.
 
-    They are if they are ordered, the corner does not continue them, and they are evenly spaced or
-    reach from one side of the region to the other.
+    They are if they are ordered, and either are evenly spaced but do not continue from the corner,
+    or reach from one side of the region to the other.
     """
-    if min(table.shape) < 4 or region.dimension != 2:
+    if min(table.shape) < (3 if np.isnan(table[0, 0]) else 4) or region.dimension != 2:
         return False
     edges = table[0], table[:, 0]
     if not all(_is_monotone(edge[1:]) for edge in edges):
         return False
     if all(_is_even(edge[1:]) for edge in edges):
         return not all(_is_even(edge) for edge in edges)
+    margin = 0.1 * np.subtract(region.upper, region.lower)
     ranges = np.sort([edge[[1, -1]] for edge in edges]).T
-    return np.allclose(ranges, (region.lower, region.upper), 0, 1e-3 * region.diameter)
+    return bool((np.abs(ranges - (region.lower, region.upper)) <= margin).all())
 
 
 def _are_counts(table: Array, source: Source, region: Region) -> bool:
@@ -136,16 +154,9 @@ def _are_counts(table: Array, source: Source, region: Region) -> bool:
     if not all(edge[0] in (0, 1) and (np.diff(edge) == 1).all() for edge in edges):
         return False
     is_larger = max(map(len, edges)) - 1 > 2 * np.subtract(region.upper, region.lower).max()
-    return source.coordinates is None and bool(
-        is_larger or source.axes or (source.lower != source.upper and not region.file)
-    )
-
-
-def _counts_columns(rows: list[Row]) -> bool:
-    """Return whether a matrix has the header 0, 1, 2, … of pandas, above decimal fractions."""
-    first = rows[0].cells
-    is_count = len(first) > 3 and first == [str(n) for n in range(len(first))]
-    return is_count and len(rows) > 1 and not any(map(str.isdigit, rows[1].cells))
+    has_few_columns = len(edges[0]) == region.dimension + 1 < len(edges[1]) / 2
+    is_placed = source.axes is not None or source.centred is not None
+    return source.coordinates is None and bool(is_larger or has_few_columns or is_placed)
 
 
 def _is_monotone(line: Array) -> bool:

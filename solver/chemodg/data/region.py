@@ -1,5 +1,6 @@
 """`Region`: what the readers of data need to know of the domain that the data must cover."""
 
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -10,6 +11,7 @@ from chemodg.arrays import Array, Mask
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.cells import Cells
+from chemodg.fem.symmetry import Symmetry
 
 LATTICE = {1: 2001, 2: 101, 3: 21}  # by dimension: the sample points along each axis of a shape
 MOST_SAMPLES = 50_000  # of a mesh
@@ -40,7 +42,7 @@ class Region(NamedTuple):
             dimension=mesh.dimension,
             lower=tuple(lower.tolist()),
             upper=tuple(upper.tolist()),
-            cells=Cells(mesh.coordinates, mesh.symmetry),
+            cells=_cells(mesh.coordinates.tobytes(), mesh.coordinates.shape),
         )
 
     @property
@@ -83,3 +85,9 @@ class Region(NamedTuple):
         if self.is_round:
             return np.linalg.norm(points, axis=1) < self.upper[0] * (1 - ROUNDING)
         return ((points >= self.lower) & (points <= self.upper)).all(axis=1)
+
+
+@lru_cache(maxsize=4)
+def _cells(coordinates: bytes, shape: tuple[int, ...]) -> Cells:
+    """Return one object for equal coordinates, so that the regions of one mesh are equal."""
+    return Cells(np.frombuffer(coordinates).reshape(shape), Symmetry.of(None, shape[0]))

@@ -1,13 +1,15 @@
 """Read a field from a table in a text file: columns of coordinates and values, or a matrix."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from chemodg.arrays import Array, Indices
-from chemodg.data import delimited, matrices
+from chemodg.data import delimited
 from chemodg.data.delimited import MISSING, Row, is_number
+from chemodg.data.matrices import Matrix, from_matrix, matrix_of
 from chemodg.data.plain_arrays import default_axes, refuse_placement
 from chemodg.data.region import Region
 from chemodg.data.source import Source, listed, matching
@@ -51,6 +53,19 @@ class _Table(NamedTuple):
 
 def read_table(source: Source, region: Region, notices: list[str]) -> Values:
     """Return the field in a text file, or raise `ValueError` that names the line and the cause."""
+    # Without its corners, the region is the same throughout a sweep of its size.
+    content, doubts = _parsed(source, Region(region.dimension, symmetry=region.symmetry))
+    notices += doubts
+    if isinstance(content, Matrix):
+        return from_matrix(content, source, region, notices)
+    refuse_placement(source, region)
+    return content
+
+
+@lru_cache(maxsize=4)
+def _parsed(source: Source, region: Region) -> tuple[Scattered | Matrix, list[str]]:
+    """Return the columns that a header names, or else all numbers, and notices for the user."""
+    notices: list[str] = []
     text = delimited.read_text(source.path, source.decimal)
     rows = _without_footer(_upright(text.rows), notices)
     header = _header(rows, text, source)
@@ -63,12 +78,14 @@ def read_table(source: Source, region: Region, notices: list[str]) -> Values:
         body = [row for row in body if row.cells != header.cells]  # as files that were joined have
         if len(names) > 1 and not (source.axes and source.coordinates is None):
             table = _Table(names, delimited.of_width(body, len(names)), text.delimiter)
-            return _from_columns(table, source, region, notices)
+            return _from_columns(table, source, region, notices), notices
         if not names[0]:
             body = [Row(line, cells[1:]) for line, cells in body]
+        if coordinate_names(source, names):
+            raise ValueError(f"it has no column of values, only {listed(names)}")
         source = source._replace(field=None) if matching(source.field or "", names) else source
     source.refuse_keys("it has no columns with names", "field", "time")
-    return matrices.from_rows(body, text.delimiter, source, region, notices)
+    return matrix_of(body, source.decimal, text.delimiter), notices
 
 
 def _upright(rows: list[Row]) -> list[Row]:
@@ -131,7 +148,13 @@ def _header(rows: list[Row], text: delimited.Text, source: Source) -> Row | None
         return named[0]
     start = next((n for n, row in enumerate(rows) if _is_data(row, False)), 0)
     fitting = (row for row in reversed(rows[:start]) if _names(row, rows[start], text.delimiter))
-    return next((row for row in fitting if not any(map(is_number, row.cells))), None)
+    header = next((row for row in fitting if not any(map(is_number, row.cells))), None)
+    cells = rows[start - 1].cells if start else []
+    # Words that are split at spaces may be a title, such as "Food along x".
+    names = cells[:1] if text.delimiter == " " else cells
+    if header is None and len(cells) > 1 and _has_coordinates(names, source):
+        delimited.of_width(rows[start:], max(n + 1 for n, cell in enumerate(cells) if cell))
+    return header
 
 
 def _has_coordinates(names: list[str], source: Source) -> bool:
@@ -159,7 +182,6 @@ def _names(header: Row, first: Row, delimiter: str) -> list[str]:
 
 def _from_columns(table: _Table, source: Source, region: Region, notices: list[str]) -> Scattered:
     """Return the field in a table whose columns have names."""
-    refuse_placement(source, region)
     names = [name for name in table.names if not INDEX.fullmatch(name) or name == source.field]
     if source.field is not None and source.field not in names:
         source = source._replace(field=without_unit(source.field))
@@ -172,6 +194,14 @@ def _from_columns(table: _Table, source: Source, region: Region, notices: list[s
         axis: name for axis, name in axes.items() if name in has_numbers or any(table.cells(name))
     }
     fields = [name for name in has_numbers if name not in (*axes.values(), time)]
+    # A column that is asked for, or is the only one left, counts even if it has no numbers.
+    others = [name for name in names if name not in (*axes.values(), time)]
+    if wanted := matching(source.field or source.name, others):
+        fields = [name for name in others if name in (*fields, wanted)]
+    fields = fields or others
+    if not axes and table.names[0] == "" and not table.rows[0].cells[0].isdigit():
+        table = table._replace(names=["the first column", *table.names[1:]])  # pandas' index
+        fields.insert(0, table.names[0])
     if not fields and (time or len(axes) > 1):  # as in z = f(x, y)
         fields, time = [time or axes.pop(list(axes)[-1])], None
     if not axes:

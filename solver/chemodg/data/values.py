@@ -49,7 +49,7 @@ def coordinate_names(source: Source, names: Sequence[str]) -> dict[str, str]:
     """Return those of a file's `names` that are coordinates, under x, y, z and r.
 
     They are the ones that the key `coordinates` lists, or else the ones that are called so. r
-    counts only if x and y are not both there. Raise `ValueError` for a listed name that is unknown.
+    counts only if there is no x. Raise `ValueError` for a listed name that is unknown.
     """
     if source.coordinates is not None:
         chosen = [matching(name, names) for name in source.coordinates]
@@ -70,7 +70,7 @@ def coordinate_names(source: Source, names: Sequence[str]) -> dict[str, str]:
             if matches:
                 chosen_names[axis] = matches[0]
                 break
-    if {"x", "y"} <= chosen_names.keys():
+    if "x" in chosen_names:
         chosen_names.pop("r", None)
     return chosen_names
 

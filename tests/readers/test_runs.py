@@ -22,7 +22,11 @@ ONCE = {"accuracy": 0.1, "estimate": False}
 CASES = {
     "fast": {"domain": {"shape": "disk", "size": 0.3}, "output": {"precision": "single"}},
     "radial": {"domain": {"shape": "ball"}, "scheme": {"engine": "radial"}},
-    "curved": {"domain": {"shape": "disk"}, "scheme": ONCE},
+    "curved": {
+        "model": {"parameters": {"L": 1}},
+        "domain": {"shape": "disk", "radius": "L"},
+        "scheme": ONCE,
+    },
     "axial": {"domain": {"shape": "ball", "symmetry": "axial"}, "scheme": ONCE},
 }
 

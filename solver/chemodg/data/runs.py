@@ -156,11 +156,15 @@ def _read_history(path: Path) -> dict[str, Any]:
 
 
 def _corners(snapshot: _Snapshot) -> tuple[Array, Array]:
-    """Return the corners of the bounding box of a run's built-in shape."""
-    if "radius" in snapshot.domain:
-        upper = np.full(snapshot.cells.symmetry.dimension, snapshot.domain["radius"], float)
-        return -upper, upper
-    return snapshot.cells.coordinates.min(axis=(1, 2)), snapshot.cells.coordinates.max(axis=(1, 2))
+    """Return the corners of the bounding box of a run's built-in shape, as its mesh has them.
+
+    The run's case may have formulas for them.
+    """
+    coordinates = snapshot.cells.coordinates
+    if "radius" not in snapshot.domain:
+        return coordinates.min(axis=(1, 2)), coordinates.max(axis=(1, 2))
+    upper = np.full(snapshot.cells.symmetry.dimension, np.linalg.norm(coordinates, axis=0).max())
+    return -upper, upper
 
 
 def _has_same_domain(snapshot: _Snapshot, region: Region) -> bool:
@@ -168,8 +172,9 @@ def _has_same_domain(snapshot: _Snapshot, region: Region) -> bool:
     if region.file or "file" in snapshot.domain:
         return snapshot.domain.get("file") == str(region.file)
     differences = np.subtract(_corners(snapshot), (region.lower, region.upper))
+    rounding = REACH_BEYOND_SHAPE if region.is_round else 1e-9  # curved cells bulge a little
     is_round = "radius" in snapshot.domain
-    return is_round == region.is_round and np.abs(differences).max() <= 1e-9 * region.diameter
+    return is_round == region.is_round and np.abs(differences).max() <= rounding * region.diameter
 
 
 def _require_cover(snapshot: _Snapshot, axes: str, region: Region) -> None:
@@ -179,7 +184,7 @@ def _require_cover(snapshot: _Snapshot, axes: str, region: Region) -> None:
         mesh = MeshField(snapshot.cells.coordinates, snapshot.nodal)
         distances, allowed = mesh.distances(reduced(points, axes)), REACH_BEYOND_MESH
     elif "radius" in snapshot.domain:
-        distances = np.linalg.norm(points, axis=1) - snapshot.domain["radius"]
+        distances = np.linalg.norm(points, axis=1) - _corners(snapshot)[1][0]
     else:
         distances = np.linalg.norm(points - np.clip(points, *_corners(snapshot)), axis=1)
     if distances.max() > allowed * region.diameter:

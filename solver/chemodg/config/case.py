@@ -228,13 +228,17 @@ class Case(Parametric):
     output: Output = Output()
 
     def model_post_init(self, context: Any) -> None:
+        self._bind_model()
+
+    def _bind_model(self) -> None:
         """Let the model's formulas use the case's data and symmetry."""
-        self.__dict__["model"] = self.model.within(self.domain, self.sources)
+        on_cells = self.traits.has_prepared_mesh
+        self.__dict__["model"] = self.model.within(self.domain, self.sources, on_cells)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Return a copy with the sections in `update` replaced, which are not validated."""
         copy = super().model_copy(update=update, deep=deep)
-        copy.__dict__["model"] = copy.model.within(copy.domain, copy.sources)
+        copy._bind_model()
         return copy
 
     @property

@@ -202,18 +202,25 @@ class Model(Section):
         definitions = tuple(read_definition(*item) for item in self.definitions.items())
         return self._setting._replace(definitions=definitions) if definitions else self._setting
 
-    def within(self, domain: Domain | None, sources: Mapping[str, DataSource]) -> Self:
+    def within(
+        self,
+        domain: Domain | None,
+        sources: Mapping[str, DataSource],
+        samples_centroids: bool = False,
+    ) -> Self:
         """Return the model as part of a case, whose formulas may use its data and its symmetry.
 
         No data are read. If the domain is not known, the data are only names of functions of x.
+        `samples_centroids` says that the engine takes a value for each cell of a fixed mesh.
         """
         axes = tuple(map(Name, AXES[: domain.dimension] if domain and domain.shape else AXES))
-        data = tuple(
-            (name, tabulated(name, source.interpolant(domain, name), axes) if domain else axes[0])
-            for name, source in sources.items()
-        )
+        data: dict[str, Expression] = dict.fromkeys(sources, axes[0])
+        for name, source in sources.items():
+            if domain:
+                interpolant = source.interpolant(domain, name, samples_centroids)
+                data[name] = tabulated(name, interpolant, axes)
         is_radial = domain and domain.is_round and Symmetry.of(domain.symmetry, len(axes)).is_a_line
-        setting = Scope((), data, len(axes) if is_radial else 0)
+        setting = Scope((), tuple(data.items()), len(axes) if is_radial else 0)
         if setting == self._setting:
             return self
         model = self.model_copy()

@@ -4,6 +4,7 @@ import keyword
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 
 from chemodg import limits
@@ -119,6 +120,13 @@ def parameter_values(parameters: Mapping[str, float | str]) -> dict[str, float]:
 
     Raises `InputError` for a circular definition, an unknown name or a value that is not finite.
     """
+    return dict(_parameter_values(tuple(parameters.items())))
+
+
+@lru_cache(maxsize=limits.RUNS)
+def _parameter_values(given: tuple[tuple[str, float | str], ...]) -> dict[str, float]:
+    """Evaluate (name, formula) pairs of parameters. They are a tuple so as to be cached."""
+    parameters = dict(given)
     formulas, values = {}, {name: x for name, x in parameters.items() if not isinstance(x, str)}
     for name in filter(lambda name: name not in values, parameters):
         try:

@@ -53,7 +53,7 @@ def check_case(
     missing section, or on an earlier check that failed. Without `sample`, so are those that read
     the `sources` of data or evaluate formulas.
     """
-    model = model.within(domain, sources or {})
+    model = model.within(domain, sources or {}, ENGINES[scheme.engine].has_prepared_mesh)
     traits, boundary = ENGINES[scheme.engine], boundary or Boundary()
     if scheme.truncated and "scheme.truncated" not in traits.keys:
         yield Problem("scheme.truncated", f"the {scheme.engine} engine has no truncated scheme")
@@ -85,7 +85,13 @@ def check_case(
         return
     time, data = time or Time(end=1), dict(sources or {})
     case = Case(
-        model=model, domain=domain, boundary=boundary, data=data, initial=initial, time=time
+        model=model,
+        domain=domain,
+        boundary=boundary,
+        data=data,
+        initial=initial,
+        time=time,
+        scheme=scheme,
     )
     if not sample:
         yield from _check_boundary_formulas(case)
@@ -94,7 +100,7 @@ def check_case(
     in_data = _problems(_check_initial_values(model, initial, domain, readable))
     yield from (problem for problem in dict.fromkeys(in_data) if problem not in in_initial)
     if not in_initial and not in_data:
-        yield from _problems(_check_system(case, traits))
+        yield from _problems(_check_system(case))
         if traits.assumes_radial_symmetry:
             yield from check_radial(model, domain, initial)
 
@@ -256,7 +262,7 @@ def _check_boundary_formulas(case: Case) -> Iterator[Problem]:
         yield from error.problems
 
 
-def _check_system(case: Case, traits: EngineTraits) -> Iterator[Problem]:
+def _check_system(case: Case) -> Iterator[Problem]:
     """Yield the mistakes that show when the equations are posed on the case's domain.
 
     They concern the domain's connectedness, the boundary conditions, the declared symmetry, the
@@ -269,7 +275,7 @@ def _check_system(case: Case, traits: EngineTraits) -> Iterator[Problem]:
             f"the domain is disconnected, in {components} pieces, but signals of zero mean, "
             "as in the nonlocal model, need one piece",
         )
-    for key, formula in keys_of_formulas(case, system) if traits.refines_mesh else ():
+    for key, formula in keys_of_formulas(case, system) if case.traits.refines_mesh else ():
         try:
             check_bessel_functions(formula, system.fields)
         except ValueError as error:

@@ -78,7 +78,7 @@ def test_data_that_jump_at_the_seam_get_a_notice_and_the_right_answer(domain, tm
         ("u_t = Δu + div(u*grad(x^2))", 1, "is not periodic in x"),
         ("u_t = Δu + div(u*grad(x)) + sin(2*pi*(x - t))", "(x % 1)*(1 - x) + noise", None),
         (HEAT, "exp(-99*((x - 0.4)^2 + (y - 0.5)^2))", None),
-        (HEAT, "exp(-99*r^2)", "initial.u: it is not periodic in y"),
+        (HEAT, "exp(-99*r^2)", "initial.u: it is not periodic in x"),
     ],
 )
 def test_only_a_jump_at_the_seam_gets_a_notice(equation, initial, expected, capsys):

@@ -20,6 +20,11 @@ from chemodg.parsing.spelling import suggestion
 from chemodg.results import profiles, trust, words
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import HISTORY, case_of, read_netcdf
+<<<<<<< ours
+=======
+from chemodg.results.layout import FAILED_HISTORY
+from chemodg.results.quantities import value_of
+>>>>>>> theirs
 from chemodg.results.singularity import leading_field
 from chemodg.results.snapshots import Snapshots
 
@@ -103,6 +108,13 @@ class Run:
             flat = np.where(is_inside, flat, np.nan)
         values = solution.sample([self.stored_as(name)], flat, slack)
         return values.reshape(coordinates.shape[:-1])
+
+    def quantity(self, formula: str, time: float | None = None) -> float:
+        """Evaluate a formula as under `output.quantities`, such as "at(u_x, 0.5)", at a snapshot.
+
+        `time` is a snapshot time, by default the last.
+        """
+        return value_of(formula, self.case, self.solution(time), self.snapshot_time(time))
 
     def grid(
         self,

@@ -20,6 +20,6 @@ LIMITS = 20  # values of `limit`, the bound on max u, in one threshold search
 BOUNDARY_CONDITIONS = 20  # boundary conditions for each field
 NAME_LENGTH = 24  # characters in the name of a field, parameter or quantity
 DATA_VALUES = 25_000_000  # in an array, an image or a variable under `data`
-DATA_POINTS = 500_000  # scattered points under `data`, which are triangulated
+DATA_POINTS = {2: 1_000_000, 3: 200_000}  # scattered points under `data`, by their dimension
 TABLE_BYTES = 100_000_000  # in a text file under `data`
 TABLE_LINES = 2_000_000

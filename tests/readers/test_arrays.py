@@ -247,6 +247,6 @@ def test_scattered_points_must_surround_the_domain(monkeypatch):
     with pytest.raises(ValueError, match=r"does not cover the domain: x = 2, .* beyond its points"):
         read(RECTANGLE, file=table[points[:, 0] < 1.8])
     assert "no point within" in read(RECTANGLE, file=table[np.abs(points[:, 0] - 1) > 0.4])[1]
-    monkeypatch.setattr(limits, "DATA_POINTS", 999)
+    monkeypatch.setattr(limits, "DATA_POINTS", {2: 999})
     with pytest.raises(ValueError, match="limit for those is 999"):
         read(RECTANGLE, file=table)

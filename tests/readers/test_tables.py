@@ -210,8 +210,9 @@ def test_an_unusable_table_is_refused_with_its_name_and_the_cause(saved, cause):
 def test_values_may_be_missing_outside_the_domain(saved):
     line = np.linspace(-1, 1, 41)
     rows = [(x, y, plane(x, y) if x * x + y * y < 1 else "") for x in line for y in line]
-    for kept in (rows, [row for row in rows if row[2] != ""]):
-        field, _ = read(DISK, file=saved(text(rows=kept)))
+    bare = matrix(np.reshape([str(row[2]) or "nan" for row in rows], (41, 41)).T)
+    for content in (text(rows=rows), text(rows=[row for row in rows if row[2] != ""]), bare):
+        field, _ = read(DISK, file=saved(content))
         assert_is_plane(field, DISK, margin=0.35)
         assert_is_plane(field, DISK, tolerance=0.2)
 
@@ -231,7 +232,8 @@ def test_a_function_of_the_radius(saved):
     np.testing.assert_allclose(field.values(points), 1 + 2 * radii)
     np.testing.assert_allclose(field.gradients(points), 2 * points / radii[:, None])
     ball = Domain(shape="ball", symmetry="radial")
-    assert read(ball, file=saved("0,1\n1,3"))[0].values(np.array([[0, 0.3, 0.4]])) == 2
+    for content in ("0,1\n1,3", "x,u\n0,1\n1,3"):
+        assert read(ball, file=saved(content))[0].values(np.array([[0, 0.3, 0.4]])) == 2
     with pytest.raises(ValueError, match=r"r runs from 0 to 1, and the domain's from 0 to 2\.236"):
         read(RECTANGLE, file=saved("r,u\n0,1\n0.5,2\n1,3"))
 

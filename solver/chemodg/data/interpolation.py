@@ -46,12 +46,19 @@ def interpolated(data: Values, region: Region, notices: list[str], checks: bool)
 def _in_order(data: Values, region: Region) -> Values:
     """Return the data with their coordinates in the order of x, y, z or r, z.
 
-    A constant coordinate that the region lacks, such as z in 2D, is left out.
+    A constant coordinate that the region lacks, such as z in 2D, is left out. Under a symmetry, data
+    along the x axis or in the plane y = 0 stand for the whole domain.
     """
     if not data.values.size:
         raise ValueError("it has no values")
     if not all(np.isfinite(x).all() for x in data[0].values()):
         raise ValueError("some of its coordinates are missing")
+    if (
+        region.symmetry
+        and "".join(sorted(data[0])) == {"radial": "x", "axial": "xz"}[region.symmetry]
+    ):
+        renamed = {axis.replace("x", "r"): x for axis, x in data[0].items()}
+        data = type(data)(renamed, data.values, data.line_numbers)
     spare = "xyz"[region.dimension :]
     kept = {axis: x for axis, x in data[0].items() if axis not in spare or np.ptp(x)}
     axes = "".join(sorted(kept))
@@ -199,10 +206,10 @@ def _on_points(data: Scattered, region: Region, notices: list[str], checks: bool
     """Return the interpolant of values at scattered points, which wraps around a periodic axis."""
     from scipy.spatial import ConvexHull, QhullError
 
-    if len(data.values) > limits.DATA_POINTS:
+    if len(data.values) > (limit := limits.DATA_POINTS[len(data.coordinates)]):
         raise ValueError(
             f"it has {len(data.values):,} points that do not fill a grid, and the limit for those "
-            f"is {limits.DATA_POINTS:,}"
+            f"is {limit:,}"
         )
     is_missing = ~np.isfinite(data.values)
     if checks or is_missing.all():

@@ -122,7 +122,10 @@ def _without_footer(rows: list[Row], notices: list[str]) -> list[Row]:
 def _is_data(row: Row, is_below_header: bool) -> bool:
     """Return whether a row belongs to the table's body, and not to a title or a row of units."""
     count = sum(map(is_number, row.cells[:PREAMBLE]))
-    return count > (0 if is_below_header or is_number(row.cells[0]) else 1)
+    if is_below_header or is_number(row.cells[0]):
+        return count > 0
+    # The first row of a matrix may lie outside the domain, and have no value or only one.
+    return count > 1 or all(is_number(c) or c.lower() in ("", "nan", "na") for c in row.cells)
 
 
 def _header(rows: list[Row], text: delimited.Text, source: Source) -> Row | None:

@@ -121,6 +121,20 @@ def test_a_large_sweep_takes_a_job_on_each_node_and_survives_the_loss_of_one(clu
     assert len(jobs) <= len(batches) + 2
 
 
+def test_submitted_runs_start_from_each_other(cluster, tmp_path):
+    """Each job solves only its own run. The mass grows by the factor exp(a) in each."""
+    first = typed("u_t = Δu + a*u", parameters={"a": 0.1})
+    chain = first | {"initial": "first", "sweep": {"a": [0.2, 0.3]}, "chain": "a", "ranks": 2}
+    call("chemodg", "init", tmp_path)
+    study = {"name": "s", "experiments": {"first": first, "chain": chain}}
+    write(tmp_path / "config/config.yaml", study)
+    cluster.call("snakemake", "chain", *ON_SLURM, cwd=tmp_path)
+    history = read_netcdf(tmp_path / "results/s/chain/runs/a-0.3/history.nc")
+    assert float(history["mass"][-1]) == pytest.approx(np.exp(0.6), rel=0.01)
+    assert history.attrs["ranks"] == 2
+    assert [job["JobState"] for job in cluster.jobs()] == ["COMPLETED"] * 3
+
+
 # With a checkpoint at every step, each lasts long enough to be interrupted.
 RUNS = {
     "fast": case(time={"end": 6e-4, "step": 2e-6}),

@@ -100,3 +100,47 @@ ridge: {equations: u_t = 0.001*Δu - u + exp(-((r - 0.6)/0.1)^2), domain: {shape
 spots: {equations: u_t = 0.01*Δu - u + 2 + cos(2*pi*x)*cos(2*pi*y), domain: {shape: rectangle}, initial: 0, end: 20, is: {behaviour: steady, peaks: 5}, why: four corners and the centre, quick: true}
 cube: {equations: u_t = 0.1*Δu - u + 2 + cos(pi*x)*cos(pi*y)*cos(pi*z), domain: {shape: box}, initial: 0, end: 20, is: {behaviour: steady, peaks: 4}, why: four of the corners}
 blow-up: {equations: u_t = Δu + u^2, initial: 1, end: 2, is: {behaviour: blow-up}, why: u = 1/(1 − t), quick: true}
+
+burgers: {equations: u_t + u*u_x = 0.1*Δu, domain: 30, initial: 1/(1 + exp(2*(x - 5))), end: 30, is: {behaviour: travelling, speed: 0.5, peaks: 1}, why: Rankine and Hugoniot}
+sharp-front: {equations: u_t = div(u*grad(u)) + u*(1 - u), domain: 60, initial: "max(0, 1 - exp((x - 10)/sqrt(2)))", end: 40, is: {behaviour: travelling, speed: 0.70710678, peaks: 1}, why: c = 1/√2}
+long-front: {equations: u_t = Δu + u*(1 - u)*(u - 0.2), domain: 1500, initial: 1/(1 + exp((x - 20)/sqrt(2))), end: 1500, is: {behaviour: travelling, speed: 0.42426407, peaks: 1}, why: c = √2(1/2 − a)}
+pushed-front: {equations: u_t = Δu + u*(1 - u)*(1 + 8*u), domain: 100, initial: 1/(1 + exp(2*(x - 5))), end: 30, is: {behaviour: travelling, speed: 2.5, peaks: 1}, why: Hadeler and Rothe}
+shallow-front: {equations: u_t = Δu + u*(1 - u), domain: 250, initial: 1/(1 + exp(0.4*(x - 10))), end: 50, is: {behaviour: travelling, speed: 2.9, peaks: 1}, why: c = λ + 1/λ}
+accelerating-front: {equations: u_t = Δu + u*(1 - u), domain: 400, initial: 1/(1 + x^4), end: 20, is: {behaviour: transient}, why: a fat tail}
+front-arrives: {equations: u_t = Δu + u*(1 - u), domain: 30, initial: "where(x < 5, 1, 0)", end: 40, is: {behaviour: uniform, peaks: 0}, why: the front has left}
+standing-front: {equations: u_t = Δu + u*(1 - u)*(u - 0.5), domain: 80, initial: "where(x < 30, 1, 0)", end: 100, is: {behaviour: steady, peaks: 1}, why: c = 0}
+creeping-front: {equations: u_t = Δu + u*(1 - u)*(u - 0.4995), domain: 80, initial: "where(x < 30, 1, 0)", end: 200, is: {behaviour: transient}, why: "moves by 0.14, a fraction of its width"}
+ball-front: {equations: u_t = Δu + u*(1 - u), domain: {shape: ball, radius: 150, symmetry: radial}, initial: "where(r < 5, 1, 0)", end: 60, is: {behaviour: travelling, speed: 2, peaks: 1}, why: c = 2 − 5/(2t)}
+circular-front: {equations: u_t = Δu + 4*u*(1 - u)*(u - 0.05), domain: {shape: rectangle, upper: [50, 50]}, initial: exp(-(r/5)^4), end: 30, is: {behaviour: travelling, speed: 1.27279221, peaks: 1}, why: c = √8(1/2 − a) − 1/r}
+shrinking-disk: {equations: u_t = Δu + u - u^3, domain: {shape: disk, radius: 40, symmetry: radial}, initial: tanh((30 - r)/sqrt(2)), end: 400, is: {behaviour: transient, peaks: 1}, why: R² = 900 − 2t}
+barenblatt: {equations: u_t = Δ(u^2), domain: 20, initial: "max(0, 1 - x^2)", end: 50, is: {behaviour: transient, peaks: 1}, why: self-similar}
+plane-wave: {equations: {u: u_t = Δu + u + 2*v - (u^2 + v^2)*u, v: v_t = Δv + v - 2*u - (u^2 + v^2)*v}, domain: {shape: interval, upper: [62.83185307179586], periodic: true}, initial: {u: cos(0.3*x), v: -sin(0.3*x)}, end: 30, is: {behaviour: travelling, speed: -6.66666667, peaks: 3}, why: c = ω/k}
+standing-wave: {equations: {u: u_t = v_x, v: v_t = u_x}, domain: {shape: interval, periodic: true}, initial: {u: 2 + cos(2*pi*x), v: 0}, end: 8.1, is: {behaviour: periodic, period: 1, peaks: 1}, why: the wave equation}
+rotating: {equations: u_t = 0.1*Δu - u + 2 + x*cos(2*t) + y*sin(2*t), domain: {shape: disk}, initial: 2, end: 30, is: {behaviour: periodic, period: 3.14159265, peaks: 1}, why: the forcing turns}
+lotka: {equations: {u: u_t = Δu + u*(1 - v), v: v_t = Δv + v*(u - 1)}, initial: {u: 1.01, v: 1}, end: 60, is: {behaviour: periodic, period: 6.2832}, why: a small neutral cycle}
+slow-hopf: {equations: {u: u_t = Δu + 0.002*u - v - (u^2 + v^2)*u, v: v_t = Δv + 0.002*v + u - (u^2 + v^2)*v}, initial: {u: 0.01, v: 0}, end: 100, is: {behaviour: transient}, why: grows towards 0.045}
+at-hopf: {equations: {u: u_t = Δu - v - (u^2 + v^2)*u, v: v_t = Δv + u - (u^2 + v^2)*v}, initial: {u: 0.1, v: 0}, end: 200, is: {behaviour: transient}, why: decays as 1/√t}
+cycle-destabilised: {equations: {u: u_t = Δu + u - 2*v - (u^2 + v^2)*u, v: v_t = Δv + v + 2*u - (u^2 + v^2)*v, w: w_t = Δw + 0.05*w*(1 - w)}, initial: {u: 1, v: 0, w: 1e-9}, end: 40, is: {behaviour: transient}, why: w invades the cycle}
+chirp: {equations: u_t = Δu - u + 2 + sin(2*t + 0.001*t^2), initial: 2, end: 100, is: {behaviour: transient}, why: the frequency rises by 10%}
+square-wave: {equations: "u_t = Δu - 5*u + where(sin(pi*t) > 0, 5 + x, 0)", initial: 0, end: 20.5, is: {behaviour: periodic, period: 2}, why: the forcing's period}
+may-leonard: {equations: {u: u_t = Δu + u*(1 - u - 0.8*v - 1.3*w), v: v_t = Δv + v*(1 - v - 0.8*w - 1.3*u), w: w_t = Δw + w*(1 - w - 0.8*u - 1.3*v)}, initial: {u: 0.6, v: 0.2, w: 0.1}, end: 600, is: {behaviour: transient}, why: a heteroclinic cycle}
+lorenz: {equations: {u: u_t = Δu + 10*(v - u), v: v_t = Δv + u*(28 - w) - v, w: w_t = Δw + u*v - 8*w/3}, initial: {u: 1, v: 1, w: 20}, end: 100, scheme: {estimate: false}, is: {behaviour: irregular}, why: Lorenz}
+ghost: {equations: u_t = Δu + 1e-4 + (u - 1)^2, initial: 0.5, end: 200, is: {behaviour: transient}, why: passes a saddle-node and blows up at t = 312}
+ghost-early: {equations: u_t = Δu + 1e-6 + (u - 1)^2, initial: 0.5, end: 700, is: {behaviour: transient}, why: blows up at t = 3140}
+logarithm: {equations: u_t = Δu + exp(-u), initial: 1 + x, end: 1e6, is: {behaviour: transient}, why: grows as log t}
+algebraic-decay: {equations: u_t = Δu - u^2, initial: 1 + x, end: 2000, is: {behaviour: uniform}, why: decays as 1/t}
+slow-reservoir: {equations: {u: u_t = Δu - u + w*(2 + cos(pi*x)), w: w_t = -1e-5*w}, initial: {u: 0, w: 1}, end: 100, is: {behaviour: transient}, why: w drains}
+elliptic-decay: {equations: {u: u_t = Δu - div(u*grad(v)), v: 0 = Δv + u - mean(u)}, domain: {shape: rectangle}, initial: 2 + cos(pi*x)*cos(pi*y), end: 1, is: {behaviour: uniform, peaks: 0}, why: below the critical mass}
+spike: {equations: {u: u_t = 0.02*Δu - div(u*grad(v)), v: v_t = Δv + u - v}, domain: 2, initial: {u: 1 + 0.5*cos(pi*x/2), v: 1}, end: 100, is: {behaviour: steady, peaks: 1}, why: a spike on the boundary}
+concentration: {equations: {u: u_t = Δu - div(u*grad(v)), v: 0 = Δv + u}, boundary: {v: {value: 0}}, domain: {shape: disk, symmetry: radial}, initial: 7, end: 10, is: {behaviour: steady, peaks: 1}, why: the mass is below 8π}
+critical-mass: {equations: {u: u_t = Δu - div(u*grad(v)), v: 0 = Δv + u}, boundary: {v: {value: 0}}, domain: {shape: disk, symmetry: radial}, initial: 8, end: 10, is: {behaviour: transient, peaks: 1}, why: "at 8π, blows up in infinite time"}
+turing-stripes: {equations: {u: u_t = Δu + 0.1 - u + u^2*v, v: v_t = 40*Δv + 0.9 - u^2*v}, domain: {shape: rectangle, upper: [24, 3], periodic: true}, initial: {u: 1 + 0.1*cos(pi*x/6 + 1), v: 0.9}, end: 200, is: {behaviour: steady, peaks: 2}, why: Schnakenberg's stripes}
+diagonal-ridges: {equations: u_t = 0.001*Δu - u + exp(5*cos(2*pi*(x + 2*y))), domain: {shape: rectangle, periodic: true}, initial: 0, end: 20, is: {behaviour: steady, peaks: 1}, why: one ridge winds round the torus}
+unequal-peaks: {equations: u_t = 1e-5*Δu - u + 50*exp(-((x - 0.3)/0.01)^2) + exp(-((x - 0.7)/0.05)^2), initial: 0, end: 20, is: {behaviour: steady, peaks: 2}, why: one is 50 times as high}
+ball-shell: {equations: u_t = 0.01*Δu - u + exp(-((r - 0.6)/0.2)^2), domain: {shape: ball, symmetry: axial}, initial: 0, end: 20, is: {behaviour: steady, peaks: 1}, why: a shell}
+membrane: {equations: "u_t = div(grad(u/where(x < 0.5, 1, 3)))", initial: 1, end: 5, is: {behaviour: steady, peaks: 1}, why: two plateaus}
+box-wave: {equations: u_t + 0.5*u_z = Δu - u + 2 + sin(z - 0.5*t), domain: {shape: box, upper: [3, 3, 6.283185307179586], periodic: [z]}, initial: 2, end: 20, is: {behaviour: travelling, speed: 0.5, peaks: 1}, why: follows its source}
+quenching: {equations: u_t = Δu - 1/u, initial: 1, end: 1, is: {behaviour: quenching}, why: u² = 1 − 2t}
+carried-stripes: {equations: {u: u_t + 3e-5*u_x = Δu + 0.1 - u + u^2*v, v: v_t + 3e-5*v_x = 40*Δv + 0.9 - u^2*v}, domain: {shape: interval, upper: [24], periodic: true}, initial: {u: 1 + 0.1*cos(pi*x/6 + 1), v: 0.9}, end: 200, is: {behaviour: travelling, speed: 0.00003, peaks: 2}, why: carried by a slow flow}
+ring-at-rest: {equations: {u: u_t = u_xx - 5*(u*v_x)_x + u*(1 - u), v: v_t = v_xx + u - v}, domain: {shape: interval, upper: [12], periodic: true}, initial: {u: 1 + 0.3*sin(4*pi*x/12) + 0.1*cos(2*pi*x/12), v: 1}, end: 300, is: {behaviour: steady, peaks: 2}, why: the ring without its flow}
+torus-spot: {equations: {u: u_t = div(0.1*grad(u) - 3*u*(1 - u)*grad(v)), v: 0 = Δv + u - v}, domain: {shape: rectangle, upper: [4, 4], periodic: true}, initial: 0.2 + 0.1*cos(pi*(x - 0.3)/2) + 0.1*cos(pi*(y - 1.1)/2), end: 200, is: {behaviour: steady, peaks: 1}, why: a gradient flow}

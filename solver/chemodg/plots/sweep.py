@@ -37,6 +37,7 @@ from chemodg.results.convergence import value_of
 from chemodg.results.history import case_of
 from chemodg.results.singularity import leading_variable
 from chemodg.results.study import Results
+from chemodg.study.chains import DIRECTION
 from chemodg.study.figures import MOST_CURVES, SweepFigure
 
 # The colour and the marker of each behaviour in a map. The markers serve a print in grey.
@@ -52,6 +53,15 @@ BEHAVIOURS = {
     "quenching": ("#f3c4dc", "v"),
     "collapsed": ("#fbe3b3", "s"),
     "unresolved": ("#e4e4e4", "x"),
+}
+_BACK = {"linestyle": "--", "markersize": 6, "markerfacecolor": "none"}
+# The style of a curve, by the direction of its chain of runs, if it has one.
+WAYS: dict[str, dict[str, Any]] = {
+    "": {"marker": "o", "markersize": 3.5},
+    "up": {"marker": ">", "markersize": 4},
+    "down": {"marker": "<", **_BACK},
+    "out": {"marker": "o", "markersize": 3.5},
+    "back": {"marker": "s", **_BACK},
 }
 MOST_TICKS = 8  # along each side of a map
 MOST_PANELS = 4  # of a figure that chooses its own variables
@@ -71,6 +81,7 @@ class _Sweep(NamedTuple):
     along: str
     others: list[str]  # the keys that tell the rows apart
     rows: dict[tuple[Value, ...], list[_Sample]]  # by the values of those keys
+    returns: bool = False  # whether the runs are a chain that goes out and comes back
 
     @property
     def samples(self) -> list[_Sample]:
@@ -84,6 +95,18 @@ class _Sweep(NamedTuple):
     @property
     def row_labels(self) -> list[str]:
         return [words.settings(dict(zip(self.others, key, strict=True))) for key in self.rows]
+
+    @property
+    def styles(self) -> list[dict[str, Any]]:
+        """The style of each row's curve, which tells the two ways of a chain apart."""
+        ways = [
+            row[0].values[DIRECTION] if self.returns and DIRECTION in self.others else ""
+            for row in self.rows.values()
+        ]
+        colours = line_colours(len(self.rows))
+        return [
+            WAYS[str(way)] | {"color": colour} for way, colour in zip(ways, colours, strict=True)
+        ]
 
 
 def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
@@ -120,9 +143,11 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
         else:
             marks |= _draw_curves(axes, sweep, variable, name, spec)
             has_curves = True
-    lines = zip(sweep.row_labels, line_colours(len(sweep.rows)), strict=True)
+    lines = zip(sweep.row_labels, sweep.styles, strict=True)
     handles = [
-        Line2D([], [], color=c, label=wrap_and_escape(x, 28)) for x, c in lines if x and has_curves
+        Line2D([], [], label=wrap_and_escape(x, 28), **style)
+        for x, style in lines
+        if x and has_curves
     ]
     if handles := handles + legend_handles(marks):
         figure.legend(handles=handles, loc="outside right center")
@@ -131,6 +156,8 @@ def sweep_figure(spec: SweepFigure, results: Results) -> Drawing:
         f"These are the {r.engine} reference runs." for r in requested_references(spec)
     )
     remarks = [mark.meaning for mark in in_order(marks)]
+    if experiment.chain:
+        remarks.insert(0, "Each run starts from the end of the one before.")
     if has_curves and marks & set(ENDS.values()):
         remarks.append("A run that ends before it has a value is marked above the panel.")
     caption = f"{heading}: {words.listed(names)} {against}."
@@ -143,8 +170,13 @@ def _sweep_of(spec: SweepFigure, results: Results) -> _Sweep:
     points, varying = experiment.select(spec.where), experiment.varying(spec.where)
     reference = next(iter(requested_references(spec)), None)
     distinct = {key: words.ascending(p.values[key] for p in points) for key in experiment.sweep}
-    along = spec.along or max(
-        varying or distinct, key=lambda k: (_are_numbers(distinct[k]), len(distinct[k]))
+    chained = (
+        experiment.chain.along if experiment.chain and experiment.chain.along in varying else None
+    )
+    along = (
+        spec.along
+        or chained
+        or max(varying or distinct, key=lambda k: (_are_numbers(distinct[k]), len(distinct[k])))
     )
     others = [key for key in varying if key != along]
     rows = defaultdict(list)
@@ -155,7 +187,7 @@ def _sweep_of(spec: SweepFigure, results: Results) -> _Sweep:
         rows[tuple(point.values[key] for key in others)].append(
             _Sample(point.values, point.label, history)
         )
-    return _Sweep(along, others, dict(rows))
+    return _Sweep(along, others, dict(rows), bool(experiment.chain and experiment.chain.back))
 
 
 def _are_numbers(values: list[Value]) -> bool:
@@ -185,7 +217,8 @@ def _telling_variables(sweep: _Sweep, quantities: list[str]) -> list[str]:
     is_telling = {k: x for k, x in is_telling.items() if k not in quantities}
     is_telling |= dict.fromkeys(quantities, not all(has_stopped))
     order = sorted(is_telling, key=lambda k: k not in quantities and k in (*RATES.values(), PEAKS))
-    return [variable for variable in order if is_telling[variable]][:MOST_PANELS]
+    variables = [variable for variable in order if is_telling[variable]][:MOST_PANELS]
+    return sorted(variables, key=lambda k: sweep.returns and k == BEHAVIOUR)  # a loop comes first
 
 
 def _value(history: xr.Dataset, variable: str) -> float:
@@ -253,11 +286,11 @@ def _draw_curves(
     x, marks = _set_swept_axis(axes, sweep), set()
     rows = [[_value(sample.history, variable) for sample in row] for row in sweep.rows.values()]
     colours = line_colours(len(rows))
-    for row, values, colour in zip(sweep.rows.values(), rows, colours, strict=True):
-        axes.plot(x, values, "o-", color=colour, markersize=3.5)
+    for row, values, style in zip(sweep.rows.values(), rows, sweep.styles, strict=True):
+        axes.plot(x, values, **style)
         bars = np.array([_uncertainty(sample.history, variable) for sample in row])
         if np.isfinite(bars).any():
-            axes.vlines(x, values - bars, values + bars, color=colour, linewidth=0.8)
+            axes.vlines(x, values - bars, values + bars, color=style["color"], linewidth=0.8)
     axes.set_ylabel(wrap_and_escape(name, 40))
     axes.grid()
     if np.isfinite(rows).any():

@@ -11,6 +11,7 @@ from chemodg.results import behaviour, trust, words
 from chemodg.results.history import case_of, density_of, u_max
 from chemodg.results.outcomes import solver_of
 from chemodg.results.study import Results
+from chemodg.study.chains import DIRECTION
 from chemodg.study.experiments import OTHER_NOISE, Experiment
 from chemodg.study.sweep import path_of
 
@@ -93,11 +94,20 @@ def _settings(experiment: Experiment) -> str:
     """Return an experiment's case as YAML, with every default filled in, and then its sweep."""
     base = experiment.base
     case: dict[str, Any] = base.resolved()
-    for key in experiment.sweep:
+    chain = experiment.chain
+    sweep = {
+        k: x for k, x in experiment.sweep.items() if k != DIRECTION or not (chain and chain.back)
+    }
+    for key in sweep:
         section, _, name = path_of(key).partition(".")
         is_user_parameter = section == "model" and name in base.model.own
         (case["model"]["parameters"] if is_user_parameter else case[section]).pop(name, None)
     if file := base.domain.file:
         case["domain"] = {"file": file.name}
-    case |= {"sweep": experiment.sweep} if experiment.sweep else {}
+    for name, source in base.sources.items():
+        if path := source.file or source.run:
+            shown = (experiment.base_origins or {}).get(name, path.name)
+            case["data"][name]["file" if source.file else "run"] = shown
+    case |= {"sweep": sweep} if sweep else {}
+    case |= {"chain": chain.model_dump()} if chain else {}
     return yaml.safe_dump(case, sort_keys=False, allow_unicode=True, default_flow_style=None)

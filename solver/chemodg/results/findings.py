@@ -1,7 +1,7 @@
 """Summarise a study in a few sentences, which open its report and close its terminal output."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from chemodg.results.outcomes import outcome_grid
 from chemodg.results.singularity import blow_up, leading_field
 from chemodg.results.study import Results
 from chemodg.results.words import among, listed, number, sentence, settings, with_error
+from chemodg.study.chains import DIRECTION
 from chemodg.study.experiments import Experiment, Value
 
 MOST_EXPERIMENTS = 6  # the most experiments that the summary describes
@@ -64,7 +65,11 @@ def findings(results: Results, is_done: Callable[[Path], bool] = Path.exists) ->
         if grid and grid.columns and len({cell.word for cell in grid.cells}) > 1:
             heading = f"{experiment.title}, by {grid.source}: {experiment.description}"
             yield " ".join(heading.split())
-            yield from (f"  {line}" for line in (*grid.lines(), *map(sentence, searches)))
+            own = {label: results.history(experiment.name, label) for label in experiment.runs}
+            remarks = filter(
+                None, [_durations(own.values()), _hysteresis(experiment, own), *searches]
+            )
+            yield from (f"  {line}" for line in (*grid.lines(), *map(sentence, remarks)))
         elif clauses := [*describe_experiment(results, experiment, is_done), *searches]:
             yield titled(experiment, clauses)
     if (more := len(study.experiments) - MOST_EXPERIMENTS) > 0:
@@ -209,7 +214,30 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
             clauses.append(f"the runs have {extremes}" * bool(extremes))
     elif len(bounded) == len(histories) and all("behaviour" in h.attrs for h in bounded.values()):
         clauses.append("no run is seen to settle")
-    return "; ".join(filter(None, [*clauses, trust.shortfalls(by_setting)]))
+    clauses += [_hysteresis(experiment, histories), trust.shortfalls(by_setting)]
+    return "; ".join(filter(None, clauses))
+
+
+def _hysteresis(experiment: Experiment, histories: dict[str, xr.Dataset]) -> str:
+    """Return a clause on where the two ways of a chain end in different states, or "".
+
+    They do if max u differs by more than both runs' errors and what either may yet change.
+    """
+    if not (experiment.chain and experiment.chain.back):
+        return ""
+    pairs: dict[tuple[Value, ...], list[xr.Dataset]] = defaultdict(list)
+    along = experiment.chain.along
+    for point in (point for point in experiment.points if point.label in histories):
+        others = (x for key, x in point.values.items() if key not in (along, DIRECTION))
+        pairs[point.values[along], *others].append(histories[point.label])
+    apart = []
+    for (value, *_), runs in pairs.items():
+        ends = [u_max(history)[-1] for history in runs]
+        allowed = 2 * (case_of(runs[0]).scheme.accuracy + behaviour.TOLERANCE) * max(map(abs, ends))
+        are_at_rest = all(trust.behaviour_of(history) in ("uniform", "steady") for history in runs)
+        apart += [value] * bool(are_at_rest and max(ends) - min(ends) > allowed)
+    where = among(along, words.ascending(apart)) if apart else ""
+    return f"the two directions settle into different states for {where}: hysteresis" * bool(apart)
 
 
 def _long_term(history: xr.Dataset) -> str:
@@ -240,12 +268,18 @@ def _describe_behaviours(
     ranges = _ranges(experiment, {k: predicates.get(k, "") for k in values}, values, MOST_DESCRIBED)
     counts = Counter(predicates.values()).most_common()
     clauses = ranges or [f"{text} in {n} run{'s' * (n > 1)}" for text, n in counts]
-    steady = [h for h in histories.values() if trust.behaviour_of(h) == "steady"]
-    shortest = min((float(h["time"][-1]) - h.attrs["behaviour_since"] for h in steady), default=0)
-    seen = f"; each steady pattern was seen for a time of at least {number(shortest)}" * bool(
-        steady
+    return "; ".join(
+        filter(None, [f"{subject} {listed(clauses, ', and ')}", _durations(histories.values())])
     )
-    return f"{subject} {listed(clauses, ', and ')}{seen}"
+
+
+def _durations(histories: Iterable[xr.Dataset]) -> str:
+    """Return a clause on the shortest time for which any of some runs was seen steady, or ""."""
+    steady = [history for history in histories if trust.behaviour_of(history) == "steady"]
+    times = [history["time"].values[-1] - history.attrs["behaviour_since"] for history in steady]
+    return (
+        f"each steady pattern was seen for a time of at least {number(min(times))}" if times else ""
+    )
 
 
 def _ranges(

@@ -183,7 +183,7 @@ class Recorder:
 
     def _observe_within(self, trajectory: Trajectory, now: float, step: float) -> None:
         """Give a trajectory the states that it wants from within the `step` up to `now`."""
-        for fraction in trajectory.inner_fractions:
+        for fraction in trajectory.inner_fractions(self.outcome.columns, step):
             self._interpolate(fraction)
             trajectory.note(self.measurement, self.outcome.columns, now - (1 - fraction) * step)
 

@@ -10,8 +10,10 @@ from chemodg.results.behaviour import explanation, peaks_variable
 from chemodg.results.trust import is_irregular, misses_accuracy, outcome_of
 from chemodg.run.behaviour.classification import SETTLED, behaviour_of_run
 from chemodg.run.behaviour.course import Behaviour
+from chemodg.run.behaviour.stationary import DRIFTING
 from chemodg.run.comparison import Run
 
+SHARED_DRIFT = 1 / 3  # the relative difference within which two runs agree on a drift
 LEAST_ERROR = 1e-4  # of a period or a speed, for the interpolation in time or space that finds it
 
 
@@ -57,6 +59,10 @@ def _behaviour(
     if history.attrs["verdict"] != "bounded":
         return sensitive or Behaviour("transient", detail="not resolved"), None
     behaviour = behaviour_of_run(run)
+    if behaviour.detail == DRIFTING:
+        return _without_numerical_drift(
+            behaviour, None if misses_accuracy(history) else other
+        ), None
     if behaviour.word not in SETTLED:
         return sensitive or behaviour, None
     is_in_doubt = misses_accuracy(history) or (other and not run.case.traits.controls_accuracy)
@@ -68,6 +74,13 @@ def _behaviour(
             "transient", detail=f"{behaviour.word} at only one of two resolutions"
         ), None
     return behaviour, of_other
+
+
+def _without_numerical_drift(drifting: Behaviour, other: Run | None) -> Behaviour:
+    """Return `steady` for a pattern whose slight drift the `other` run does not share."""
+    if other and not abs(behaviour_of_run(other).drift / drifting.drift - 1) < SHARED_DRIFT:
+        return Behaviour("steady", drifting.since)
+    return Behaviour("transient", detail=DRIFTING)
 
 
 def _discretisation_error(run: Run, behaviour: Behaviour, other: Behaviour | None) -> float:

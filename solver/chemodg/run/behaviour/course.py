@@ -15,7 +15,9 @@ from chemodg.results.magnitudes import NEAR_ZERO
 from chemodg.run.behaviour.trajectory import States
 
 EIGHTHS = np.arange(4, 9) / 8  # the bounds of the parts of a run that are compared
-CONTRACTION = 0.8  # the largest ratio of the changes in successive eighths that shows convergence
+# The largest ratio of the changes in successive eighths that shows convergence. An approach as 1/t,
+# which may be the passage of a saddle-node, has 0.75.
+CONTRACTION = 0.7
 GROWTH = 1.01  # the least ratio of the sizes in successive eighths that shows growth
 ROUNDING = 1e-12  # of a field's magnitude: no growth is sought below this
 

@@ -13,7 +13,9 @@ from chemodg.arrays import Array, Indices
 from chemodg.run.behaviour.course import CONTRACTION, Behaviour, Course, has_settled
 from chemodg.run.behaviour.probes import STENCIL
 
-NOISE = 0.003  # of the amplitude, by which the steps and the meshes make cycles differ
+# Of the amplitude: by how much the steps and the meshes may make cycles differ at random, and by
+# how much their errors may add up.
+SCATTER, NOISE = 0.006, 0.002
 LEAST_AMPLITUDE = 1e-6  # of a field's size
 # A cycle of several crossings must repeat this many times better than any shorter one. The near
 # returns of a quasi-periodic solution improve more gradually.
@@ -60,14 +62,15 @@ def periodic(course: Course) -> Behaviour | None:
         return None
     times, distances = returns.defects(crossings, course.end)
     later = distances[: len(distances) // 2 + 1].max()
+    noise = NOISE if (np.diff(distances) > 0).all() else SCATTER
     # Fewer cycles than fill the last quarter are extrapolated to it.
     stretch = max(course.end / 4 / (times[0] - times[-1]), 1)
     if first > course.marks[2]:  # the history has the earlier cycles
         envelopes = [course.by_eighths(course.highs), course.by_eighths(course.lows, np.minimum)]
         changes = (np.abs(np.diff(envelopes, axis=1)) / scales).max(axis=(0, 2))
-        if not (has_settled(changes[-2], changes[-1], NOISE) and distances.max() <= NOISE):
+        if not (has_settled(changes[-2], changes[-1], NOISE) and distances.max() <= noise):
             return None
-    elif not has_settled(distances.max() - later, later, NOISE):
+    elif not has_settled(distances.max() - later, later, noise):
         return None
 
     periods = -np.diff(times)
@@ -83,7 +86,7 @@ def _crossings_of_a_cycle(returns: _Returns, end: float) -> int:
         defect = returns.defects(crossings, end)[1].max()
         if CLARITY * defect < least:
             best = crossings
-        if (least := min(least, defect)) < NOISE / 3:
+        if (least := min(least, defect)) < NOISE / 2:
             break
     return best
 

@@ -14,7 +14,7 @@ from chemodg.study.system import system_of
 FEWEST_OSCILLATIONS = 10  # in the run's second half
 STATIONARY = 1.5  # the largest ratio of the spreads in the last two quarters
 # The largest autocorrelation at any long lag. A few frequencies, even incommensurate, return to 1.
-RETURN = 0.6
+RETURN = 0.7
 SAMPLES = 4096  # of a series over the second half
 UNEVEN = 0.2  # of the spread, by which successive maxima must typically differ
 

@@ -5,18 +5,18 @@ not settled. A field is uniform if its range is small and tends to 0, and its le
 """
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.equilibria.dispersion import Dispersion
+from chemodg.config.case import Case
 from chemodg.equilibria.stability import Stability
 from chemodg.errors import InputError
-from chemodg.mesh.survey import dimension_of
 from chemodg.results.behaviour import DIES_OUT, TOLERANCE, UNSTABLE_STATE
 from chemodg.run.behaviour.course import Behaviour, Course, has_settled
 from chemodg.study.system import system_of
+from chemodg.symbolic.expressions import ZERO, Call, Expression
 
 # Changes that need not contract: those of a pattern over its range, which a new mesh causes, and
 # those of a uniform field over its magnitude.
@@ -26,13 +26,15 @@ DECAY = 0.9  # the largest ratio of the sizes in successive eighths that shows d
 # The least ratio of a rate of decay to that in the eighth before. A power of t has 0.85, and a
 # lower ratio shows that something else remains.
 SLOWING = 0.7
+DRIFTING = "still drifting"
 WAVENUMBERS = np.r_[0, np.geomspace(1e-1, 1e5, 600)]  # times the domain's extent
 
 
 def stationary(course: Course) -> Behaviour | None:
     """Return the behaviour `uniform` or `steady` if a run has it, and else None.
 
-    A run that is about to leave an unstable uniform state is `transient`.
+    A run that is about to leave an unstable uniform state is `transient`. So is a pattern that is
+    `DRIFTING` by no more than the errors of a mesh could make it; its `drift` says by how much.
     """
     fields = range(len(course.sizes))
     ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
@@ -50,19 +52,54 @@ def stationary(course: Course) -> Behaviour | None:
     scales = np.where(is_flat, np.where(has_died, means, levels), course.ranges[:, -1])
     scales = np.maximum(scales, course.rounding / TOLERANCE)
     distances = np.abs(course.values - course.values[-1]).max(axis=2)
+    drifts = []
     for n in (n for n in fields if not has_died[n]):
         if is_flat[n]:
-            moves, noise = _changes_of_level(course, n), LEVEL_NOISE
+            moves, noise = _changes_of_level(course, n) / scales[n], LEVEL_NOISE
         else:
-            moves, noise = changes[:, n], PATTERN_NOISE
+            moves, noise = changes[:, n] / scales[n], PATTERN_NOISE
         # A run that is too short for anything to happen also changes little.
-        noise = min(noise, SLOWED * distances[:, n].max() / 4 / scales[n])
-        if not _comes_to_rest(moves / scales[n], max(noise, course.rounding[n] / scales[n])):
-            return None
+        slowed = SLOWED * distances[:, n].max() / 4 / scales[n]
+        if not _comes_to_rest(moves, max(min(noise, slowed), course.rounding[n] / scales[n])):
+            if is_flat[n] or not _may_slide(course) or moves[-2:].sum() > TOLERANCE / 4:
+                return None
+            drifts.append(moves[-2:].sum())
 
     is_far = (distances > TOLERANCE * scales).any(axis=1)
     since = float(course.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
+    if drifts:
+        return Behaviour("transient", since, drift=float(max(drifts)), detail=DRIFTING)
     return _uniform(course, since, has_died) if all(is_flat) else Behaviour("steady", since)
+
+
+def _may_slide(course: Course) -> bool:
+    """Return whether a pattern is free to move, and no flow carries it.
+
+    It can move along a periodic axis, or round a disk or a ball.
+    """
+    case = course.case
+    can_turn = case.domain.is_round and not case.symmetry(0).suppressed_dimensions
+    if not (any(case.domain.periods) or can_turn):
+        return False
+    return all(
+        _parities(f) <= {0} for f in system_of(case).expanded(case.domain.dimension).formulas
+    )
+
+
+def _parities(formula: Expression) -> set[int]:
+    """Return the numbers of explicit vectors in the terms of a formula, modulo 2.
+
+    A formula in which all are even does not tell a direction from its opposite, as a flow does.
+    """
+    if not isinstance(formula, Call):
+        return set() if formula == ZERO else {0}
+    parts = [_parities(argument) for argument in formula.arguments]
+    if formula.operation in ("*", "/", "dot"):
+        return {sum(factors) % 2 for factors in product(*parts)}
+    found = set().union(*parts)
+    if formula.operation == "vector":
+        return {1 - parity for parity in found}
+    return found if formula.operation in ("+", "-", "negative") else found | {0}
 
 
 def _vanishes(sizes: Array, scale: float, rounding: float) -> bool:
@@ -116,17 +153,14 @@ def _uniform(course: Course, since: float, has_died: list[bool]) -> Behaviour | 
     """Return the behaviour of a run whose fields look uniform, in the light of linear stability."""
     case, levels = course.case, (course.highs[:, -1] + course.lows[:, -1]) / 2
     detail = DIES_OUT if has_died[0] and course.sizes[0] else ""
-    dimension = dimension_of(case.domain)
+    means = dict(zip(case.model.fields, (levels * ~np.array(has_died)).tolist(), strict=True))
     try:
-        system = system_of(case).expanded(dimension)
-        start = dict(zip(case.model.fields, (levels * ~np.array(has_died)).tolist(), strict=True))
-        dispersion = Dispersion.of(system, start, dimension, is_near=True)
-        extent = course.states.grid.spacing @ course.states.grid.shape
-        is_unstable = bool((dispersion.leading_eigenvalues(WAVENUMBERS / extent).real > 0).any())
-        if is_unstable:  # but the domain may have no mode of such a wavenumber
-            stability = Stability(case, system)
-            stability.dispersion = dispersion
-            is_unstable = stability.growth > 0
+        initial = {name: means[name] for name in case.model.evolving}
+        stability = Stability(Case.model_validate(case.resolved() | {"initial": initial}))
+        dispersion = stability.dispersion
+        rates = dispersion.leading_eigenvalues(WAVENUMBERS / stability.extent).real
+        # The modes of the domain may be costly, and matter only if some wavenumber grows.
+        is_unstable = (rates > 0).any() and stability.growth > 0
     except InputError:  # the analysis does not apply
         return Behaviour("uniform", since, detail=detail)
     is_left = course.magnitudes[:, -1] > course.rounding

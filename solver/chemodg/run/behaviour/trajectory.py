@@ -17,7 +17,8 @@ MOST_VALUES = 2_000_000  # of the latest steps, which are all kept
 # A first-order scheme takes far shorter steps than interpolation needs. So only one in this many
 # is sampled, and at most so many in the whole time interval.
 STRIDE, MOST_SAMPLES = 4, 512
-INNER = (0.25, 0.5, 0.75)  # the fractions of a step at which a forced solution is sampled too
+INNER = (0.25, 0.5, 0.75)  # the fractions of a step at which an oscillation is sampled too
+LIVELY = 1e-3  # the least relative range of a maximum that oscillates
 RISE = 2  # a field that is this many times larger than in the run's first half has not settled
 
 
@@ -34,6 +35,13 @@ class States(NamedTuple):
         return int(np.abs(self.times - time).argmin())
 
 
+class _FirstHalf(NamedTuple):
+    """What the density's maximum has done in the first half of a run."""
+
+    peak: float
+    oscillates: bool
+
+
 def starts_a_part(times: Sequence[float], end: float) -> bool:
     """Return whether the last of some `times` is the first in its part of the run up to `end`."""
     return len(times) == 1 or int(times[-1] / end * PARTS) > int(times[-2] / end * PARTS)
@@ -47,20 +55,25 @@ class Trajectory:
 
     def __init__(self, case: Case) -> None:
         self.case, self.is_forced = case, not system_of(case).is_autonomous
+        self.maximum = f"{case.model.fields[0]}_max"
         self.box = np.zeros((2, 0))  # the lowest and the highest corner of the mesh
         self.sparse: dict[float, Array] = {}
         self.dense: deque[tuple[float, Array]] = deque()
-        self._early_peak: float | None = None
+        self._first_half: _FirstHalf | None = None
         self._located: tuple[Indices, Indices, Array] | None = None
 
-    @property
-    def inner_fractions(self) -> Sequence[float]:
-        """The fractions of the next step at which to `note` the dense output.
+    def inner_fractions(
+        self, columns: Mapping[str, Sequence[float]], step: float
+    ) -> Sequence[float]:
+        """Return the fractions of a `step` at which to `note` the dense output.
 
-        A solution that follows a forcing may take only four steps to a cycle, too few to
-        interpolate. The errors of a free oscillation add up, so its steps are much shorter.
+        An oscillation may take only four steps to a cycle, too few to interpolate. That is so if it
+        follows a forcing, or has so few cycles that its errors do not add up.
         """
-        return INNER if self.is_forced and self.dense else ()
+        if not self.dense:
+            return ()
+        is_long = step > self.case.time.end / MOST_SAMPLES
+        return INNER if self.is_forced or (is_long and self._early(columns).oscillates) else ()
 
     def note(
         self, measurement: Measurement, columns: Mapping[str, Sequence[float]], now: float
@@ -69,7 +82,7 @@ class Trajectory:
         end = self.case.time.end
         is_sparse = starts_a_part([*self.sparse, now], end)
         is_late = now >= end / 2
-        if is_late and self._is_rising(columns):
+        if is_late and columns[self.maximum][-1] > RISE * self._early(columns).peak:
             self.dense.clear()
             is_late = False
         if is_late and self.dense and not self.case.traits.controls_accuracy and now < end:
@@ -85,13 +98,16 @@ class Trajectory:
             if len(self.dense) * values.size > MOST_VALUES:
                 self.dense.popleft()
 
-    def _is_rising(self, columns: Mapping[str, Sequence[float]]) -> bool:
-        """Return whether the density is far above all its values in the first half of the run."""
-        maxima = columns[f"{self.case.model.fields[0]}_max"]
-        if self._early_peak is None:
-            is_early = np.array(columns["time"]) <= self.case.time.end / 2
-            self._early_peak = np.abs(np.array(maxima)[is_early]).max()
-        return bool(maxima[-1] > RISE * self._early_peak)
+    def _early(self, columns: Mapping[str, Sequence[float]]) -> _FirstHalf:
+        """Return what the history `columns` show of the run's first half, which must be over."""
+        if self._first_half is None:
+            times, end = np.array(columns["time"]), self.case.time.end
+            early = np.array(columns[self.maximum])[times <= end / 2]
+            later = early[np.searchsorted(times, end / 8) :]
+            crossings = np.count_nonzero(np.diff(later > later.mean())) if len(later) else 0
+            is_lively = crossings > 2 and np.ptp(later) > LIVELY * np.abs(later).max()
+            self._first_half = _FirstHalf(np.abs(early).max(), bool(is_lively))
+        return self._first_half
 
     def _sampled(self, solution: NodalFields) -> tuple[Array, Array]:
         """Return the mesh's bounding box, and the fields at the grid's points."""

@@ -65,8 +65,8 @@ def travelling(course: Course) -> Behaviour | None:
     # Over a short lag, the noise of the shape is much of the shift.
     deviations = [np.linalg.norm(f.velocity - velocity) for f in fits if f.lag > eighth.lag / 16]
     drift = float(max(DRIFT_MARGIN * course.end * trend, *deviations))
-    misfits = np.maximum.accumulate([fit.misfit for fit in fits])
-    keeps_shape = has_settled(misfits[-1] - misfits[-2], misfits[-2], NOISE)
+    keeps_shape = has_settled(quarter.misfit - eighth.misfit, eighth.misfit, NOISE)
+    keeps_shape &= max(fit.misfit for fit in fits) <= TOLERANCE
     keeps_height = has_settled(of_extremes[0], of_extremes[1], NOISE) or of_extremes.max() <= NOISE
     if drift >= MOST_DRIFT * speed:
         return None

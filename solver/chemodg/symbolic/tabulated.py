@@ -67,7 +67,8 @@ class Table(str):
     def __ne__(self, other: object) -> bool:
         return not self == other
 
-    __hash__ = str.__hash__
+    def __hash__(self) -> int:
+        return hash((self.name, self.axis, self.interpolant))
 
     def __call__(self, *coordinates: Any) -> Array:
         """Return the values at points, given each coordinate as a scalar or an array."""

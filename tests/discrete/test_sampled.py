@@ -7,7 +7,8 @@ from scipy import special
 from chemodg.discrete.elements import lagrange_element
 from chemodg.discrete.problem import SemiDiscreteProblem
 from chemodg.discrete.sampled import Sampled
-from chemodg.fem.cells import Cells
+from chemodg.fem.bisection import Forest
+from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.base import base_mesh
 from chemodg.study.load import load_case
 from chemodg.study.system import system_of
@@ -86,9 +87,9 @@ def test_rough_data_keep_their_sign_and_their_integral(tmp_path):
     values = np.random.default_rng(0).random((200, 200)) ** 2
     values[:, :87] = 0
     case = load_case(typed("u_t = food", domain="rectangle", data=saved(tmp_path, values)))
-    base, element = base_mesh(case.domain), lagrange_element(2, 3)
-    cells, source = Cells(base.coordinates, base.symmetry), system_of(case).equations[0].source
-    samples = Sampled(source).polynomials(cells, element, {}) @ element.basis
+    space = FunctionSpace(Forest.of(base_mesh(case.domain)), lagrange_element(2, 3))
+    function, cells = Sampled(system_of(case).equations[0].source), np.arange(len(space.dofmap))
+    samples = function.polynomials(space, cells, {}) @ space.element.basis
     assert samples.min() >= 0
     exact = np.trapezoid(np.trapezoid(values)) / 199**2
-    assert np.mean(samples @ element.quadrature.weights) * 2 == pytest.approx(exact, rel=1e-3)
+    assert np.sum(samples * space.weights) == pytest.approx(exact, rel=1e-3)

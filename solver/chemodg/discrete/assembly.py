@@ -23,7 +23,6 @@ from chemodg.discrete.forms import CELLS, Form, Forms, MeanForms, Structure
 from chemodg.discrete.jacobian import SparseJacobian
 from chemodg.discrete.sampled import Sampled
 from chemodg.fem.bisection import Forest
-from chemodg.fem.cells import Cells
 from chemodg.jit import form_cache
 from chemodg.parallel import Comm
 from chemodg.symbolic.evaluation import TINY, evaluate
@@ -265,8 +264,7 @@ class Assembler:
             constants = {name: known[name] for name in names(function.expression) & known.keys()}
             if self._sampled_for.get(function) != constants:
                 self._sampled_for[function], leaves = constants, self._mesh.cells
-                cells = Cells(space.forest.coordinates[:, leaves], space.symmetry)
-                values = function.polynomials(cells, space.element, constants)
+                values = function.polynomials(space, leaves, constants)
                 dofs = coefficient.function_space.dofmap.list[: len(leaves)]
                 order = basix_order(self.forms.symbols.sampled_element)
                 coefficient.x.array[dofs] = values[:, order]

@@ -6,7 +6,8 @@ of Zhang and Shu (J. Comput. Phys. 229, 2010) then scales the polynomial about i
 within the function's range wherever the forms evaluate it. So a diffusivity stays positive.
 
 Data whose gradient is needed are interpolated at the nodes instead. That interpolant is continuous,
-so a velocity ∇f remains a gradient, and its integral along a path has no cumulative error.
+so a velocity ∇f remains a gradient, and its integral along a path has no cumulative error. If the
+data may be noisy, the nodes are those of the base mesh, or each refinement would alias them anew.
 """
 
 from collections.abc import Mapping
@@ -16,12 +17,14 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Indices
 from chemodg.discrete.elements import CELL_NAMES, quadrature_for
 from chemodg.fem import lagrange
+from chemodg.fem.bisection import Forest
 from chemodg.fem.cells import Cells, Samples
 from chemodg.fem.composite import parts_for_data
 from chemodg.fem.element import Element, Quadrature
+from chemodg.fem.space import FunctionSpace
 from chemodg.model.sampling import coordinate_values
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import Expression
@@ -34,10 +37,16 @@ class Sampled(NamedTuple):
     expression: Expression
     is_differentiated: bool = False
 
-    def polynomials(self, cells: Cells, element: Element, constants: Mapping[str, float]) -> Array:
-        """Return the nodal values on each cell, (cells, nodes), given the time and parameters."""
+    def polynomials(
+        self, space: FunctionSpace, leaves: Indices, constants: Mapping[str, float]
+    ) -> Array:
+        """Return the nodal values on some cells, (cells, nodes), given the time and parameters."""
+        forest, element = space.forest, space.element
         if self.is_differentiated:
-            return self._values(cells.lattice(element.degree), constants)
+            source = Forest.of(forest.base) if finest_spacing(self.expression) else forest
+            nodes = Cells(source.coordinates, space.symmetry).lattice(element.degree)
+            return forest.transfer(self._values(nodes, constants)[None], source, element)[0, leaves]
+        cells = Cells(forest.coordinates[:, leaves], space.symmetry)
         polynomials = np.empty((len(cells), len(element.nodes)))
         plain = quadrature_for(element.dimension, element.degree + 1)
         parts = parts_for_data(cells, plain, finest_spacing(self.expression))

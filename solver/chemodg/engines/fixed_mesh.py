@@ -1,5 +1,6 @@
 """The base class of the engines `fast` and `ufl`, for the upwind scheme of arXiv:2501.13216."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -22,7 +23,7 @@ from chemodg.fem.element import Quadrature
 from chemodg.mesh.simplices import centroids, signed_volumes
 from chemodg.mesh.store import Mesh
 from chemodg.parallel import Comm, DistributedVector, allreduce, collective_errors
-from chemodg.symbolic.tabulated import tables
+from chemodg.symbolic.tabulated import stored_integral, tables
 
 
 class FixedMeshEngine(InPlaceRestore, ABC):
@@ -116,14 +117,18 @@ class FixedMeshEngine(InPlaceRestore, ABC):
         return {name: getattr(self.mesh, name) for name in names}
 
     def initial(self, name: str) -> Array:
-        """Return a field's initial values on this rank: u at centroids, or v or w at vertices."""
-        if name == "u" and tables(self.case.data.expression(name)):
-            return self._averaged_density()
+        """Return a field's initial values on this rank: u on the cells, or v or w at vertices."""
         with collective_errors(self.comm):
-            if name == "u":
-                return self.case.data.sample(name, self._centroids(), self.cell_ids)
-            points = self.mesh["points"][self.vertex_ids]
-            return self.case.data.sample(name, points, self.vertex_ids, self.mesh["cells"])
+            if name != "u":
+                points = self.mesh["points"][self.vertex_ids]
+                return self.case.data.sample(name, points, self.vertex_ids, self.mesh["cells"])
+            u = self.case.data.sample(name, self._centroids(), self.cell_ids)
+        formula = self.case.data.expression(name)
+        if not tables(formula):
+            return u
+        # A restart on the same mesh has found the earlier run's own values.
+        is_exact = math.isclose(self._mass(u), stored_integral(formula) or math.nan, rel_tol=1e-12)
+        return u if is_exact else self._averaged_density()
 
     def forcing_at(self, name: str, at_time: float) -> Array | float:
         """Return the extra source term of field `name` at the cell centroids, or 0 for none."""
@@ -157,9 +162,13 @@ class FixedMeshEngine(InPlaceRestore, ABC):
                 points = (rule.points[group] @ corners).reshape(-1, dimension)
                 values = self.case.data.sample("u", points, self.cell_ids.repeat(len(group)))
                 u += values.reshape(-1, len(group)) @ rule.weights[group] / rule.weights.sum()
+        return u * mass_correction(self.case, self._mass(u))
+
+    def _mass(self, u: Array) -> float:
+        """Return the integral over all ranks of a density with these values on this one's cells."""
+        cells = self.mesh["cells"].take(self.cell_ids, axis=0)
         volumes = np.abs(signed_volumes(self.mesh["points"], cells))
-        [mass] = allreduce(self.comm, MPI.SUM, float(volumes @ u))
-        return u * mass_correction(self.case, mass)
+        return allreduce(self.comm, MPI.SUM, float(volumes @ u))[0]
 
     def _centroids(self) -> Array:
         return centroids(self.mesh["points"], self.mesh["cells"].take(self.cell_ids, axis=0))

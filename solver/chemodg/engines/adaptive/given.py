@@ -14,7 +14,7 @@ gradient.
 from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from operator import mul
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,8 @@ from chemodg.symbolic.tabulated import Table, tables, tabulated
 
 INDEPENDENT = POSITION | {TIME}  # the names of the independent variables
 LEAST_CONTRAST = 1e-6  # of data over their median, so that the rounding of a constant is no feature
+# Whether data are a diffusivity or its reciprocal, or have their gradient in the forms.
+Role = Literal["diffusivity", "potential"] | None
 
 
 class GivenFunction(NamedTuple):
@@ -61,7 +63,7 @@ class GivenFunction(NamedTuple):
     expression: Expression
     label: str  # names the formula for the user, as in "sin(x) in the equation for u"
     group: str | None = None  # of the facets on which it applies, or None in the whole domain
-    is_diffusivity: bool = False  # or the reciprocal of one
+    role: Role = None
 
     @property
     def varies_in_space(self) -> bool:
@@ -88,7 +90,7 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
         for a in _labelled(separated(diffusivity, typical), place):
             reciprocal = ONE / a.expression
             if tables(a.expression):
-                functions.append(a := a._replace(is_diffusivity=True))
+                functions.append(a := a._replace(role="diffusivity"))
             if a.varies_in_space and _is_bounded(reciprocal, base, case.time.end):
                 functions += [a, a._replace(expression=reciprocal)]
         for k, condition in enumerate(equation.boundary):
@@ -285,15 +287,17 @@ def _with_parts(functions: list[GivenFunction], base: BaseMesh, end: float) -> l
     is_capped = np.linalg.norm(base.coordinates, axis=0).max() < (1 + RADIUS_TOLERANCE) * radius
     capped = call("min", Name(RADIUS), (1 - ROUNDING) * radius)
     cap: dict[Expression, Expression] = {Name(RADIUS): capped} if is_capped else {}
-    distinct: dict[tuple[Expression, str | None, bool], GivenFunction] = {}
-    for whole, label, group, is_diffusivity in functions:
-        pieces = _without_gradients_of_data(whole)
+    distinct: dict[tuple, GivenFunction] = {}
+    for whole in functions:
+        pieces = _without_gradients_of_data(whole.expression)
         pieces += [p for piece in pieces for p in parts(piece) if _is_bounded(p, base, end)]
-        for part in filter(names, pieces + _deviations_of_data(whole, base)):
-            function = GivenFunction(
-                replaced(part, cap), label, group, is_diffusivity and part == whole
-            )
-            distinct.setdefault((part, *function[2:]), function)
+        found = [
+            whole._replace(expression=piece, role=whole.role if piece == whole.expression else None)
+            for piece in filter(names, pieces)
+        ]
+        for part in (*found, *_deviations_of_data(whole, base)):
+            function = part._replace(expression=replaced(part.expression, cap))
+            distinct.setdefault((part.expression, part.group, part.role), function)
     return list(distinct.values())
 
 
@@ -304,14 +308,13 @@ def _without_gradients_of_data(function: Expression) -> list[Expression]:
     return [function]
 
 
-def _deviations_of_data(function: Expression, base: BaseMesh) -> list[Expression]:
-    """Return each of the data in a function, less nearly their median over the mesh."""
-    deviations = []
-    for part in dict.fromkeys(subexpressions(function)):
+def _deviations_of_data(function: GivenFunction, base: BaseMesh) -> Iterator[GivenFunction]:
+    """Yield each of the data in a function, less nearly their median over the mesh."""
+    for part in dict.fromkeys(subexpressions(function.expression)):
         match part:
-            case Call(Table(name=name, interpolant=interpolant), coordinates):
+            case Call(Table(name=name, interpolant=interpolant, axis=axis), coordinates):
                 data = tabulated(name, interpolant, coordinates)
                 centres = coordinate_values(base.symmetry.embed(base.coordinates.mean(axis=2).T))
-                median = float(np.median(evaluate(data, centres)))
-                deviations.append(data - (1 - LEAST_CONTRAST) * median)
-    return deviations
+                deviation = data - (1 - LEAST_CONTRAST) * float(np.median(evaluate(data, centres)))
+                role: Role = None if axis is None else "potential"
+                yield function._replace(expression=deviation, role=role)

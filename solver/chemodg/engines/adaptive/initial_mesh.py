@@ -28,7 +28,11 @@ from chemodg.engines.adaptive.given import (
     initial_functions,
     initial_label,
 )
-from chemodg.engines.adaptive.projection import CellwiseFit, InitialConditions
+from chemodg.engines.adaptive.projection import (
+    CellwiseFit,
+    InitialConditions,
+    lifted_to_nonnegative,
+)
 from chemodg.engines.adaptive.resolution import (
     SMALLEST_CELL,
     Notice,
@@ -40,7 +44,6 @@ from chemodg.engines.adaptive.resolution import (
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.engines.interface import BudgetExhausted
 from chemodg.fem.base import BaseMesh
-from chemodg.fem.bernstein import lifted_to_nonnegative
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.mesh.boundary import Facets
@@ -112,11 +115,13 @@ def _faithful_to_outside_data(
     case: Case, space: FunctionSpace, values: Array, data: InitialConditions
 ) -> Array:
     """Remove the undershoots of nonnegative data from outside, and restore a restart's mass."""
-    system, values = data.system, values.copy()
+    system, partitions, values = data.system, Partitions(data.system, space), values.copy()
     for n in np.flatnonzero(data.evolves).tolist():
         formula = initial_formula(case.data, system.fields[n])
         if tables(formula):
-            integrals, mass = Partitions(system, space).integrals(n), stored_integral(formula)
+            K, samples = partitions.coefficients.get(n), space.samples(space.element.quadrature)
+            mean = np.average(K.at(samples), weights=space.weights) if K else 1
+            integrals, mass = mean * partitions.integrals(n), stored_integral(formula)
             mass = values[n] @ integrals if mass is None else mass
             if data.is_nonnegative(n, space):
                 values[n] = lifted_to_nonnegative(space, values[n])
@@ -197,9 +202,10 @@ class _Mesh:
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
                 break
-        if is_rough.any():
+        overshoots = (is_noise & fit.overshoots(values)).any(axis=0)
+        if (is_limited := is_rough | overshoots).any():
             fit = data.fit(space, tolerances, jumps=True)
-            values = space.project(fit.limited(is_rough), fit.integrals)
+            values = space.project(fit.limited(is_limited), fit.integrals)
             values, _ = data.with_fronts(fit, values, tolerances)
         return values, is_rough
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
+from chemodg.data.bernstein import polynomial_bounds
 from chemodg.discrete.elements import quadrature_for
 from chemodg.discrete.sampled import projected
 from chemodg.engines.adaptive import tuning
@@ -19,7 +20,7 @@ from chemodg.engines.adaptive.search import Simplices
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
-from chemodg.fem.cells import Cells
+from chemodg.fem.cells import Cells, split
 from chemodg.fem.composite import MOST_PARTS, affordable_composite, parts_for_data
 from chemodg.fem.element import Quadrature
 from chemodg.fem.space import FunctionSpace
@@ -67,6 +68,12 @@ class CellwiseFit:
         norms = (above * self.weights).sum(axis=(1, 2)) + NONZERO
         return float((self.l1_errors @ cells / norms).max())
 
+    def overshoots(self, values: Array) -> Mask:
+        """Return the cells, (functions, cells), where nodal values leave the samples' range."""
+        low, high = (f(self.samples, axis=(1, 2), keepdims=True) for f in (np.min, np.max))
+        polynomials = self.space.on_cells(values)
+        return ((polynomials < low) | (polynomials > high)).any(axis=2)
+
     def limited(self, is_rough: Mask) -> Array:
         """Return the fitted polynomials, made linear in the cells `is_rough` to avoid overshoots.
 
@@ -84,6 +91,24 @@ class CellwiseFit:
         kept = 1 - is_replaced @ hats.T
         samples = kept * self.samples + is_replaced * averages @ hats.T
         return projected(self.space.element, self.quadrature, samples)
+
+
+def lifted_to_nonnegative(space: FunctionSpace, values: Array) -> Array:
+    """Return a field's nodal values, plus a piecewise linear function that removes undershoots.
+
+    That function is 0 except at the vertices of cells in which the field may be negative.
+    """
+    dimension, polynomials = space.element.dimension, space.on_cells(values)
+    may_dip = polynomial_bounds(polynomials, dimension)[0] < 0
+    if not may_dip.any():
+        return values
+    # The bounds are too low by O(h²), so they are taken again on smaller cells.
+    least, _ = polynomial_bounds(split(polynomials[may_dip], dimension, 4), dimension)
+    nodes, lifts = space.element.nodes, np.zeros(space.size)
+    vertices = space.dofmap[:, nodes.argmax(axis=0)]
+    np.maximum.at(lifts, vertices[may_dip], -least.reshape(may_dip.sum(), -1).min(axis=1)[:, None])
+    lifted = values + lagrange.scatter_to_nodes(lifts[vertices] @ nodes.T, space.dofmap)
+    return np.maximum(lifted, 0)
 
 
 class InitialConditions:

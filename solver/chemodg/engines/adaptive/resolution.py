@@ -23,6 +23,8 @@ from chemodg.fem.space import FunctionSpace
 
 Notice = tuple[float, str]  # the time from which a function is unresolved, and a sentence on that
 
+POTENTIAL_ERROR = 0.1  # the L¹ error, over the accuracy, of data whose gradient is used
+
 # The limits that can leave a function unresolved, and the end of the sentence for each.
 SMALLEST_CELL, SHORTEST_STEP, SEARCH = range(3)
 CAUSES = (
@@ -137,8 +139,8 @@ class Resolver:
             floor *= max(1, self.accuracy * self.end / (stop - start))
         margin = min(tuning.INSTANT * self.end, (stop - start) / 4)
         span = start + margin, stop - margin
-        function, _, _, is_diffusivity = self.functions[n]
-        noise = noise_floor(function, simplices, self.accuracy, start, is_diffusivity)
+        function, _, _, role = self.functions[n]
+        noise = noise_floor(function, simplices, self.accuracy, start, role == "diffusivity")
         return Samples(function, simplices, span, tolerance, floor + noise)
 
     def _marks(self, n: int, forest: Forest, start: float, stop: float) -> Indices:
@@ -152,6 +154,8 @@ class Resolver:
             return marks
         samples = self._samples(n, simplices, start, stop)
         allowed = allowed_error(self.accuracy, dimension, function.group is not None)
+        if function.role == "potential":
+            allowed = min(allowed, POTENTIAL_ERROR * self.accuracy)
         allowed = max(allowed, tuning.BETWEEN_TIMES * samples.misfit_in_time)
         errors = samples.errors_in_space() / allowed
         can_fall = refinable(forest)[simplices.cells]

@@ -8,7 +8,7 @@ So the runs of a sequence differ in how much of it they resolve, and show whethe
 
 import numpy as np
 
-from chemodg.arrays import Array
+from chemodg.arrays import Array, Mask
 from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.search import Simplices
 from chemodg.fem.cells import gauss_rule
@@ -17,7 +17,8 @@ from chemodg.symbolic.evaluation import evaluate_or_zero
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.tabulated import finest_spacing
 
-NOISE_CELLS = {1: 500, 2: 250, 3: 500}  # that noise may take, at the reference accuracy
+NOISE_CELLS = {1: 2000, 2: 250, 3: 500}  # that noise may take, at the reference accuracy
+LOCAL_NOISE = 10  # times as many, if the small cells fill less than half of the domain
 NOISE_HEIGHT = 8  # over the median difference; for Gaussian noise, about four standard deviations
 STEPS_ACROSS = 12  # a cell, at least: the differences of a cubic's misfit are then far below it
 DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which vanishes for cubics, and has norm 1
@@ -38,10 +39,7 @@ def noise_floor(
     floors, dimension = np.zeros(len(simplices.cells)), simplices.dimension
     if not (dimension and (spacing := finest_spacing(function))):
         return floors
-    ratio, measures = accuracy / tuning.REFERENCE_ACCURACY, simplices.measures()
-    allowance = NOISE_CELLS[dimension] / ratio ** (min(dimension, 2) / 2)
-    is_small = measures <= measures.sum() / allowance
-    if is_small.sum() < allowance / 2:
+    if not (is_small := averages_noise(simplices, accuracy)).any():
         return floors
 
     points = simplices.taken(is_small).points(gauss_rule(dimension, 7 - dimension)[0])
@@ -51,8 +49,26 @@ def noise_floor(
         stencils = (points + offsets * direction).reshape(-1, len(direction))
         values = evaluate_or_zero(function, coordinate_values(stencils, time), len(stencils))
         values = values.reshape(len(DIFFERENCE), *points.shape[:2])
-        heights = NOISE_HEIGHT * np.median(np.abs(np.tensordot(DIFFERENCE, values, 1)), axis=1)
+        differences = np.abs(np.tensordot(DIFFERENCE, values, 1))
+        heights = NOISE_HEIGHT * np.median(differences, axis=1)
         if is_diffusivity:
             heights = np.minimum(heights, accuracy**0.5 * np.median(np.abs(values[2]), axis=1))
         floors[is_small] = np.maximum(floors[is_small], heights)
     return floors
+
+
+def noise_allowance(dimension: int, accuracy: float) -> float:
+    """Return the number of cells that noise may take."""
+    return NOISE_CELLS[dimension] * tuning.REFERENCE_ACCURACY / accuracy
+
+
+def averages_noise(simplices: Simplices, accuracy: float) -> Mask:
+    """Return the simplices that are small enough to average noise, if there are many of those.
+
+    They are many if they fill half of the domain, or else far outnumber the allowance. A single
+    narrow feature, which is as rough as noise at the scale of the data, is thus resolved.
+    """
+    measures, allowance = simplices.measures(), noise_allowance(simplices.dimension, accuracy)
+    is_small = measures <= measures.sum() / allowance
+    is_widespread = measures @ is_small > measures.sum() / 2
+    return is_small & (is_widespread or is_small.sum() > LOCAL_NOISE * allowance)

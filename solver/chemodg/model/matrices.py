@@ -4,13 +4,15 @@ A matrix is a vector of rows. It lasts only until it multiplies a vector v, whic
 [row₁·v, row₂·v]. So no other operation on expressions needs to know of matrices.
 """
 
-from chemodg.symbolic.calculus import ALONG, is_vector
+from chemodg.symbolic.calculus import ALONG, flux_terms, is_vector, vector_along_axis
 from chemodg.symbolic.expressions import (
     ONE,
     ZERO,
     Call,
     Expression,
+    Name,
     call,
+    grad,
     operations,
     signed_sum,
     simplified_call,
@@ -89,3 +91,22 @@ def by_entries(expression: Expression) -> Expression:
         for j, entry in zip(ALONG, row, strict=False)
         if entry != ZERO
     )
+
+
+def diagonal_of_diffusion(flux: Expression, field: str) -> list[Expression]:
+    """Return the distinct diagonal entries of the matrix A in an expanded flux A∇u + ….
+
+    An isotropic flux has one: its diffusivity. Entries that are 0 are left out.
+    """
+    gradient = grad(Name(field))
+    pairs = [(a, vector) for a, vector in flux_terms(flux) if gradient in subexpressions(vector)]
+    entries = {
+        vector_along_axis(i, call("dot", gradient, vector_along_axis(j, ONE))): (i, j)
+        for i in range(3)
+        for j in range(3)
+    }
+    diagonal = (
+        signed_sum((1, a) for a, vector in pairs if entries.get(vector, (i, i)) == (i, i))
+        for i in range(3)
+    )
+    return [entry for entry in dict.fromkeys(diagonal) if entry != ZERO]

@@ -57,18 +57,33 @@ def diffusivity(equation: Equation, values: Mapping[str, Any], gradient: Any = 1
 
 
 def diffusivity_matrices(
-    equation: Equation, values: Mapping[str, Any], count: int, dimension: int
+    equation: Equation, values: Mapping[str, Any], count: int, dimension: int, gradient: Any = 1.0
 ) -> Array:
     """Return the matrix of an equation's diffusivities at each of `count` points of a state.
 
-    Its column j is the change of the flux when the field's gradient is the unit vector of axis j.
+    Its column j is the change of the flux, over `gradient`, when ∇u has that length along axis j.
     """
     base_flux = evaluate(equation.flux, values)
     columns = [
-        evaluate(equation.flux, {**values, f"∇{equation.field}": axis[:, None]}) - base_flux
+        evaluate(equation.flux, {**values, f"∇{equation.field}": gradient * axis[:, None]})
+        - base_flux
         for axis in np.eye(3)[:dimension]
     ]
-    return np.array([np.broadcast_to(c, (3, count))[:dimension] for c in columns]).T
+    return np.array([np.broadcast_to(c / gradient, (3, count))[:dimension] for c in columns]).T
+
+
+def least_diffusivity(equation: Equation, values: Mapping[str, Any], gradient: Any = 1.0) -> Any:
+    """Return the `diffusivity` in the direction in which it is least, where layers are thinnest.
+
+    Directions with no diffusion at all do not count.
+    """
+    greatest = diffusivity(equation, values, gradient)
+    if not equation.is_anisotropic:
+        return greatest
+    matrices = np.nan_to_num(diffusivity_matrices(equation, values, len(greatest), 3, gradient))
+    eigenvalues = np.linalg.eigvalsh(matrices / 2 + matrices.mT / 2)
+    diffuses = eigenvalues > 1e-12 * eigenvalues[:, -1:]
+    return np.minimum(greatest, np.where(diffuses, eigenvalues, np.inf).min(axis=1))
 
 
 class LinearisationAtZero:
@@ -98,7 +113,9 @@ class LinearisationAtZero:
     def diffusivity_at(self, value: Array | float) -> Array:
         """Return the diffusion coefficient where u has this value, divided by the factor of ∂ₜu."""
         values = self.values | {self.equation.field: value}
-        return diffusivity(self.equation, values, self.size) / self.time_coefficient + self.zeros
+        return (
+            least_diffusivity(self.equation, values, self.size) / self.time_coefficient + self.zeros
+        )
 
 
 class RandomStates:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from chemodg.model.matrices import by_entries
 from chemodg.model.partition import ChangeOfUnknowns
-from chemodg.symbolic.calculus import diffusivities, expanded
+from chemodg.symbolic.calculus import diffusivities, expanded, flux_terms
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import (
     ONE,
@@ -16,10 +16,13 @@ from chemodg.symbolic.expressions import (
     ZERO,
     Call,
     Expression,
+    Name,
+    grad,
     maximal_subexpressions,
     names,
     operations,
     product_of,
+    subexpressions,
     substitute,
 )
 
@@ -83,6 +86,15 @@ class Equation:
     def has_nonlinear_diffusion(self) -> bool:
         """Whether the factor of ∇u in the expanded flux depends on the field u."""
         return any(self.field in names(factor) for factor in diffusivities(self.flux, self.field))
+
+    @cached_property
+    def is_anisotropic(self) -> bool:
+        """Whether the expanded flux has ∇u otherwise than as a multiple, beyond the first axis."""
+        gradient = grad(Name(self.field))
+        vectors = (v for _, v in flux_terms(self.flux) if gradient in subexpressions(v))
+        return any(
+            isinstance(v, Call) and v.operation == "vector" and v.arguments[1:] for v in vectors
+        )
 
     @property
     def weights(self) -> list[Expression]:

@@ -20,11 +20,7 @@ from chemodg.parsing.spelling import suggestion
 from chemodg.results import profiles, trust, words
 from chemodg.results.growth_rates import other_power_laws
 from chemodg.results.history import HISTORY, case_of, read_netcdf
-<<<<<<< ours
-=======
-from chemodg.results.layout import FAILED_HISTORY
 from chemodg.results.quantities import value_of
->>>>>>> theirs
 from chemodg.results.singularity import leading_field
 from chemodg.results.snapshots import Snapshots
 

@@ -52,7 +52,9 @@ def test_a_run_of_any_engine_serves_the_curved_domain(tmp_path, kind):
     field, _ = read(domain, run=tmp_path)
     points = 0.9 * random_points(domain)
     np.testing.assert_allclose(field.values(points), run.sample("u_lumped", points), 1e-8)
-    assert field.integral == pytest.approx(history["mass"].values[-1], 1e-6)
+    assert field.integral == pytest.approx(
+        history["mass"].values[-1], 1e-6 if kind == "fast" else 1e-12
+    )
     for width in (0.1, 1e-3):
         assert_bounds_hold(field, points, width)
     steps = 1e-7 * np.eye(domain.dimension)

@@ -60,7 +60,7 @@ class DataSource(Section):
         if isinstance(given, str | os.PathLike):
             path = _absolute(Path(given), info)
             is_file = path.is_file() or (path.suffix.lower() in READERS and not path.is_dir())
-            return {"file" if is_file else "run": given}
+            return {"file" if is_file and path.name != HISTORY else "run": given}
         return {"run": given} if hasattr(given, "folder") else given
 
     @field_validator("file", mode="before")
@@ -87,6 +87,8 @@ class DataSource(Section):
     @field_validator("time", mode="before")
     @classmethod
     def _number_or_end(cls, time: Any) -> Any:
+        if isinstance(time, str) and time.isalpha() and time not in ("end", "pi"):
+            raise ValueError(f"expected a number, or end, not {time!r}; the default is the last")
         return time if time is None or time == "end" else number(time)
 
     @field_validator("axes")

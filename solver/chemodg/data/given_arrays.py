@@ -6,6 +6,7 @@ A case then holds only a path, which it can pass to other processes and store wi
 import hashlib
 import io
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from chemodg.data.source import require_few_values
 from chemodg.files import atomic, cache_folder
+from chemodg.parsing.spelling import to_ascii
 
 FOLDER = "given-arrays"
 
@@ -31,11 +33,13 @@ def stored(array: Any) -> Path:
     """
     is_labelled = hasattr(array, "dims")
     try:
-        array = array if is_labelled else np.asanyarray(array)
-    except ValueError:
-        raise ValueError("the array's rows differ in length") from None
+        array = np.array(array, float) if isinstance(array, list) else array
+    except (TypeError, ValueError):
+        raise ValueError("the array needs rows of numbers, of equal length") from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"the array must hold real numbers, and not the type {array.dtype}")
+    if not array.ndim:
+        raise ValueError("the array is a single number; make it a parameter")
     require_few_values(math.prod(array.shape))
     content = _as_netcdf(array) if is_labelled else _as_npy(array)
     name = hashlib.sha256(content).hexdigest()[:16] + (".nc" if is_labelled else ".npy")
@@ -58,11 +62,16 @@ def _as_netcdf(array: Any) -> bytes:
     import xarray as xr
 
     coordinates = {
-        str(name): (tuple(map(str, line.dims)), line.values.astype(float))
+        _plain(name): (tuple(map(_plain, line.dims)), line.values.astype(float))
         for name, line in array.coords.items()
         if line.dtype.kind in "iuf"
     }
-    values = tuple(map(str, array.dims)), array.values.astype(float)
-    name = "values" if array.name is None or str(array.name) in coordinates else str(array.name)
-    dataset = xr.Dataset({name: values}, coordinates)
+    name = "values" if array.name is None or _plain(array.name) in coordinates else array.name
+    values = tuple(map(_plain, array.dims)), array.values.astype(float)
+    dataset = xr.Dataset({_plain(name): values}, coordinates)
     return bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
+
+
+def _plain(name: object) -> str:
+    """Return a name in the characters that classic NetCDF allows."""
+    return re.sub(r"\W", "_", to_ascii(str(name)), flags=re.ASCII)

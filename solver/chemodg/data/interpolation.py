@@ -46,8 +46,8 @@ def interpolated(data: Values, region: Region, notices: list[str], checks: bool)
 def _in_order(data: Values, region: Region) -> Values:
     """Return the data with their coordinates in the order of x, y, z or r, z.
 
-    A constant coordinate that the region lacks, such as z in 2D, is left out. Under a symmetry, data
-    along the x axis or in the plane y = 0 stand for the whole domain.
+    A constant coordinate that the region lacks, such as z in 2D, is left out. Under a symmetry,
+    data along the x axis or in the plane y = 0 stand for the whole domain.
     """
     if not data.values.size:
         raise ValueError("it has no values")

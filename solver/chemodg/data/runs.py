@@ -117,6 +117,11 @@ def _read(source: Source) -> tuple[_Snapshot, tuple[str, ...]]:
     mass, negative_mass = (
         float((f * rule.weights).sum()) for f in (values, np.maximum(-values, 0))
     )
+    if snapshots.has_frames:  # the solver has its own rule for curved cells
+        recorded = _recorded(
+            source.path / HISTORY, "mass" if name == density else f"{name}_mass", time
+        )
+        mass = mass if recorded is None else recorded
     accuracy = case["scheme"].get("accuracy", DEFAULT_ACCURACY)
     is_nonnegative = (name == density and attributes.get("nonnegative", 1)) or (
         -nodal.min() <= accuracy * nodal.max() and negative_mass <= accuracy / 10 * mass
@@ -153,6 +158,16 @@ def _read_history(path: Path) -> dict[str, Any]:
         # The history's time is a sum of steps, and may exceed its snapshot's by rounding.
         given["end"] = float(file.variables["time"][-1]) * (1 - 1e-12)
     return {name: x.decode() if isinstance(x, bytes) else x for name, x in given.items()}
+
+
+def _recorded(path: Path, variable: str, time: float) -> float | None:
+    """Return a variable of a history file at exactly this time, if it has one."""
+    from scipy.io import netcdf_file
+
+    with netcdf_file(path, mmap=False) as file:
+        rows = np.flatnonzero(file.variables["time"][:] == time)
+        is_there = len(rows) and variable in file.variables
+        return float(file.variables[variable][rows[-1]]) if is_there else None
 
 
 def _corners(snapshot: _Snapshot) -> tuple[Array, Array]:

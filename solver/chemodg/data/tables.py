@@ -80,7 +80,7 @@ def _parsed(source: Source, region: Region) -> tuple[Scattered | Matrix, list[st
             table = _Table(names, delimited.of_width(body, len(names)), text.delimiter)
             return _from_columns(table, source, region, notices), notices
         if not names[0]:
-            body = [Row(line, cells[1:]) for line, cells in body]
+            body = [Row(line, cells[1:] or [""]) for line, cells in body]
         if coordinate_names(source, names):
             raise ValueError(f"it has no column of values, only {listed(names)}")
         source = source._replace(field=None) if matching(source.field or "", names) else source

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import chemodg
+from chemodg.model.matrices import diagonal_of_diffusion
 from chemodg.model.printing import lines
-from chemodg.model.sampling import diffusivity_matrices
+from chemodg.model.sampling import diffusivity_matrices, least_diffusivity
 from chemodg.model.tex import SystemTeXPrinter
 from chemodg.report.formulas import typeset
 from chemodg.study.load import load_case
+from chemodg.symbolic.evaluation import evaluate
 from helpers import mistakes
 
 DISK, BALL = ({"shape": shape, "symmetry": "radial"} for shape in ("disk", "ball"))
@@ -112,6 +114,39 @@ def test_a_matrix_multiplies_a_gradient_and_is_printed_so(flux, expected):
             diffusivity_matrices(equation, {"u": 2, "n": 3}, 1, 2), [expected]
         )
     assert typeset(SystemTeXPrinter(system).equation(system.equations[0]))
+
+
+@pytest.mark.parametrize(
+    ("flux", "diagonal", "least"),
+    [
+        ("n∇u", {3}, 3),
+        ("A∇u", {1, 2}, 1.5 - 0.5**0.5),
+        ("A∇u + ∇u", {1, 2, 3}, 1),  # the axis z, which the square lacks, has only the 1
+        ("[[0, 0], [0, n]]*∇u", {3}, 3),
+    ],
+)
+def test_the_diffusivities_that_the_error_control_uses(flux, diagonal, least):
+    system = load_case(typed(f"u_t = ∇·({flux})", SQUARE)).model.system()
+    equation, values = system.expanded(2).equations[0], {"n": 3.0}
+    assert {
+        float(evaluate(a, values)) for a in diagonal_of_diffusion(equation.flux, "u")
+    } == diagonal
+    np.testing.assert_allclose(least_diffusivity(equation, values), least)
+
+
+@pytest.mark.slow
+def test_a_front_along_the_slow_axis_moves_as_on_a_line():
+    def mass(diffusion, domain, initial):
+        sections = {"initial": {"u": initial}, "time": {"end": 30}, "scheme": {"estimate": False}}
+        return (
+            chemodg.solve(typed(f"u_t = {diffusion} + u(1 - u)", domain, **sections))
+            .mass[-1]
+            .item()
+        )
+
+    in_strip = mass("div([[1, 0], [0, 0.01]]*∇u)", SQUARE | {"upper": [1, 8]}, "exp(-100y^2)")
+    on_line = mass("0.01*u_xx", {"shape": "interval", "upper": 8}, "exp(-100x^2)")
+    assert in_strip == pytest.approx(on_line, rel=0.01)
 
 
 def test_the_anisotropic_heat_kernel():

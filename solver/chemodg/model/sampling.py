@@ -64,11 +64,8 @@ def diffusivity_matrices(
     Its column j is the change of the flux, over `gradient`, when ∇u has that length along axis j.
     """
     base_flux = evaluate(equation.flux, values)
-    columns = [
-        evaluate(equation.flux, {**values, f"∇{equation.field}": gradient * axis[:, None]})
-        - base_flux
-        for axis in np.eye(3)[:dimension]
-    ]
+    key, axes = f"∇{equation.field}", np.eye(3)[:dimension, :, None]
+    columns = [evaluate(equation.flux, {**values, key: gradient * e}) - base_flux for e in axes]
     return np.array([np.broadcast_to(c / gradient, (3, count))[:dimension] for c in columns]).T
 
 
@@ -113,9 +110,8 @@ class LinearisationAtZero:
     def diffusivity_at(self, value: Array | float) -> Array:
         """Return the diffusion coefficient where u has this value, divided by the factor of ∂ₜu."""
         values = self.values | {self.equation.field: value}
-        return (
-            least_diffusivity(self.equation, values, self.size) / self.time_coefficient + self.zeros
-        )
+        least = least_diffusivity(self.equation, values, self.size)
+        return least / self.time_coefficient + self.zeros
 
 
 class RandomStates:

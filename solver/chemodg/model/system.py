@@ -89,11 +89,12 @@ class Equation:
 
     @cached_property
     def is_anisotropic(self) -> bool:
-        """Whether the expanded flux has ∇u otherwise than as a multiple, beyond the first axis."""
+        """Whether the expanded flux has a term in ∇u along y or z alone, as A∇u has."""
         gradient = grad(Name(self.field))
-        vectors = (v for _, v in flux_terms(self.flux) if gradient in subexpressions(v))
         return any(
-            isinstance(v, Call) and v.operation == "vector" and v.arguments[1:] for v in vectors
+            isinstance(v, Call) and v.operation == "vector" and len(v.arguments) > 1
+            for _, v in flux_terms(self.flux)
+            if gradient in subexpressions(v)
         )
 
     @property

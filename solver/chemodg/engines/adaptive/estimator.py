@@ -17,7 +17,7 @@ from chemodg.engines.adaptive.enthalpy import enthalpy_errors, nonlinear_capacit
 from chemodg.engines.adaptive.fronts import Fronts
 from chemodg.engines.adaptive.indicators import NONZERO, error_indicators, error_norms, error_scales
 from chemodg.engines.adaptive.initial_mesh import Projection
-from chemodg.engines.adaptive.layers import BoundaryLayers, InteriorLayers
+from chemodg.engines.adaptive.layers import BoundaryLayers, InteriorLayers, NoisyStart
 from chemodg.engines.adaptive.local_coefficients import distance_advected
 from chemodg.engines.adaptive.near_poles import NearPole
 from chemodg.engines.adaptive.provisional_scales import ProvisionalScales
@@ -64,6 +64,7 @@ class ErrorEstimator:
         self.capacities = nonlinear_capacities(system_of(case).in_continuous_unknowns())
         self.layers = BoundaryLayers(case, base)
         self.interior_layers = InteriorLayers(case, system, initial)
+        self.noisy_start = NoisyStart(case, system, initial)
         self.diameter_at_jumps = tuning.DIAMETER_AT_JUMP[base.dimension] * accuracy * base.extent
         # As of the last step that was accepted, and of the last that was tried.
         self.provisional = self.trial_scales = ProvisionalScales.none(len(system.fields))
@@ -125,6 +126,7 @@ class ErrorEstimator:
         in_space = self._indicators(problem, after, np.minimum(scales, to_poles), time)
         self.layers.adjust(in_space, space.forest, time)
         self.interior_layers.adjust(in_space, space, time, tolerances.space)
+        self.noisy_start.adjust(in_space, space, time)
         in_tails, longest = fronts.requirements(tolerances, after)
         in_space = np.maximum(in_space, np.minimum(in_tails, tuning.REJECTED_INDICATOR))
         longest = min(

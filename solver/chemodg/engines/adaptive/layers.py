@@ -14,11 +14,14 @@ from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.initial_mesh import Projection
 from chemodg.engines.adaptive.local_coefficients import diffusivities, least_boundary_diffusivity
 from chemodg.engines.adaptive.projection import InitialConditions
+from chemodg.engines.adaptive.roughness import averages_noise, noise_allowance
+from chemodg.engines.adaptive.search import Simplices
 from chemodg.fem.base import BaseMesh
 from chemodg.fem.bisection import Forest
 from chemodg.fem.space import FunctionSpace
 from chemodg.fem.topology import boundary_sides
 from chemodg.model.system import System
+from chemodg.symbolic.tabulated import finest_spacing
 
 
 class BoundaryLayers:
@@ -79,6 +82,31 @@ class InteriorLayers:
             loose = indicators[in_layer] * tolerance / tuning.LOOSEST_SPACE_TOLERANCE
             kept = np.minimum(indicators[in_layer], 1 / tuning.MARGIN)
             indicators[in_layer] = np.maximum(loose, kept)
+
+
+class NoisyStart:
+    """The first instants of a run with data that may be noisy.
+
+    Until diffusion has smoothed it, the averaged noise gives all cells large error indicators, and
+    finer cells would only resolve its polynomials. So for that time only outliers are refined.
+    """
+
+    def __init__(self, case: Case, system: System, initial: Projection) -> None:
+        space, values = initial.space, initial.values
+        self.accuracy, self.until, base = case.scheme.accuracy, 0.0, space.forest.base
+        if finest_spacing(*system.formulas, *map(case.data.expression, case.model.evolving)):
+            across = noise_allowance(base.dimension, self.accuracy) ** (1 / base.dimension)
+            local = diffusivities(system, space, values, 0.0).values()
+            slowest = min((np.nan_to_num(np.median(cells)) for cells in local), default=np.inf)
+            self.until = _lifetime(base.extent / across, slowest, case.time.next_output(0.0))
+
+    def adjust(self, indicators: Array, space: FunctionSpace, time: float) -> None:
+        """Lower the error indicators in place, which are in units of the tolerance."""
+        if time < self.until:
+            usual = np.quantile(indicators, 0.75, weights=space.cell_volumes, method="inverted_cdf")
+            is_noise = averages_noise(Simplices.of(space.forest), self.accuracy)
+            is_noise &= indicators < tuning.NOISE_OUTLIER * usual
+            indicators[is_noise] = np.minimum(indicators[is_noise], 1 / tuning.MARGIN)
 
 
 def _lifetime(thickness: float, diffusivity: float, wait: float) -> float:

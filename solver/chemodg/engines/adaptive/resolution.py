@@ -23,8 +23,6 @@ from chemodg.fem.space import FunctionSpace
 
 Notice = tuple[float, str]  # the time from which a function is unresolved, and a sentence on that
 
-POTENTIAL_ERROR = 0.1  # the L¹ error, over the accuracy, of data whose gradient is used
-
 # The limits that can leave a function unresolved, and the end of the sentence for each.
 SMALLEST_CELL, SHORTEST_STEP, SEARCH = range(3)
 CAUSES = (
@@ -155,7 +153,7 @@ class Resolver:
         samples = self._samples(n, simplices, start, stop)
         allowed = allowed_error(self.accuracy, dimension, function.group is not None)
         if function.role == "potential":
-            allowed = min(allowed, POTENTIAL_ERROR * self.accuracy)
+            allowed = min(allowed, tuning.POTENTIAL_ERROR * self.accuracy)
         allowed = max(allowed, tuning.BETWEEN_TIMES * samples.misfit_in_time)
         errors = samples.errors_in_space() / allowed
         can_fall = refinable(forest)[simplices.cells]

@@ -17,9 +17,6 @@ from chemodg.symbolic.evaluation import evaluate_or_zero
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.tabulated import finest_spacing
 
-NOISE_CELLS = {1: 2000, 2: 250, 3: 500}  # that noise may take, at the reference accuracy
-LOCAL_NOISE = 10  # times as many, if the small cells fill less than half of the domain
-NOISE_HEIGHT = 8  # over the median difference; for Gaussian noise, about four standard deviations
 STEPS_ACROSS = 12  # a cell, at least: the differences of a cubic's misfit are then far below it
 DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which vanishes for cubics, and has norm 1
 
@@ -50,7 +47,7 @@ def noise_floor(
         values = evaluate_or_zero(function, coordinate_values(stencils, time), len(stencils))
         values = values.reshape(len(DIFFERENCE), *points.shape[:2])
         differences = np.abs(np.tensordot(DIFFERENCE, values, 1))
-        heights = NOISE_HEIGHT * np.median(differences, axis=1)
+        heights = tuning.NOISE_HEIGHT * np.median(differences, axis=1)
         if is_diffusivity:
             heights = np.minimum(heights, accuracy**0.5 * np.median(np.abs(values[2]), axis=1))
         floors[is_small] = np.maximum(floors[is_small], heights)
@@ -59,7 +56,7 @@ def noise_floor(
 
 def noise_allowance(dimension: int, accuracy: float) -> float:
     """Return the number of cells that noise may take."""
-    return NOISE_CELLS[dimension] * tuning.REFERENCE_ACCURACY / accuracy
+    return tuning.NOISE_CELLS[dimension] * tuning.REFERENCE_ACCURACY / accuracy
 
 
 def averages_noise(simplices: Simplices, accuracy: float) -> Mask:
@@ -71,4 +68,4 @@ def averages_noise(simplices: Simplices, accuracy: float) -> Mask:
     measures, allowance = simplices.measures(), noise_allowance(simplices.dimension, accuracy)
     is_small = measures <= measures.sum() / allowance
     is_widespread = measures @ is_small > measures.sum() / 2
-    return is_small & (is_widespread or is_small.sum() > LOCAL_NOISE * allowance)
+    return is_small & (is_widespread or is_small.sum() > tuning.LOCAL_NOISE * allowance)

@@ -6,7 +6,7 @@ from chemodg.arrays import Array
 from chemodg.discrete.boundary import BoundaryConditions
 from chemodg.fem.space import FunctionSpace
 from chemodg.model.advection import velocity
-from chemodg.model.sampling import Values, coordinate_values, diffusivity
+from chemodg.model.sampling import Values, coordinate_values, least_diffusivity
 from chemodg.model.system import System
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import ZERO, call
@@ -42,7 +42,7 @@ def diffusivities(
     for n in np.flatnonzero(system.time_coefficients).tolist():
         equation = system.equations[n]
         gradient = np.abs(values[n]).max() / space.forest.base.extent or 1
-        local = diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
+        local = least_diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
         by_field[n] = np.broadcast_to(local, len(space.dofmap))
     return by_field
 

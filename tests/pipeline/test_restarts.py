@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import signal
 import tarfile
 
 import numpy as np
@@ -11,8 +12,9 @@ import xarray as xr
 import chemodg
 from chemodg.cli import main
 from chemodg.run.identity import run_fingerprint
+from chemodg.run.progress import Progress
 from chemodg.study.load import load_case, load_study
-from helpers import DATA, ROOT, adaptive, call, case, mistakes, planned, typed, write
+from helpers import DATA, RADIAL_DISK, ROOT, adaptive, call, case, mistakes, planned, typed, write
 
 
 def growth(initial=None, **sections):
@@ -75,6 +77,27 @@ def test_a_study_names_its_own_runs_and_not_their_folders(first, tmp_path, monke
     experiments = {"a": growth(), "b": growth("results/s/a/runs/base")}
     found = mistakes(write(tmp_path / "s.yaml", {"experiments": experiments}), load_study)
     assert "as in a/base" in found["experiments.b.initial"]
+
+
+def test_a_run_on_a_disk_whose_radius_is_a_parameter_is_a_start(tmp_path):
+    disk = typed("u_t = Δu", domain=RADIAL_DISK | {"radius": "2*R"}, parameters={"R": 1})
+    chemodg.solve(disk, tmp_path)
+    assert chemodg.solve(disk | {"initial": tmp_path})["mass"][0] == pytest.approx(4 * math.pi)
+
+
+def test_a_checkpoint_of_other_data_is_not_resumed(tmp_path, monkeypatch, capsys):
+    def interrupt(self, now, u_max):
+        if now > 0.5:
+            signal.raise_signal(signal.SIGINT)
+
+    fed = growth({"u": "food"}, data={"food": tmp_path / "food.npy"})
+    np.save(tmp_path / "food.npy", [1.0, 1.0])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Progress, "update", interrupt)
+        chemodg.solve(fed, tmp_path / "run")
+    np.save(tmp_path / "food.npy", [2.0, 2.0])
+    assert chemodg.solve(fed, tmp_path / "run")["mass"][0] == pytest.approx(2)
+    assert "another case" in capsys.readouterr().err
 
 
 CELLS = {"model": {"chi": 5}, "initial": {"u": "2 + cos(pi*x)", "v": 1}, "time": {"end": 0.2}}

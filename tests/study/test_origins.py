@@ -100,6 +100,7 @@ TWO_FIELDS = typed({"u": "u_t = Δu", "v": "v_t = Δv"}) | {"initial": "first/a-
         (growth("first", sweep={"a": [5]}), "initial", "first has no run with a = 5"),
         (growth("first/a-3"), "initial", "has no run 'a-3'"),
         (growth("frist"), "initial", "no experiment 'frist'; did you mean"),
+        (growth({"u": "o"}, data={"o": {"run": "shrot"}}), "data.o", "did you mean"),
         (growth("second"), "initial", "cannot start from itself"),
         (growth("short"), "initial", "saves no fields at t = 1; add that to its time.snapshots"),
         (TWO_FIELDS, "initial", "first/a-1 has no field 'v'"),

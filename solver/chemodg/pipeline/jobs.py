@@ -131,8 +131,8 @@ def _require_current_inputs(job: Job) -> None:
     """Raise `RunError` if a mesh or a run that a job reads is not the one that was planned."""
     for need in job.needs:
         if not need.is_current:
-            what = "the mesh's file" if need.rule == "mesh" else f"the data of {need.name}"
-            raise RunError(f"{what} or code changed while the study ran; start it again")
+            what = "the mesh's file or code" if need.rule == "mesh" else f"the run {need.name}"
+            raise RunError(f"{what} changed while the study ran; start it again")
 
 
 def _with_origins(case: Case, job: Job, is_quiet: bool = False) -> Case:

@@ -193,14 +193,14 @@ def _build_run(
     if restart.is_restart(data):
         data = restart.with_sources(data, problems)
     named = origins.named_runs(data.get("data"), folder, [*experiments, chains.BEFORE])
-    if not named and data.get("data") is given:
+    sources = data["data"].values() if isinstance(data.get("data"), dict) else ()
+    if not (named or any(isinstance(entry, dict) and "run" in entry for entry in sources)):
         return build_case(data, folder, problems, check), None
     case = build_case(data, folder, problems, check, sample=False)
     if case is None or len(problems) > earlier_count:
         return None, None
-    case = restart.without_unused_runs(
-        case, {*named, *(case.sources.keys() - (given or {}).keys())}
-    )
+    added = case.sources.keys() - (given or {}).keys()
+    case = restart.without_unused_runs(case, {*named, *added})
     named = {name: run for name, run in named.items() if name in case.sources}
     if check:
         known = {name: source for name, source in case.sources.items() if name not in named}

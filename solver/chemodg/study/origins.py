@@ -40,18 +40,23 @@ def named_runs(sources: Any, folder: Path, experiments: Collection[str]) -> dict
 def missing_runs(
     sources: Mapping[str, DataSource], folder: Path, experiments: Collection[str]
 ) -> list[Problem]:
-    """Return a mistake if the run that `initial` names is neither a folder nor an experiment.
+    """Return a mistake for each source whose run is neither a folder nor an experiment.
 
-    Its path is relative to `folder`, and `experiments` are those of the study, if there is one.
+    Paths are relative to `folder`, and `experiments` are those of the study, if there is one.
     """
+    problems = []
     for name, source in sources.items():
-        if key_of_source(name, source) == "initial" and source.run and not source.run.exists():
-            written = os.path.relpath(source.run, folder.resolve())
+        if source.run and not source.run.exists():
+            key, written = (
+                key_of_source(name, source),
+                os.path.relpath(source.run, folder.resolve()),
+            )
             cause = f"there is no folder {source.run}"
             cause += f", and no experiment {written!r}" if experiments else ""
             hint = "; expected an earlier run, or formulas by field, such as {u: 1}"
-            return [Problem("initial", cause + (suggestion(written, experiments) or hint))]
-    return []
+            hint = suggestion(written, experiments) or hint * (key == "initial")
+            problems.append(Problem(key, cause + hint))
+    return list(dict.fromkeys(problems))
 
 
 def results_of(study: str) -> Path:
@@ -127,10 +132,9 @@ def _linked(
 
 
 def _refuse_own_results(source: DataSource, root: Path) -> None:
-    """Raise `ValueError` if a source is given by a path into the study's own results."""
-    path = source.run or source.file
-    if path and path.is_relative_to(root):
-        parts = path.relative_to(root).parts
+    """Raise `ValueError` if a source's run is given by a path into the study's own results."""
+    if source.run and source.run.is_relative_to(root):
+        parts = source.run.relative_to(root).parts
         example = f", as in {parts[0]}/{parts[2]}" if parts[1:2] == ("runs",) and parts[2:] else ""
         raise ValueError(f"this is a result of the same study; give a run's name instead{example}")
 

@@ -1,6 +1,7 @@
 """NumPy and NetCDF files, images and arrays from Python, and their interpolation."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from chemodg import hdf5, limits
 from chemodg.config.data import DataSource
 from chemodg.config.domain import Domain
 from chemodg.errors import InputError
+from chemodg.mesh.base import base_mesh
+from chemodg.study.load import load_case
 from data_sources import (
     BOX,
     INTERVAL,
@@ -251,3 +254,23 @@ def test_scattered_points_must_surround_the_domain(monkeypatch):
     monkeypatch.setattr(limits, "DATA_POINTS", {2: 999})
     with pytest.raises(ValueError, match="limit for those is 999"):
         read(RECTANGLE, file=table)
+
+
+def test_data_on_a_domain_from_a_file_are_placed_and_checked_by_its_mesh():
+    domain = {"file": str(Path(__file__).parents[1] / "data" / "disk.msh")}
+
+    def case(food):
+        sections = {"domain": domain, "data": {"food": food}, "time": {"end": 1}}
+        return load_case(
+            sections | {"initial": {"u": "10 + food"}, "scheme": {"engine": "adaptive"}}
+        )
+
+    x, y = (np.linspace(c.min(), c.max(), 21) for c in base_mesh(Domain(**domain)).coordinates)
+    values = plane(x, y[:, None])
+    masked = xr.DataArray(values, {"y": y, "x": x}).where(lambda a: a.x**2 + a.y**2 < 1.1)
+    points = 0.8 * random_points(Domain(shape="disk"))
+    for food in (values, masked):
+        sampled = case(food).data.sample("u", points)
+        np.testing.assert_allclose(sampled, 10 + plane(*points.T))
+    with pytest.raises(InputError, match=r"data\.food: the array: the value at .* is missing"):
+        case(masked.where(masked.x != x[10]))

@@ -1,7 +1,7 @@
 """`Embedded`: a function of the data's own coordinates, as a function on the domain."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,8 @@ from chemodg.arrays import Array
 # The sets of coordinates in which data may be given. r is the distance from the origin, or, beside
 # z, from the z axis.
 COORDINATES = ("x", "xy", "xyz", "r", "rz")
+# The values at so few points are remembered, since each case of a sweep is checked at the same.
+FEW_POINTS = 50_000
 
 
 class Function(Protocol):
@@ -45,6 +47,7 @@ class Embedded:
         integral: float | None = None,
     ) -> None:
         self.axes, self._build, self.spacing, self.integral = axes, build, spacing, integral
+        self._remembered = lru_cache(maxsize=8)(self._values_at)
 
     @cached_property
     def _function(self) -> Function:
@@ -52,7 +55,13 @@ class Embedded:
 
     def values(self, points: Array) -> Array:
         """Return the values at Cartesian points."""
-        return self._function.values(reduced(points, self.axes))
+        own = reduced(points, self.axes).astype(float)
+        if len(own) > FEW_POINTS:
+            return self._function.values(own)
+        return self._remembered(own.tobytes()).copy()
+
+    def _values_at(self, points: bytes) -> Array:
+        return self._function.values(np.frombuffer(points).reshape(-1, len(self.axes)))
 
     def gradients(self, points: Array) -> Array:
         """Return the gradients at Cartesian points. They have no radial part where r = 0."""

@@ -38,8 +38,6 @@ def stored(array: Any) -> Path:
         raise ValueError("the array needs rows of numbers, of equal length") from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"the array must hold real numbers, and not the type {array.dtype}")
-    if not array.ndim:
-        raise ValueError("the array is a single number; make it a parameter")
     require_few_values(math.prod(array.shape))
     content = _as_netcdf(array) if is_labelled else _as_npy(array)
     name = hashlib.sha256(content).hexdigest()[:16] + (".nc" if is_labelled else ".npy")

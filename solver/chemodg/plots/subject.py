@@ -51,8 +51,7 @@ class Subject(NamedTuple):
     def caption(self, title: str, *remarks: str) -> str:
         """Return a caption made of the title, the remarks, the runs' verdicts and the mesh."""
         by_setting = {
-            setting: trust.outcome_of(run.history) + ", irregular" * trust.is_irregular(run.history)
-            for setting, run in self.runs.items()
+            setting: trust.outcome_with_pattern(run.history) for setting, run in self.runs.items()
         }
         verdicts = [joined(*pair, by=": ") for pair in by_setting.items()]
         if len(by_setting) > MOST_VERDICTS:

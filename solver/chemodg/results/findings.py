@@ -211,7 +211,7 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
         else:
             clauses = [_describe_behaviours(experiment, bounded, values, "the solution")]
             extremes = _extremes(histories, values)
-            clauses.append(f"the runs have {extremes}" * bool(extremes))
+            clauses.append(extremes.replace(" from ", " ranges from ", 1))
     elif len(bounded) == len(histories) and all("behaviour" in h.attrs for h in bounded.values()):
         clauses.append("no run is seen to settle")
     clauses += [_hysteresis(experiment, histories), trust.shortfalls(by_setting)]

@@ -85,8 +85,14 @@ def behaviour_of(history: xr.Dataset) -> str:
 
 def qualified_outcome(history: xr.Dataset) -> str:
     """Return a run's outcome with its caveats: "bounded, irregular, accurate only until t = 9"."""
-    parts = [outcome_of(history), "irregular" * is_irregular(history), shortfall(history)]
-    return ", ".join(filter(None, parts))
+    return ", ".join(filter(None, [outcome_with_pattern(history), shortfall(history)]))
+
+
+def outcome_with_pattern(history: xr.Dataset) -> str:
+    """Return a run's outcome, and its behaviour if that is a pattern: "bounded, periodic"."""
+    word = history.attrs.get("behaviour")
+    is_pattern = word in ("steady", "periodic", "travelling", "irregular")
+    return outcome_of(history) + f", {word}" * is_pattern
 
 
 def shortfall(history: xr.Dataset) -> str:

@@ -3,6 +3,7 @@
 import math
 
 import xarray as xr
+from numpy.linalg import norm
 
 from chemodg.config.variables import RATES, peaks_name
 from chemodg.parallel import Comm, on_root
@@ -13,7 +14,7 @@ from chemodg.run.behaviour.course import Behaviour
 from chemodg.run.behaviour.stationary import DRIFTING
 from chemodg.run.comparison import Run
 
-SHARED_DRIFT = 1 / 3  # the relative difference within which two runs agree on a drift
+SHARED_DRIFT = 0.5  # the relative difference within which two runs agree on a drift
 LEAST_ERROR = 1e-4  # of a period or a speed, for the interpolation in time or space that finds it
 
 
@@ -77,10 +78,22 @@ def _behaviour(
 
 
 def _without_numerical_drift(drifting: Behaviour, other: Run | None) -> Behaviour:
-    """Return `steady` for a pattern whose slight drift the `other` run does not share."""
-    if other and not abs(behaviour_of_run(other).drift / drifting.drift - 1) < SHARED_DRIFT:
-        return Behaviour("steady", drifting.since)
-    return Behaviour("transient", detail=DRIFTING)
+    """Return `steady` for a pattern whose slight drift the `other` run does not share.
+
+    Without another run, the drift may be real.
+    """
+    own, change = drifting.change, behaviour_of_run(other).change if other else drifting.change
+    is_shared = (
+        own is not None
+        and change is not None
+        and own.shape == change.shape
+        and norm(own - change) < SHARED_DRIFT * norm(own)
+    )
+    return (
+        Behaviour("transient", detail=DRIFTING)
+        if is_shared
+        else Behaviour("steady", drifting.since)
+    )
 
 
 def _discretisation_error(run: Run, behaviour: Behaviour, other: Behaviour | None) -> float:

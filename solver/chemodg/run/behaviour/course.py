@@ -31,6 +31,7 @@ class Behaviour(NamedTuple):
     drift: float = math.nan  # by which that may yet change
     velocity: tuple[float, ...] = ()  # of a wave that does not move along an axis
     detail: str = ""  # a few words that qualify it, such as "still growing"
+    change: Array | None = None  # of the fields in the last quarter, if a pattern drifts slightly
 
 
 class Course:

@@ -34,7 +34,7 @@ def stationary(course: Course) -> Behaviour | None:
     """Return the behaviour `uniform` or `steady` if a run has it, and else None.
 
     A run that is about to leave an unstable uniform state is `transient`. So is a pattern that is
-    `DRIFTING` by no more than the errors of a mesh could make it; its `drift` says by how much.
+    `DRIFTING` by no more than the errors of a mesh could make it; its `change` says how.
     """
     fields = range(len(course.sizes))
     ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
@@ -52,7 +52,7 @@ def stationary(course: Course) -> Behaviour | None:
     scales = np.where(is_flat, np.where(has_died, means, levels), course.ranges[:, -1])
     scales = np.maximum(scales, course.rounding / TOLERANCE)
     distances = np.abs(course.values - course.values[-1]).max(axis=2)
-    drifts = []
+    drifts = False
     for n in (n for n in fields if not has_died[n]):
         if is_flat[n]:
             moves, noise = _changes_of_level(course, n) / scales[n], LEVEL_NOISE
@@ -63,12 +63,19 @@ def stationary(course: Course) -> Behaviour | None:
         if not _comes_to_rest(moves, max(min(noise, slowed), course.rounding[n] / scales[n])):
             if is_flat[n] or not _may_slide(course) or moves[-2:].sum() > TOLERANCE / 4:
                 return None
-            drifts.append(moves[-2:].sum())
+            drifts = True
 
     is_far = (distances > TOLERANCE * scales).any(axis=1)
     since = float(course.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
     if drifts:
-        return Behaviour("transient", since, drift=float(max(drifts)), detail=DRIFTING)
+        earlier, last = course.states.values[course.marks[2::2]] / scales[:, None]
+        change = (
+            np.nan_to_num(last - earlier)
+            * course.end
+            / 4
+            / (course.end - course.states.times[course.marks[2]])
+        )
+        return Behaviour("transient", since, detail=DRIFTING, change=change)
     return _uniform(course, since, has_died) if all(is_flat) else Behaviour("steady", since)
 
 

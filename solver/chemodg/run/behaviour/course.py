@@ -44,15 +44,19 @@ class Course:
             np.array([columns[f"{name}_{extreme}"] for name in case.model.fields])
             for extreme in ("max", "min")
         )
+        self.is_inside = np.isfinite(states.values[:, 0]).all(axis=0)
+        self.values = (
+            states.values[..., self.is_inside] if not self.is_inside.all() else states.values
+        )
+        if case.traits.has_cellwise_density and self.is_inside.any():
+            # That scheme leaves differences from cell to cell, which its projection averages out.
+            self.highs[0] = np.interp(self.times, states.times, self.values[:, 0].max(axis=1))
+            self.lows[0] = np.interp(self.times, states.times, self.values[:, 0].min(axis=1))
         self.ranges, self.magnitudes = self.highs - self.lows, np.maximum(self.highs, -self.lows)
         self.sizes = self.magnitudes.max(axis=1)  # of each field over the whole run
         self.is_evolving = np.isin(case.model.fields, case.model.evolving)
         # What is left of a field below this may be rounding error, its own or that of the others.
         self.rounding = np.maximum(DIED_OUT * self.sizes, ROUNDING * self.sizes.max()) + 1e-300
-        self.is_inside = np.isfinite(states.values[:, 0]).all(axis=0)
-        self.values = (
-            states.values[..., self.is_inside] if not self.is_inside.all() else states.values
-        )
         self.marks = [states.nearest(fraction * self.end) for fraction in EIGHTHS]
 
     @property

@@ -26,6 +26,9 @@ from chemodg.symbolic.expressions import ONE
 # by the mesh's dimension: a path through the nodes cannot keep to the crest of a ridge.
 OF_HEIGHT = {1: 0.01, 2: 0.05, 3: 0.05}
 OF_RANGE, OF_MAGNITUDE = 0.002, 1e-6
+# The last for a density that is constant on each cell. The paper's scheme leaves ripples of a
+# quarter of this in the projection of a uniform state.
+CELLWISE_RIPPLE = 1e-3
 DOUBT = 2  # a maximum within this factor of that least prominence may or may not be a peak
 STRIDE = 8  # rows of the history, in only one of which a change of the density is looked into
 CHUNK = 100_000  # the cells whose edges are listed at once
@@ -63,7 +66,8 @@ class PeakCounter:
 
     def _least(self, high: float, low: float) -> float:
         """Return the prominence that any peak needs, in a density with these extremes."""
-        return max(OF_RANGE * (high - low), OF_MAGNITUDE * max(high, -low), DIED_OUT * self.size)
+        ripple = CELLWISE_RIPPLE if self.case.traits.has_cellwise_density else OF_MAGNITUDE
+        return max(OF_RANGE * (high - low), ripple * max(high, -low), DIED_OUT * self.size)
 
     def _relative_prominences(self, solution: NodalFields) -> Array:
         """Return the prominence of each maximum, over the least that makes it a peak."""

@@ -15,6 +15,7 @@ from chemodg.equilibria.stability import Stability
 from chemodg.errors import InputError
 from chemodg.results.behaviour import DIES_OUT, TOLERANCE, UNSTABLE_STATE
 from chemodg.run.behaviour.course import Behaviour, Course, has_settled
+from chemodg.run.behaviour.peaks import CELLWISE_RIPPLE
 from chemodg.study.system import system_of
 from chemodg.symbolic.expressions import ZERO, Call, Expression
 
@@ -42,8 +43,9 @@ def stationary(course: Course) -> Behaviour | None:
     means = np.where(course.is_evolving, np.abs(course.values).mean(axis=2).max(axis=0), np.inf)
     has_died = [_vanishes(magnitudes[:, n], means[n], course.rounding[n]) for n in fields]
     levels = course.magnitudes[:, -1]
+    ripples = course.rounding + CELLWISE_RIPPLE * levels * course.case.traits.has_cellwise_density
     is_flat = [
-        has_died[n] or _vanishes(ranges[:, n], levels[n], course.rounding[n]) for n in fields
+        has_died[n] or _vanishes(ranges[:, n], levels[n], ripples[n]) for n in fields
     ]
 
     changes = _changes(course)

@@ -7,7 +7,7 @@ from chemodg.run.behaviour.course import GROWTH, Behaviour, Course
 from chemodg.run.behaviour.cycles import periodic
 from chemodg.run.behaviour.irregular import irregular
 from chemodg.run.behaviour.stationary import stationary
-from chemodg.run.behaviour.trajectory import States
+from chemodg.run.behaviour.trajectory import States, oscillates
 from chemodg.run.behaviour.waves import travelling
 from chemodg.run.comparison import Run
 
@@ -36,7 +36,8 @@ def classify(case: Case, states: States, columns: Mapping[str, Sequence[float]])
         if behaviour := test(course):
             return behaviour
     sizes = (ranges if ranges[-1, 0] > course.rounding[0] else magnitudes)[:, 0]
-    trend = "changing"
+    maxima = course.highs[0, course.times >= course.end / 2]
+    trend = "oscillating" if oscillates(maxima) else "changing"
     if (GROWTH * sizes[1:] < sizes[:-1]).all():
         trend = "decaying"
     elif (sizes[-2:] > GROWTH * sizes[-3:-1]).all():

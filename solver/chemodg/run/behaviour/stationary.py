@@ -44,9 +44,7 @@ def stationary(course: Course) -> Behaviour | None:
     has_died = [_vanishes(magnitudes[:, n], means[n], course.rounding[n]) for n in fields]
     levels = course.magnitudes[:, -1]
     ripples = course.rounding + CELLWISE_RIPPLE * levels * course.case.traits.has_cellwise_density
-    is_flat = [
-        has_died[n] or _vanishes(ranges[:, n], levels[n], ripples[n]) for n in fields
-    ]
+    is_flat = [has_died[n] or _vanishes(ranges[:, n], levels[n], ripples[n]) for n in fields]
 
     changes = _changes(course)
     if course.keeps_growing(changes):

@@ -42,6 +42,13 @@ class _FirstHalf(NamedTuple):
     oscillates: bool
 
 
+def oscillates(series: Array) -> bool:
+    """Return whether a series crosses its mean several times, and varies by more than noise."""
+    if not len(series) or np.ptp(series) <= LIVELY * np.abs(series).max():
+        return False
+    return bool(np.count_nonzero(np.diff(series > series.mean())) > 2)
+
+
 def starts_a_part(times: Sequence[float], end: float) -> bool:
     """Return whether the last of some `times` is the first in its part of the run up to `end`."""
     return len(times) == 1 or int(times[-1] / end * PARTS) > int(times[-2] / end * PARTS)
@@ -104,9 +111,7 @@ class Trajectory:
             times, end = np.array(columns["time"]), self.case.time.end
             early = np.array(columns[self.maximum])[times <= end / 2]
             later = early[np.searchsorted(times, end / 8) :]
-            crossings = np.count_nonzero(np.diff(later > later.mean())) if len(later) else 0
-            is_lively = crossings > 2 and np.ptp(later) > LIVELY * np.abs(later).max()
-            self._first_half = _FirstHalf(np.abs(early).max(), bool(is_lively))
+            self._first_half = _FirstHalf(np.abs(early).max(), oscillates(later))
         return self._first_half
 
     def _sampled(self, solution: NodalFields) -> tuple[Array, Array]:

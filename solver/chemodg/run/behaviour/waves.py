@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.fem.periodicity import shortest
+from chemodg.fem.periodicity import nearest_images, shortest
 from chemodg.results.behaviour import TOLERANCE
 from chemodg.run.behaviour.course import Behaviour, Course, has_settled
 from chemodg.run.behaviour.probes import STENCIL
@@ -87,17 +87,22 @@ def _motions(course: Course, changes: Array) -> Iterator[Array]:
     """Yield the kinds of motion to try, each as the displacements that its components cause.
 
     Those are (components, axes, points), with only one point for a translation. `changes` holds
-    how much each point of the domain has changed.
+    how much each point of the domain has changed. The centre of an outward motion is the top of
+    the initial bump, or the middle of those changes.
     """
     grid = course.states.grid
     yield np.eye(len(grid.shape))[..., None]
-    points, start = grid.points, course.values[0, 0]
-    inside = points[course.is_inside]
-    is_top = (
-        np.abs(start - np.median(start)) >= (1 - TOLERANCE) * np.abs(start - np.median(start)).max()
+    points, periods = grid.points, course.case.domain.periods
+    inside, deviations = (
+        points[course.is_inside],
+        np.abs(course.values[0, 0] - np.median(course.values[0, 0])),
     )
-    for centre in (np.average(inside, axis=0, weights=changes), inside[is_top].mean(axis=0)):
-        offsets = shortest(points - centre, course.case.domain.periods).T
+    bump = inside[deviations >= (1 - TOLERANCE) * deviations.max()]
+    centres = [nearest_images(bump, bump[0], periods).mean(axis=0)]
+    if not any(periods):  # or else the middle of two fronts could be on either side of them
+        centres.append(np.average(inside, axis=0, weights=changes))
+    for centre in centres:
+        offsets = shortest(points - centre, periods).T
         yield (offsets / (np.linalg.norm(offsets, axis=0) + 1e-300))[None]
 
 

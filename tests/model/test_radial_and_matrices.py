@@ -48,6 +48,7 @@ def test_a_radial_form_becomes_the_cartesian_one(domain, radial, cartesian):
     assert next(lines(load_case(typed(radial, domain)).model.system())) == f"u_t = {cartesian}"
 
 
+@pytest.mark.slow
 def test_a_blow_up_has_one_time_whichever_domain_carries_the_radial_equations():
     radial = "u_t = r^(1-n)*(r^(n-1)*(u_r - u*v_r))_r", "0 = v_rr + (n-1)*v_r/r - v + u"
     cartesian = "u_t = Δu - ∇·(u∇v)", "0 = Δv - v + u"

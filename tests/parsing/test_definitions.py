@@ -257,7 +257,7 @@ def food(tmp_path):
     return {"file": str(tmp_path / "food.npy")}
 
 
-def test_data_serve_in_every_formula(food):
+def test_data_serve_in_every_formula(food, tmp_path):
     history = chemodg.solve(
         typed(
             "u_t = Δ(u - food) + g - u",
@@ -268,9 +268,15 @@ def test_data_serve_in_every_formula(food):
             boundary={"u": {"value": "food", "where": "food > 1.999"}},
             output={"quantities": {"gap": "maximum(abs(u - food) + abs(v - 1))"}},
         )
-        | {"time": {"end": 1e-3}}
+        | {"time": {"end": 1e-3}},
+        tmp_path / "run",
     )
     assert history.gap.max() < 1e-3
+    (tmp_path / "food.npy").unlink()
+    run = chemodg.open_run(tmp_path / "run")
+    assert run.quantity("at(u, [0.5, 0.5])") == pytest.approx(1.5, rel=1e-3)
+    with pytest.raises(chemodg.InputError, match=r"data\.food"):
+        run.quantity("gap")
 
 
 def test_a_stored_case_needs_its_data_only_for_their_values(food, tmp_path):

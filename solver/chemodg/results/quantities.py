@@ -1,19 +1,20 @@
 """Evaluate the user's scalar diagnostics, `output.quantities`, from a solution at one time."""
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from chemodg.arrays import Array
 from chemodg.config.case import Case
+from chemodg.config.quantities import read_quantities
 from chemodg.errors import InputError, Problem
 from chemodg.fem.cells import Samples
 from chemodg.fem.lagrange import resample
 from chemodg.fem.piecewise import Piecewise
 from chemodg.mesh.survey import dimension_of
 from chemodg.model.positivity import GUARD, PositivityGuard
-from chemodg.model.sampling import coordinate_values
+from chemodg.model.sampling import RandomStates, coordinate_values
 from chemodg.study.checks import check_quantities
 from chemodg.study.probes import CURVED_SLACK, ROUNDING, point_of
 from chemodg.study.system import random_states_of, system_of
@@ -30,6 +31,8 @@ from chemodg.symbolic.expressions import (
     Number,
     call,
     grad,
+    names,
+    operations,
     pointwise_names,
     replaced,
     subexpressions,
@@ -45,17 +48,24 @@ class Quantities:
     """Evaluates the user's scalar diagnostics: the formulas under `output.quantities`."""
 
     def __init__(self, case: Case) -> None:
-        system, dimension = system_of(case), dimension_of(case.domain)
-        self.fields, self.parameters = system.fields, case.model.parameters
+        self.case, dimension = case, dimension_of(case.domain)
+        self.fields, self.parameters = case.model.fields, case.model.parameters
         self.formulas = {
             name: _defined_at_origin(expanded(formula, self.fields, dimension), dimension)
             for name, formula in case.quantity_formulas.items()
         }
-        self.domain = case.domain
-        self.nonnegative = {equation.field for equation in system.equations if equation.nonnegative}
         self.tolerance = QUADRATURE_FRACTION * case.scheme.accuracy
-        self.symmetry, self.random_states = case.symmetry(dimension), random_states_of(case, system)
-        self.rotations = cache(self._rotations)
+        self.symmetry, self.rotations = case.symmetry(dimension), cache(self._rotations)
+
+    @cached_property
+    def nonnegative(self) -> set[str]:
+        """The fields that stay nonnegative. Finding them reads the case's data from outside."""
+        return {e.field for e in system_of(self.case).equations if e.nonnegative}
+
+    @cached_property
+    def random_states(self) -> RandomStates:
+        """The states at which formulas are tested for the run's symmetry."""
+        return random_states_of(self.case, system_of(self.case))
 
     def of(self, solution: Piecewise, time: float) -> dict[str, float]:
         """Return the value of each user-defined diagnostic, by name, for the `solution` at `time`.
@@ -114,7 +124,7 @@ class Quantities:
 
         Under a symmetry, the fields' gradients are rotated from the mesh to that point.
         """
-        point = point_of(probe, self.parameters, self.domain)
+        point = point_of(probe, self.parameters, self.case.domain)
         on_mesh = self.symmetry.reduce(point[None])
         # Straight or curved cells may leave out a sliver along a curved boundary.
         for slack in (ROUNDING, CURVED_SLACK, SLIVER):
@@ -170,6 +180,8 @@ class Quantities:
 
     def _guarded_fields(self, formula: Expression) -> set[str]:
         """Return the nonnegative fields at whose negative values the formula is undefined."""
+        if GUARD not in operations(PositivityGuard(self.fields).apply(formula)):
+            return set()
         marked = subexpressions(PositivityGuard(self.nonnegative).apply(formula))
         guards = (part for part in marked if isinstance(part, Call) and part.operation == GUARD)
         return set().union(*map(pointwise_names, guards))
@@ -222,6 +234,10 @@ def value_of(formula: str, case: Case, solution: Piecewise, time: float) -> floa
         problems = error.problems
     if problems:
         raise InputError(*(Problem("", cause) for _, cause in problems))
+    needed = {name}
+    for other, expression in reversed(read_quantities(texts, case.model).items()):
+        needed |= names(expression) if other in needed else set()
+    texts = {other: text for other, text in texts.items() if other in needed}
     return Quantities(case.with_values("output", quantities=texts)).of(solution, time)[name]
 
 

@@ -32,4 +32,4 @@ figures:
   outcomes: {kind: fields, experiment: torus, count: 1}
   max-u: {kind: history, experiment: torus}
   stripes: {kind: fields, experiment: torus, where: {A: 30}, scale: linear}
-  threshold: {kind: threshold, threshold: critical-shear}
+  search: {kind: threshold, threshold: critical-shear}

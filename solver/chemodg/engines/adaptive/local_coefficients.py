@@ -42,7 +42,9 @@ def diffusivities(
     for n in np.flatnonzero(system.time_coefficients).tolist():
         equation = system.equations[n]
         gradient = np.abs(values[n]).max() / space.forest.base.extent or 1
-        local = least_diffusivity(equation, frozen, gradient) / evaluate(equation.time_factor, frozen)
+        local = least_diffusivity(equation, frozen, gradient) / evaluate(
+            equation.time_factor, frozen
+        )
         by_field[n] = np.broadcast_to(local, len(space.dofmap))
     return by_field
 

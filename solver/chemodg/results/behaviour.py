@@ -1,6 +1,6 @@
 """What a run has settled into, in words, and the statistics over time of an irregular run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,15 @@ def statistics(history: xr.Dataset, variable: str) -> Statistics:
 def has_long_term_behaviour(history: xr.Dataset) -> bool:
     """Return whether a run is bounded and has a behaviour that lasts, as `transient` does not."""
     return behaviour_of(history) in MEANINGS.keys() - {"transient"}
+
+
+def says_more_than_verdicts(histories: Iterable[xr.Dataset]) -> bool:
+    """Return whether some runs are better summed up by their behaviours than by their verdicts.
+
+    They are if any has a pattern or a motion that lasts, or if all are bounded and any is uniform.
+    """
+    words = set(map(behaviour_of, histories)) - {"transient"}
+    return words == {"uniform"} or bool(words & MEANINGS.keys() - {"uniform"})
 
 
 def peaks_variable(history: xr.Dataset) -> str:

@@ -205,7 +205,7 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
         k: history for k, history in histories.items() if history.attrs["verdict"] == "bounded"
     }
     clauses = [_describe_outcomes(experiment, histories, values)]
-    if any(map(behaviour.has_long_term_behaviour, bounded.values())):
+    if behaviour.says_more_than_verdicts(histories.values()):
         if len(bounded) < len(histories):
             clauses.append(_describe_behaviours(experiment, bounded, values, "it"))
         else:

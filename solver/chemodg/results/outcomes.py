@@ -122,12 +122,8 @@ def outcome_grid(results: Results, experiment: Experiment) -> Grid | None:
     row_values = list(product(*(values[key] for key in down)))
     column_values = values.get(across, [""])
     has_detail = not across and len(row_values) <= MOST_SEPARATE
-    # Without a pattern or a motion to name, the grid only says which runs stay bounded.
-    shown = {trust.behaviour_of(most_trusted(results, experiment, k)) for k in experiment.runs}
-    of_bounded = shown & behaviour.MEANINGS.keys()
-    has_behaviour = bool(of_bounded - {"uniform", "transient"}) or shown - {"transient"} == {
-        "uniform"
-    }
+    trusted = (most_trusted(results, experiment, label) for label in experiment.runs)
+    has_behaviour = behaviour.says_more_than_verdicts(trusted)
     cells = {k: _cell(results, experiment, k, has_detail, has_behaviour) for k in experiment.runs}
 
     def outcome(row: tuple[Value, ...], column: Value) -> tuple[str, str]:

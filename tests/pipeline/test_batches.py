@@ -111,7 +111,7 @@ def finished(tmp_path_factory):
     folder = initialised(tmp_path_factory.mktemp("batches") / "my étude", study())
     output = snakemake(folder)
     assert len(re.findall(r"\] solve/batch batch-1/[01]: ", output)) == 2
-    assert f"all {RUNS} runs stay bounded" in output
+    assert f"for a from 1 to {RUNS - 1}" in output
     return folder
 
 
@@ -126,7 +126,7 @@ def test_each_run_has_its_log_and_a_second_call_does_nothing(project):
     assert [log.count("bounded:") for log in logs] == [1] * RUNS
     assert is_finished(project)
     shutil.rmtree(project / ".snakemake")
-    assert f"all {RUNS} runs stay bounded" in snakemake(project)
+    assert f"for a from 1 to {RUNS - 1}" in snakemake(project)
     assert is_finished(project)
 
 

@@ -156,3 +156,21 @@ def test_a_point_outside_takes_the_nearest_value():
     x, y = points.clip(0, 1).T
     np.testing.assert_allclose(field.values(points), x**3 + 2 * y, atol=1e-12)
     np.testing.assert_allclose(field.distances(points), np.hypot(*(points.T - [x, y])), atol=1e-12)
+
+
+def test_a_periodic_run_and_a_periodic_grid_serve_other_periods(tmp_path):
+    channel = {"shape": "rectangle", "periodic": ["x"]}
+    model = {"equations": {"u": "u_t = 0.1*Δu"}}
+    case = {"model": model, "domain": channel, "initial": {"u": "2 + y*sin(2*pi*x - 1)"}}
+    chemodg.solve(case | {"time": {"end": 0.01}, "scheme": ONCE}, tmp_path)
+    run = chemodg.open_run(tmp_path)
+    for domain, source, tolerance in (
+        (Domain(shape="rectangle", lower=[-0.7, 0], upper=[2, 1]), {"run": run}, 1e-9),
+        (Domain(**channel, lower=[-0.3, 0], upper=[0.7, 1]), {"file": run.grid()}, 1e-3),
+    ):
+        field, points = read(domain, **source)[0], random_points(domain)
+        np.testing.assert_allclose(field.values(points), run.sample("u", points), tolerance)
+        for width in (1.5, 0.1, 1e-3):
+            assert_bounds_hold(field, points, width)
+    with pytest.raises(ValueError, match="does not cover"):
+        read(Domain(shape="rectangle", upper=[1, 2]), run=run)

@@ -5,15 +5,17 @@ way its values are means of the given ones, so a nonnegative field stays nonnega
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from chemodg import limits
 from chemodg.arrays import Array, Indices, Mask
-from chemodg.data.embedding import Embedded, reduced
+from chemodg.data.embedding import Embedded, Function, reduced
 from chemodg.data.grid import GridField
 from chemodg.data.mesh_field import MeshField
+from chemodg.data.periodic import PeriodicExtension
 from chemodg.data.region import Region
 from chemodg.data.values import Gridded, Scattered, Values
 
@@ -162,13 +164,17 @@ def _on_grid(data: Gridded, region: Region, notices: list[str], checks: bool) ->
         values = values[tuple(nearest)]
     spacing = min(float(np.diff(line).mean()) for line in lines)
     samples = reduced(region.samples(), axes) if checks else None
+    periods = [0.0] * len(lines)  # of the axes along which the grid has a shifted period
     for n, (axis, line) in enumerate(data.lines.items()):
         period, reaches = region.period(axis), _reaches(line)
         if 1e-9 * period < period - np.ptp(line) <= max(reaches.sum(), 1.5 * np.diff(line).mean()):
             lines[n] = np.r_[line[-1] - period, line, line[0] + period]
             values = values.take(np.arange(-1, len(line) + 1), n, mode="wrap")
             reaches = reaches * 1e-3
-        if samples is not None:
+        if period and np.ptp(lines[n]) >= (1 - 1e-9) * period:
+            beyond = lines[n][0] - region.lower[n], region.upper[n] - lines[n][-1]
+            periods[n] = period if (beyond > reaches).any() else 0.0
+        if samples is not None and not periods[n]:
             low, high = samples[:, n].min(), samples[:, n].max()
             ranges = f"{axis} runs from {line[0]:.6g} to {line[-1]:.6g}, "
             ranges += f"and the domain's from {low:.6g} to {high:.6g}"
@@ -178,7 +184,10 @@ def _on_grid(data: Gridded, region: Region, notices: list[str], checks: bool) ->
                 notices.append(f"only a part of it is used: its {ranges}")
     if checks and is_missing.any():
         _require_near_values(data, is_missing, region)
-    return Embedded(axes, partial(GridField, lines, values), spacing)
+    build: Callable[[], Function] = partial(GridField, lines, values)
+    if any(periods):
+        build = partial(PeriodicExtension, build, [line[0] for line in lines], periods)
+    return Embedded(axes, build, spacing)
 
 
 def _reaches(line: Array) -> Array:

@@ -1,6 +1,6 @@
 """Read a field from a snapshot of an earlier run, as that run's own piecewise polynomial."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,8 +9,9 @@ import numpy as np
 import yaml
 
 from chemodg.arrays import Array
-from chemodg.data.embedding import Embedded, reduced
+from chemodg.data.embedding import Embedded, Function, reduced
 from chemodg.data.mesh_field import MeshField
+from chemodg.data.periodic import PeriodicExtension
 from chemodg.data.region import Region
 from chemodg.data.run_folder import HISTORY, why_not_a_run
 from chemodg.data.snapshots import Snapshots, open_hdf5
@@ -62,7 +63,11 @@ def run_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
         _require_cover(snapshot, axes, region)
     floor = 0 if snapshot.is_nonnegative else -np.inf
     at_centroids = snapshot.cell_values if source.samples_centroids else None
-    build = partial(MeshField, cells.coordinates, snapshot.nodal, floor, at_centroids)
+    build: Callable[[], Function] = partial(
+        MeshField, cells.coordinates, snapshot.nodal, floor, at_centroids
+    )
+    if any(periods := _periods(snapshot)):
+        build = partial(PeriodicExtension, build, _corners(snapshot)[0].tolist(), periods)
     spacing = 0.0
     if snapshot.has_fixed_mesh and not symmetry.suppressed_dimensions:
         spacing = float(cells.gauss(1).weights.mean() ** (1 / cells.dimension))
@@ -182,6 +187,15 @@ def _corners(snapshot: _Snapshot) -> tuple[Array, Array]:
     return -upper, upper
 
 
+def _periods(snapshot: _Snapshot) -> list[float]:
+    """Return the period of a run's domain along each axis, or 0 where it has none."""
+    periodic, sides = snapshot.domain.get("periodic") or (), np.ptp(_corners(snapshot), axis=0)
+    return [
+        side * (periodic is True or axis in periodic)
+        for axis, side in zip("xyz", sides, strict=False)
+    ]
+
+
 def _has_same_domain(snapshot: _Snapshot, region: Region) -> bool:
     """Return whether a run was solved on this region, with any mesh and any symmetry."""
     if region.file or "file" in snapshot.domain:
@@ -201,7 +215,8 @@ def _require_cover(snapshot: _Snapshot, axes: str, region: Region) -> None:
     elif "radius" in snapshot.domain:
         distances = np.linalg.norm(points, axis=1) - _corners(snapshot)[1][0]
     else:
-        distances = np.linalg.norm(points - np.clip(points, *_corners(snapshot)), axis=1)
+        outside = points - np.clip(points, *_corners(snapshot))
+        distances = np.linalg.norm(outside * np.logical_not(_periods(snapshot)), axis=1)
     if distances.max() > allowed * region.diameter:
         point = format_point(points[distances.argmax()])
         raise ValueError(

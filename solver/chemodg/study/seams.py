@@ -16,6 +16,7 @@ from chemodg.study.system import keys_of_formulas, system_of
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import POSITION, TIME, maximal_subexpressions, names
 from chemodg.symbolic.printing import Printer
+from chemodg.symbolic.tabulated import tables
 
 SAMPLES = 500  # inside the domain, and on each side of a seam
 INSET = 1e-9  # of the period: how far inside the sides are sampled, as x % L jumps just at x = L
@@ -34,7 +35,8 @@ def seam_notices(case: Case) -> Iterator[Problem]:
         (key, term)
         for key, formula in keys_of_formulas(case, system)
         for term in maximal_subexpressions(formula, given)
-        if names(term) & POSITION
+        # The gradient of interpolated data jumps everywhere.
+        if names(term) & POSITION and all(table.axis is None for table in tables(term))
     )
     for axis in case.domain.periodic_axes:
         points = _inside_and_on_both_sides(case, "xyz".index(axis))

@@ -96,7 +96,6 @@ def test_a_stored_case_keeps_its_formulas():
         (heat(end="-k"), "time.end", "must be greater than 0"),
         (heat(end="u"), "time.end", "unknown name 'u'"),
         (heat(snapshots="linspace(0, T, 3)"), "time.snapshots", "unknown name 'T'"),
-        (typed(HEAT, 1, "1/e", parameters={"e": 0.1}), "time.end", "Euler's number"),
         (typed(HEAT, 1, "a", parameters={"a": "a"}), "model.parameters.a", "in a circle"),
         (typed(HEAT, 1, "a", parameters={"a": [1]}), "model.parameters.a", "expected a number"),
     ],
@@ -105,6 +104,12 @@ def test_a_mistake_names_its_key(case, key, cause):
     [(found, text)] = mistakes(case).items()
     assert found == key
     assert cause in text
+
+
+def test_e_stays_eulers_number_beside_a_parameter_of_that_name(capsys):
+    case = load_case(typed(HEAT, 1, "1/e", parameters={"e": 0.1}))
+    assert case.time.end == pytest.approx(0.36787944)
+    assert "time.end: e is Euler's number here" in capsys.readouterr().err
 
 
 def test_the_critical_length_of_linear_stability():

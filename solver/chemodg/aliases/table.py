@@ -340,7 +340,12 @@ NAMES: dict[str, dict[str, str]] = {
     "study.experiments": {"Value": "config.value_types:Value", "idle_keys": "unused_keys"},
     "study.figure_checks": {"check_picture": "check_snapshot_figure"},
     "study.figures": {"Point": "Coordinates"},
-    "study.load": {"doubts": "ambiguous_formulas"},
+    "study.load": {
+        "SECTIONS": "study.cases:SECTIONS",
+        "build_case": "study.cases:build_case",
+        "doubts": "study.notices:ambiguous_formulas",
+        "known_keys": "study.cases:known_keys",
+    },
     "study.sweep": {"path_of": "config.keys:path_of"},
     "study.system": {
         "PROBES": "SAMPLE_POINTS",

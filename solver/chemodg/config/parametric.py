@@ -5,7 +5,6 @@ keeps the formulas beside them, and evaluates these again whenever a copy gets o
 """
 
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +17,6 @@ from chemodg.config.validation import validate
 from chemodg.config.value_types import COORDINATES, Section
 from chemodg.errors import InputError, Problem
 from chemodg.parsing.formula import parse
-from chemodg.parsing.names import check_unambiguous
 from chemodg.parsing.ranges import expand_ranges
 from chemodg.symbolic.evaluation import evaluate_exactly
 from chemodg.symbolic.expressions import substitute
@@ -111,9 +109,6 @@ class Evaluation:
         formula = parse(text)
         names = sorted(formula.names - set(variables))
         used.update(names)
-        if self._model and "e" in self._model.own and re.search(r"\be\b", formula.text):
-            used.add("e")
-            check_unambiguous(formula.text, ["e"])
         parameters = self._model.parameters if names and self._model else {}
         formula.require_names([*variables, *parameters])
         return {name: parameters[name] for name in names}

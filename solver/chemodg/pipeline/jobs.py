@@ -20,7 +20,8 @@ from chemodg.pipeline.queues import Queue
 from chemodg.pipeline.ranks import relaunch
 from chemodg.pipeline.workers import Call, in_workers
 from chemodg.results.layout import FAILED_HISTORY
-from chemodg.study.load import complete_case, naming_source
+from chemodg.study.cases import complete_case
+from chemodg.study.load import naming_source
 
 
 def run_job(rule: str, name: str, cores: int) -> None:

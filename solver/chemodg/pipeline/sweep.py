@@ -21,8 +21,8 @@ from chemodg.results.histories import write_histories
 from chemodg.results.history import read_netcdf
 from chemodg.results.layout import Layout
 from chemodg.run.identity import run_fingerprint
+from chemodg.study.cases import complete_case
 from chemodg.study.experiments import Experiment
-from chemodg.study.load import complete_case
 
 
 def solve_sweep(experiment: Experiment, workers: int, output: Path | None) -> xr.Dataset:

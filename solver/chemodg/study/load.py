@@ -1,12 +1,12 @@
 """Read a case or a study from YAML, validate it, and report all of its mistakes at once.
 
 A case describes one simulation, and a study holds experiments that each sweep a case over parameter
-values. The `load` functions read files. The `build` functions validate plain data, and collect the
-mistakes in a list, so that a single `InputError` can report them all.
+values. The `load` functions read files. The `build` functions, here and in `cases`, validate plain
+data, and collect the mistakes in a list, so that a single `InputError` can report them all.
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -14,47 +14,31 @@ from typing import Any
 
 from chemodg import limits
 from chemodg.config import restart
-from chemodg.config.boundary import Boundary
-from chemodg.config.case import Case, Data, Domain, Output, Scheme, Time, extensions
+from chemodg.config.case import Case
 from chemodg.config.documents import merge, read_document, tidy
-from chemodg.config.engines import GENERAL_ENGINE, VERIFY, requested_references
-from chemodg.config.initial import Initial
-from chemodg.config.model import Model
-from chemodg.config.parametric import KEYS, Evaluation
+from chemodg.config.engines import VERIFY, requested_references
 from chemodg.config.validation import keys_of, validate
-from chemodg.config.value_types import NAME_PATTERN, Section
+from chemodg.config.value_types import NAME_PATTERN
 from chemodg.console import say
 from chemodg.errors import InputError, Problem
-from chemodg.mesh.base import base_mesh
-from chemodg.mesh.survey import dimension_of, survey
-from chemodg.parsing.dialects import keys_that_may_mean_r
-from chemodg.parsing.spelling import suggestion
 from chemodg.study import chains, origins, sweep
-from chemodg.study.checks import check_case, check_engine, check_sources, check_whole, data_notices
+from chemodg.study.cases import SECTIONS, build_run, known_keys
+from chemodg.study.checks import check_engine, check_whole
 from chemodg.study.cross_references import check_references
 from chemodg.study.experiments import (
-    OTHER_NOISE,
     Experiment,
     ExperimentOptions,
     Study,
     StudyOptions,
 )
-from chemodg.study.seams import seam_notices
-from chemodg.study.system import initial_range
+from chemodg.study.notices import (
+    ambiguous_formulas,
+    notices_on_data,
+    notices_on_runs,
+    notices_on_study,
+)
 
 Source = Case | Mapping[str, Any] | str | PathLike[str]
-
-# The class that validates each top-level key of a case.
-SECTIONS: dict[str, type[Section]] = {
-    "model": Model,
-    "domain": Domain,
-    "boundary": Boundary,
-    "data": Data,
-    "initial": Initial,
-    "time": Time,
-    "scheme": Scheme,
-    "output": Output,
-}
 
 # The names of result files, folders and Snakemake rules, which no experiment or figure may take.
 RESERVED = "all benchmarks collect figure figures logs mesh meshes notebooks radial report solve "
@@ -75,26 +59,12 @@ def load_case(source: Source) -> Case:
     problems: list[Problem] = []
     with naming_source(source):
         data, folder = _read_case(source, problems, "`chemodg solve`")
-        case, _ = _build_run(restart.in_long_form(merge({}, data)), folder, problems)
+        case, _ = build_run(restart.in_long_form(merge({}, data)), folder, problems)
         if case is None or problems:
             raise InputError(*dict.fromkeys(problems))
-    for notice in (*ambiguous_formulas(data, case), *_notices_on_data([case])):
+    for notice in (*ambiguous_formulas(data, case), *notices_on_data([case])):
         say(f"notice: {notice}")
     return case
-
-
-def complete_case(case: Case, folders: Mapping[str, Path], is_quiet: bool = False) -> Case:
-    """Return a study's case as it is solved, once the runs from which it takes data exist.
-
-    `folders` has those runs, by the names of the sources. The checks that need their fields are
-    made now, and raise `InputError`. Notices are printed unless `is_quiet`.
-    """
-    case = origins.reading(case, folders)
-    if problems := _check_with_data(case):
-        raise InputError(*problems)
-    for notice in () if is_quiet else _notices_on_data([case]):
-        say(f"notice: {notice}")
-    return _with_default_epsilon(case)
 
 
 def load_sweep(source: Source, values: Mapping[str, Any], chain: Any = None) -> Experiment:
@@ -116,7 +86,7 @@ def load_sweep(source: Source, values: Mapping[str, Any], chain: Any = None) -> 
         experiment = _build_experiment("sweep", entry, folder, mistakes, limits.RUNS, check=True)
         if experiment is None or problems:
             raise InputError(*dict.fromkeys([*problems, *mistakes]))
-    for notice in (*ambiguous_formulas(data, experiment.base), *_notices_on_runs(experiment)):
+    for notice in (*ambiguous_formulas(data, experiment.base), *notices_on_runs(experiment)):
         say(f"notice: {notice}")
     return experiment
 
@@ -177,137 +147,6 @@ def naming_source(source: Source) -> Iterator[None]:
         raise
 
 
-def _build_run(
-    data: dict[str, Any],
-    folder: Path,
-    problems: list[Problem],
-    check: bool = True,
-    experiments: Collection[str] = (),
-) -> tuple[Case | None, dict[str, str] | None]:
-    """Build a case that may take data from other runs, as `build_case` does.
-
-    Also return the runs of the study's `experiments` that it names, by the names of its sources, or
-    None if there are none. A case that names any is left for `complete_case` to finish.
-    """
-    earlier_count, given = len(problems), data.get("data")
-    if restart.is_restart(data):
-        data = restart.with_sources(data, problems)
-    named = origins.named_runs(data.get("data"), folder, [*experiments, chains.BEFORE])
-    sources = data["data"].values() if isinstance(data.get("data"), dict) else ()
-    if not (named or any(isinstance(entry, dict) and "run" in entry for entry in sources)):
-        return build_case(data, folder, problems, check), None
-    case = build_case(data, folder, problems, check, sample=False)
-    if case is None or len(problems) > earlier_count:
-        return None, None
-    added = case.sources.keys() - (given or {}).keys()
-    case = restart.without_unused_runs(case, {*named, *added})
-    named = {name: run for name, run in named.items() if name in case.sources}
-    if check:
-        known = {name: source for name, source in case.sources.items() if name not in named}
-        problems += origins.missing_runs(known, folder, experiments) or (
-            list(check_sources(known, case.domain)) if named else _check_with_data(case)
-        )
-    if len(problems) > earlier_count:
-        return None, None
-    return (case, named) if named else (_with_default_epsilon(case), None)
-
-
-def _check_with_data(case: Case) -> list[Problem]:
-    """Return the mistakes that show once a case's data are read, under the keys of its file."""
-    return list(dict.fromkeys(restart.as_written(case, check_whole(case))))
-
-
-def build_case(
-    data: dict[str, Any],
-    folder: Path,
-    problems: list[Problem],
-    check: bool = True,
-    sample: bool = True,
-) -> Case | None:
-    """Build a case from plain `data`, or add its mistakes to `problems` and return None.
-
-    File paths are relative to `folder`. With `check`, the sections are also checked against each
-    other and the domain. A case that names no engine gets the adaptive one if it has no mesh size,
-    or uses features that the upwind DG scheme lacks. Unknown top-level keys are added to
-    `problems`, but do not prevent the case from being built. Without `sample`, nothing is done that
-    needs the values of the initial data.
-    """
-    data, earlier_count = known_keys(data, list(SECTIONS), problems), len(problems)
-    sections: dict[str, Any] = {}
-    for name, section in SECTIONS.items():
-        if name == "domain":  # the model is known by now
-            evaluation = Evaluation(data, sections["model"])
-            data = evaluation.data
-            problems += evaluation.problems
-        if name in KEYS and name in evaluation.failed:
-            sections[name] = None
-            continue
-        given = data.get(name, {})
-        mistakes: list[Problem] = []
-        sections[name] = validate(section, given, name, folder, mistakes)
-        problems += mistakes
-        if mistakes and isinstance(given, dict) and section is not Domain:
-            # Validate again without the wrong keys, to find the mistakes that they would hide.
-            wrong = {problem.key.split(".")[1] for problem in mistakes if "." in problem.key}
-            rest = dict.fromkeys(wrong - {"seed"}, 1) if section is Initial else {}
-            rest |= {key: value for key, value in given.items() if key not in wrong}
-            declares = wrong & {"parameters", "definitions", "equations"} and section is Model
-            if declares or section is Data:
-                check = False  # without them, every name in a formula would be reported
-                continue
-            sections[name] = validate(section, rest, name, folder, [])
-    model, scheme = sections["model"] or Model(), sections["scheme"] or Scheme()
-    domain, boundary = sections["domain"], sections["boundary"] or Boundary()
-    sources = sections["data"] = (sections["data"] or Data()).sources
-    if sources and domain and domain.file:
-        with suppress(InputError):  # `check_case` reports a mesh that cannot be read
-            mesh = base_mesh(domain)
-            sources = sections["data"] = {name: x.within(mesh) for name, x in sources.items()}
-    has_no_size = domain and domain.shape and not domain.size
-    output = sections["output"] or Output()
-    needs_adaptive_engine = has_no_size or extensions(model, domain, boundary) or output.quantities
-    if needs_adaptive_engine and not scheme.gives_engine and not scheme.truncated:
-        scheme = sections["scheme"] = scheme.model_copy(update={"engine": GENERAL_ENGINE})
-    if check:
-        initial, time = sections["initial"], sections["time"]
-        problems += check_case(
-            model, domain, initial, scheme, boundary, time, output, sources, sample
-        )
-    if len(problems) > earlier_count:
-        return None
-    case = Case(**sections).remembering(evaluation)
-    return _with_default_epsilon(case) if sample else case
-
-
-def _with_default_epsilon(case: Case) -> Case:
-    """Return the case with the default `scheme.epsilon` multiplied by max u₀, if 0 < max u₀ < 1.
-
-    The upwind DG scheme regularises log u as log(u + ε). A density below ε does not diffuse, so ε
-    must shrink with a small initial density u₀. An ε that the user has set is kept.
-    """
-    if "epsilon" in case.scheme.model_fields_set or "scheme.epsilon" in case.unused:
-        return case
-    _, maximum = initial_range(case.domain, case.data, "u")
-    epsilon = float(f"{case.scheme.epsilon * maximum:.6g}")  # rounded to agree on every CPU
-    return case.with_values("scheme", epsilon=epsilon) if 0 < maximum < 1 else case
-
-
-def ambiguous_formulas(data: dict[str, Any], case: Case) -> list[Problem]:
-    """Return a warning for each formula in `data` whose |x| may have been meant as the radius r."""
-    doubt = "x is the first coordinate. For the distance from the origin write r, or else abs(x)"
-    keys = keys_that_may_mean_r(data)
-    return [Problem(key, doubt) for key in keys if dimension_of(case.domain) > 1]
-
-
-def known_keys(data: dict[str, Any], known: list[str], problems: list[Problem]) -> dict[str, Any]:
-    """Return the entries of `data` with `known` keys, and add every other key to `problems`."""
-    for key in data:
-        if key not in known:
-            hint = "; it belongs under `model`" if key in keys_of(Model) else suggestion(key, known)
-            problems.append(Problem(key, f"unknown key{hint}"))
-    return {key: value for key, value in data.items() if key in known}
-
-
 def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | None = None) -> Study:
     """Build a study from the plain `data` of the file `source`, or raise `InputError`.
 
@@ -346,7 +185,7 @@ def build_study(data: dict[str, Any], source: Path, problems: list[Problem] | No
         raise InputError(*dict.fromkeys(problems), source=str(source))
     dropped = study.drop_empty_selections()
     if check:
-        for notice in _notices(study, dropped):
+        for notice in notices_on_study(study, dropped):
             say(f"notice: {source}: {notice}")
     return study
 
@@ -392,7 +231,7 @@ def _build_experiment(
     runs = []
     for step in sweep.steps(data, swept, route):
         mistakes: list[Problem] = []
-        case, named = _build_run(step.data, folder, mistakes, check, experiments)
+        case, named = build_run(step.data, folder, mistakes, check, experiments)
         if case:
             runs.append(sweep.Run(step, case, named))
             for reference in requested_references(options) if check else ():
@@ -412,43 +251,6 @@ def _build_experiment(
                 Problem(f"chain.{key}" if is_chains else sweep_keys.get(key, key), cause)
             )
     return None if problems else sweep.experiment(name, options, list(swept), runs, folder, route)
-
-
-def _notices_on_data(cases: Iterable[Case]) -> list[Problem]:
-    """Return the notices on the data from outside and the periodic seams of some valid cases.
-
-    Each notice on data is given once, and of those on seams only the first for each key.
-    """
-    on_data, on_seams = dict[Problem, None](), dict[str, Problem]()
-    for case in cases:
-        on_data |= dict.fromkeys(restart.as_written(case, data_notices(case)))
-        for notice in seam_notices(case):
-            on_seams.setdefault(notice.key, notice)
-    return [*on_data, *on_seams.values()]
-
-
-def _notices_on_runs(experiment: Experiment) -> list[Problem]:
-    """Return `_notices_on_data` for those of an experiment's runs whose data exist already."""
-    return _notices_on_data(x for k, x in experiment.runs.items() if k not in experiment.origins)
-
-
-def _notices(study: Study, dropped: list[str]) -> Iterator[Problem]:
-    """Yield the warnings to show the user about a valid study.
-
-    They concern ambiguous formulas, mesh defects, and random initial data that a cross-check with
-    another engine cannot reproduce. `dropped` holds the keys of the figures and claims that were
-    left out because they select no run. Each of those gets a warning too.
-    """
-    for name, experiment in study.experiments.items():
-        if experiment.references_differ:
-            yield Problem(f"experiments.{name}.verify", OTHER_NOISE)
-        of_data = ambiguous_formulas(study.data["experiments"][name], experiment.base)
-        of_data += _notices_on_runs(experiment)
-        yield from (Problem(f"experiments.{name}.{key}", doubt) for key, doubt in of_data)
-        files = dict.fromkeys(case.domain for case in experiment.runs.values() if case.domain.file)
-        of_meshes = (notice for domain in files for notice in survey(domain).notices)
-        yield from (Problem(f"experiments.{name}.domain.file", n) for n in dict.fromkeys(of_meshes))
-    yield from (Problem("", f"{key}.where selects no run; left out") for key in dropped)
 
 
 def name_in(path: Path) -> str:

@@ -8,11 +8,10 @@ In a textbook's radial form, the last term vanishes or cancels against others. T
 equation is multiplied out into monomials. What remains is the Cartesian form, with the same flux.
 """
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from chemodg import limits
+from chemodg.model.polynomials import Monomial, Polynomial, added, constant, multiplied, raised
 from chemodg.model.system import Equation
 from chemodg.symbolic.calculus import DERIVATIVES, derivative_order
 from chemodg.symbolic.evaluation import evaluate
@@ -42,8 +41,6 @@ from chemodg.symbolic.expressions import (
 
 RADIAL = "∂r"  # the operation, which no tree holds once it has been read
 R = Name(RADIUS)
-Monomial = frozenset[tuple[Expression, float]]  # factors that are not split further, with powers
-Polynomial = dict[Monomial, float]  # the coefficient of each monomial
 
 
 def pointwise(expression: Expression, is_radial: bool = False) -> Expression:
@@ -110,7 +107,7 @@ class _RadialForm:
         """
         whole = self._polynomial(residual)
         flux, rest = self._split(whole)
-        divided = self._split(_product(whole, _power(R, 1 - self.dimension)))
+        divided = self._split(multiplied(whole, raised(R, 1 - self.dimension)))
         rates = [m for m in divided[1] if any("∂t" in operations(factor) for factor, _ in m)]
         if len(divided[1]) < len(rest) and all(map(_is_regular, [*divided[0], *rates])):
             flux, rest = divided
@@ -147,34 +144,36 @@ class _RadialForm:
         divergence, as (r u)_r/r and (u b)_r + u b/r are.
         """
         [factors_of_a] = a
-        weight = _sum(self._derivative(a), _product(a, _power(R, -1), _number(self.dimension - 1)))
+        weight = added(
+            self._derivative(a), multiplied(a, raised(R, -1), constant(self.dimension - 1))
+        )
         varying = [factor for factor, _ in factors_of_a if not self._is_uniform(factor)]
         is_weight = all(map(_is_power_of_r, varying)) and not (
             varying and _is_regular(factors_of_a)
         )
-        term = _product(a, self._polynomial(call(RADIAL, inner)), _number(-1))
+        term = multiplied(a, self._polynomial(call(RADIAL, inner)), constant(-1))
         parts = self._released(self._polynomial(inner))
         flux_terms, left_over = [flux], [rest, term]
         for monomial, coefficient in parts.items():
             part = {monomial: coefficient}
-            correction = _product(weight, part, _number(-1))
+            correction = multiplied(weight, part, constant(-1))
             is_divergence = is_weight and (
                 bool(varying) or correction.keys() <= rest.keys() or _operand(inner) is not None
             )
-            is_divergence &= all(map(_is_regular, _product(a, part)))
+            is_divergence &= all(map(_is_regular, multiplied(a, part)))
             order = derivative_order(pointwise(self._expression(monomial)), self.fields)
             if order > 0 or (is_divergence and not isinstance(inner, Name)):
-                flux_terms.append(_product(a, part))
+                flux_terms.append(multiplied(a, part))
                 left_over.append(correction)
             else:
-                left_over.append(_product(a, self._differentiated(part)))
-        return _sum(*flux_terms), _sum(*left_over)
+                left_over.append(multiplied(a, self._differentiated(part)))
+        return added(*flux_terms), added(*left_over)
 
     def _polynomial(self, expression: Expression) -> Polynomial:
         """Multiply an expression out, as far as is needed to collect its derivatives."""
-        return _sum(
+        return added(
             *(
-                _product(_number(sign), *(self._factor(f, power) for power, f in factors(term)))
+                multiplied(constant(sign), *(self._factor(f, power) for power, f in factors(term)))
                 for sign, term in terms(expression)
             )
         )
@@ -183,14 +182,14 @@ class _RadialForm:
         """Return a power of one factor of a product as a polynomial."""
         match factor:
             case Number(value) if value:
-                return _number(value**power)
+                return constant(value**power)
             case Call("∂r", (inner,)):
                 derivative = self._differentiated(self._polynomial(inner))
-                return derivative if power == 1 else _power(factor, power)
+                return derivative if power == 1 else raised(factor, power)
             case Call("^", (base, exponent)) if base == R and self._is_uniform(exponent):
-                return _product(
+                return multiplied(
                     *(
-                        _power(simplified_call("^", R, self._expression(monomial)), k * power)
+                        raised(simplified_call("^", R, self._expression(monomial)), k * power)
                         for monomial, k in self._polynomial(exponent).items()
                     )
                 )
@@ -200,7 +199,7 @@ class _RadialForm:
                 RADIAL in operations(factor) or self._is_uniform(factor)
             ):
                 return self._polynomial(factor)
-        return _power(factor, power)
+        return raised(factor, power)
 
     def _differentiated(self, polynomial: Polynomial) -> Polynomial:
         """Return the radial derivative, with that of each monomial's varying part as one factor."""
@@ -213,7 +212,7 @@ class _RadialForm:
             else:
                 factor = call(RADIAL, self._expression(varying))
                 derivatives.append({uniform | {(factor, 1)}: coefficient})
-        return _sum(*derivatives)
+        return added(*derivatives)
 
     def _derivative(self, polynomial: Polynomial) -> Polynomial:
         """Return the radial derivative of a polynomial, by the product rule."""
@@ -222,13 +221,13 @@ class _RadialForm:
             for factor, power in sorted(monomial, key=repr):
                 if _is_power_of_r(factor):
                     exponent = factor.arguments[1] if isinstance(factor, Call) else ONE
-                    ratio = _product(self._polynomial(exponent), _power(R, -1))
+                    ratio = multiplied(self._polynomial(exponent), raised(R, -1))
                 elif self._is_uniform(factor):
                     continue
                 else:
-                    ratio = _product(_power(call(RADIAL, factor), 1), _power(factor, -1))
-                derivatives.append(_product({monomial: coefficient * power}, ratio))
-        return _sum(*derivatives)
+                    ratio = multiplied(raised(call(RADIAL, factor), 1), raised(factor, -1))
+                derivatives.append(multiplied({monomial: coefficient * power}, ratio))
+        return added(*derivatives)
 
     def _released(self, polynomial: Polynomial) -> Polynomial:
         """Return a polynomial with the powers of r taken out of each derivative: u + r u_r."""
@@ -237,18 +236,18 @@ class _RadialForm:
             inner = _operand(factor)
             parts = self._polynomial(inner) if inner and power == 1 else {}
             if len(parts) != 1:
-                return _power(factor, power)
+                return raised(factor, power)
             [(monomial, coefficient)] = parts.items()
             of_r = frozenset(pair for pair in monomial if _is_power_of_r(pair[0]))
             weight, other = {of_r: coefficient}, {monomial - of_r: 1.0}
-            return _sum(
-                _product(self._derivative(weight), other),
-                _product(weight, self._differentiated(other)),
+            return added(
+                multiplied(self._derivative(weight), other),
+                multiplied(weight, self._differentiated(other)),
             )
 
-        return _sum(
+        return added(
             *(
-                _product(_number(c), *(released(*pair) for pair in sorted(monomial, key=repr)))
+                multiplied(constant(c), *(released(*pair) for pair in sorted(monomial, key=repr)))
                 for monomial, c in polynomial.items()
             )
         )
@@ -282,7 +281,7 @@ class _RadialForm:
         for factor, power in sorted(monomial, key=self._rank, reverse=True):
             inner = _operand(factor)
             if power >= 1 and (inner or factor == R):
-                [rest] = _product({monomial: 1.0}, _power(factor, -1))
+                [rest] = multiplied({monomial: 1.0}, raised(factor, -1))
                 return grad(pointwise(inner, True)) if inner else self.position, rest
         return grad(R), monomial
 
@@ -320,43 +319,3 @@ def _is_power_of_r(factor: Expression) -> bool:
 def _is_regular(monomial: Monomial) -> bool:
     """Return whether a monomial has no negative power of r."""
     return all(power > 0 for factor, power in monomial if _is_power_of_r(factor))
-
-
-def _number(value: float) -> Polynomial:
-    return {frozenset(): float(value)}
-
-
-def _power(factor: Expression, power: float) -> Polynomial:
-    return {frozenset({(factor, power)}): 1.0}
-
-
-def _sum(*polynomials: Polynomial) -> Polynomial:
-    """Return the sum of polynomials, without the terms that cancel up to rounding."""
-    total: Polynomial = {}
-    for polynomial in polynomials:
-        for monomial, coefficient in polynomial.items():
-            if math.isclose(total.get(monomial, 0.0), -coefficient, rel_tol=1e-14):
-                total.pop(monomial, None)
-            else:
-                total[monomial] = total.get(monomial, 0.0) + coefficient
-    return total
-
-
-def _product(*polynomials: Polynomial) -> Polynomial:
-    """Return the product of polynomials. Raises `ValueError` if it has too many terms."""
-    total = _number(1)
-    for polynomial in polynomials:
-        if len(total) * len(polynomial) > limits.FORMULA_NESTING:
-            raise ValueError(f"multiplied out, it has more than {limits.FORMULA_NESTING} terms")
-        total = _sum(
-            *({_merged(m, n): a * b} for m, a in total.items() for n, b in polynomial.items())
-        )
-    return total
-
-
-def _merged(one: Monomial, other: Monomial) -> Monomial:
-    """Return the product of two monomials."""
-    powers = dict(one)
-    for factor, power in other:
-        powers[factor] = powers.get(factor, 0) + power
-    return frozenset((factor, power) for factor, power in powers.items() if power)

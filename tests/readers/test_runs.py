@@ -79,7 +79,7 @@ def test_an_engine_on_the_same_mesh_gets_the_density_of_each_cell():
         (SQUARE, {"axes": ["x"]}, "`axes` does not apply"),
         (Domain(shape="rectangle", upper=[1.01, 1]), {}, r"\(1.01, 0\) lies 0.01 outside"),
         (DISK, {}, "does not cover"),
-        (Domain(shape="box"), {}, "the run is in 2D, but the domain in 3D"),
+        (Domain(shape="interval"), {}, "the run is in 2D, but the domain in 1D"),
         (SQUARE, {"run": DATA}, "expected a run's folder"),
     ],
 )
@@ -174,3 +174,21 @@ def test_a_periodic_run_and_a_periodic_grid_serve_other_periods(tmp_path):
             assert_bounds_hold(field, points, width)
     with pytest.raises(ValueError, match="does not cover"):
         read(Domain(shape="rectangle", upper=[1, 2]), run=run)
+
+
+def test_data_in_x_alone_serve_a_rectangle(tmp_path):
+    ring = {"domain": {"shape": "interval", "periodic": True}, "time": {"end": 1e-3}}
+    chemodg.solve(ring | {"initial": {"u": "2 + sin(2*pi*x)"}, "scheme": ONCE}, tmp_path / "run")
+    run, points = chemodg.open_run(tmp_path / "run"), random_points(SQUARE)
+    field, notices = read(SQUARE, run=run)
+    np.testing.assert_allclose(field.values(points), run.sample("u", points[:, 0]))
+    assert "constant in y" in notices
+    assert field.integral is None
+    assert not field.gradients(points)[:, 1].any()
+
+    (table := tmp_path / "g.csv").write_text("x,g\n0,1\n0.5,2\n1,3\n")
+    with pytest.raises(ValueError, match=r"give `coordinates: \[x\]`"):
+        read(SQUARE, file=table)
+    field, _ = read(SQUARE, file=table, coordinates=["x"])
+    np.testing.assert_allclose(field.values(points), 1 + 2 * points[:, 0])
+    assert_bounds_hold(field, points, 0.1)

@@ -64,7 +64,7 @@ def _file_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
         source.refuse_keys("it is not a text file", "decimal")
     values = read(source, region, notices)
     try:
-        return interpolated(values, region, notices, checks), notices
+        return interpolated(values, region, notices, checks, bool(source.coordinates)), notices
     except ValueError as error:  # the cause may be an assumption about the file's layout
         raise ValueError(". Note: ".join([str(error), *notices])) from None
 

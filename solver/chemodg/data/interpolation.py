@@ -31,13 +31,16 @@ AGREEMENT = 1e-5  # the relative difference that two values at one point may hav
 OVERSIZE = 2  # data that are more than this many times as wide as the domain get a notice
 
 
-def interpolated(data: Values, region: Region, notices: list[str], checks: bool) -> Embedded:
+def interpolated(
+    data: Values, region: Region, notices: list[str], checks: bool, may_lack_axes: bool = False
+) -> Embedded:
     """Return the interpolant of values on a region.
 
     Raise `ValueError` if they are unusable. With `checks`, also do so if they leave part of the
-    region uncovered, and add notices for the user.
+    region uncovered, and add notices for the user. If the data `may_lack_axes`, they are constant
+    along the last axes of the region, as a function of x alone is in 2D.
     """
-    data = _in_order(data, region)
+    data = _in_order(data, region, may_lack_axes)
     if isinstance(data, Scattered):
         data = _as_grid(_without_repeats(data))
     if isinstance(data, Gridded):
@@ -45,7 +48,7 @@ def interpolated(data: Values, region: Region, notices: list[str], checks: bool)
     return _on_points(data, region, notices, checks)
 
 
-def _in_order(data: Values, region: Region) -> Values:
+def _in_order(data: Values, region: Region, may_lack_axes: bool) -> Values:
     """Return the data with their coordinates in the order of x, y, z or r, z.
 
     A constant coordinate that the region lacks, such as z in 2D, is left out. Under a symmetry,
@@ -65,11 +68,13 @@ def _in_order(data: Values, region: Region) -> Values:
     kept = {axis: x for axis, x in data[0].items() if axis not in spare or np.ptp(x)}
     axes = "".join(sorted(kept))
     suitable = ["xyz"[: region.dimension], "r", "rz"][: 3 if region.dimension == 3 else 2]
-    if axes not in suitable:
+    lacks_axes = bool(axes) and suitable[0].startswith(axes)
+    if axes not in suitable and not (lacks_axes and may_lack_axes):
+        alone = f". For a function of those alone, give `coordinates: [{', '.join(axes)}]`"
         needed = ", or ".join(" and ".join(", ".join(a).rsplit(", ", 1)) for a in suitable)
         raise ValueError(
             f"its coordinates are {', '.join(axes) or 'none'}, but a domain in {region.dimension}D "
-            f"needs {needed}; the key `coordinates` can name others"
+            f"needs {needed}; the key `coordinates` can name others{alone * lacks_axes}"
         )
     coordinates = {axis: kept[axis] for axis in axes}
     if isinstance(data, Scattered):
@@ -321,9 +326,9 @@ def _refuse_gaps(data: Scattered, region: Region) -> None:
 def _is_inside(coordinates: dict[str, Array], region: Region) -> Mask:
     """Return which points, given by the data's own coordinates, lie in the region."""
     points, axes = np.transpose(list(coordinates.values())), "".join(coordinates)
-    if "r" not in axes:
+    if axes == "xyz"[: region.dimension]:
         return region.contains(points)
-    if region.is_round:
+    if region.is_round and "r" in axes:
         return region.contains(np.abs(points))
     samples = reduced(region.samples(), axes)
     return ((points >= samples.min(axis=0)) & (points <= samples.max(axis=0))).all(axis=1)

@@ -55,9 +55,11 @@ def run_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
     snapshot, notices = _read(source)
     cells, symmetry = snapshot.cells, snapshot.cells.symmetry
     if region.dimension not in (0, symmetry.dimension):
-        raise ValueError(
-            f"the run is in {symmetry.dimension}D, but the domain in {region.dimension}D"
-        )
+        cause = f"the run is in {symmetry.dimension}D, but the domain in {region.dimension}D"
+        if region.dimension < symmetry.dimension or symmetry.suppressed_dimensions:
+            raise ValueError(cause)
+        others = " and ".join("xyz"[symmetry.dimension : region.dimension])
+        notices += (f"{cause}; its field is taken to be constant in {others}",)
     axes = ("rz" if symmetry.suppressed_dimensions else "xyz")[: cells.dimension]
     if region.is_known:
         _require_cover(snapshot, axes, region)
@@ -200,6 +202,8 @@ def _has_same_domain(snapshot: _Snapshot, region: Region) -> bool:
     """Return whether a run was solved on this region, with any mesh and any symmetry."""
     if region.file or "file" in snapshot.domain:
         return snapshot.domain.get("file") == str(region.file)
+    if snapshot.cells.symmetry.dimension != region.dimension:
+        return False
     differences = np.subtract(_corners(snapshot), (region.lower, region.upper))
     rounding = REACH_BEYOND_SHAPE if region.is_round else 1e-9  # curved cells bulge a little
     is_round = "radius" in snapshot.domain
@@ -208,7 +212,7 @@ def _has_same_domain(snapshot: _Snapshot, region: Region) -> bool:
 
 def _require_cover(snapshot: _Snapshot, axes: str, region: Region) -> None:
     """Raise `ValueError` if the region reaches beyond a run's domain."""
-    points, allowed = region.samples(), REACH_BEYOND_SHAPE
+    points, allowed = region.samples()[:, : snapshot.cells.symmetry.dimension], REACH_BEYOND_SHAPE
     if "file" in snapshot.domain:
         mesh = MeshField(snapshot.cells.coordinates, snapshot.nodal)
         distances, allowed = mesh.distances(reduced(points, axes)), REACH_BEYOND_MESH

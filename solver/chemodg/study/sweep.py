@@ -43,8 +43,10 @@ def usable_keys(
     keys["initial"] = [*([*fields, "seed"] if fields else keys["initial"]), FROM]
     keys["data"] = [f"{name}.{key}" for name in _sources(case or {}) for key in keys_of(DataSource)]
     paths = [f"{name}.{key}" for name in keys for key in keys[name]]
+    keys_of_files = {f"data.{name}.file" for name in _sources(case or {})}
     usable: dict[str, list[Any]] = {}
-    for key, values in sweep.items():
+    for written, values in sweep.items():
+        key = f"{written}.file" if f"{written}.file" in keys_of_files else written
         if path_of(key) not in paths:
             elsewhere = [path for path in paths if path.endswith(f".{key}")]
             hint = suggestion(elsewhere[0] if elsewhere else key, [*keys["model"], *paths])

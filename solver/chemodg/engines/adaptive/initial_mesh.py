@@ -184,7 +184,7 @@ class _Mesh:
         allowed = allowed_error(accuracy, self.dimension, in_data=True)
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
-            is_noise = fit.errors * fit.scales < data.noise_floors(space)
+            is_noise = fit.misfits < data.noise_floors(space)
             errors = np.where(is_noise, 0, fit.errors / tolerances.space)
             # No mesh makes the error at a jump small, except in L¹.
             is_rough = (errors.max(axis=0) > 1) & (

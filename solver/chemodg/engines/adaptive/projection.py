@@ -53,7 +53,8 @@ class CellwiseFit:
             error_indicators(space.element, function[None], scales[None])
             for function, scales in zip(polynomials, self.scales, strict=True)
         ]
-        self.errors = np.maximum(indicators, np.maximum(residuals.max(axis=2), gaps) / self.scales)
+        self.misfits = residuals.max(axis=2)  # the largest in each cell, with no scale
+        self.errors = np.maximum(indicators, np.maximum(self.misfits, gaps) / self.scales)
         self.l1_errors = np.maximum(
             (residuals * weights).sum(axis=2), tuning.GAP_VOLUME * gaps * space.cell_volumes
         )

@@ -17,6 +17,7 @@ from chemodg.symbolic.evaluation import evaluate_or_zero
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.tabulated import finest_spacing
 
+SAMPLES = 25  # about so many differences along each axis give a cell's median
 STEPS_ACROSS = 12  # a cell, at least: the differences of a cubic's misfit are then far below it
 DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 70**0.5  # which vanishes for cubics, and has norm 1
 
@@ -39,7 +40,8 @@ def noise_floor(
     if not (is_small := averages_noise(simplices, accuracy)).any():
         return floors
 
-    points = simplices.taken(is_small).points(gauss_rule(dimension, 7 - dimension)[0])
+    barycentric, _ = gauss_rule(dimension, round(SAMPLES ** (1 / dimension)))
+    points = simplices.taken(is_small).points(barycentric)
     steps = np.maximum(spacing, np.ptp(points, axis=1).max(axis=1) / STEPS_ACROSS)
     offsets = np.outer(np.arange(-2, 3), steps)[..., None, None]
     for direction in simplices.symmetry.embed(np.eye(len(simplices.nodes))):

@@ -23,9 +23,10 @@ from chemodg.config.initial import InitialData
 from chemodg.discrete.boundary import group_name
 from chemodg.fem.base import BaseMesh
 from chemodg.mesh.boundary import RADIUS_TOLERANCE, ROUNDING
+from chemodg.model.matrices import diagonal_of_diffusion
 from chemodg.model.sampling import coordinate_values
 from chemodg.model.system import System
-from chemodg.symbolic.calculus import diffusivities, is_vector
+from chemodg.symbolic.calculus import is_vector
 from chemodg.symbolic.evaluation import DISCONTINUOUS, evaluate, evaluate_or_zero
 from chemodg.symbolic.expressions import (
     ONE,
@@ -84,10 +85,10 @@ def equation_functions(case: Case, system: System, base: BaseMesh) -> list[Given
     typical, functions = _typical_values(case, system, base), []
     for n, equation in enumerate(system.equations):
         place = f"in the equation for {equation.field}"
-        diffusivity = signed_sum((1, a) for a in diffusivities(equation.flux, equation.field))
+        diagonal = diagonal_of_diffusion(equation.flux, equation.field)
         for formula in (*equation.weights, equation.flux, equation.source):
             functions += _labelled(separated(formula, typical), place)
-        for a in _labelled(separated(diffusivity, typical), place):
+        for a in _labelled((f for entry in diagonal for f in separated(entry, typical)), place):
             reciprocal = ONE / a.expression
             if tables(a.expression):
                 functions.append(a := a._replace(role="diffusivity"))

@@ -50,7 +50,11 @@ from chemodg.mesh.boundary import Facets
 from chemodg.model.system import System
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.printing import Printer
-from chemodg.symbolic.tabulated import stored_integral, tables
+from chemodg.symbolic.tabulated import finest_spacing, stored_integral, tables
+
+EDGE_WIDTH = (
+    6  # in spacings of the data: cubics on smaller cells follow an edge with little overshoot
+)
 
 
 class Projection(NamedTuple):
@@ -202,7 +206,9 @@ class _Mesh:
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
                 break
-        overshoots = (is_noise & fit.overshoots(values)).any(axis=0)
+        # An edge in data from outside is a jump only to cells that are far wider than it.
+        is_wide = space.forest.diameters > EDGE_WIDTH * finest_spacing(*data.expressions)
+        overshoots = is_wide & (is_noise & fit.overshoots(values)).any(axis=0)
         if (is_limited := is_rough | overshoots).any():
             fit = data.fit(space, tolerances, jumps=True)
             values = space.project(fit.limited(is_limited), fit.integrals)

@@ -53,7 +53,8 @@ def noise_floor(
         if is_diffusivity:
             heights = np.minimum(heights, accuracy**0.5 * np.median(np.abs(values[2]), axis=1))
         floors[is_small] = np.maximum(floors[is_small], heights)
-    return floors
+    is_rough = floors > floors.max() / tuning.LOCAL_NOISE
+    return floors * averages_noise(simplices, accuracy, is_rough)
 
 
 def noise_allowance(dimension: int, accuracy: float) -> float:
@@ -61,13 +62,13 @@ def noise_allowance(dimension: int, accuracy: float) -> float:
     return tuning.NOISE_CELLS[dimension] * tuning.REFERENCE_ACCURACY / accuracy
 
 
-def averages_noise(simplices: Simplices, accuracy: float) -> Mask:
+def averages_noise(simplices: Simplices, accuracy: float, is_rough: Mask | bool = True) -> Mask:
     """Return the simplices that are small enough to average noise, if there are many of those.
 
-    They are many if they fill half of the domain, or else far outnumber the allowance. A single
-    narrow feature, which is as rough as noise at the scale of the data, is thus resolved.
+    They are many if the rough ones fill half of the domain, or else if they far outnumber the
+    allowance. An edge or a narrow feature, as rough as noise at the data's scale, thus gets more.
     """
     measures, allowance = simplices.measures(), noise_allowance(simplices.dimension, accuracy)
     is_small = measures <= measures.sum() / allowance
-    is_widespread = measures @ is_small > measures.sum() / 2
+    is_widespread = measures @ (is_small & is_rough) > measures.sum() / 2
     return is_small & (is_widespread or is_small.sum() > tuning.LOCAL_NOISE * allowance)

@@ -245,6 +245,16 @@ def test_a_periodic_grid_may_lack_its_last_point_and_no_more():
             read(domain, file=part)
 
 
+def test_an_array_that_is_flat_at_the_seam_does_not_show_its_last_point():
+    ring = Domain(shape="interval", upper=[12], periodic=True)
+    for endpoint, keys in ((False, {}), (False, {"endpoint": False}), (True, {"endpoint": True})):
+        x = np.linspace(0, 12, 64, endpoint=endpoint)
+        bump = 1 + 5 * np.exp(-4 * (x - 9) ** 2)
+        field, notices = read(ring, file=bump, axes=["x"], **keys)
+        np.testing.assert_allclose(field.values(x[:, None]), bump)
+        assert ("`endpoint: false`" in notices) == (not keys)
+
+
 def test_scattered_points_must_surround_the_domain(monkeypatch):
     points = random_points(RECTANGLE, 1000)
     table = np.c_[points, plane(*points.T)]

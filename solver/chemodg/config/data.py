@@ -45,6 +45,9 @@ class DataSource(Section):
     centred: bool | None = None
     """Whether such an array's values lie at the centres of cells, as an image's do by default, and
     not at nodes that include the boundary."""
+    endpoint: bool | None = None
+    """Whether such an array's last nodes lie at `upper`, as in numpy.linspace. By default they do,
+    but along a periodic axis only if they repeat the first values."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of a table in which it cannot be told from a separator of thousands."""
 

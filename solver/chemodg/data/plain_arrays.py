@@ -40,11 +40,10 @@ def placed(
         if source.centred or count == 1:
             line = low + (high - low) * (np.arange(count) + 0.5) / count
         else:
-            # A periodic array has both ends only if they are equal.
-            first, last = values.take(0, n), values.take(-1, n)
-            repeats = np.abs(first - last).max() <= 1e-6 * np.ptp(values)
-            is_open = np.isclose(region.period(name), high - low, 1e-9, 0) and not repeats
-            line = np.linspace(low, high, count, endpoint=not is_open)
+            has_end = source.endpoint is not False
+            if source.endpoint is None and np.isclose(region.period(name), high - low, 1e-9, 0):
+                has_end = _repeats_its_start(np.moveaxis(values, n, 0), name, notices)
+            line = np.linspace(low, high, count, endpoint=has_end)
         lines[name] = line = line[::-1] if axes[n].startswith("-") else line
         descriptions.append(f"{count} values of {name} from {line[0]:.4g} to {line[-1]:.4g}")
     if source.axes is None:
@@ -59,13 +58,31 @@ def placed(
     return Gridded(lines, values, line_numbers)
 
 
+def _repeats_its_start(values: Array, axis: str, notices: list[str]) -> bool:
+    """Return whether an array that fills one period along its first axis has both ends of it.
+
+    Equal ends show that, unless the values are flat there. A notice then states the assumption.
+    """
+    rounding = 1e-6 * np.ptp(values)
+    if np.abs(values[0] - values[-1]).max() > rounding:
+        return False
+    if np.abs(values[[1, -2]] - values[0]).max() > 100 * rounding:
+        return True
+    if np.ptp(values, axis=0).max() > rounding:
+        notices.append(
+            f"its last {axis} is taken to be one spacing short of the period, as on the grid of an "
+            "FFT. Confirm that with `endpoint: false`, or else give `endpoint: true`"
+        )
+    return False
+
+
 def refuse_placement(source: Source, region: Region) -> None:
     """Raise `ValueError` if data that have coordinates are given a key that would place them.
 
     On a domain from a file, `lower` and `upper` are always set; see `DataSource.within`.
     """
     corners = () if region.file else ("lower", "upper")
-    source.refuse_keys("it has its own coordinates", "centred", *corners)
+    source.refuse_keys("it has its own coordinates", "centred", "endpoint", *corners)
 
 
 def default_axes(region: Region, count: int) -> tuple[str, ...]:

@@ -14,7 +14,13 @@ from chemodg.data.run_folder import HISTORY
 from chemodg.parsing.spelling import suggestion, to_ascii
 
 Stamp = tuple[int, ...]
-PLACEMENT_KEYS = ("axes", "lower", "upper", "centred")  # of an array without coordinates
+PLACEMENT_KEYS = (
+    "axes",
+    "lower",
+    "upper",
+    "centred",
+    "endpoint",
+)  # of an array without coordinates
 
 
 class Source(NamedTuple):
@@ -30,6 +36,7 @@ class Source(NamedTuple):
     lower: tuple[float, ...] | None = None
     upper: tuple[float, ...] | None = None
     centred: bool | None = None
+    endpoint: bool | None = None
     decimal: str | None = None
     samples_centroids: bool = False  # whether the user of the data keeps a value for each cell
     stamp: Stamp = ()  # tells the versions of the file apart, so that no cache serves an old one

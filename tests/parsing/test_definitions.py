@@ -302,3 +302,11 @@ def test_a_stored_case_needs_its_data_only_for_their_values(food, tmp_path):
 )
 def test_mistakes_with_data(food, name, term, key, cause):
     assert cause in mistakes(typed(f"u_t = Δu + {term}", data={name: food}))[key]
+
+
+def test_cartesian_data_under_a_symmetry_are_refused_with_advice(food):
+    domain = {"shape": "disk", "symmetry": "radial"}
+    case = typed("u_t = Δu + food", {}, domain=domain, data={"food": food}, initial={"u": "food"})
+    causes = mistakes(case)
+    assert "give them in r" in causes["initial.u"]
+    assert "give them in r" in causes["model.equations.u"]

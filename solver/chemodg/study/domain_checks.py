@@ -28,9 +28,14 @@ from chemodg.study.system import keys_of_formulas, random_states_of
 from chemodg.symbolic.calculus import derivative_order
 from chemodg.symbolic.evaluation import HUGE, TINY, evaluate
 from chemodg.symbolic.expressions import RADIUS, ZERO, Name, grad, names, operations, subexpressions
+from chemodg.symbolic.tabulated import tables
 
 # A point is on the inflow boundary if the inward velocity exceeds this fraction of the top speed.
 INFLOW_FRACTION = 0.05
+SYMMETRIC_DATA = (
+    "; data in x and y are never exactly symmetric, so give them in r, or as the folder of a run "
+    "that has this symmetry"
+)
 NEAR_CENTRE = 1e-9  # of the radius: where only a radial equation's terms in 1/r count
 
 
@@ -209,14 +214,15 @@ def check_symmetry(case: Case, system: System) -> Iterator[Problem]:
     cause = f"lacks the {case.domain.symmetry} symmetry that domain.symmetry states"
     for name in case.model.evolving:
         if not is_symmetric(case.data, name, case.domain, case.domain.symmetry):
-            yield Problem(f"initial.{name}", cause)
+            advice = SYMMETRIC_DATA if tables(case.data.expression(name)) else ""
+            yield Problem(f"initial.{name}", cause + advice)
     radii = np.linalg.norm(interior.points, axis=1)[:, None]
     on_sphere = case.domain.radius * interior.points / radii
     boundary = RandomStates(interior.system, on_sphere, case.time.end)
     for key, formula in keys_of_formulas(case, interior.system):
         samples = boundary if key.startswith("boundary") else interior
         if not all(samples.is_symmetric(formula, rotation) for rotation in rotations):
-            yield Problem(key, cause)
+            yield Problem(key, cause + (SYMMETRIC_DATA if tables(formula) else ""))
 
 
 @lru_cache(maxsize=256)

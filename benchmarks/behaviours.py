@@ -2,7 +2,7 @@
 
     python benchmarks/behaviours.py [NAME ...]
 
-The problems are in tests/data/behaviours.yaml. The exit status is 1 if any answer is wrong.
+The problems are in tests/data/behaviour/problems.yaml. The exit status is 1 if any answer is wrong.
 """
 
 import io
@@ -29,8 +29,15 @@ def main(names: list[str]) -> bool:
             history = chemodg.solve(case_of(problem))
         totals[answer := judged(problem, history)] += 1
         known = ", ".join(map(str, problem["is"].values()))
-        found = ", ".join(filter(None, [history.attrs["behaviour"], particulars(history)]))
-        cells = name, known, found, peaks_of(history), answer, f"{time.process_time() - start:.1f}"
+        computed = ", ".join(filter(None, [history.attrs["behaviour"], particulars(history)]))
+        cells = (
+            name,
+            known,
+            computed,
+            peaks_of(history),
+            answer,
+            f"{time.process_time() - start:.1f}",
+        )
         print(f"| {' | '.join(cells)} |", flush=True)
     print(", ".join(f"{totals[answer]} {answer}" for answer in ("right", "undecided", "wrong")))
     return totals["wrong"] > 0

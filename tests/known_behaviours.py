@@ -4,7 +4,7 @@ from pathlib import Path
 
 import yaml
 
-PROBLEMS = yaml.safe_load((Path(__file__).parent / "data" / "behaviours.yaml").read_text())
+PROBLEMS = yaml.safe_load((Path(__file__).parent / "data/behaviour/problems.yaml").read_text())
 
 
 def case_of(problem):
@@ -26,14 +26,14 @@ def judged(problem, history):
 
     A period or a speed must be within its own error, and the rounding of the known value.
     """
-    found, known = history.attrs | {"peaks": history["peaks"].values[-1]}, problem["is"]
-    if found["behaviour"] == "transient" != known["behaviour"]:
+    computed, known = history.attrs | {"peaks": history["peaks"].values[-1]}, problem["is"]
+    if computed["behaviour"] == "transient" != known["behaviour"]:
         return "undecided"
     for name, value in known.items():
-        if name in ("period", "speed") and name in found:
+        if name in ("period", "speed") and name in computed:
             rounding = 10.0 ** -len(str(value).partition(".")[2]) / 2 if value % 1 else 0
-            if not abs(found[name] - value) <= found[f"{name}_error"] + rounding:
+            if not abs(computed[name] - value) <= computed[f"{name}_error"] + rounding:
                 return "wrong"
-        elif found.get(name) != value:
+        elif computed.get(name) != value:
             return "wrong"
     return "right"

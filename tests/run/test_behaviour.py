@@ -130,11 +130,11 @@ def test_prominences_are_those_of_scipy():
 
     values = np.random.default_rng(0).uniform(1, 2, 200)
     chain = np.column_stack([np.arange(199), np.arange(1, 200)])
-    heights, found = prominences(values, edges_of(chain, 1), 0)
+    heights, computed = prominences(values, edges_of(chain, 1), 0)
     # Beyond the ends, SciPy needs a deep valley, through which no pass to a higher peak leads.
     rows, expected = find_peaks(np.r_[0, values, 0], prominence=0)
     np.testing.assert_array_equal(heights, values[rows - 1])
-    np.testing.assert_allclose(found, expected["prominences"])
+    np.testing.assert_allclose(computed, expected["prominences"])
 
 
 def test_the_grid_interpolates_cubics_and_wraps_along_a_periodic_axis():

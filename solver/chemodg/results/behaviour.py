@@ -113,11 +113,11 @@ def explanation(history: xr.Dataset) -> str:
     if attributes["verdict"] != "bounded":
         return ""
     if word == "uniform":
-        level = number(history[f"{u}_max"].values[-1])
-        course = DIES_OUT if detail == DIES_OUT else f"is uniform, at {level}"
+        value = number(history[f"{u}_max"].values[-1])
+        state = DIES_OUT if detail == DIES_OUT else f"is uniform, at {value}"
         caveat = f"; but that state is {detail}, so a perturbation would grow"
         caveat *= detail == UNSTABLE_STATE
-        return f"{symbol(u)} {course}, {within} {_seen(history)}{caveat}"
+        return f"{symbol(u)} {state}, {within} {_seen(history)}{caveat}"
     if word == "steady":
         return (
             f"the solution is a steady pattern with {peaks_of(history)}, {within} "

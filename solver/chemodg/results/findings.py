@@ -206,8 +206,16 @@ def _describe_runs(experiment: Experiment, histories: dict[str, xr.Dataset]) -> 
     }
     clauses = [_describe_outcomes(experiment, histories, values)]
     if behaviour.says_more_than_verdicts(histories.values()):
-        if len(bounded) < len(histories):
-            clauses.append(_describe_behaviours(experiment, bounded, values, "it"))
+        has_patterns = any(trust.outcome_with_pattern(h) != "bounded" for h in bounded.values())
+        if len(bounded) < len(histories) or not has_patterns:
+            clauses.append(
+                _describe_behaviours(
+                    experiment,
+                    bounded,
+                    values,
+                    "it" if len(bounded) < len(histories) else "the solution",
+                )
+            )
         else:
             clauses = [_describe_behaviours(experiment, bounded, values, "the solution")]
             extremes = _extremes(histories, values)

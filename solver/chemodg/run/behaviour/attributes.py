@@ -9,8 +9,8 @@ from chemodg.config.variables import RATES, peaks_name
 from chemodg.parallel import Comm, on_root
 from chemodg.results.behaviour import explanation, peaks_variable
 from chemodg.results.trust import is_irregular, misses_accuracy, outcome_of
-from chemodg.run.behaviour.classification import SETTLED, behaviour_of_run
-from chemodg.run.behaviour.course import Behaviour
+from chemodg.run.behaviour.classification import LASTING, behaviour_of_run
+from chemodg.run.behaviour.sampled_run import Behaviour
 from chemodg.run.behaviour.stationary import DRIFTING
 from chemodg.run.comparison import Run
 
@@ -64,7 +64,7 @@ def _behaviour(
         return _without_numerical_drift(
             behaviour, None if misses_accuracy(history) else other
         ), None
-    if behaviour.word not in SETTLED:
+    if behaviour.word not in LASTING:
         return sensitive or behaviour, None
     is_in_doubt = misses_accuracy(history) or (other and not run.case.traits.controls_accuracy)
     of_other = (

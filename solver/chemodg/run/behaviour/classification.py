@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 from chemodg.config.case import Case
-from chemodg.run.behaviour.course import GROWTH, Behaviour, Course
 from chemodg.run.behaviour.cycles import periodic
 from chemodg.run.behaviour.irregular import irregular
+from chemodg.run.behaviour.sampled_run import GROWTH, Behaviour, SampledRun
 from chemodg.run.behaviour.stationary import stationary
 from chemodg.run.behaviour.trajectory import States, oscillates
 from chemodg.run.behaviour.waves import travelling
 from chemodg.run.comparison import Run
 
-SETTLED = ("uniform", "steady", "periodic", "travelling")
+LASTING = ("uniform", "steady", "periodic", "travelling")
 
 
 def behaviour_of_run(run: Run) -> Behaviour:
@@ -23,20 +23,20 @@ def behaviour_of_run(run: Run) -> Behaviour:
 
 def classify(case: Case, states: States, columns: Mapping[str, Sequence[float]]) -> Behaviour:
     """Return what a run that reached its end has settled into, from its states and its history."""
-    course = Course(case, states, columns)
-    if not course.is_sampled:
+    run = SampledRun(case, states, columns)
+    if not run.is_sampled:
         return Behaviour("transient", detail="too few steps to tell")
-    ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
-    if course.keeps_growing(ranges) or course.keeps_growing(magnitudes):
-        return irregular(course) or Behaviour("transient", detail="still growing")
+    ranges, magnitudes = run.by_eighths(run.ranges), run.by_eighths(run.magnitudes)
+    if run.keeps_growing(ranges) or run.keeps_growing(magnitudes):
+        return irregular(run) or Behaviour("transient", detail="still growing")
     # A wave on a periodic domain is periodic in time too. One between boundaries that is so, such
     # as a wave train from an oscillating source, does not travel as a whole.
     moving = (travelling, periodic) if any(states.grid.is_periodic) else (periodic, travelling)
     for test in (stationary, *moving, irregular):
-        if behaviour := test(course):
+        if behaviour := test(run):
             return behaviour
-    sizes = (ranges if ranges[-1, 0] > course.rounding[0] else magnitudes)[:, 0]
-    maxima = course.highs[0, course.times >= course.end / 2]
+    sizes = (ranges if ranges[-1, 0] > run.rounding[0] else magnitudes)[:, 0]
+    maxima = run.highs[0, run.times >= run.end / 2]
     trend = "oscillating" if oscillates(maxima) else "changing"
     if (GROWTH * sizes[1:] < sizes[:-1]).all():
         trend = "decaying"

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from chemodg.arrays import Array, Indices
-from chemodg.run.behaviour.course import CONTRACTION, Behaviour, Course, has_settled
 from chemodg.run.behaviour.probes import STENCIL
+from chemodg.run.behaviour.sampled_run import CONTRACTION, Behaviour, SampledRun, has_converged
 
 # Of the amplitude: by how much the steps and the meshes may make cycles differ at random, and by
 # how much their errors may add up.
 SCATTER, NOISE = 0.006, 0.002
-LEAST_AMPLITUDE = 1e-6  # of a field's size
+# Of a field's size. A smaller oscillation is far below any tolerance, and may be noise.
+LEAST_AMPLITUDE = 1e-6
 # A cycle of several crossings must repeat this many times better than any shorter one. The near
 # returns of a quasi-periodic solution improve more gradually.
 CLARITY = 20
@@ -44,33 +45,33 @@ class _Returns(NamedTuple):
         return times, distances
 
 
-def periodic(course: Course) -> Behaviour | None:
+def periodic(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `periodic`, with the period, if a run has it, and else None."""
-    first, quarter = course.states.first_dense, max(course.marks[2], course.states.first_dense)
-    if len(course.values) - quarter < STENCIL:
+    first, quarter = run.states.first_dense, max(run.eighths[2], run.states.first_dense)
+    if len(run.values) - quarter < STENCIL:
         return None
-    late = course.values[quarter:]
+    late = run.values[quarter:]
     amplitudes = np.ptp(late, axis=0).max(axis=1)
-    field = (amplitudes / (course.sizes + course.rounding)).argmax()
-    if amplitudes[field] <= max(LEAST_AMPLITUDE * course.sizes[field], course.rounding[field]):
+    field = (amplitudes / (run.sizes + run.rounding)).argmax()
+    if amplitudes[field] <= max(LEAST_AMPLITUDE * run.sizes[field], run.rounding[field]):
         return None
-    scales, point = course.scales(amplitudes), late[:, field].var(axis=0).argmax()
+    scales, point = run.scales(amplitudes), late[:, field].var(axis=0).argmax()
     middle = (late[:, field, point].max() + late[:, field, point].min()) / 2
-    signal = (course.values[first:, field, point] - middle) / scales[field]
-    returns = _returns(course.states.times[first:], signal, course.values[first:], scales)
-    if not (crossings := _crossings_of_a_cycle(returns, course.end)):
+    signal = (run.values[first:, field, point] - middle) / scales[field]
+    returns = _returns(run.states.times[first:], signal, run.values[first:], scales)
+    if not (crossings := _crossings_of_a_cycle(returns, run.end)):
         return None
-    times, distances = returns.defects(crossings, course.end)
+    times, distances = returns.defects(crossings, run.end)
     later = distances[: len(distances) // 2 + 1].max()
     noise = NOISE if (np.diff(distances) > 0).all() else SCATTER
     # Fewer cycles than fill the last quarter are extrapolated to it.
-    stretch = max(course.end / 4 / (times[0] - times[-1]), 1)
-    if first > course.marks[2]:  # the history has the earlier cycles
-        envelopes = [course.by_eighths(course.highs), course.by_eighths(course.lows, np.minimum)]
+    stretch = max(run.end / 4 / (times[0] - times[-1]), 1)
+    if first > run.eighths[2]:  # the history has the earlier cycles
+        envelopes = [run.by_eighths(run.highs), run.by_eighths(run.lows, np.minimum)]
         changes = (np.abs(np.diff(envelopes, axis=1)) / scales).max(axis=(0, 2))
-        if not (has_settled(changes[-2], changes[-1], NOISE) and distances.max() <= noise):
+        if not (has_converged(changes[-2], changes[-1], NOISE) and distances.max() <= noise):
             return None
-    elif not has_settled(distances.max() - later, later, noise):
+    elif not has_converged(distances.max() - later, later, noise):
         return None
 
     periods = -np.diff(times)

@@ -7,28 +7,32 @@ extremes and the masses of the fields, which a mere drift of a pattern does not 
 import numpy as np
 
 from chemodg.arrays import Array
-from chemodg.run.behaviour.course import Behaviour, Course
+from chemodg.run.behaviour.sampled_run import Behaviour, SampledRun
 from chemodg.run.chaos import oscillations
 from chemodg.study.system import system_of
 
-FEWEST_OSCILLATIONS = 10  # in the run's second half
-STATIONARY = 1.5  # the largest ratio of the spreads in the last two quarters
+# In the run's second half. With fewer, a coarsening pattern or a few beats would look irregular.
+FEWEST_OSCILLATIONS = 10
+# The largest ratio of the spreads in the last two quarters. Chaotic runs have up to 1.3.
+STATIONARY = 1.5
 # The largest autocorrelation at any long lag. A few frequencies, even incommensurate, return to 1.
 RETURN = 0.7
 SAMPLES = 4096  # of a series over the second half
-UNEVEN = 0.2  # of the spread, by which successive maxima must typically differ
+# Of the spread, by which successive maxima must typically differ. Those of a cycle whose period
+# drifts are alike, although it loses its autocorrelation too.
+UNEVEN = 0.2
 
 
-def irregular(course: Course) -> Behaviour | None:
+def irregular(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `irregular` if a run shows it, and else None.
 
     Equations that depend on time may only be following their forcing, so they never do.
     """
-    times = np.linspace(course.end / 2, course.end, SAMPLES)
-    series = (course.highs[0], course.lows[0], course.columns["mass"], *course.highs[1:])
-    late = np.array([np.interp(times, course.times, values) for values in series])
-    lively = [values for values in late if oscillations(values) >= FEWEST_OSCILLATIONS]
-    if lively and system_of(course.case).is_autonomous and all(map(_never_repeats, lively)):
+    times = np.linspace(run.end / 2, run.end, SAMPLES)
+    series = (run.highs[0], run.lows[0], run.columns["mass"], *run.highs[1:])
+    late = np.array([np.interp(times, run.times, values) for values in series])
+    oscillating = [values for values in late if oscillations(values) >= FEWEST_OSCILLATIONS]
+    if oscillating and system_of(run.case).is_autonomous and all(map(_never_repeats, oscillating)):
         return Behaviour("irregular", float(times[0]))
     return None
 

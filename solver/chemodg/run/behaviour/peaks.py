@@ -23,12 +23,13 @@ from chemodg.study.system import system_of
 from chemodg.symbolic.expressions import ONE
 
 # A peak's prominence exceeds all of these. The first is a fraction of its height above the minimum,
-# by the mesh's dimension: a path through the nodes cannot keep to the crest of a ridge.
-OF_HEIGHT = {1: 0.01, 2: 0.05, 3: 0.05}
+# by the mesh's dimension: a path through the nodes cannot keep to the crest of a ridge. The others
+# are above the undershoots beside a resolved peak, and above the errors of linear solves.
+OF_ELEVATION = {1: 0.01, 2: 0.05, 3: 0.05}
 OF_RANGE, OF_MAGNITUDE = 0.002, 1e-6
-# The last for a density that is constant on each cell. The paper's scheme leaves ripples of a
+# The last for a density that is constant on each cell. The paper's scheme leaves perturbations of a
 # quarter of this in the projection of a uniform state.
-CELLWISE_RIPPLE = 1e-3
+CELLWISE_PERTURBATION = 1e-3
 DOUBT = 2  # a maximum within this factor of that least prominence may or may not be a peak
 STRIDE = 8  # rows of the history, in only one of which a change of the density is looked into
 CHUNK = 100_000  # the cells whose edges are listed at once
@@ -66,25 +67,31 @@ class PeakCounter:
 
     def _least(self, high: float, low: float) -> float:
         """Return the prominence that any peak needs, in a density with these extremes."""
-        ripple = CELLWISE_RIPPLE if self.case.traits.has_cellwise_density else OF_MAGNITUDE
-        return max(OF_RANGE * (high - low), ripple * max(high, -low), DIED_OUT * self.size)
+        of_magnitude = (
+            CELLWISE_PERTURBATION if self.case.traits.has_cellwise_density else OF_MAGNITUDE
+        )
+        return max(OF_RANGE * (high - low), of_magnitude * max(high, -low), DIED_OUT * self.size)
 
     def _relative_prominences(self, solution: NodalFields) -> Array:
         """Return the prominence of each maximum, over the least that makes it a peak."""
         points, nodes, (values, *_) = solution
         if self._graph is None or self._graph[0] is not nodes:
             periods = self.case.domain.periods
-            twins = first_twins(points, periods) if any(periods) or self.may_jump else None
-            edges = edges_of(nodes if twins is None else twins[nodes], points.shape[1])
-            self._graph = nodes, edges, twins
-        _, edges, twins = self._graph
-        if twins is not None:
+            representatives = (
+                coincident_nodes(points, periods) if any(periods) or self.may_jump else None
+            )
+            edges = edges_of(
+                nodes if representatives is None else representatives[nodes], points.shape[1]
+            )
+            self._graph = nodes, edges, representatives
+        _, edges, representatives = self._graph
+        if representatives is not None:
             values, separate = np.full_like(values, values.min()), values
-            np.maximum.at(values, twins, separate)
+            np.maximum.at(values, representatives, separate)
         high, low = values.max(), values.min()
         least = self._least(high, low)
-        heights, prominence = prominences(values - low, edges, least / DOUBT)
-        return prominence / np.maximum(OF_HEIGHT[points.shape[1]] * heights, least)
+        elevations, prominence = prominences(values - low, edges, least / DOUBT)
+        return prominence / np.maximum(OF_ELEVATION[points.shape[1]] * elevations, least)
 
     def state(self) -> dict[str, Array]:
         """Return the arrays of a checkpoint."""
@@ -96,7 +103,7 @@ class PeakCounter:
         self.count, self.error = int(count), int(error)
 
 
-def first_twins(points: Array, periods: Sequence[float]) -> Indices:
+def coincident_nodes(points: Array, periods: Sequence[float]) -> Indices:
     """Return for each point the index of the first at the same place, or a period away from it."""
     lower, sides = points.min(axis=0), np.ptp(points, axis=0)
     places = np.rint((points - lower) / sides * 2.0**42)
@@ -104,9 +111,9 @@ def first_twins(points: Array, periods: Sequence[float]) -> Indices:
         places[(places == 2.0**42) & (np.array(periods) > 0)] = 0
     order = np.lexsort(places.T)
     is_first = np.r_[True, np.diff(places[order], axis=0).any(axis=1)]
-    twins = np.empty_like(order)
-    twins[order] = order[is_first][np.cumsum(is_first) - 1]
-    return twins
+    representatives = np.empty_like(order)
+    representatives[order] = order[is_first][np.cumsum(is_first) - 1]
+    return representatives
 
 
 def edges_of(nodes: Indices, dimension: int) -> Indices:
@@ -130,34 +137,34 @@ def _pairs_in_a_cell(dimension: int, nodes: int) -> Indices:
 
 
 def prominences(values: Array, edges: Indices, floor: float) -> tuple[Array, Array]:
-    """Return the heights and the prominences of the local maxima of nonnegative values on a graph.
+    """Return the values and the prominences of the local maxima of nonnegative values on a graph.
 
     `edges` are as `edges_of` gives them. Maxima and passes no higher than `floor` count as 0.
     """
     low, high = np.where(values[edges[0]] <= values[edges[1]], edges, edges[::-1])
-    summits = np.arange(len(values))
-    summits[low] = high  # any path that ascends will do
-    while not np.array_equal(farther := summits[summits], summits):
-        summits = farther
-    maxima = np.flatnonzero((summits == np.arange(len(values))) & (values > floor))
+    basins = np.arange(len(values))
+    basins[low] = high  # any path that ascends will do
+    while not np.array_equal(farther := basins[basins], basins):
+        basins = farther
+    maxima = np.flatnonzero((basins == np.arange(len(values))) & (values > floor))
     prominence = dict(zip(maxima.tolist(), values[maxima].tolist(), strict=True))
     if len(maxima) > 1:
-        passes = np.flatnonzero((summits[low] != summits[high]) & (values[low] > floor))
+        passes = np.flatnonzero((basins[low] != basins[high]) & (values[low] > floor))
         passes = passes[np.argsort(-values[low[passes]], kind="stable")]
-        ends = np.sort([summits[low[passes]], summits[high[passes]]], axis=0)
+        ends = np.sort([basins[low[passes]], basins[high[passes]]], axis=0)
         highest = np.sort(np.unique(ends[0] << 32 | ends[1], return_index=True)[1])
         higher: dict[int, int] = {}  # the maximum into whose basin each has merged
 
-        def top(summit: int) -> int:
-            while summit in higher:
-                higher[summit] = higher.get(higher[summit], higher[summit])
-                summit = higher[summit]
-            return summit
+        def top(maximum: int) -> int:
+            while maximum in higher:
+                higher[maximum] = higher.get(higher[maximum], higher[maximum])
+                maximum = higher[maximum]
+            return maximum
 
-        levels = values[low[passes[highest]]].tolist()
-        for pair, level in zip(ends.T[highest].tolist(), levels, strict=True):
+        saddles = values[low[passes[highest]]].tolist()
+        for pair, mean in zip(ends.T[highest].tolist(), saddles, strict=True):
             lesser, greater = sorted(map(top, pair), key=prominence.__getitem__)
             if lesser != greater:
                 higher[lesser] = greater
-                prominence[lesser] -= level
+                prominence[lesser] -= mean
     return values[maxima], np.array(list(prominence.values()))

@@ -65,17 +65,17 @@ class ProbeGrid(NamedTuple):
         is_curved = (np.abs(corners @ lattice.T - coordinates) > STRAIGHT).any(axis=(0, 2))
         owners, inside = np.full(count, -1), np.full((count, dimension + 1), np.nan)
 
-        cells, found, barycentric = self._in_simplices(corners[:, ~is_curved])
-        owners[found], inside[found] = np.flatnonzero(~is_curved)[cells], barycentric
+        cells, of_terms, barycentric = self._in_simplices(corners[:, ~is_curved])
+        owners[of_terms], inside[of_terms] = np.flatnonzero(~is_curved)[cells], barycentric
         if is_curved.any():
             rest = np.flatnonzero(owners < 0)
             curved = Cells(coordinates[:, is_curved], Symmetry.of(None, dimension))
             cells, barycentric = curved.locate(
                 np.transpose(np.unravel_index(rest, self.shape)), SLACK
             )
-            found = rest[cells >= 0]
-            owners[found] = np.flatnonzero(is_curved)[cells[cells >= 0]]
-            inside[found] = barycentric[cells >= 0]
+            of_terms = rest[cells >= 0]
+            owners[of_terms] = np.flatnonzero(is_curved)[cells[cells >= 0]]
+            inside[of_terms] = barycentric[cells >= 0]
         indices = np.zeros((nodes.shape[1], count), int)
         indices[:, owners >= 0] = nodes[owners[owners >= 0]].T
         return indices, np.ascontiguousarray(lagrange.basis(degree, inside).T)
@@ -97,8 +97,8 @@ class ProbeGrid(NamedTuple):
         local = np.einsum("pea,ap->ep", inverses[cells], places - corners[:, cells, 0])
         barycentric = np.vstack([1 - local.sum(axis=0), local])
         is_inside = barycentric.min(axis=0) > -STRAIGHT
-        found = np.ravel_multi_index(tuple(places[:, is_inside]), self.shape)
-        return cells[is_inside], found, barycentric[:, is_inside].T
+        of_terms = np.ravel_multi_index(tuple(places[:, is_inside]), self.shape)
+        return cells[is_inside], of_terms, barycentric[:, is_inside].T
 
     def interpolate(self, values: Array, points: Array, width: int = STENCIL) -> Array:
         """Interpolate `values`, (fields, grid points), to other points, by `width` along each axis.

@@ -1,7 +1,7 @@
 """The test for a solution that has come to rest: a uniform state, or a steady pattern.
 
 A pattern's changes are measured against its own range, so that a small one that grows slowly has
-not settled. A field is uniform if its range is small and tends to 0, and its level has settled.
+not settled. A field is uniform if its range is small and tends to 0, and its mean has converged.
 """
 
 import math
@@ -14,16 +14,19 @@ from chemodg.config.case import Case
 from chemodg.equilibria.stability import Stability
 from chemodg.errors import InputError
 from chemodg.results.behaviour import DIES_OUT, TOLERANCE, UNSTABLE_STATE
-from chemodg.run.behaviour.course import Behaviour, Course, has_settled
-from chemodg.run.behaviour.peaks import CELLWISE_RIPPLE
+from chemodg.run.behaviour.peaks import CELLWISE_PERTURBATION
+from chemodg.run.behaviour.sampled_run import Behaviour, SampledRun, has_converged
 from chemodg.study.system import system_of
 from chemodg.symbolic.expressions import ZERO, Call, Expression
 
 # Changes that need not contract: those of a pattern over its range, which a new mesh causes, and
 # those of a uniform field over its magnitude.
-PATTERN_NOISE, LEVEL_NOISE = 1e-4, 1e-7
-SLOWED = 0.1  # a rate of change counts as noise only below this fraction of its mean over the run
-DECAY = 0.9  # the largest ratio of the sizes in successive eighths that shows decay
+PATTERN_NOISE, MEAN_NOISE = 1e-4, 1e-7
+# A change counts as noise only if its rate is below this fraction of the mean rate over the run.
+# Otherwise the run may just be too short for anything to happen.
+SLOWED = 0.1
+# The largest ratio of the sizes in successive eighths that shows decay. 1/t has 0.86.
+DECAY = 0.9
 # The least ratio of a rate of decay to that in the eighth before. A power of t has 0.85, and a
 # lower ratio shows that something else remains.
 SLOWING = 0.7
@@ -31,60 +34,61 @@ DRIFTING = "still drifting"
 WAVENUMBERS = np.r_[0, np.geomspace(1e-1, 1e5, 600)]  # times the domain's extent
 
 
-def stationary(course: Course) -> Behaviour | None:
+def stationary(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `uniform` or `steady` if a run has it, and else None.
 
     A run that is about to leave an unstable uniform state is `transient`. So is a pattern that is
     `DRIFTING` by no more than the errors of a mesh could make it; its `change` says how.
     """
-    fields = range(len(course.sizes))
-    ranges, magnitudes = course.by_eighths(course.ranges), course.by_eighths(course.magnitudes)
+    fields = range(len(run.sizes))
+    ranges, magnitudes = run.by_eighths(run.ranges), run.by_eighths(run.magnitudes)
     # A peak may fall far by spreading, so its mean is the size from which a field dies out.
-    means = np.where(course.is_evolving, np.abs(course.values).mean(axis=2).max(axis=0), np.inf)
-    has_died = [_vanishes(magnitudes[:, n], means[n], course.rounding[n]) for n in fields]
-    levels = course.magnitudes[:, -1]
-    ripples = course.rounding + CELLWISE_RIPPLE * levels * course.case.traits.has_cellwise_density
-    is_flat = [has_died[n] or _vanishes(ranges[:, n], levels[n], ripples[n]) for n in fields]
+    means = np.where(run.is_evolving, np.abs(run.values).mean(axis=2).max(axis=0), np.inf)
+    has_died = [_vanishes(magnitudes[:, n], means[n], run.rounding[n]) for n in fields]
+    finals = run.magnitudes[:, -1]
+    negligible = (
+        run.rounding + CELLWISE_PERTURBATION * finals * run.case.traits.has_cellwise_density
+    )
+    is_flat = [has_died[n] or _vanishes(ranges[:, n], finals[n], negligible[n]) for n in fields]
 
-    changes = _changes(course)
-    if course.keeps_growing(changes):
+    changes = _changes(run)
+    if run.keeps_growing(changes):
         return None
-    scales = np.where(is_flat, np.where(has_died, means, levels), course.ranges[:, -1])
-    scales = np.maximum(scales, course.rounding / TOLERANCE)
-    distances = np.abs(course.values - course.values[-1]).max(axis=2)
+    scales = np.where(is_flat, np.where(has_died, means, finals), run.ranges[:, -1])
+    scales = np.maximum(scales, run.rounding / TOLERANCE)
+    distances = np.abs(run.values - run.values[-1]).max(axis=2)
     drifts = False
     for n in (n for n in fields if not has_died[n]):
         if is_flat[n]:
-            moves, noise = _changes_of_level(course, n) / scales[n], LEVEL_NOISE
+            moves, noise = _changes_of_mean(run, n) / scales[n], MEAN_NOISE
         else:
             moves, noise = changes[:, n] / scales[n], PATTERN_NOISE
-        # A run that is too short for anything to happen also changes little.
         slowed = SLOWED * distances[:, n].max() / 4 / scales[n]
-        if not _comes_to_rest(moves, max(min(noise, slowed), course.rounding[n] / scales[n])):
-            if is_flat[n] or not _may_slide(course) or moves[-2:].sum() > TOLERANCE / 4:
+        if not _comes_to_rest(moves, max(min(noise, slowed), run.rounding[n] / scales[n])):
+            if is_flat[n] or not _may_slide(run) or moves[-2:].sum() > TOLERANCE / 4:
                 return None
             drifts = True
 
     is_far = (distances > TOLERANCE * scales).any(axis=1)
-    since = float(course.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
+    since = float(run.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
     if drifts:
-        earlier, last = course.states.values[course.marks[2::2]] / scales[:, None]
+        earlier, last = run.states.values[run.eighths[2::2]] / scales[:, None]
         change = (
             np.nan_to_num(last - earlier)
-            * course.end
+            * run.end
             / 4
-            / (course.end - course.states.times[course.marks[2]])
+            / (run.end - run.states.times[run.eighths[2]])
         )
         return Behaviour("transient", since, detail=DRIFTING, change=change)
-    return _uniform(course, since, has_died) if all(is_flat) else Behaviour("steady", since)
+    return _uniform(run, since, has_died) if all(is_flat) else Behaviour("steady", since)
 
 
-def _may_slide(course: Course) -> bool:
+def _may_slide(run: SampledRun) -> bool:
     """Return whether a pattern is free to move, and no flow carries it.
 
     It can move along a periodic axis, or round a disk or a ball.
     """
-    case = course.case
+    case = run.case
     can_turn = case.domain.is_round and not case.symmetry(0).suppressed_dimensions
     if not (any(case.domain.periods) or can_turn):
         return False
@@ -103,10 +107,10 @@ def _parities(formula: Expression) -> set[int]:
     parts = [_parities(argument) for argument in formula.arguments]
     if formula.operation in ("*", "/", "dot"):
         return {sum(factors) % 2 for factors in product(*parts)}
-    found = set().union(*parts)
+    of_terms = set().union(*parts)
     if formula.operation == "vector":
-        return {1 - parity for parity in found}
-    return found if formula.operation in ("+", "-", "negative") else found | {0}
+        return {1 - parity for parity in of_terms}
+    return of_terms if formula.operation in ("+", "-", "negative") else of_terms | {0}
 
 
 def _vanishes(sizes: Array, scale: float, rounding: float) -> bool:
@@ -126,41 +130,39 @@ def _keeps_its_rate(first: float, second: float, last: float) -> bool:
 def _comes_to_rest(changes: Array, noise: float) -> bool:
     """Return whether the relative `changes` in the last eighths show convergence, and no drift."""
     first, second, last = changes[-3:] + 1e-300
-    return has_settled(second, last, noise) and (
+    return has_converged(second, last, noise) and (
         last <= noise or _keeps_its_rate(first, second, last)
     )
 
 
-def _per_eighth(course: Course, changes: Array) -> Array:
+def _per_eighth(run: SampledRun, changes: Array) -> Array:
     """Scale `changes`, (eighths, ...), from the times between states to exact eighths of a run."""
-    return (changes.T * course.end / 8 / np.diff(course.states.times[course.marks])).T
+    return (changes.T * run.end / 8 / np.diff(run.states.times[run.eighths])).T
 
 
-def _changes(course: Course) -> Array:
+def _changes(run: SampledRun) -> Array:
     """Return by how much each field varies at any point in each eighth, (eighths, fields)."""
-    parts = (course.values[a : b + 1] for a, b in pairwise(course.marks))
+    parts = (run.values[a : b + 1] for a, b in pairwise(run.eighths))
     on_grid = np.array([np.ptp(part, axis=0).max(axis=1) for part in parts])
-    changes = np.max([on_grid, course.variation(course.highs), course.variation(course.lows)], 0)
-    if np.ptp(course.values[-1, 0]) < course.ranges[0, -1] / 2:  # a peak between the grid's points
-        travelled = np.cumsum(np.array(course.columns["change"]) * np.abs(course.highs[0]))
-        changes[:, 0] = np.maximum(changes[:, 0], course.variation(travelled))
-    return _per_eighth(course, changes)
+    changes = np.max([on_grid, run.variation(run.highs), run.variation(run.lows)], 0)
+    if np.ptp(run.values[-1, 0]) < run.ranges[0, -1] / 2:  # a peak between the grid's points
+        travelled = np.cumsum(np.array(run.columns["change"]) * np.abs(run.highs[0]))
+        changes[:, 0] = np.maximum(changes[:, 0], run.variation(travelled))
+    return _per_eighth(run, changes)
 
 
-def _changes_of_level(course: Course, field: int) -> Array:
+def _changes_of_mean(run: SampledRun, field: int) -> Array:
     """Return by how much the mean of a uniform field varies in each eighth."""
-    name = f"{course.case.model.fields[field]}_mass" if field else "mass"
-    level = np.array(course.columns.get(name, course.highs[field]))
-    return _per_eighth(
-        course, course.variation(level * course.magnitudes[field, -1] / abs(level[-1]))
-    )
+    name = f"{run.case.model.fields[field]}_mass" if field else "mass"
+    mean = np.array(run.columns.get(name, run.highs[field]))
+    return _per_eighth(run, run.variation(mean * run.magnitudes[field, -1] / abs(mean[-1])))
 
 
-def _uniform(course: Course, since: float, has_died: list[bool]) -> Behaviour | None:
+def _uniform(run: SampledRun, since: float, has_died: list[bool]) -> Behaviour | None:
     """Return the behaviour of a run whose fields look uniform, in the light of linear stability."""
-    case, levels = course.case, (course.highs[:, -1] + course.lows[:, -1]) / 2
-    detail = DIES_OUT if has_died[0] and course.sizes[0] else ""
-    means = dict(zip(case.model.fields, (levels * ~np.array(has_died)).tolist(), strict=True))
+    case, finals = run.case, (run.highs[:, -1] + run.lows[:, -1]) / 2
+    detail = DIES_OUT if has_died[0] and run.sizes[0] else ""
+    means = dict(zip(case.model.fields, (finals * ~np.array(has_died)).tolist(), strict=True))
     try:
         initial = {name: means[name] for name in case.model.evolving}
         stability = Stability(Case.model_validate(case.resolved() | {"initial": initial}))
@@ -170,12 +172,12 @@ def _uniform(course: Course, since: float, has_died: list[bool]) -> Behaviour | 
         is_unstable = (rates > 0).any() and stability.growth > 0
     except InputError:  # the analysis does not apply
         return Behaviour("uniform", since, detail=detail)
-    is_left = course.magnitudes[:, -1] > course.rounding
+    is_left = run.magnitudes[:, -1] > run.rounding
     state = np.array([dispersion.state[name] for name in case.model.fields])
-    if (is_left & has_died & (np.abs(state) > TOLERANCE * course.magnitudes[:, -1])).any():
+    if (is_left & has_died & (np.abs(state) > TOLERANCE * run.magnitudes[:, -1])).any():
         return None  # a field that has fallen far, but towards another value than 0
     if not is_unstable:
         return Behaviour("uniform", since, detail=detail)
-    if (course.ranges[:, -1] > course.rounding).any() or (is_left & has_died).any():
+    if (run.ranges[:, -1] > run.rounding).any() or (is_left & has_died).any():
         return Behaviour("transient", detail=f"near a uniform state that is {UNSTABLE_STATE}")
     return Behaviour("uniform", since, detail=UNSTABLE_STATE)

@@ -18,8 +18,10 @@ MOST_VALUES = 2_000_000  # of the latest steps, which are all kept
 # is sampled, and at most so many in the whole time interval.
 STRIDE, MOST_SAMPLES = 4, 512
 INNER = (0.25, 0.5, 0.75)  # the fractions of a step at which an oscillation is sampled too
-LIVELY = 1e-3  # the least relative range of a maximum that oscillates
-RISE = 2  # a field that is this many times larger than in the run's first half has not settled
+LEAST_OSCILLATION = 1e-3  # the least relative range of a maximum that oscillates
+# A density this many times above its peak in the run's first half has not settled, so its steps are
+# not kept. That spares the many steps and meshes of a blow-up.
+RISE = 2
 
 
 class States(NamedTuple):
@@ -44,7 +46,7 @@ class _FirstHalf(NamedTuple):
 
 def oscillates(series: Array) -> bool:
     """Return whether a series crosses its mean several times, and varies by more than noise."""
-    if not len(series) or np.ptp(series) <= LIVELY * np.abs(series).max():
+    if not len(series) or np.ptp(series) <= LEAST_OSCILLATION * np.abs(series).max():
         return False
     return bool(np.count_nonzero(np.diff(series > series.mean())) > 2)
 

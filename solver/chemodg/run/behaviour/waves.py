@@ -13,10 +13,11 @@ import numpy as np
 from chemodg.arrays import Array
 from chemodg.fem.periodicity import nearest_images, shortest
 from chemodg.results.behaviour import TOLERANCE
-from chemodg.run.behaviour.course import Behaviour, Course, has_settled
 from chemodg.run.behaviour.probes import STENCIL
+from chemodg.run.behaviour.sampled_run import Behaviour, SampledRun, has_converged
 
-NOISE = 0.005  # of the wave's height, by which the meshes make its shape vary
+# Of the wave's height, by which meshes make its shape vary. A front with a kink has up to 0.003.
+NOISE = 0.005
 MISFIT = 0.05  # of that height: a solution whose shape changes by more is nothing like a wave
 # The least change at some point in the second half, over the wave's height. Between boundaries a
 # wave must pass a point, which a drifting spike does not; a periodic domain only asks that it move.
@@ -39,23 +40,23 @@ class _Fit(NamedTuple):
     misfit: float  # the largest difference that remains, over the wave's height
 
 
-def travelling(course: Course) -> Behaviour | None:
+def travelling(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `travelling`, with the speed, if a run has it, and else None.
 
     A solution that is nearly such a wave is `transient`.
     """
-    grid, values = course.states.grid, course.values
-    if not (course.ranges[:, -1] > course.rounding).any():
+    grid, values = run.states.grid, run.values
+    if not (run.ranges[:, -1] > run.rounding).any():
         return None
-    scales = course.scales(course.ranges[:, -1])
-    extremes = np.maximum(course.variation(course.highs), course.variation(course.lows))
+    scales = run.scales(run.ranges[:, -1])
+    extremes = np.maximum(run.variation(run.highs), run.variation(run.lows))
     of_extremes = (extremes[-2:] / scales).max(axis=1)
-    changes = (np.ptp(values[course.marks[0] :], axis=0) / scales[:, None]).max(axis=0)
+    changes = (np.ptp(values[run.eighths[0] :], axis=0) / scales[:, None]).max(axis=0)
     if of_extremes.sum() > MISFIT or changes.max() < (MOTION if any(grid.is_periodic) else PASSAGE):
         return None
 
-    for directions in _motions(course, changes):
-        if fits := _fits(course, scales, directions):
+    for directions in _motions(run, changes):
+        if fits := _fits(run, scales, directions):
             break
     else:
         return None
@@ -64,16 +65,18 @@ def travelling(course: Course) -> Behaviour | None:
     trend = np.linalg.norm(velocity - quarter.velocity) / ((quarter.lag - eighth.lag) / 2)
     # Over a short lag, the noise of the shape is much of the shift.
     deviations = [np.linalg.norm(f.velocity - velocity) for f in fits if f.lag > eighth.lag / 16]
-    drift = float(max(DRIFT_MARGIN * course.end * trend, *deviations))
-    keeps_shape = has_settled(quarter.misfit - eighth.misfit, eighth.misfit, NOISE)
+    drift = float(max(DRIFT_MARGIN * run.end * trend, *deviations))
+    keeps_shape = has_converged(quarter.misfit - eighth.misfit, eighth.misfit, NOISE)
     keeps_shape &= max(fit.misfit for fit in fits) <= TOLERANCE
-    keeps_height = has_settled(of_extremes[0], of_extremes[1], NOISE) or of_extremes.max() <= NOISE
+    keeps_extremes = (
+        has_converged(of_extremes[0], of_extremes[1], NOISE) or of_extremes.max() <= NOISE
+    )
     if drift >= MOST_DRIFT * speed:
         return None
-    if not (keeps_shape and keeps_height):
+    if not (keeps_shape and keeps_extremes):
         return NEARLY
-    wave = Behaviour("travelling", float(course.end - quarter.lag), speed, drift)
-    symmetry = course.case.symmetry(len(grid.shape))
+    wave = Behaviour("travelling", float(run.end - quarter.lag), speed, drift)
+    symmetry = run.case.symmetry(len(grid.shape))
     is_along = np.abs(velocity) > TOLERANCE * speed
     if is_along.sum() > 1:
         return wave._replace(velocity=tuple(symmetry.embed(velocity).tolist()))
@@ -83,19 +86,19 @@ def travelling(course: Course) -> Behaviour | None:
     return wave._replace(rate=speed, detail=f"along {'xyz'[axis]}")
 
 
-def _motions(course: Course, changes: Array) -> Iterator[Array]:
+def _motions(run: SampledRun, changes: Array) -> Iterator[Array]:
     """Yield the kinds of motion to try, each as the displacements that its components cause.
 
     Those are (components, axes, points), with only one point for a translation. `changes` holds
     how much each point of the domain has changed. The centre of an outward motion is the top of
     the initial bump, or the middle of those changes.
     """
-    grid = course.states.grid
+    grid = run.states.grid
     yield np.eye(len(grid.shape))[..., None]
-    points, periods = grid.points, course.case.domain.periods
+    points, periods = grid.points, run.case.domain.periods
     inside, deviations = (
-        points[course.is_inside],
-        np.abs(course.values[0, 0] - np.median(course.values[0, 0])),
+        points[run.is_inside],
+        np.abs(run.values[0, 0] - np.median(run.values[0, 0])),
     )
     bump = inside[deviations >= (1 - TOLERANCE) * deviations.max()]
     centres = [nearest_images(bump, bump[0], periods).mean(axis=0)]
@@ -106,30 +109,30 @@ def _motions(course: Course, changes: Array) -> Iterator[Array]:
         yield (offsets / (np.linalg.norm(offsets, axis=0) + 1e-300))[None]
 
 
-def _fits(course: Course, scales: Array, directions: Array) -> list[_Fit]:
+def _fits(run: SampledRun, scales: Array, directions: Array) -> list[_Fit]:
     """Return the fits for ever longer lags up to a quarter of the run, or [] if any fails."""
-    states, last = course.states, len(course.values) - 1
-    rows, lag = [course.marks[2], course.marks[3]], course.end / 16
+    states, last = run.states, len(run.values) - 1
+    rows, lag = [run.eighths[2], run.eighths[3]], run.end / 16
     while rows[-1] < last - 1:
-        row = min(states.nearest(course.end - lag), last - 1)
+        row = min(states.nearest(run.end - lag), last - 1)
         rows, lag = rows + [row] * (row > rows[-1]), lag / 2
     fits, velocity = [], np.zeros(len(directions))
     for row in reversed(rows):
-        fits.append(_fit(course, row, scales, directions, velocity))
+        fits.append(_fit(run, row, scales, directions, velocity))
         if not fits[-1].misfit <= MISFIT:
             return []
         velocity = fits[-1].velocity
     return fits
 
 
-def _fit(course: Course, row: int, scales: Array, directions: Array, velocity: Array) -> _Fit:
+def _fit(run: SampledRun, row: int, scales: Array, directions: Array, velocity: Array) -> _Fit:
     """Fit the shift from the state at a `row` to the last one, starting from a `velocity`.
 
     Points that do not change meanwhile are left out, such as those of a boundary layer.
     """
-    grid, lag = course.states.grid, course.end - course.states.times[row]
-    earlier, last = course.states.values[[row, -1]] / scales[:, None]
-    changes = (np.ptp(course.states.values[row:], axis=0) / scales[:, None]).max(axis=0)
+    grid, lag = run.states.grid, run.end - run.states.times[row]
+    earlier, last = run.states.values[[row, -1]] / scales[:, None]
+    changes = (np.ptp(run.states.values[row:], axis=0) / scales[:, None]).max(axis=0)
     moves = changes > NOISE * np.nanmax(changes)
     points, last = grid.points[moves], last[:, moves]
     directions = np.broadcast_to(directions, (*directions.shape[:2], len(moves)))[..., moves]
@@ -140,13 +143,13 @@ def _fit(course: Course, row: int, scales: Array, directions: Array, velocity: A
 
     for _ in range(ITERATIONS):
         moved = shifted(shift)
-        slopes = np.array(
+        gradients = np.array(
             [(shifted(shift + e) - moved) / small for e in small * np.eye(len(shift))]
         )
-        is_known = np.isfinite(slopes).all(axis=0)
+        is_known = np.isfinite(gradients).all(axis=0)
         if not 2 * is_known.sum() > is_known.size:
             return _Fit(lag, velocity, np.inf)
-        step = np.linalg.lstsq(slopes[:, is_known].T, (last - moved)[is_known], CREST)[0]
+        step = np.linalg.lstsq(gradients[:, is_known].T, (last - moved)[is_known], CREST)[0]
         shift = shift + step
         if np.linalg.norm(step) <= 1e-5 * np.linalg.norm(shift):
             break

@@ -1,4 +1,4 @@
-"""The course of a finished run, and the test of convergence in time that all behaviours share."""
+"""A finished run as the tests of behaviour see it, and their criterion of convergence in time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,7 @@ class Behaviour(NamedTuple):
     change: Array | None = None  # of the fields in the last quarter, if a pattern drifts slightly
 
 
-class Course:
+class SampledRun:
     """A run's fields on a grid, and their exact extremes at each row of its history."""
 
     def __init__(self, case: Case, states: States, columns: Mapping[str, Sequence[float]]) -> None:
@@ -57,16 +57,16 @@ class Course:
         self.is_evolving = np.isin(case.model.fields, case.model.evolving)
         # What is left of a field below this may be rounding error, its own or that of the others.
         self.rounding = np.maximum(DIED_OUT * self.sizes, ROUNDING * self.sizes.max()) + 1e-300
-        self.marks = [states.nearest(fraction * self.end) for fraction in EIGHTHS]
+        self.eighths = [states.nearest(fraction * self.end) for fraction in EIGHTHS]
 
     @property
     def is_sampled(self) -> bool:
         """Whether each eighth of the second half has a state, and the grid points in the domain."""
-        return len(set(self.marks)) == len(self.marks) and bool(self.is_inside.any())
+        return len(set(self.eighths)) == len(self.eighths) and bool(self.is_inside.any())
 
     def by_eighths(self, series: Array, reduce: np.ufunc = np.maximum) -> Array:
         """Reduce a series, (..., rows), over each eighth of the second half, to (4, ...)."""
-        rows = np.searchsorted(self.times, self.states.times[self.marks])
+        rows = np.searchsorted(self.times, self.states.times[self.eighths])
         return np.array([reduce.reduce(series[..., a : b + 1], -1) for a, b in pairwise(rows)])
 
     def variation(self, series: Array) -> Array:
@@ -85,7 +85,7 @@ class Course:
         return bool((grows & (sizes[-1] > ROUNDING * self.magnitudes[:, -1])).any())
 
 
-def has_settled(earlier: float, later: float, noise: float) -> bool:
+def has_converged(earlier: float, later: float, noise: float) -> bool:
     """Return whether a state has converged, given its relative changes in the last two eighths.
 
     It has if those are only `noise`. Otherwise they must contract, and both they and the rest of

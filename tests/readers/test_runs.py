@@ -176,7 +176,7 @@ def test_a_periodic_run_and_a_periodic_grid_serve_other_periods(tmp_path):
         read(Domain(shape="rectangle", upper=[1, 2]), run=run)
 
 
-def test_data_in_x_alone_serve_a_rectangle(tmp_path):
+def test_data_in_fewer_coordinates_serve_a_rectangle(tmp_path):
     ring = {"domain": {"shape": "interval", "periodic": True}, "time": {"end": 1e-3}}
     chemodg.solve(ring | {"initial": {"u": "2 + sin(2*pi*x)"}, "scheme": ONCE}, tmp_path / "run")
     run, points = chemodg.open_run(tmp_path / "run"), random_points(SQUARE)
@@ -192,3 +192,13 @@ def test_data_in_x_alone_serve_a_rectangle(tmp_path):
     field, _ = read(SQUARE, file=table, coordinates=["x"])
     np.testing.assert_allclose(field.values(points), 1 + 2 * points[:, 0])
     assert_bounds_hold(field, points, 0.1)
+
+    table.write_text("y,g\n0,1\n0.5,2\n1,3\n")
+    field, _ = read(SQUARE, file=table, coordinates=["y"])
+    np.testing.assert_allclose(field.values(points), 1 + 2 * points[:, 1])
+    np.testing.assert_allclose(field.gradients(points), [[0, 2]] * len(points))
+    table.write_text("depth,g\n0,1\n0.5,2\n1,3\n")
+    assert "of x alone" in read(SQUARE, file=table, coordinates=["depth"])[1]
+    table.write_text("r,theta,g\n0,0,1\n0.5,1,2\n1,2,3\n")
+    with pytest.raises(ValueError, match="polar angle theta"):
+        read(DISK, file=table, field="g")

@@ -10,7 +10,7 @@ from chemodg.arrays import Array
 
 # The sets of coordinates in which data may be given. r is the distance from the origin, or, beside
 # z, from the z axis.
-COORDINATES = ("x", "xy", "xyz", "r", "rz")
+COORDINATES = ("x", "y", "z", "xy", "xz", "yz", "xyz", "r", "rz")
 # The values at so few points are remembered, since each case of a sweep is checked at the same.
 FEW_POINTS = 50_000
 
@@ -26,10 +26,14 @@ class Function(Protocol):
 def reduced(points: Array, axes: str) -> Array:
     """Return the coordinates named in `axes`, one of `COORDINATES`, of Cartesian points."""
     if "r" not in axes:
-        return points[:, : len(axes)]
+        return points[:, _columns(axes)]
     if axes == "r":
         return np.linalg.norm(points, axis=1, keepdims=True)
     return np.c_[np.linalg.norm(points[:, :2], axis=1), points[:, 2]]
+
+
+def _columns(axes: str) -> list[int]:
+    return list(map("xyz".index, axes))
 
 
 class Embedded:
@@ -68,7 +72,7 @@ class Embedded:
         own = reduced(points, self.axes)
         partials = self._function.gradients(own)
         if "r" not in self.axes:
-            return np.pad(partials, ((0, 0), (0, points.shape[1] - len(self.axes))))
+            return partials @ np.eye(points.shape[1])[_columns(self.axes)]
         rotated = points[:, : points.shape[1] + 1 - len(self.axes)]
         directions = rotated / np.where(own[:, :1] > 0, own[:, :1], 1)
         return np.c_[partials[:, :1] * directions, partials[:, 1:]]

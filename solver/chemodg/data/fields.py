@@ -8,7 +8,7 @@ from functools import lru_cache
 from chemodg import limits
 from chemodg.arrays import Array
 from chemodg.data import given_arrays
-from chemodg.data.embedding import Embedded
+from chemodg.data.embedding import COORDINATES, Embedded
 from chemodg.data.images import read_image
 from chemodg.data.interpolation import interpolated
 from chemodg.data.netcdf import read_netcdf
@@ -62,11 +62,27 @@ def _file_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
     read, notices = READERS.get(source.path.suffix.lower(), read_table), list[str]()
     if read is not read_table:
         source.refuse_keys("it is not a text file", "decimal")
+    if source.coordinates and not source.axes and len(source.coordinates) < region.dimension:
+        source = source._replace(axes=_fewer_axes(source.coordinates, region, notices))
     values = read(source, region, notices)
     try:
-        return interpolated(values, region, notices, checks, bool(source.coordinates)), notices
+        return interpolated(values, region, notices, checks, bool(source.axes)), notices
     except ValueError as error:  # the cause may be an assumption about the file's layout
         raise ValueError(". Note: ".join([str(error), *notices])) from None
+
+
+def _fewer_axes(names: tuple[str, ...], region: Region, notices: list[str]) -> tuple[str, ...]:
+    """Return the axes that a file's coordinates stand for, if it has fewer than the region.
+
+    Names such as y stand for themselves. Others take the first axes, and a notice says so.
+    """
+    axes = tuple(name.lower() for name in names)
+    if "".join(sorted(axes)) in COORDINATES:
+        return axes
+    axes = tuple("xyz"[: len(names)])
+    if not region.symmetry:
+        notices.append(f"it is read as a function of {' and '.join(axes)} alone; see `axes`")
+    return axes
 
 
 @lru_cache(maxsize=limits.RUNS)

@@ -38,7 +38,7 @@ def interpolated(
 
     Raise `ValueError` if they are unusable. With `checks`, also do so if they leave part of the
     region uncovered, and add notices for the user. If the data `may_lack_axes`, they are constant
-    along the last axes of the region, as a function of x alone is in 2D.
+    along the region's other axes, as a function of x alone is in 2D.
     """
     data = _in_order(data, region, may_lack_axes)
     if isinstance(data, Scattered):
@@ -68,7 +68,7 @@ def _in_order(data: Values, region: Region, may_lack_axes: bool) -> Values:
     kept = {axis: x for axis, x in data[0].items() if axis not in spare or np.ptp(x)}
     axes = "".join(sorted(kept))
     suitable = ["xyz"[: region.dimension], "r", "rz"][: 3 if region.dimension == 3 else 2]
-    lacks_axes = bool(axes) and suitable[0].startswith(axes)
+    lacks_axes = bool(axes) and set(axes) < set(suitable[0])
     if axes not in suitable and not (lacks_axes and may_lack_axes):
         alone = f". For a function of those alone, give `coordinates: [{', '.join(axes)}]`"
         needed = ", or ".join(" and ".join(", ".join(a).rsplit(", ", 1)) for a in suitable)

@@ -118,7 +118,7 @@ def _axes(
             axes = axes if name in axes.values() else {axis: name} | axes
     if axes or not labelled:
         return axes
-    if len(dimensions) == 1 and (region.dimension == 1 or region.symmetry == "radial"):
+    if len(dimensions) == 1 and region.is_a_line:
         return {"x" if region.dimension == 1 else "r": labelled[0]}
     raise ValueError(
         f"its coordinates are called {listed(labelled)}; say which are x, y and z with the key "

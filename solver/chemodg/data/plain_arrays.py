@@ -87,7 +87,7 @@ def refuse_placement(source: Source, region: Region) -> None:
 
 def default_axes(region: Region, count: int) -> tuple[str, ...]:
     """Return the coordinates along an array's axes, if it has `count` of them and names none."""
-    if region.symmetry == "radial" and count == 1:
+    if region.symmetry and region.is_a_line and count == 1:
         return ("r",)
     if region.symmetry == "axial" and count == 2:
         return ("z", "r")

@@ -51,6 +51,11 @@ class Region(NamedTuple):
         return bool(self.lower)
 
     @property
+    def is_a_line(self) -> bool:
+        """Whether fields on the region have one coordinate: x on an interval, or r by symmetry."""
+        return Symmetry.of(self.symmetry, self.dimension).is_a_line
+
+    @property
     def diameter(self) -> float:
         """The length of the bounding box's diagonal."""
         return float(np.linalg.norm(np.subtract(self.upper, self.lower)))

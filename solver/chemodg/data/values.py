@@ -15,6 +15,7 @@ SYNONYMS = {
     "z": r"points[:_]2",
     "r": r"radius",
 }
+ANGLE = r"(?i)theta|phi|angle|azimuth|[θφϑϕ]"
 TIME_NAMES = ("time", "Time", "TIME", "t")  # T is more often a temperature
 
 
@@ -70,8 +71,14 @@ def coordinate_names(source: Source, names: Sequence[str]) -> dict[str, str]:
             if matches:
                 chosen_names[axis] = matches[0]
                 break
+    angles = [name for name in names if re.fullmatch(ANGLE, name)]
     if "x" in chosen_names:
         chosen_names.pop("r", None)
+    elif "r" in chosen_names and angles and not matching(source.field or source.name, angles):
+        raise ValueError(
+            f"it has the polar angle {angles[0]} beside r; convert those to x and y, or give "
+            "`coordinates: [r]` if the field depends on r alone"
+        )
     return chosen_names
 
 

@@ -55,6 +55,15 @@ def test_only_time_dependent_fields_without_a_formula_need_the_earlier_run(first
     assert "no field 'w'" in mistakes(typed(equations) | {"initial": first})["initial"]
 
 
+def test_a_model_may_use_a_field_that_only_the_earlier_run_has(tmp_path, capsys):
+    chemodg.solve(typed({"u": "u_t = 0", "v": "v_t = 0"}, {"u": 1, "v": 3}), tmp_path)
+    data = typed("u_t = old_v + old_k", {"from": str(tmp_path)}, parameters={"old_k": 2})
+    assert float(chemodg.solve(data)["u_max"][-1]) == pytest.approx(6)
+    assert "is old_u" in mistakes(data | {"initial": {"from": tmp_path, "u": "2*u"}})["initial.u"]
+    load_case(typed("u_t = signal", data={"signal": {"run": tmp_path}}))
+    assert "its density u is read" in capsys.readouterr().err
+
+
 def test_a_start_that_is_no_runs_end_is_refused(first, tmp_path):
     assert "there is no folder" in mistakes(growth(tmp_path / "none"))["initial"]
     assert "history.nc" in mistakes(growth(tmp_path))["initial"]

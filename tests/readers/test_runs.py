@@ -37,7 +37,8 @@ def test_a_released_run_gives_its_fields_and_its_mass(name):
     field, notices = read(SQUARE, run=run.folder)
     np.testing.assert_allclose(field.values(points), run.sample("u_lumped", points))
     assert field.integral == pytest.approx(run.history["mass"].values[-1], 1e-12)
-    assert notices == ""
+    assert notices.endswith("its density u is read; the key `field` can choose another")
+    assert read(SQUARE, run=run.folder, field="u")[1] == ""
     for keys in ({"name": "v"}, {"field": "v"}):
         signal, _ = read(SQUARE, run=run.folder, time=0.02, **keys)
         np.testing.assert_allclose(signal.values(points), run.sample("v", points))

@@ -115,6 +115,8 @@ class InitialData:
         if name in users:
             circle = path[users.index(name) :]
             cause = f"is defined in a circle: {', '.join(sorted(set(circle)))}"
+            if f"old_{name}" in self.scope.names:
+                cause += f"; the earlier run's field is old_{name}"
             raise InputError(Problem(f"initial.{min(circle)}", cause))
         if name in known:
             return known[name]

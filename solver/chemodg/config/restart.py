@@ -6,6 +6,7 @@ It is the initial data of every field that has no formula of its own. The long f
 """
 
 import os
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -66,14 +67,20 @@ def with_sources(case: dict[str, Any], problems: list[Problem]) -> dict[str, Any
     if not (_is_run(run := initial.pop(FROM)) and run):
         problems.append(Problem("initial", "expected a run's folder, or formulas by field"))
         run = "."
-    for field in equations if isinstance(equations, dict) else "uvw":
-        if isinstance(sources, dict):
-            if (name := old_name(field)) in sources:
-                cause = f"`initial` gives this name to {field} of the earlier run; choose another"
-                problems.append(Problem(f"data.{name}", cause))
-            sources = sources | {name: {"run": run, "field": field, "time": "end"}}
-            initial.setdefault(field, name)
-    return case | {"initial": initial, "data": sources}
+    if not isinstance(sources, dict):
+        return case | {"initial": initial}
+    own = list(equations) if isinstance(equations, dict) else list("uvw")
+    for field in own:
+        if (name := old_name(field)) in sources:
+            cause = f"`initial` gives this name to {field} of the earlier run; choose another"
+            problems.append(Problem(f"data.{name}", cause))
+        initial.setdefault(field, name)
+    # The earlier run may have further fields. A name that the case declares is a key, with a colon.
+    text = str({key: value for key, value in case.items() if key != "data"})
+    named = re.findall(rf"\b{old_name('')}([^\W_]+)\b", text)
+    further = [x for x in named if old_name(x) not in sources and f"'{old_name(x)}':" not in text]
+    old = {old_name(x): {"run": run, "field": x, "time": "end"} for x in (*own, *further)}
+    return case | {"initial": initial, "data": sources | old}
 
 
 def without_unused_runs(case: Case, names: Collection[str]) -> Case:

@@ -58,10 +58,7 @@ def _in_order(data: Values, region: Region, may_lack_axes: bool) -> Values:
         raise ValueError("it has no values")
     if not all(np.isfinite(x).all() for x in data[0].values()):
         raise ValueError("some of its coordinates are missing")
-    if (
-        region.symmetry
-        and "".join(sorted(data[0])) == {"radial": "x", "axial": "xz"}[region.symmetry]
-    ):
+    if region.symmetry and "".join(sorted(data[0])) == ("x" if region.is_a_line else "xz"):
         renamed = {axis.replace("x", "r"): x for axis, x in data[0].items()}
         data = type(data)(renamed, data.values, data.line_numbers)
     spare = "xyz"[region.dimension :]

@@ -15,7 +15,7 @@ from chemodg.data.periodic import PeriodicExtension
 from chemodg.data.region import Region
 from chemodg.data.run_folder import HISTORY, why_not_a_run
 from chemodg.data.snapshots import Snapshots, open_hdf5
-from chemodg.data.source import PLACEMENT_KEYS, Source, reading
+from chemodg.data.source import PLACEMENT_KEYS, Source, matching, reading
 from chemodg.errors import format_point
 from chemodg.fem.cells import Cells
 from chemodg.fem.lagrange import resample
@@ -79,6 +79,8 @@ def run_field(source: Source, region: Region) -> tuple[Embedded, list[str]]:
 
 def _open(source: Source) -> tuple[Snapshots, float]:
     """Return a finished run's snapshots, and the time of the one that a source names."""
+    if source.path.is_file():
+        raise ValueError("it is a file, and not a run; name it under `data`, and use that name")
     if not (source.path / HISTORY).is_file():
         raise ValueError(why_not_a_run(source.path))
     snapshots = Snapshots(source.path)
@@ -111,6 +113,9 @@ def _read(source: Source) -> tuple[_Snapshot, tuple[str, ...]]:
                 fields = {name: values[()].astype(float) for name, values in file.items()}
     density, dimension = attributes.get("density", "u"), int(attributes["dimension"])
     name = source.chosen_field(list(fields), density)
+    others = {key.removesuffix("_lumped") for key in fields} - {name}
+    is_guess = others and not (source.field or matching(source.name, [name]))
+    guess = [f"its density {name} is read; the key `field` can choose another"] if is_guess else []
     is_cellwise = not snapshots.has_frames and f"{name}_lumped" in fields
     nodal = fields[f"{name}_lumped" if is_cellwise else name][nodes]
     if not np.isfinite(nodal).all():
@@ -142,7 +147,7 @@ def _read(source: Source) -> tuple[_Snapshot, tuple[str, ...]]:
         case["domain"],
         not snapshots.has_frames,
     )
-    return snapshot, tuple(_doubts(attributes, source, time))
+    return snapshot, (*guess, *_doubts(attributes, source, time))
 
 
 def _doubts(attributes: dict[str, Any], source: Source, time: float) -> Iterator[str]:

@@ -18,6 +18,7 @@ from chemodg.config.keys import path_of
 from chemodg.config.restart import key_of_source, names_a_run
 from chemodg.errors import Problem
 from chemodg.parsing.spelling import suggestion
+from chemodg.study.chains import DIRECTION
 from chemodg.study.experiments import Experiment
 
 MOST_LISTED = 4  # the most runs that a message names
@@ -162,6 +163,8 @@ def _match(named: str, other: Experiment, values: Mapping[str, Any]) -> str:
     if not labels:
         raise ValueError(f"{other.name} has no run with {setting}; add that, or {choice}")
     keys = " and ".join(key for key in other.varying({}) if key not in shared)
+    if other.chain and other.chain.back and DIRECTION in keys:  # no key that a case can sweep
+        raise ValueError(f"{other.name} passes each value twice; {choice}")
     count = f"{other.name} has {len(labels)} runs{setting and f' with {setting}'}"
     raise ValueError(f"{count}; {choice}, or sweep {keys} here too")
 

@@ -52,9 +52,9 @@ from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.printing import Printer
 from chemodg.symbolic.tabulated import finest_spacing, stored_integral, tables
 
-EDGE_WIDTH = (
-    6  # in spacings of the data: cubics on smaller cells follow an edge with little overshoot
-)
+# An edge in data from outside is a jump to cells that are wider than so many of their spacings.
+# Cubics on smaller cells follow it with little overshoot.
+EDGE_WIDTH = 6
 
 
 class Projection(NamedTuple):
@@ -186,13 +186,15 @@ class _Mesh:
         accuracy = self.case.scheme.accuracy
         tolerances = Tolerances.of(accuracy, self.dimension)
         allowed = allowed_error(accuracy, self.dimension, in_data=True)
+        edge_width = EDGE_WIDTH * finest_spacing(*data.expressions)
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
             is_noise = fit.misfits < data.noise_floors(space)
             errors = np.where(is_noise, 0, fit.errors / tolerances.space)
             # No mesh makes the error at a jump small, except in L¹.
+            is_wide = space.forest.diameters > edge_width
             is_rough = (errors.max(axis=0) > 1) & (
-                data.cells_at_jumps(space) | (refinable(space.forest) == 0)
+                (data.cells_at_jumps(space) & is_wide) | (refinable(space.forest) == 0)
             )
             if fit.relative_l1_error(is_rough) < allowed:
                 errors[:, is_rough] = 0
@@ -206,14 +208,12 @@ class _Mesh:
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
                 break
-        # An edge in data from outside is a jump only to cells that are far wider than it.
-        is_wide = space.forest.diameters > EDGE_WIDTH * finest_spacing(*data.expressions)
         overshoots = is_wide & (is_noise & fit.overshoots(values)).any(axis=0)
         if (is_limited := is_rough | overshoots).any():
             fit = data.fit(space, tolerances, jumps=True)
             values = space.project(fit.limited(is_limited), fit.integrals)
             values, _ = data.with_fronts(fit, values, tolerances)
-        return values, is_rough
+        return values, is_limited
 
     def _refine(self, marks: Indices, label: str) -> bool:
         """Bisect each cell `marks` times for the formula `label`, and return whether any was.

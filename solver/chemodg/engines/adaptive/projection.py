@@ -27,7 +27,7 @@ from chemodg.fem.space import FunctionSpace
 from chemodg.model.poles import poles_of
 from chemodg.model.system import System
 from chemodg.symbolic.expressions import ZERO
-from chemodg.symbolic.intervals import Interval, bounding_boxes, may_have_cusp, may_jump
+from chemodg.symbolic.intervals import Interval, bounding_boxes, bounds, may_have_cusp, may_jump
 from chemodg.symbolic.tabulated import finest_spacing
 
 
@@ -168,10 +168,14 @@ class InitialConditions:
     def jumps_of(self, n: int, space: FunctionSpace) -> Mask:
         """Return the cells in which the initial data of field n may be discontinuous.
 
-        A cusp counts too, since no affordable mesh makes its error small in the maximum norm.
+        A cusp counts too, since no affordable mesh makes its error small in the maximum norm. So
+        does an edge in data from outside, where they cross half of their range.
         """
         data, boxes = self.expressions[n], self._boxes(n, space)
         jumps = may_jump(data, boxes) | may_have_cusp(data, boxes)
+        if finest_spacing(data):
+            low, high = bounds(data, boxes)
+            jumps = jumps | (high - low > (high.max() - low.min()) / 2)
         return space.jumps_at_seam(partial(self._evaluate, n)) | jumps
 
     def with_fronts(

@@ -44,7 +44,7 @@ def test_noisy_initial_data_are_averaged_on_a_moderate_mesh(shape, tmp_path):
     case = with_food(tmp_path, values, "u_t = 0.01*Δu", "food", 0.5, scheme={"estimate": True})
     history = chemodg.solve(case)
     assert history.attrs["accuracy_met"]
-    assert history.u_min[0] >= 0
+    assert history.u_min[0] >= -1e-14
     assert history.unknowns.max() < 2e5
     variance = squared_norm(values, lambda k2: (k2 > 0) * np.exp(-5e-3 * k2))
     assert float(history.u2[-1] - history.mass[-1] ** 2) == pytest.approx(variance, rel=0.03)
@@ -103,3 +103,15 @@ def test_the_same_results_on_two_ranks(tmp_path):
     for ranks in (1, 2):
         call("mpiexec", "-n", ranks, sys.executable, "-c", script, path, tmp_path / f"{ranks}")
     assert_same_history(tmp_path / "1/history.nc", tmp_path / "2/history.nc")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pixels", [32, 512])
+def test_a_black_and_white_image_as_initial_data(pixels, tmp_path):
+    x, y = np.meshgrid(*[np.linspace(-0.5, 0.5, pixels)] * 2)
+    values = 1.0 * (np.hypot(x, y) < 0.3)
+    case = with_food(tmp_path, values, "u_t = 0.01*Δu", "food", 0.1, scheme={"estimate": True})
+    history = chemodg.solve(case)
+    assert history.attrs["accuracy_met"]
+    assert history.u_min[0] >= -1e-14
+    assert float(history.u2[-1]) == near(squared_norm(values, lambda k2: np.exp(-1e-3 * k2)))

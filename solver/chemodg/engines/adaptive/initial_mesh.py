@@ -190,11 +190,14 @@ class _Mesh:
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
             is_noise = fit.misfits < data.noise_floors(space)
+            at_jumps = data.cells_at_jumps(space)
+            if at_jumps @ space.cell_volumes < space.volume / 2:  # edges, and not strong noise
+                is_noise &= ~at_jumps
             errors = np.where(is_noise, 0, fit.errors / tolerances.space)
             # No mesh makes the error at a jump small, except in L¹.
             is_wide = space.forest.diameters > edge_width
             is_rough = (errors.max(axis=0) > 1) & (
-                (data.cells_at_jumps(space) & is_wide) | (refinable(space.forest) == 0)
+                (at_jumps & is_wide) | (refinable(space.forest) == 0)
             )
             if fit.relative_l1_error(is_rough) < allowed:
                 errors[:, is_rough] = 0

@@ -14,6 +14,7 @@ from chemodg.results.words import listed, number, percent, with_error
 
 TOLERANCE = 0.01  # of its amplitude, within which a solution that has settled stays
 DIES_OUT, UNSTABLE_STATE = "dies out", "linearly unstable"  # details of a uniform state
+FORCED = "forced in time"  # the detail of a state at rest whose equations depend on t
 # What each behaviour of a bounded run means.
 MEANINGS = {
     "uniform": "every field has become constant in space and time",
@@ -100,7 +101,7 @@ def predicate(history: xr.Dataset) -> str:
     word, detail = behaviour_of(history), history.attrs.get("behaviour_detail", "")
     if word == "transient":
         return f"is {detail}" if detail.startswith("still") else "has not settled"
-    if word == "uniform" and detail:
+    if word == "uniform" and detail not in ("", FORCED):
         return detail if detail == DIES_OUT else f"is uniform but {detail}"
     return _PREDICATES.get(word, f"is {word}")
 
@@ -112,19 +113,21 @@ def explanation(history: xr.Dataset) -> str:
     end, within = number(history["time"].values[-1], 4), f"to within {percent(TOLERANCE)}"
     if attributes["verdict"] != "bounded":
         return ""
+    forcing = "; the equations depend on time, so that may not last" * (detail == FORCED)
     if word == "uniform":
         value = number(history[f"{u}_max"].values[-1])
         state = DIES_OUT if detail == DIES_OUT else f"is uniform, at {value}"
         caveat = f"; but that state is {detail}, so a perturbation would grow"
         caveat *= detail == UNSTABLE_STATE
-        return f"{symbol(u)} {state}, {within} {_seen(history)}{caveat}"
+        return f"{symbol(u)} {state}, {within} {_seen(history)}{caveat}{forcing}"
     if word == "steady":
         return (
             f"the solution is a steady pattern with {peaks_of(history)}, {within} "
-            f"{_seen(history)}; a slower change would not show"
+            f"{_seen(history)}; a slower change would not show{forcing}"
         )
     if word == "periodic":
-        return f"the solution is periodic, with the {particulars(history)}, {_seen(history)}"
+        cycle = f"periodic, with the {particulars(history)}"
+        return f"the solution is {cycle}, {within} {_seen(history)}"
     if word == "travelling":
         wave = f"a travelling wave with {peaks_of(history)}"
         return f"the solution is {wave}, at the {particulars(history)}, {_seen(history)}"

@@ -13,7 +13,7 @@ from chemodg.config.case import Case
 from chemodg.console import say
 from chemodg.parallel import Comm, on_root
 from chemodg.results.words import percent
-from chemodg.run.behaviour.classification import LASTING, behaviour_of_run
+from chemodg.run.behaviour.classification import behaviour_of_run, rules_out_chaos
 from chemodg.run.chaos import horizon, saturation_level
 from chemodg.run.comparison import PARTED, SENSITIVE, UNSTABLE, Comparison, Run
 from chemodg.run.contraction import LEAST_RATIO, stagnates
@@ -101,7 +101,7 @@ class RunSequence:
         self.comparisons.append(last)
         self.saturation = saturation_level(last)
         # Runs also part for good over the phase of a cycle, which a sensitive start can amplify.
-        if self.saturation and on_root(self.comm, lambda: behaviour_of_run(run).word in LASTING):
+        if self.saturation and on_root(self.comm, lambda: rules_out_chaos(behaviour_of_run(run))):
             self.saturation = 0.0
         if last.is_complete and self.comm.rank == 0:
             name = f"run {len(self.runs)}, at the tolerance {last.run.tolerance:.2g}"

@@ -116,7 +116,7 @@ circular-front: {equations: u_t = Δu + 4*u*(1 - u)*(u - 0.05), domain: {shape: 
 shrinking-disk: {equations: u_t = Δu + u - u^3, domain: {shape: disk, radius: 40, symmetry: radial}, initial: tanh((30 - r)/sqrt(2)), end: 400, is: {behaviour: transient, peaks: 1}, why: R² = 900 − 2t}
 barenblatt: {equations: u_t = Δ(u^2), domain: 20, initial: "max(0, 1 - x^2)", end: 50, is: {behaviour: transient, peaks: 1}, why: self-similar}
 plane-wave: {equations: {u: u_t = Δu + u + 2*v - (u^2 + v^2)*u, v: v_t = Δv + v - 2*u - (u^2 + v^2)*v}, domain: {shape: interval, upper: [62.83185307179586], periodic: true}, initial: {u: cos(0.3*x), v: -sin(0.3*x)}, end: 30, is: {behaviour: travelling, speed: -6.66666667, peaks: 3}, why: c = ω/k, quick: true}
-standing-wave: {equations: {u: u_t = v_x, v: v_t = u_x}, domain: {shape: interval, periodic: true}, initial: {u: 2 + cos(2*pi*x), v: 0}, end: 8.1, is: {behaviour: periodic, period: 1, peaks: 1}, why: the wave equation, quick: true}
+standing-wave: {equations: {u: u_t = v_x, v: v_t = u_x}, domain: {shape: interval, periodic: true}, initial: {u: 2 + cos(2*pi*x), v: 0}, end: 8.1, is: {behaviour: periodic, period: 1, peaks: 1}, why: the wave equation}
 rotating: {equations: u_t = 0.1*Δu - u + 2 + x*cos(2*t) + y*sin(2*t), domain: {shape: disk}, initial: 2, end: 30, is: {behaviour: periodic, period: 3.14159265, peaks: 1}, why: the forcing turns}
 lotka: {equations: {u: u_t = Δu + u*(1 - v), v: v_t = Δv + v*(u - 1)}, initial: {u: 1.01, v: 1}, end: 60, is: {behaviour: periodic, period: 6.2832}, why: a small neutral cycle}
 slow-hopf: {equations: {u: u_t = Δu + 0.002*u - v - (u^2 + v^2)*u, v: v_t = Δv + 0.002*v + u - (u^2 + v^2)*v}, initial: {u: 0.01, v: 0}, end: 100, is: {behaviour: transient}, why: grows towards 0.045}
@@ -168,3 +168,11 @@ zero: {equations: u_t = Δu - u, initial: 0, end: 1, is: {behaviour: uniform, pe
 huge-units: {equations: u_t = 1e9*(1e-12*Δu - u + 1e15*(2 + cos(3e4*pi*x))), domain: 1e-4, initial: 1e15, end: 3e-8, is: {behaviour: steady, peaks: 2}, why: linear}
 torus-lattice: {equations: u_t = 0.01*Δu - u + 3 + cos(2*pi*x) + cos(4*pi*y), domain: {shape: rectangle, periodic: true}, initial: 0, end: 20, is: {behaviour: steady, peaks: 2}, why: both peaks lie on seams}
 axial-source: {equations: u_t = Δu - u + exp(-(z - 0.5)^2*20) + exp(-(z + 0.5)^2*20), domain: {shape: ball, symmetry: axial}, initial: 0, end: 20, is: {behaviour: steady}, why: linear}
+
+two-cycles: {equations: {u: u_t = Δu + u - v - (u^2 + v^2)*u, v: v_t = Δv + v + u - (u^2 + v^2)*v, p: p_t = Δp + p - 1.618034*q - (p^2 + q^2)*p + 0.3*u, q: q_t = Δq + q + 1.618034*p - (p^2 + q^2)*q}, initial: {u: 1, v: 0, p: 1, q: 0}, end: 300, is: {behaviour: transient}, why: quasi-periodic}
+barely-damped: {equations: {u: u_t = Δu - v - 2e-4*u, v: v_t = Δv + u - 2e-4*v}, initial: {u: 1, v: 0}, end: 60, is: {behaviour: transient}, why: decays by 1.2%, quick: true}
+barely-growing: {equations: {u: u_t = Δu + 2e-4*u - v - (u^2 + v^2)*u, v: v_t = Δv + 2e-4*v + u - (u^2 + v^2)*v}, initial: {u: 1e-3, v: 0}, end: 60, is: {behaviour: transient}, why: grows by 1.2%}
+barely-fading: {equations: u_t + u_x = 5e-4*Δu, domain: {shape: interval, upper: [6.283185307179586], periodic: true}, initial: 2 + sin(x), end: 30, is: {behaviour: transient}, why: decays by 1.5%, quick: true}
+rare-doses: {equations: "u_t = Δu + u*(1 - u) - where(t % 50 < 1, 2*u, 0)", initial: 1, end: 99, is: {behaviour: transient}, why: the next dose is at t = 100, quick: true}
+two-harmonics: {equations: u_t = Δu - u + 3 + sin(2*t) + sin(3*t), initial: 3, end: 80, is: {behaviour: periodic, period: 6.2831853}, why: the forcing's period}
+faint-subharmonic: {equations: u_t = Δu - u + 3 + sin(2*t) + 0.03*sin(t), initial: 3, end: 60, is: {behaviour: periodic, period: 6.2831853}, why: the forcing's period}

@@ -9,7 +9,7 @@ from chemodg.config.variables import RATES, peaks_name
 from chemodg.parallel import Comm, on_root
 from chemodg.results.behaviour import explanation, peaks_variable
 from chemodg.results.trust import is_irregular, misses_accuracy, outcome_of
-from chemodg.run.behaviour.classification import LASTING, behaviour_of_run
+from chemodg.run.behaviour.classification import LASTING, behaviour_of_run, rules_out_chaos
 from chemodg.run.behaviour.sampled_run import Behaviour
 from chemodg.run.behaviour.stationary import DRIFTING
 from chemodg.run.comparison import Run
@@ -65,7 +65,7 @@ def _behaviour(
             behaviour, None if misses_accuracy(history) else other
         ), None
     if behaviour.word not in LASTING:
-        return sensitive or behaviour, None
+        return behaviour if rules_out_chaos(behaviour) else sensitive or behaviour, None
     is_in_doubt = misses_accuracy(history) or (other and not run.case.traits.controls_accuracy)
     of_other = (
         behaviour_of_run(other) if other and (is_in_doubt or behaviour.word in RATES) else None

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from chemodg.config.case import Case
 from chemodg.run.behaviour.cycles import periodic
-from chemodg.run.behaviour.irregular import irregular
+from chemodg.run.behaviour.irregular import RECURRENT, irregular
 from chemodg.run.behaviour.sampled_run import GROWTH, Behaviour, SampledRun
 from chemodg.run.behaviour.stationary import stationary
 from chemodg.run.behaviour.trajectory import States, oscillates
@@ -21,6 +21,11 @@ def behaviour_of_run(run: Run) -> Behaviour:
     return classify(run.case, run.observer.trajectory.states(), run.outcome.columns)
 
 
+def rules_out_chaos(behaviour: Behaviour) -> bool:
+    """Return whether a behaviour shows that a solution is not chaotic, although runs may part."""
+    return behaviour.word in LASTING or behaviour.detail == RECURRENT
+
+
 def classify(case: Case, states: States, columns: Mapping[str, Sequence[float]]) -> Behaviour:
     """Return what a run that reached its end has settled into, from its states and its history."""
     run = SampledRun(case, states, columns)
@@ -28,7 +33,9 @@ def classify(case: Case, states: States, columns: Mapping[str, Sequence[float]])
         return Behaviour("transient", detail="too few steps to tell")
     ranges, magnitudes = run.by_eighths(run.ranges), run.by_eighths(run.magnitudes)
     if run.keeps_growing(ranges) or run.keeps_growing(magnitudes):
-        return irregular(run) or Behaviour("transient", detail="still growing")
+        chaos = irregular(run)
+        growing = Behaviour("transient", detail="still growing")
+        return chaos if chaos and chaos.word == "irregular" else growing
     # A wave on a periodic domain is periodic in time too. One between boundaries that is so, such
     # as a wave train from an oscillating source, does not travel as a whole.
     moving = (travelling, periodic) if any(states.grid.is_periodic) else (periodic, travelling)

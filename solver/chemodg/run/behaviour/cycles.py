@@ -12,10 +12,13 @@ import numpy as np
 from chemodg.arrays import Array, Indices
 from chemodg.run.behaviour.probes import STENCIL
 from chemodg.run.behaviour.sampled_run import CONTRACTION, Behaviour, SampledRun, has_converged
+from chemodg.study.system import system_of
 
 # Of the amplitude: by how much the steps and the meshes may make cycles differ at random, and by
 # how much their errors may add up.
 SCATTER, NOISE = 0.006, 0.002
+# The same for an even trend of a free oscillation. A limit cycle has none, since it attracts.
+TREND = 2e-4
 # Of a field's size. A smaller oscillation is far below any tolerance, and may be noise.
 LEAST_AMPLITUDE = 1e-6
 # A cycle of several crossings must repeat this many times better than any shorter one. The near
@@ -44,6 +47,12 @@ class _Returns(NamedTuple):
         distances[1:] = np.maximum(distances[1:], np.abs(periods / periods[0] - 1))
         return times, distances
 
+    def has_trend(self, crossings: int, count: int) -> bool:
+        """Return whether the last `count` returns, so many `crossings` apart, move on evenly."""
+        half = (count - 1) // 2 * crossings
+        last, middle, first = self.states[[0, half, 2 * half], :-2]
+        return bool(2 * np.abs(last - 2 * middle + first).max() < np.abs(last - first).max())
+
 
 def periodic(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `periodic`, with the period, if a run has it, and else None."""
@@ -63,7 +72,10 @@ def periodic(run: SampledRun) -> Behaviour | None:
         return None
     times, distances = returns.defects(crossings, run.end)
     later = distances[: len(distances) // 2 + 1].max()
-    noise = NOISE if (np.diff(distances) > 0).all() else SCATTER
+    # A few random distances may well ascend.
+    noise = NOISE if len(distances) > 4 and (np.diff(distances) > 0).all() else SCATTER
+    if system_of(run.case).is_autonomous and returns.has_trend(crossings, len(times)):
+        noise = TREND
     # Fewer cycles than fill the last quarter are extrapolated to it.
     stretch = max(run.end / 4 / (times[0] - times[-1]), 1)
     if first > run.eighths[2]:  # the history has the earlier cycles

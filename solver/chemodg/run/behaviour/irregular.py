@@ -17,6 +17,9 @@ FEWEST_OSCILLATIONS = 10
 STATIONARY = 1.5
 # The largest autocorrelation at any long lag. A few frequencies, even incommensurate, return to 1.
 RETURN = 0.7
+# A periodic or quasi-periodic solution returns closer than this, and chaos with a rhythm does not.
+CLOSE_RETURN = 0.98
+RECURRENT = "nearly repeating"
 SAMPLES = 4096  # of a series over the second half
 # Of the spread, by which successive maxima must typically differ. Those of a cycle whose period
 # drifts are alike, although it loses its autocorrelation too.
@@ -26,12 +29,15 @@ UNEVEN = 0.2
 def irregular(run: SampledRun) -> Behaviour | None:
     """Return the behaviour `irregular` if a run shows it, and else None.
 
-    Equations that depend on time may only be following their forcing, so they never do.
+    Equations that depend on time may only be following their forcing, so they never do. A
+    solution that is `RECURRENT` is surely no chaos, and is `transient`.
     """
     times = np.linspace(run.end / 2, run.end, SAMPLES)
     series = (run.highs[0], run.lows[0], run.columns["mass"], *run.highs[1:])
     late = np.array([np.interp(times, run.times, values) for values in series])
     oscillating = [values for values in late if oscillations(values) >= FEWEST_OSCILLATIONS]
+    if oscillating and min(map(_closest_return, oscillating)) > CLOSE_RETURN:
+        return Behaviour("transient", detail=RECURRENT)
     if oscillating and system_of(run.case).is_autonomous and all(map(_never_repeats, oscillating)):
         return Behaviour("irregular", float(times[0]))
     return None
@@ -47,6 +53,11 @@ def _never_repeats(series: Array) -> bool:
     maxima = inner[(inner > series[:-2]) & (inner >= series[2:]) & (inner > series.mean())]
     if len(maxima) < FEWEST_OSCILLATIONS or np.median(np.abs(np.diff(maxima))) < UNEVEN * spread:
         return False
-    power = np.abs(np.fft.rfft((series - series.mean()) / spread, 2 * SAMPLES)) ** 2
+    return _closest_return(series) < RETURN
+
+
+def _closest_return(series: Array) -> float:
+    """Return the largest autocorrelation of an evenly sampled series at any long lag."""
+    power = np.abs(np.fft.rfft((series - series.mean()) / series.std(), 2 * SAMPLES)) ** 2
     correlation = np.fft.irfft(power)[:SAMPLES] / np.arange(SAMPLES, 0, -1)
-    return bool(correlation[SAMPLES // 8 : 2 * SAMPLES // 3].max() < RETURN)
+    return float(correlation[SAMPLES // 8 : 2 * SAMPLES // 3].max())

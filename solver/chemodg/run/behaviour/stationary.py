@@ -13,7 +13,7 @@ from chemodg.arrays import Array
 from chemodg.config.case import Case
 from chemodg.equilibria.stability import Stability
 from chemodg.errors import InputError
-from chemodg.results.behaviour import DIES_OUT, TOLERANCE, UNSTABLE_STATE
+from chemodg.results.behaviour import DIES_OUT, FORCED, TOLERANCE, UNSTABLE_STATE
 from chemodg.run.behaviour.peaks import CELLWISE_PERTURBATION
 from chemodg.run.behaviour.sampled_run import Behaviour, SampledRun, has_converged
 from chemodg.study.system import system_of
@@ -71,6 +71,9 @@ def stationary(run: SampledRun) -> Behaviour | None:
 
     is_far = (distances > TOLERANCE * scales).any(axis=1)
     since = float(run.states.times[np.flatnonzero(is_far).max(initial=-1) + 1])
+    is_forced = not system_of(run.case).is_autonomous
+    if is_forced and since > run.end / 2 and not is_far[run.states.times < since].all():
+        return None  # the forcing has lately driven it out of this state, and may do so again
     if drifts:
         earlier, last = run.states.values[run.eighths[2::2]] / scales[:, None]
         change = (
@@ -80,7 +83,8 @@ def stationary(run: SampledRun) -> Behaviour | None:
             / (run.end - run.states.times[run.eighths[2]])
         )
         return Behaviour("transient", since, detail=DRIFTING, change=change)
-    return _uniform(run, since, has_died) if all(is_flat) else Behaviour("steady", since)
+    result = _uniform(run, since, has_died) if all(is_flat) else Behaviour("steady", since)
+    return result._replace(detail=result.detail or FORCED) if result and is_forced else result
 
 
 def _may_slide(run: SampledRun) -> bool:

@@ -18,6 +18,7 @@ from chemodg.run.behaviour.sampled_run import Behaviour, SampledRun, has_converg
 
 # Of the wave's height, by which meshes make its shape vary. A front with a kink has up to 0.003.
 NOISE = 0.005
+FADING = 1e-3  # the same for a range that keeps falling or rising, as numerical damping makes it
 MISFIT = 0.05  # of that height: a solution whose shape changes by more is nothing like a wave
 # The least change at some point in the second half, over the wave's height. Between boundaries a
 # wave must pass a point, which a drifting spike does not; a periodic domain only asks that it move.
@@ -71,6 +72,9 @@ def travelling(run: SampledRun) -> Behaviour | None:
     keeps_extremes = (
         has_converged(of_extremes[0], of_extremes[1], NOISE) or of_extremes.max() <= NOISE
     )
+    steps = np.diff(run.by_eighths(run.ranges), axis=0) / scales
+    for field in np.flatnonzero(np.abs(np.sign(steps).sum(axis=0)) == len(steps)):
+        keeps_extremes &= has_converged(abs(steps[-2, field]), abs(steps[-1, field]), FADING)
     if drift >= MOST_DRIFT * speed:
         return None
     if not (keeps_shape and keeps_extremes):

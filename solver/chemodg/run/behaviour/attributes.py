@@ -10,7 +10,7 @@ from chemodg.parallel import Comm, on_root
 from chemodg.results.behaviour import explanation, peaks_variable
 from chemodg.results.trust import is_irregular, misses_accuracy, outcome_of
 from chemodg.run.behaviour.classification import LASTING, behaviour_of_run, rules_out_chaos
-from chemodg.run.behaviour.sampled_run import Behaviour
+from chemodg.run.behaviour.sampled_run import EIGHTHS, Behaviour
 from chemodg.run.behaviour.stationary import DRIFTING
 from chemodg.run.comparison import Run
 
@@ -44,7 +44,8 @@ def add_behaviour(history: xr.Dataset, run: Run, other: Run | None, comm: Comm) 
             ),
         )
     if behaviour.word == "uniform":
-        peaks.values[history["time"].values >= behaviour.since], error = 0, 0
+        is_late = history["time"].values >= max(behaviour.since, EIGHTHS[2] * run.end)
+        peaks.values[is_late], error = 0, 0
     history.attrs |= attributes | {"peaks_error": error}
     if text := explanation(history):
         history.attrs["behaviour_explanation"] = text

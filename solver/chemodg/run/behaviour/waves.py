@@ -69,8 +69,8 @@ def travelling(run: SampledRun) -> Behaviour | None:
     drift = float(max(DRIFT_MARGIN * run.end * trend, *deviations))
     keeps_shape = has_converged(quarter.misfit - eighth.misfit, eighth.misfit, NOISE)
     keeps_shape &= max(fit.misfit for fit in fits) <= TOLERANCE
-    keeps_extremes = (
-        has_converged(of_extremes[0], of_extremes[1], NOISE) or of_extremes.max() <= NOISE
+    keeps_extremes = has_converged(of_extremes[0], of_extremes[1], NOISE) or bool(
+        of_extremes.max() <= NOISE
     )
     steps = np.diff(run.by_eighths(run.ranges), axis=0) / scales
     for field in np.flatnonzero(np.abs(np.sign(steps).sum(axis=0)) == len(steps)):

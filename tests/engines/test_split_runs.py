@@ -43,6 +43,7 @@ def second_half(case, split, folder, changes):
     second = chemodg.solve(rest | {"initial": {k: f"old_{k}" for k in case["initial"]}})
     assert float(second.mass[0]) == pytest.approx(float(first.mass[-1]), rel=1e-8)
     assert second.u_min[0] >= -1e-14 * second.u_max[0]
+    assert second.attrs.get("accuracy_met", 1)
     return second
 
 

@@ -115,3 +115,17 @@ def test_a_black_and_white_image_as_initial_data(pixels, tmp_path):
     assert history.attrs["accuracy_met"]
     assert history.u_min[0] >= -1e-14
     assert float(history.u2[-1]) == near(squared_norm(values, lambda k2: np.exp(-1e-3 * k2)))
+
+
+@pytest.mark.parametrize("accuracy", [0.03, 0.009])
+def test_a_smooth_peak_in_an_image_keeps_its_height(accuracy, tmp_path):
+    x, y = np.meshgrid(*[np.linspace(-0.4, 0.6, 256)] * 2)
+    values = np.round(255 * np.exp(-60 * (x**2 + y**2)))
+    case = with_food(tmp_path, values, "u_t = Δu", "food", 1e-6, scheme={"accuracy": accuracy})
+    assert float(chemodg.solve(case).u_max[0]) == near(255)
+
+
+def test_a_formula_may_cut_data_off(tmp_path):
+    history = chemodg.solve(with_food(tmp_path, NODES, "u_t = Δu", "food*(x < 0.37)", 0.1))
+    assert history.unknowns[0] < 300
+    assert float(history.mass[0]) == pytest.approx(0.37**2 / 2, rel=1e-3)

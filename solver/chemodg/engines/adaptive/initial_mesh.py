@@ -190,15 +190,14 @@ class _Mesh:
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
             is_noise = fit.misfits < data.noise_floors(space)
-            at_jumps = data.cells_at_jumps(space)
-            if at_jumps @ space.cell_volumes < space.volume / 2:  # edges, and not strong noise
-                is_noise &= ~at_jumps
+            at_edges = data.cells_at_jumps(space) & (edge_width > 0)
+            if at_edges @ space.cell_volumes < space.volume / 2:  # else they are strong noise
+                is_noise &= ~at_edges
             errors = np.where(is_noise, 0, fit.errors / tolerances.space)
+            is_abrupt = fit.abrupt_cells() & (space.forest.diameters > edge_width)
             # No mesh makes the error at a jump small, except in L¹.
-            is_wide = space.forest.diameters > edge_width
-            is_rough = (errors.max(axis=0) > 1) & (
-                (at_jumps & is_wide) | (refinable(space.forest) == 0)
-            )
+            at_jumps = data.cells_at_jumps(space, edges=False) | (at_edges & is_abrupt)
+            is_rough = (errors.max(axis=0) > 1) & (at_jumps | (refinable(space.forest) == 0))
             if fit.relative_l1_error(is_rough) < allowed:
                 errors[:, is_rough] = 0
             values = space.project(fit.limited(is_rough), fit.integrals)
@@ -211,7 +210,7 @@ class _Mesh:
             can_fall = (errors * refinable(space.forest)).max() > 1
             if not self._refine(marks * (can_fall | (errors > 1)), label):
                 break
-        overshoots = is_wide & (is_noise & fit.overshoots(values)).any(axis=0)
+        overshoots = is_abrupt & (is_noise & fit.overshoots(values)).any(axis=0)
         if (is_limited := is_rough | overshoots).any():
             fit = data.fit(space, tolerances, jumps=True)
             values = space.project(fit.limited(is_limited), fit.integrals)

@@ -69,6 +69,14 @@ class CellwiseFit:
         norms = (above * self.weights).sum(axis=(1, 2)) + NONZERO
         return float((self.l1_errors @ cells / norms).max())
 
+    def abrupt_cells(self) -> Mask:
+        """Return the cells at or beside which the fit misses much of a function's whole range."""
+        ranges = np.ptp(self.samples, axis=(1, 2))[:, None] + tuning.UNIFORM * np.abs(
+            self.samples[:, :1, 0]
+        )
+        is_missed = self.misfits > tuning.LOOSEST_SPACE_TOLERANCE * ranges
+        return self.space.forest.with_neighbours(is_missed.any(axis=0))
+
     def overshoots(self, values: Array) -> Mask:
         """Return the cells, (functions, cells), where nodal values leave the samples' range."""
         low, high = (f(self.samples, axis=(1, 2), keepdims=True) for f in (np.min, np.max))
@@ -160,20 +168,20 @@ class InitialConditions:
         """Return whether the initial data of field n are nonnegative at the nodes of a space."""
         return bool(self._evaluate(n, space.symmetry.embed(space.points)).min() >= 0)
 
-    def cells_at_jumps(self, space: FunctionSpace) -> Mask:
+    def cells_at_jumps(self, space: FunctionSpace, edges: bool = True) -> Mask:
         """Return the cells at or beside which the initial data may be discontinuous."""
-        jumps = [self.jumps_of(n, space) for n in range(len(self.expressions))]
+        jumps = [self.jumps_of(n, space, edges) for n in range(len(self.expressions))]
         return space.forest.with_neighbours(np.array(jumps).any(axis=0))
 
-    def jumps_of(self, n: int, space: FunctionSpace) -> Mask:
+    def jumps_of(self, n: int, space: FunctionSpace, edges: bool = True) -> Mask:
         """Return the cells in which the initial data of field n may be discontinuous.
 
-        A cusp counts too, since no affordable mesh makes its error small in the maximum norm. So
-        does an edge in data from outside, where they cross half of their range.
+        A cusp counts too, since no affordable mesh makes its error small in the maximum norm. With
+        `edges`, so does a cell in which data from outside cross half of their range.
         """
         data, boxes = self.expressions[n], self._boxes(n, space)
         jumps = may_jump(data, boxes) | may_have_cusp(data, boxes)
-        if finest_spacing(data):
+        if edges and finest_spacing(data):
             low, high = bounds(data, boxes)
             jumps = jumps | (high - low > (high.max() - low.min()) / 2)
         return space.jumps_at_seam(partial(self._evaluate, n)) | jumps

@@ -108,8 +108,8 @@ class CellSearch:
         rows, cells = self._tree.near(points, self._centroids.query(points)[0] * (1 - INSIDE))
         local, _ = self.exact(cells, points[rows], self.affine(cells, points[rows]))
         # Cheap bounds of the distance to each cell rule out most of them.
-        slopes = np.linalg.norm(self.affine_gradients[cells], axis=2)
-        at_least = lagrange.max_last_axis(-local / slopes)
+        gradient_norms = np.linalg.norm(self.affine_gradients[cells], axis=2)
+        at_least = lagrange.max_last_axis(-local / gradient_norms)
         clipped = np.maximum(local, 0) / np.maximum(local, 0).sum(axis=1, keepdims=True)
         edges = self.corners[cells] - self.corners[cells, :1]
         at_most = np.linalg.norm(np.einsum("ni,nia->na", clipped - local, edges), axis=1)

@@ -127,12 +127,12 @@ class MeshField:
         inner_nodes = corners[smaller, None] + scales[smaller, None] * nodes
         nodal[smaller] = lagrange.resample(nodal[smaller], inner_nodes)
         at_corners = nodal[:, nodes.argmax(axis=0)]
-        slopes = (at_corners - at_corners[:, :1]) / scales
-        middle = at_corners[:, 0] + (slopes * (local[rows] - corners)).sum(axis=1)
-        spread = (np.abs(np.einsum("ni,nia->na", slopes, gradients[rows])) * radii[rows]).sum(
+        differences = (at_corners - at_corners[:, :1]) / scales
+        middle = at_corners[:, 0] + (differences * (local[rows] - corners)).sum(axis=1)
+        spread = (np.abs(np.einsum("ni,nia->na", differences, gradients[rows])) * radii[rows]).sum(
             axis=1
         )
-        spread += np.abs(slopes).sum(axis=1) * errors[rows]
+        spread += np.abs(differences).sum(axis=1) * errors[rows]
         rest = polynomial_bounds(nodal - at_corners @ nodes.T, self.dimension)
         whole = polynomial_bounds(nodal, self.dimension)
         least[rows] = np.maximum(whole[0], middle - spread + rest[0])

@@ -25,7 +25,8 @@ def test_a_solve_writes_each_notice_and_its_verdict_whole(tmp_path, monkeypatch)
     monkeypatch.setattr(sys, "stderr", stream := Unbuffered())
     chemodg.solve(path)
     assert stream.writes[0].startswith("notice: ")
-    assert stream.writes[-1].startswith("bounded: ")
+    assert stream.writes[-2].startswith("bounded: ")
+    assert stream.writes[-1].startswith("transient: ")
     assert stream.writes == "".join(stream.writes).splitlines(keepends=True)
 
 

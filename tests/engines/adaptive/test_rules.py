@@ -375,6 +375,35 @@ def a_density_in_small_units_has_its_own_threshold():
     assert ceilings["u"] < ceilings["w"]
 
 
+def from_image(image, equation="u_t = 0.01*Δu", initial="image", end=0.1):
+    source = {"file": image, "axes": ["y", "x"], "centred": True}
+    return typed(equation, initial, end, "rectangle", data={"image": source})
+
+
+@rule(NOISE_CELLS=everywhere(1e9), NOISE_HEIGHT=0, NOISE_OUTLIER=0, LOCAL_NOISE=None)
+def noise_that_diffusion_removes_is_averaged():
+    noise = np.random.default_rng(0).uniform(0.5, 1.5, (256, 256))
+    end = solved(from_image(noise), accuracy=0.03, max_unknowns=24_000)
+    assert end["mass"] == near(noise.mean())
+
+
+@rule(EDGE_WIDTH=1e9)
+def an_edge_in_an_image_is_smoothed_as_a_jump_is():
+    x = (np.arange(512) + 0.5) / 512 - 0.5
+    disk = 1.0 * (np.hypot(*np.meshgrid(x, x)) < 0.3)
+    assert solved(from_image(disk), accuracy=0.1, max_unknowns=12_000)["mass"] == near(disk.mean())
+
+
+@rule(POTENTIAL_ERROR=inf)
+def taxis_up_data_reaches_their_exponential():
+    x = (np.arange(24) + 0.5) / 24
+    food = 2 * np.cos(3 * x)[:, None] * np.sin(5 * x)
+    fine = np.array([np.interp((np.arange(240) + 0.5) / 240, x, row) for row in np.eye(24)])
+    end = solved(from_image(food, "u_t = div(grad(u) - u*grad(image))", 1, 3), estimate=True)
+    exact = np.exp(food.max()) / np.exp(fine.T @ food @ fine).mean()
+    assert end["u_max"] == pytest.approx(exact, rel=0.007)
+
+
 def name(check):
     return getattr(check, "__name__", None)
 

@@ -16,6 +16,7 @@ from chemodg.discrete.boundary import coverage, with_boundary_groups
 from chemodg.discrete.capacities import Capacities
 from chemodg.discrete.elements import lagrange_element
 from chemodg.discrete.partitions import Partitions
+from chemodg.engines.adaptive import tuning
 from chemodg.engines.adaptive.adaptation import (
     adapted_space,
     bisections_for_size,
@@ -51,10 +52,6 @@ from chemodg.model.system import System
 from chemodg.symbolic.expressions import Expression
 from chemodg.symbolic.printing import Printer
 from chemodg.symbolic.tabulated import finest_spacing, stored_integral, tables
-
-# An edge in data from outside is a jump to cells that are wider than so many of their spacings.
-# Cubics on smaller cells follow it with little overshoot.
-EDGE_WIDTH = 6
 
 
 class Projection(NamedTuple):
@@ -186,7 +183,7 @@ class _Mesh:
         accuracy = self.case.scheme.accuracy
         tolerances = Tolerances.of(accuracy, self.dimension)
         allowed = allowed_error(accuracy, self.dimension, in_data=True)
-        edge_width = EDGE_WIDTH * finest_spacing(*data.expressions)
+        edge_width = tuning.EDGE_WIDTH * finest_spacing(*data.expressions)
         while True:
             space, fit = self.space, data.fit(self.space, tolerances)
             is_noise = fit.misfits < data.noise_floors(space)

@@ -103,13 +103,16 @@ STALLED = 0.9  # bounds that keep this much of their excess in half the box are 
 WIDEST_SEARCH = 2**14  # those in all cells together, if that leaves a doubt
 GAP_VOLUME = 1 / 12  # the part of a cell's volume that a gap to its neighbour counts for in L¹
 
-# Data from outside, in `roughness`, `resolution` and `layers`.
+# Data from outside, in `roughness`, `resolution`, `initial_mesh` and `layers`.
 NOISE_CELLS = {1: 2000, 2: 250, 3: 500}  # that noise may take, at the reference accuracy
 LOCAL_NOISE = 10  # times as many, if the small cells fill less than half of the domain
 NOISE_HEIGHT = 8  # over the median difference; for Gaussian noise, about four standard deviations
 NOISE_OUTLIER = 4  # times the upper quartile of the error indicators: noise alone stays below that
 # The L¹ error, over the accuracy, of data whose gradient the forms take from the base mesh.
 POTENTIAL_ERROR = 0.1
+# An edge in the data is a jump to cells that are wider than so many of their spacings. Cubics on
+# smaller cells follow it with little overshoot.
+EDGE_WIDTH = 6
 
 # The step-size controller, in `controller`.
 SAFETY = 0.85

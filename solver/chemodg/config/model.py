@@ -46,6 +46,7 @@ from chemodg.model.radial import without_cancelled_terms
 from chemodg.model.system import System
 from chemodg.parsing.definitions import EMPTY_SCOPE, Scope, read_definition
 from chemodg.parsing.equations import read_equations, read_plain
+from chemodg.parsing.formula import parse
 from chemodg.parsing.names import parameter_values
 from chemodg.symbolic.calculus import DERIVATIVES
 from chemodg.symbolic.evaluation import evaluate
@@ -69,7 +70,12 @@ class Signal:
     n: float
     f: float | str
     parameters: dict[str, float]
-    expression: Expression  # f, with the definitions in it written out
+    written_out: Expression | None = None  # f, if it may use definitions
+
+    @property
+    def expression(self) -> Expression:
+        """The production rate f, in u and the parameters."""
+        return self.written_out or parse(self.f).expression
 
     @property
     def zero_mean(self) -> bool:

@@ -16,7 +16,7 @@ from chemodg.mesh.survey import dimension_of
 from chemodg.model.positivity import GUARD, PositivityGuard
 from chemodg.model.sampling import RandomStates, coordinate_values
 from chemodg.study.checks import check_quantities
-from chemodg.study.probes import CURVED_SLACK, ROUNDING, point_of
+from chemodg.study.probes import CURVED_SLACK, ROUNDING, SLIVER, point_of
 from chemodg.study.system import random_states_of, system_of
 from chemodg.symbolic.calculus import expanded
 from chemodg.symbolic.evaluation import TINY, evaluate
@@ -41,7 +41,6 @@ from chemodg.symbolic.expressions import (
 QUADRATURE_FRACTION = (
     0.1  # the fraction of the accuracy that the quadrature of an integral may use up
 )
-SLIVER = 0.3  # of a cell: how far outside all cells a point of the domain may lie
 
 
 class Quantities:

@@ -23,12 +23,12 @@ from chemodg.results.history import HISTORY, case_of, read_netcdf
 from chemodg.results.quantities import value_of
 from chemodg.results.singularity import leading_field
 from chemodg.results.snapshots import Snapshots
+from chemodg.study.probes import CURVED_SLACK, ROUNDING, SLIVER
 
 # The default number of points along each axis of a grid, by the number of axes.
 GRID_POINTS = {1: 1001, 2: 201, 3: 51}
-# How far outside a cell a point may lie, relative to the cell's size. A disk or ball needs the
-# most, since straight-sided cells leave slivers along its boundary uncovered.
-SLACK = {"round": 0.3, "curved": 1e-3, "straight": 1e-9}
+# How far outside a cell a point may lie, relative to the cell's size.
+SLACK = {"round": SLIVER, "curved": CURVED_SLACK, "straight": ROUNDING}
 
 
 class Run:

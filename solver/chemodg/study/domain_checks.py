@@ -172,9 +172,9 @@ def check_centre(case: Case, system: System) -> Iterator[Problem]:
     radii, step = NEAR_CENTRE * case.domain.radius * np.array([1, 2]), 1 / case.domain.radius
     values = _first_guess(case, system, np.outer(radii, np.eye(1, dimension)))
     for equation in system.expanded(dimension).equations:
-        u, sloped = equation.field, values | {f"∇{equation.field}": step * np.eye(3, 1)}
+        u, varied = equation.field, values | {f"∇{equation.field}": step * np.eye(3, 1)}
         with np.errstate(all="ignore"):
-            speeds = (evaluate(equation.source, sloped) - evaluate(equation.source, values)) / step
+            speeds = (evaluate(equation.source, varied) - evaluate(equation.source, values)) / step
             n, further = dimension + radii * speeds / diffusivity(equation, values, step)
         if np.isfinite(n) and np.isclose(n, further, atol=1e-6) and (n := round(n, 3) + 0.0) < 2:
             cause = (

@@ -8,6 +8,7 @@ from chemodg.arrays import Array
 from chemodg.config.domain import Domain
 from chemodg.errors import Problem, format_point
 from chemodg.fem.cells import Cells
+from chemodg.fem.periodicity import wrapped
 from chemodg.mesh.base import base_mesh
 from chemodg.symbolic.evaluation import evaluate
 from chemodg.symbolic.expressions import (
@@ -21,6 +22,7 @@ from chemodg.symbolic.expressions import (
 
 ROUNDING = 1e-9  # how far outside the domain a point may lie, relative to its size or a cell's
 CURVED_SLACK = 1e-3  # the same, relative to a cell that only approximates a curved boundary
+SLIVER = 0.3  # and relative to the straight cells of a disk or ball, which leave slivers uncovered
 
 
 def point_of(probe: Call, parameters: Mapping[str, float], domain: Domain) -> Array:
@@ -28,11 +30,7 @@ def point_of(probe: Call, parameters: Mapping[str, float], domain: Domain) -> Ar
     vector = probe.arguments[1]
     assert isinstance(vector, Call)
     point = np.array([float(evaluate(x, parameters)) for x in vector.arguments])
-    for axis, period in enumerate(domain.periods):
-        if period:
-            lower = domain.corners[0][axis]
-            point[axis] = lower + (point[axis] - lower) % period
-    return point
+    return wrapped(point, domain.corners[0], domain.periods) if domain.periodic_axes else point
 
 
 def check_points(

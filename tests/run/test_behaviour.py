@@ -45,6 +45,13 @@ def test_a_speed_or_a_period_is_right_to_the_accuracy(name, rate):
         assert [history["u_max"][-1], history["mass"][-1]] == near([1.688, 9.609])
 
 
+@pytest.mark.parametrize("end", [27, 30])
+def test_decay_is_seen_although_long_steps_divide_the_run_unevenly(end):
+    interval = {"shape": "interval", "upper": [2]}
+    case = typed("u_t = 0.3*Δu", "1 + x^2", end, interval, scheme={"estimate": True})
+    assert chemodg.solve(case).attrs["behaviour"] == "uniform"
+
+
 @pytest.mark.parametrize("name", ["leftward", "forced", "source", "heat"])
 def test_one_run_suffices(name):
     assert judged(PROBLEMS[name], solved(name, scheme={"estimate": False})) == "right"

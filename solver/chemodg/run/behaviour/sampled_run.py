@@ -58,6 +58,7 @@ class SampledRun:
         # What is left of a field below this may be rounding error, its own or that of the others.
         self.rounding = np.maximum(DIED_OUT * self.sizes, ROUNDING * self.sizes.max()) + 1e-300
         self.eighths = [states.nearest(fraction * self.end) for fraction in EIGHTHS]
+        self.durations = np.diff(states.times[self.eighths])  # which long steps make unequal
 
     @property
     def is_sampled(self) -> bool:

@@ -4,7 +4,6 @@ A pattern's changes are measured against its own range, so that a small one that
 not settled. A field is uniform if its range is small and tends to 0, and its mean has converged.
 """
 
-import math
 from itertools import pairwise, product
 
 import numpy as np
@@ -44,12 +43,14 @@ def stationary(run: SampledRun) -> Behaviour | None:
     ranges, magnitudes = run.by_eighths(run.ranges), run.by_eighths(run.magnitudes)
     # A peak may fall far by spreading, so its mean is the size from which a field dies out.
     means = np.where(run.is_evolving, np.abs(run.values).mean(axis=2).max(axis=0), np.inf)
-    has_died = [_vanishes(magnitudes[:, n], means[n], run.rounding[n]) for n in fields]
+    has_died = [_vanishes(run, magnitudes[:, n], means[n], run.rounding[n]) for n in fields]
     finals = run.magnitudes[:, -1]
     negligible = (
         run.rounding + CELLWISE_PERTURBATION * finals * run.case.traits.has_cellwise_density
     )
-    is_flat = [has_died[n] or _vanishes(ranges[:, n], finals[n], negligible[n]) for n in fields]
+    is_flat = [
+        has_died[n] or _vanishes(run, ranges[:, n], finals[n], negligible[n]) for n in fields
+    ]
 
     changes = _changes(run)
     if run.keeps_growing(changes):
@@ -64,7 +65,7 @@ def stationary(run: SampledRun) -> Behaviour | None:
         else:
             moves, noise = changes[:, n] / scales[n], PATTERN_NOISE
         slowed = SLOWED * distances[:, n].max() / 4 / scales[n]
-        if not _comes_to_rest(moves, max(min(noise, slowed), run.rounding[n] / scales[n])):
+        if not _comes_to_rest(run, moves, max(min(noise, slowed), run.rounding[n] / scales[n])):
             if is_flat[n] or not _may_slide(run) or moves[-2:].sum() > TOLERANCE / 4:
                 return None
             drifts = True
@@ -117,31 +118,32 @@ def _parities(formula: Expression) -> set[int]:
     return of_terms if formula.operation in ("+", "-", "negative") else of_terms | {0}
 
 
-def _vanishes(sizes: Array, scale: float, rounding: float) -> bool:
+def _vanishes(run: SampledRun, sizes: Array, scale: float, rounding: float) -> bool:
     """Return whether the `sizes` in the last eighths are small beside a `scale`, and tend to 0."""
     first, second, last = sizes[-3:]
     if last <= rounding:
         return True
-    decays = last <= DECAY * second and second < first and _keeps_its_rate(first, second, last)
+    decays = last <= DECAY * second and second < first and _keeps_its_rate(run, sizes)
     return bool(decays and last <= TOLERANCE * scale)
 
 
-def _keeps_its_rate(first: float, second: float, last: float) -> bool:
-    """Return whether three positive sizes in a row decay at a rate that hardly slows."""
-    return math.log(second / last) >= SLOWING * math.log(first / second)
+def _keeps_its_rate(run: SampledRun, sizes: Array) -> bool:
+    """Return whether positive `sizes` in the last eighths decay at a rate that hardly slows."""
+    earlier, later = -np.diff(np.log(sizes[-3:])) / run.durations[-3:-1]
+    return bool(later >= SLOWING * earlier)
 
 
-def _comes_to_rest(changes: Array, noise: float) -> bool:
+def _comes_to_rest(run: SampledRun, changes: Array, noise: float) -> bool:
     """Return whether the relative `changes` in the last eighths show convergence, and no drift."""
-    first, second, last = changes[-3:] + 1e-300
+    second, last = changes[-2:] + 1e-300
     return has_converged(second, last, noise) and (
-        last <= noise or _keeps_its_rate(first, second, last)
+        last <= noise or _keeps_its_rate(run, changes + 1e-300)
     )
 
 
 def _per_eighth(run: SampledRun, changes: Array) -> Array:
     """Scale `changes`, (eighths, ...), from the times between states to exact eighths of a run."""
-    return (changes.T * run.end / 8 / np.diff(run.states.times[run.eighths])).T
+    return (changes.T * run.end / 8 / run.durations).T
 
 
 def _changes(run: SampledRun) -> Array:

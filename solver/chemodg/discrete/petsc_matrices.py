@@ -54,6 +54,8 @@ class PetscMatrices:
         local_to_global = PETSc.LGMap().create(rows, fields, self.comm)
         matrix.setLGMap(local_to_global, local_to_global)
         local_to_global.destroy()  # the matrix holds its own reference
+        # Preallocation sets this only on ranks that have rows, and the others would wait for ever.
+        matrix.setOption(matrix.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         matrix.setOption(matrix.Option.KEEP_NONZERO_PATTERN, True)
         return matrix
 

@@ -136,3 +136,5 @@ def test_shear(run_here):
     coarse = {"critical-shear": {"between": [10, 30], "precision": 0.4, "limit": 300}}
     results = run_here(EXAMPLES / "shear.yaml", thresholds=coarse)
     assert verdicts(results) == ["blow-up", "blow-up", "bounded"]
+    search = results.threshold("critical-shear")
+    assert 10 < search["passes"].item() < 20.2 < search["stays_below"].item() < 30

@@ -239,12 +239,16 @@ def _is_averaged(history: xr.Dataset, variable: str) -> bool:
     return trust.behaviour_of(history) == "irregular" and variable in history
 
 
+def _is_rate(history: xr.Dataset, variable: str) -> bool:
+    """Return whether a variable is a run's period or speed, which has its own error."""
+    return variable in RATES.values() and is_outcome(variable, history)
+
+
 def _uncertainty(history: xr.Dataset, variable: str) -> float:
     """Return the half-length of a value's error bar, or NaN if it has none."""
     if _is_averaged(history, variable):
         return behaviour.statistics(history, variable).spread
-    is_rate = variable in RATES.values() and is_outcome(variable, history)
-    has_error = is_rate or variable == behaviour.peaks_variable(history)
+    has_error = _is_rate(history, variable) or variable == behaviour.peaks_variable(history)
     return float(history.attrs.get(f"{variable}_error", np.nan)) if has_error else np.nan
 
 
@@ -255,8 +259,7 @@ def _mark_of(history: xr.Dataset, variable: str, value: float) -> Mark | None:
         return UNRESOLVED
     if _is_averaged(history, variable):
         return AVERAGED
-    is_rate = variable in RATES.values() and is_outcome(variable, history)  # with its own error
-    if trust.is_inaccurate(history) and np.isfinite(value) and not is_rate:
+    if trust.is_inaccurate(history) and np.isfinite(value) and not _is_rate(history, variable):
         return INACCURATE
     return ENDS.get(outcome)
 

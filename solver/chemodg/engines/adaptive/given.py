@@ -292,11 +292,11 @@ def _with_parts(functions: list[GivenFunction], base: BaseMesh, end: float) -> l
     for whole in functions:
         pieces = _without_gradients_of_data(whole.expression)
         pieces += [p for piece in pieces for p in parts(piece) if _is_bounded(p, base, end)]
-        found = [
+        labelled = [
             whole._replace(expression=piece, role=whole.role if piece == whole.expression else None)
             for piece in filter(names, pieces)
         ]
-        for part in (*found, *_deviations_of_data(whole, base)):
+        for part in (*labelled, *_deviations_of_data(whole, base)):
             function = part._replace(expression=replaced(part.expression, cap))
             distinct.setdefault((part.expression, part.group, part.role), function)
     return list(distinct.values())

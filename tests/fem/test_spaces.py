@@ -101,6 +101,56 @@ def test_a_maximum_between_the_nodes(shape):
         np.testing.assert_allclose(at, place, atol=1e-3)
 
 
+def both_maxima(space, values):
+    """The maximum of one field, as a run's history and as its snapshots find it."""
+    cells = Cells(space.forest.coordinates, space.symmetry)
+    snapshot = Piecewise(cells, {"u": space.on_cells(values)})
+    return np.array([space.extrema(values[None])[0][0], snapshot.peak("u")[0]])
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "box"])
+def test_rounding_does_not_move_the_maximum_of_a_ridge(shape):
+    space = cubics(Forest.of(base_mesh(Domain(shape=shape))))
+    generator = np.random.default_rng(0)
+    for phase in generator.uniform(0, 2 * np.pi, 8):
+        ridge = 2 + np.sin(9 * space.points[:, 0] + phase)
+        copies = ridge * generator.normal(1, 1e-15, (6, space.size))
+        assert np.ptp([both_maxima(space, copy) for copy in copies], axis=0).max() < 1e-12
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "box"])
+def test_the_highest_peak_need_not_have_the_greatest_samples(shape, monkeypatch):
+    """A peak between the samples is a little higher than a plateau of many cells."""
+    monkeypatch.setattr("chemodg.fem.maximum.BATCH", 3)
+    forest = Forest.of(base_mesh(Domain(shape=shape)))
+    space = cubics(forest.adapted(np.full(len(forest.leaves), forest.base.dimension)))
+    place = np.array([0.313, 0.577, 0.441])[: space.element.dimension]
+    peak = 1 - ((space.points - place) ** 2).sum(axis=1)
+    values = np.where(space.points[:, 0] > 0.75, 1 - 1e-5, peak)
+    # The cells between the two are left out, since their polynomials overshoot.
+    x = space.cell_points[..., 0]
+    kept = np.flatnonzero((x.max(axis=1) <= 0.75) | (x.min(axis=1) > 0.75))
+    cells = Cells(space.forest.coordinates, space.symmetry)
+    value, point = Piecewise(cells, {"u": space.on_cells(values)}).restricted(kept).peak("u")
+    assert value == pytest.approx(1, abs=1e-7)
+    np.testing.assert_allclose(point, place, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"), [(np.nan, np.nan), (np.inf, np.inf), (-np.inf, 1), (-1e308, 1)]
+)
+@pytest.mark.filterwarnings("error")
+def test_the_maximum_of_a_function_that_is_not_finite_everywhere(value, expected):
+    forest = Forest.of(base_mesh(Domain(shape="rectangle")))
+
+    def function(_, samples):
+        x, y, _ = samples.coordinates
+        return np.where(x < 0.1, value, 1 - (x - 0.613) ** 2 - (y - 0.277) ** 2)
+
+    maximum, _ = Piecewise(Cells(forest.coordinates, forest.base.symmetry), {}).maximum(function)
+    assert maximum == pytest.approx(expected, nan_ok=True)
+
+
 @pytest.mark.parametrize("shape", ["interval", "rectangle", "box"])
 @pytest.mark.parametrize("degree", [1, 2, 3, 6])
 def test_nodes_have_the_same_number_exactly_if_they_are_the_same_point(shape, degree):

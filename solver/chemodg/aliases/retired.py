@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from chemodg.study.figures import FieldsFigure
 
 SUFFIXES = (".msh", ".geo", ".xdmf")  # of the mesh files that the first release read
+CANDIDATES = 8  # the number of cells in which released versions searched for a maximum
 Term = Callable[[Values], Any]
 InitialFormula = Annotated[float | str, BeforeValidator(formula_in((*COORDINATES, "noise")))]
 

@@ -163,7 +163,7 @@ NAMES: dict[str, dict[str, str]] = {
         "slopes": "derivatives",
         "stretch": "jacobian_determinant",
     },
-    "fem.piecewise": {"CANDIDATES": "fem.maximum:CANDIDATES"},
+    "fem.piecewise": {"CANDIDATES": "aliases.retired:CANDIDATES"},
     "files": {"explaining": "explaining_write_errors"},
     "fingerprint": {"code_digest": "aliases.retired:code_digest"},
     "launcher": {

@@ -9,9 +9,9 @@ from itertools import combinations
 import numpy as np
 
 from chemodg.arrays import Array, Indices, Mask
-from chemodg.data.bernstein import polynomial_bounds
 from chemodg.data.box_tree import BoxTree
 from chemodg.fem import lagrange
+from chemodg.fem.bernstein import polynomial_bounds
 from chemodg.fem.cells import inverse_map
 
 BATCH = 10_000  # points that are located at once

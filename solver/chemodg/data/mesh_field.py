@@ -3,10 +3,10 @@
 import numpy as np
 
 from chemodg.arrays import Array, Indices, Mask
-from chemodg.data.bernstein import polynomial_bounds
 from chemodg.data.box_tree import BoxTree
 from chemodg.data.cell_search import BATCH, CellSearch, barycentric_gradients
 from chemodg.fem import lagrange
+from chemodg.fem.bernstein import polynomial_bounds
 from chemodg.fem.cells import evaluated
 
 BOXES = 2_000  # that are bounded at once

@@ -99,7 +99,8 @@ def _within(centres: Array, radii: Array, points: Array) -> tuple[Indices, ...]:
 class Samples:
     """The same barycentric `points`, (points, d+1), in each cell, and the geometry at them.
 
-    Its arrays end in the axes (cells, points).
+    Its arrays end in the axes (cells, points). Unless `weights` is used, each cell may have its own
+    points instead, (cells, points, d+1).
     """
 
     def __init__(self, cells: Cells, points: Array, reference_weights: Array) -> None:

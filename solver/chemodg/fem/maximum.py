@@ -1,23 +1,27 @@
 """The maximum of a function on a mesh, which may lie between any samples.
 
-The function is sampled on a lattice in every cell. In the cells with the greatest samples, a
-pattern search then tries the neighbours of the best point at ever shorter distances. Cubics on a
+The function is sampled on a lattice in every cell. The Bernstein coefficients of the samples'
+interpolant show which cells can hold a value above the greatest sample. In each of these, a pattern
+search tries the neighbours of the best point at ever shorter distances. No fixed number of cells
+would do: along a ridge many have equal samples, and rounding would choose among them. Cubics on a
 line need no search.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from chemodg.arrays import Array, Indices
+from chemodg.arrays import Array, Indices, Mask
 from chemodg.fem import lagrange
+from chemodg.fem.bernstein import polynomial_bounds
 
-CANDIDATES = 8  # cells in which the search is made
 ITERATIONS = 10
 CONTRACTION = 0.6  # of the pattern in each iteration
+ROUNDING = 1e-12  # values that differ by less than this fraction of their magnitude are equal
+BATCH = 1000  # cells that are searched at once, which limits the memory
 
 
 class Maxima(NamedTuple):
@@ -29,30 +33,54 @@ class Maxima(NamedTuple):
 
 
 def maximise(
-    samples: Iterable[Array],
-    evaluate: Callable[[Indices, Array], Array],
+    samples: Array,
+    evaluate: Callable[[Indices, Indices, Array], Array],
     dimension: int,
     iterations: int = ITERATIONS,
 ) -> Maxima:
     """Find the maxima of several functions at once.
 
-    `samples` gives each one's values on a Lagrange lattice of any degree, (points, cells).
-    `evaluate` takes cells (functions, candidates) and barycentric points (functions, candidates,
-    trials, d+1), and returns each function's values at its own points.
+    `samples` holds their values on a Lagrange lattice of any degree, (functions, cells, points).
+    `evaluate` takes n function numbers, n cells and barycentric points (n, trials, d+1), and
+    returns the values there, (n, trials).
     """
-    selected = list(map(_best_cells, samples))
-    cells = np.array([best_cells for best_cells, _ in selected])
-    values = np.array([best_samples for _, best_samples in selected])
-    lattice, moves = _pattern(dimension, values.shape[2])
-    functions, candidates = np.arange(len(cells))[:, None], np.arange(cells.shape[1])
-    best = lattice[values.argmax(axis=2)]
-    for iteration in range(1, iterations + 1):
-        trials = np.maximum(best[..., None, :] + CONTRACTION**iteration * moves, 0)
-        trials /= trials.sum(axis=-1, keepdims=True)
-        values = evaluate(cells, trials)
-        best = trials[functions, candidates, values.argmax(axis=2)]
-    winners = functions[:, 0], values.max(axis=2).argmax(axis=1)
-    return Maxima(values.max(axis=(1, 2)), cells[winners], best[winners])
+    functions, cells = np.nonzero(may_hold_maximum(samples, dimension))
+    lattice, moves = _pattern(dimension, samples.shape[2])
+    sampled, greatest = samples[functions, cells], samples.max(axis=(1, 2))
+    values, points = sampled.max(axis=1), lattice[_first_greatest(sampled)]
+    for rows in np.split(np.arange(len(cells)), range(BATCH, len(cells), BATCH)):
+        for iteration in range(1, iterations + 1):
+            trials = np.maximum(points[rows, None] + CONTRACTION**iteration * moves, 0)
+            trials /= trials.sum(axis=-1, keepdims=True)
+            tried = evaluate(functions[rows], cells[rows], trials)
+            values[rows] = np.maximum(values[rows], tried.max(axis=1))
+            points[rows] = trials[np.arange(len(rows)), _first_greatest(tried)]
+            # The later moves form a geometric series. A cell's search ends if they cannot reach the
+            # greatest value so far, even at the steepest rate of change among these trials.
+            with np.errstate(invalid="ignore", over="ignore"):
+                np.maximum.at(greatest, functions[rows], values[rows])
+                gains = np.ptp(tried, axis=1) * CONTRACTION / (1 - CONTRACTION)
+                rows = rows[values[rows] + gains >= greatest[functions[rows]]]
+            if not len(rows):
+                break
+    owned = (np.flatnonzero(functions == function) for function in range(len(samples)))
+    winners = [rows[values[rows].argmax()] for rows in owned]
+    return Maxima(values[winners], cells[winners], points[winners])
+
+
+def may_hold_maximum(samples: Array, dimension: int) -> Mask:
+    """Return the cells in which each function's maximum may lie, (functions, cells).
+
+    `samples` is as for `maximise`. Those cells are the one with the greatest sample, and all whose
+    upper bound exceeds that sample. An undefined sample counts as the greatest.
+    """
+    functions, flat = np.arange(len(samples)), samples.reshape(len(samples), -1)
+    best = flat.argmax(axis=1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        lower, upper = polynomial_bounds(samples, dimension)
+        is_candidate = upper - flat[functions, best, None] > ROUNDING * np.maximum(upper, -lower)
+    is_candidate[functions, best // samples.shape[2]] = True
+    return is_candidate
 
 
 def extrema_of_cubics(cubics: Array) -> tuple[Array, Array, int, Array]:
@@ -84,15 +112,10 @@ def _to_monomials() -> Array:
     return np.linalg.inv(np.vander(lagrange.lattice(1, 3)[:, 1] / 3, increasing=True))[1:]
 
 
-def _best_cells(samples: Array) -> tuple[Indices, Array]:
-    """Return the indices of the few cells with the greatest samples, and those cells' samples.
-
-    `samples` is (points, cells), and the samples returned are (chosen cells, points).
-    """
-    greatest = samples.max(axis=0)
-    greatest[np.isnan(greatest)] = np.inf  # where a function is undefined, so is its maximum
-    cells = np.argsort(-greatest, kind="stable")[:CANDIDATES]
-    return cells, samples[:, cells].T
+def _first_greatest(values: Array) -> Indices:
+    """Return the index of the first value in each row that is its greatest, up to rounding."""
+    greatest = values.max(axis=1, keepdims=True)
+    return (values >= greatest * (1 - ROUNDING * np.sign(greatest))).argmax(axis=1)
 
 
 @cache

@@ -134,13 +134,11 @@ class Piecewise(NamedTuple):
         The best samples are improved by `rounds` iterations of a pattern search.
         """
 
-        def evaluate(cells: Indices, points: Array) -> Array:
-            # A function takes the same points in all cells, so each candidate gets all the trials.
-            part, trials = self.restricted(cells[0]), points.reshape(-1, points.shape[-1])
-            values = function(part, Samples(part.cells, trials, np.zeros(len(trials))))
-            return np.einsum("cct->ct", values.reshape(-1, *points.shape[1:3]))[None]
+        def evaluate(_: Indices, cells: Indices, points: Array) -> Array:
+            part = self.restricted(cells)
+            return function(part, Samples(part.cells, points, np.zeros(points.shape[1])))
 
-        samples = function(self, self.cells.lattice(SAMPLED_DEGREE)).T
-        [value], cells, points = maximise([samples], evaluate, self.cells.dimension, rounds)
+        samples = function(self, self.cells.lattice(SAMPLED_DEGREE))
+        [value], cells, points = maximise(samples[None], evaluate, self.cells.dimension, rounds)
         location = Samples(self.restricted(cells).cells, points, np.zeros(1)).coordinates
         return float(value), location[:, 0, 0]

@@ -18,7 +18,7 @@ from chemodg.fem import lagrange
 from chemodg.fem.bisection import Forest
 from chemodg.fem.cells import Cells, Samples
 from chemodg.fem.element import Element, Quadrature
-from chemodg.fem.maximum import extrema_of_cubics, maximise
+from chemodg.fem.maximum import extrema_of_cubics, maximise, may_hold_maximum
 from chemodg.fem.periodicity import nearest_images
 
 
@@ -125,14 +125,17 @@ class FunctionSpace:
         if (dimension, degree) == (1, 3):
             maxima, minima, cell, point = extrema_of_cubics(polynomials)
             return maxima, minima, self.forest.position(cell, point)
-        signed, fields = np.concatenate([polynomials, -polynomials]), np.arange(2 * count)[:, None]
+        signed = np.concatenate([polynomials, -polynomials])
+        # The nodal values rule out most cells, and only the others are sampled more finely.
+        candidates = np.flatnonzero(may_hold_maximum(signed, dimension).any(axis=0))
+        signed = signed[:, candidates]
 
-        def evaluate(cells: Indices, points: Array) -> Array:
-            return (lagrange.basis(degree, points) @ signed[fields, cells, :, None])[..., 0]
+        def evaluate(fields: Indices, cells: Indices, points: Array) -> Array:
+            return lagrange.resample(signed[fields, cells], points)
 
-        samples = (self.element.fine_basis @ field.T for field in signed)
-        maxima, cells, points = maximise(samples, evaluate, dimension)
-        return maxima[:count], -maxima[count:], self.forest.position(cells[0], points[0])
+        maxima, cells, points = maximise(signed @ self.element.fine_basis.T, evaluate, dimension)
+        position = self.forest.position(candidates[cells[0]], points[0])
+        return maxima[:count], -maxima[count:], position
 
     def mass_times(self, values: Array) -> Array:
         """Multiply each field by the mass matrix, without forming that matrix."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from chemodg.arrays import Array, Mask
 from chemodg.config.case import Case
-from chemodg.data.bernstein import polynomial_bounds
 from chemodg.discrete.elements import quadrature_for
 from chemodg.discrete.sampled import projected
 from chemodg.engines.adaptive import tuning
@@ -20,6 +19,7 @@ from chemodg.engines.adaptive.search import Simplices
 from chemodg.engines.adaptive.tuning import Tolerances
 from chemodg.fem import lagrange
 from chemodg.fem.base import BaseMesh
+from chemodg.fem.bernstein import polynomial_bounds
 from chemodg.fem.cells import Cells, split
 from chemodg.fem.composite import MOST_PARTS, affordable_composite, parts_for_data
 from chemodg.fem.element import Quadrature

@@ -14,9 +14,12 @@ from chemodg.fem import lagrange
 
 def polynomial_bounds(nodal: Array, dimension: int) -> tuple[Array, Array]:
     """Return a lower and an upper bound of each polynomial with the nodal values (..., nodes)."""
-    offsets = nodal[..., :1]  # so that rounding is relative to the variation
-    coefficients = (nodal - offsets) @ _from_nodal_values(dimension, nodal.shape[-1]) + offsets
-    return -lagrange.max_last_axis(-coefficients), lagrange.max_last_axis(coefficients)
+    columns = nodal.reshape(-1, nodal.shape[-1]).T.copy()
+    offsets = columns[0].copy()
+    columns -= offsets  # so that rounding is relative to the variation
+    coefficients = _from_nodal_values(dimension, len(columns)).T @ columns
+    lower, upper = coefficients.min(axis=0) + offsets, coefficients.max(axis=0) + offsets
+    return lower.reshape(nodal.shape[:-1]), upper.reshape(nodal.shape[:-1])
 
 
 @cache

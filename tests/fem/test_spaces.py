@@ -121,17 +121,14 @@ def test_rounding_does_not_move_the_maximum_of_a_ridge(shape):
 @pytest.mark.parametrize("shape", ["rectangle", "box"])
 def test_the_highest_peak_need_not_have_the_greatest_samples(shape, monkeypatch):
     """A peak between the samples is a little higher than a plateau of many cells."""
-    monkeypatch.setattr("chemodg.fem.maximum.BATCH", 3)
+    monkeypatch.setattr("chemodg.fem.maximum.BATCH", 1)
     forest = Forest.of(base_mesh(Domain(shape=shape)))
     space = cubics(forest.adapted(np.full(len(forest.leaves), forest.base.dimension)))
     place = np.array([0.313, 0.577, 0.441])[: space.element.dimension]
-    peak = 1 - ((space.points - place) ** 2).sum(axis=1)
-    values = np.where(space.points[:, 0] > 0.75, 1 - 1e-5, peak)
-    # The cells between the two are left out, since their polynomials overshoot.
-    x = space.cell_points[..., 0]
-    kept = np.flatnonzero((x.max(axis=1) <= 0.75) | (x.min(axis=1) > 0.75))
+    polynomials = 1 - ((space.cell_points - place) ** 2).sum(axis=2)
+    polynomials[space.cell_points[..., 0].mean(axis=1) > 0.5] = 1 - 1e-6
     cells = Cells(space.forest.coordinates, space.symmetry)
-    value, point = Piecewise(cells, {"u": space.on_cells(values)}).restricted(kept).peak("u")
+    value, point = Piecewise(cells, {"u": polynomials}).peak("u")
     assert value == pytest.approx(1, abs=1e-7)
     np.testing.assert_allclose(point, place, atol=1e-3)
 
